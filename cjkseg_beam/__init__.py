@@ -1,0 +1,1 @@
+"""Chinese and Japanese word segmentation for Apache Beam. Importing this does not import Beam."""

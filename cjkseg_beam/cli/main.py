@@ -1,0 +1,95 @@
+"""Picks the command, runs it, and turns what goes wrong into one line and an exit status."""
+
+import argparse
+import importlib
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import metadata
+from typing import NoReturn
+
+from cjkseg_beam.errors import InputError, JobError
+
+# Each is a module of this package with `add_arguments(parser)` and `run(args)`. One that sets
+# `TAKES_BEAM_OPTIONS` finds the options that it does not know in `args.beam_args`.
+COMMANDS = {
+    "train": "train a model on a segmented corpus",
+    "segment": "segment the text in Parquet, JSON Lines, CSV or plain files",
+    "score": "score a model or its output against a gold corpus",
+    "cut": "lines in, spaced words out; a filter, without Beam",
+    "compare": "train several methods on one corpus and score them on another",
+    "discover": "list words in segmented output that the model never saw",
+    "nightly": "segment what is new or changed, as a config file says",
+    "info": "describe a model",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see '{self.prog} --help'")
+
+
+def _run(argv: Sequence[str]) -> None:
+    parser = _Parser(prog="cjkseg", description="Chinese and Japanese word segmentation on Apache Beam.")
+    parser.add_argument("--version", action="version", version=metadata.version("cjkseg-beam"))
+    commands = parser.add_subparsers(metavar="COMMAND", required=True, dest="command")
+    for name, summary in COMMANDS.items():
+        commands.add_parser(name, help=summary, add_help=False)
+    name = parser.parse_args(argv[:1]).command
+
+    # Only the chosen command is imported, so that `cut` and `info` start without Beam.
+    command = importlib.import_module(f"cjkseg_beam.cli.{name}")
+    takes_beam_options = getattr(command, "TAKES_BEAM_OPTIONS", False)
+    parser = _Parser(
+        prog=f"cjkseg {name}",
+        description=COMMANDS[name],
+        epilog="Beam's own options (--runner, --project, ...) pass through." if takes_beam_options else None,
+        allow_abbrev=False,
+    )
+    command.add_arguments(parser)
+    if takes_beam_options:
+        args, beam_args = parser.parse_known_args(argv[1:])
+        args.beam_args = beam_args
+    else:
+        args = parser.parse_intermixed_args(argv[1:])
+    command.run(args)
+
+
+def show_progress_only() -> None:
+    """Sends our own log to stderr, and silences every library's unless CJKSEG_DEBUG is set."""
+    if os.environ.get("CJKSEG_DEBUG"):
+        logging.basicConfig(level=logging.INFO)
+        return
+    warnings.simplefilter("ignore")
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    # With a handler of its own, the root logger is left alone by Beam's calls to basicConfig.
+    logging.getLogger().addHandler(logging.NullHandler())
+    ours = logging.getLogger("cjkseg_beam")
+    ours.setLevel(logging.INFO)
+    ours.handlers = [logging.StreamHandler(sys.stderr)]
+
+
+def _fail(message: object, status: int) -> int:
+    print("cjkseg:", *str(message).splitlines(), file=sys.stderr)
+    return status
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs `cjkseg` and returns its exit status: 2 for a user's mistake, 1 for a failed job."""
+    show_progress_only()
+    try:
+        _run(sys.argv[1:] if argv is None else argv)
+        sys.stdout.flush()
+    except InputError as error:
+        return _fail(error, 2)
+    except BrokenPipeError:
+        # The reader (`head`, say) has what it wants. Python would complain when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (JobError, OSError) as error:
+        return _fail(error, 1)
+    except KeyboardInterrupt:
+        return _fail("interrupted", 130)
+    return 0

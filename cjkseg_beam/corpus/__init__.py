@@ -1,0 +1,1 @@
+"""Formats, encodings and named corpora. Internal."""

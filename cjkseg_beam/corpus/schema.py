@@ -1,0 +1,48 @@
+"""The one element type of a segmented corpus: an Arrow record batch with a row a sentence."""
+
+from collections.abc import Sequence
+
+import pyarrow as pa
+
+WORDS = pa.list_(pa.string())
+
+SENTENCES = pa.schema(
+    [
+        # The raw text: the words in order, with whitespace only where the corpus records some.
+        ("text", pa.string()),
+        # Never empty, and no word is empty or holds whitespace.
+        ("words", WORDS),
+        # A part of speech a word, or null for a sentence that has none.
+        ("tags", WORDS),
+        # The place, for messages: a file, and a line (or row) in it counted from 1.
+        ("source", pa.string()),
+        ("line", pa.int64()),
+        # The file's rank among the corpus's files. A batch is a run of neighbouring sentences
+        # of one part, so (part, line) puts both sentences and batches in corpus order.
+        ("part", pa.int32()),
+    ]
+)
+
+
+def sentence_batch(
+    words: Sequence[Sequence[str]],
+    tags: Sequence[Sequence[str] | None] | None = None,
+    *,
+    texts: Sequence[str] | None = None,
+    source: str = "<memory>",
+    lines: Sequence[int] | None = None,
+    part: int = 0,
+) -> pa.RecordBatch:
+    """A batch of `SENTENCES`. Texts default to the joined words, and lines to 1, 2, 3..."""
+    size = len(words)
+    return pa.RecordBatch.from_pydict(
+        {
+            "text": list(map("".join, words)) if texts is None else texts,
+            "words": words,
+            "tags": [None] * size if tags is None else tags,
+            "source": [source] * size,
+            "line": range(1, size + 1) if lines is None else lines,
+            "part": [part] * size,
+        },
+        schema=SENTENCES,
+    )

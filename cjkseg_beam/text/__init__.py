@@ -1,0 +1,1 @@
+"""Text as arrays: character classes, cut constraints, tries. Internal."""
