@@ -1,0 +1,82 @@
+"""How kernels are compiled and cached. Kernels are serial and release the GIL; Beam runs them in parallel."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core.caching import FunctionCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# numba tests each signed index for a negative value. `array[at(i)]` skips the test in a hot loop.
+at: Any = numba.uintp
+
+_ROOT = Path(__file__).parent.parent
+_IMPORT = re.compile(r"^from (cjkseg_beam[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+@functools.cache
+def _source(module: str) -> str:
+    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    return path.read_text(encoding="utf-8") if path.is_file() else ""
+
+
+@functools.cache
+def _source_digest(module: str) -> str:
+    """Covers the module and all of ours that it imports: their kernels and constants are compiled in."""
+    modules = [module]
+    for found in modules:
+        for package, names in _IMPORT.findall(_source(found)):
+            imported = [package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))]
+            modules += [name for name in imported if name not in modules and _source(name)]
+    sources = "".join(map(_source, modules)) + str(bool(numba.config.BOUNDSCHECK))
+    return hashlib.sha256(sources.encode()).hexdigest()[:12]
+
+
+@contextlib.contextmanager
+def _locked(folder: str) -> Iterator[None]:
+    os.makedirs(folder, exist_ok=True)
+    with open(os.path.join(folder, "kernels.lock"), "w") as lock:
+        with contextlib.suppress(ImportError):  # Windows has no flock.
+            import fcntl
+
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+class _SharedCache(FunctionCache):
+    """Survives a full disk, and workers that start cold together and would pick the same file name."""
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(OSError), _locked(self.cache_path):
+            super().save_overload(sig, data)
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    name = function.__qualname__
+    # numba names cache files after the function, and notices edits to the function's own file only.
+    function.__qualname__ = f"{name}.{_source_digest(function.__module__)}"
+    with contextlib.suppress(RuntimeError):  # No writable folder at all: compile in each process.
+        compiled._cache = _SharedCache(function)
+    function.__qualname__ = name
+    return compiled
+
+
+def kernel(function: Function) -> Function:
+    """Compiles a function on its first call. Bounds are checked only under NUMBA_BOUNDSCHECK=1."""
+    return _compile(function)
+
+
+def inline(function: Function) -> Function:
+    """Compiles a small step of a hot loop into its callers. It must not allocate or return arrays.
+
+    It keeps no reference counts, which would cost more than its work.
+    """
+    return _compile(function, forceinline=True, _nrt=False)

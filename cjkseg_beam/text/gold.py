@@ -1,0 +1,41 @@
+"""Segmented sentences as a decoder would see them, with the right answer."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cjkseg_beam.text.arrays import Text, fold, read_text
+from cjkseg_beam.text.characters import PAD
+
+
+class Gold(NamedTuple):
+    """A gold cut inside a grapheme cluster is dropped, as no decoder could make it."""
+
+    text: Text
+    cuts: np.ndarray  # uint8 beside `text.codes`: 1 where a word starts, and on pads
+    words: np.ndarray  # int64 beside `text.codes`: an index into the batch's flattened words
+    rows: np.ndarray  # int64[sentences + 1]: each sentence's first character; its pads follow it
+
+
+def read_gold(sentences: pa.RecordBatch) -> Gold:
+    """Reads a batch of corpus sentences. The only constraints are those of whitespace."""
+    text, places = read_text(sentences["text"])
+    # Both sides count the bytes that are not whitespace.
+    sizes = (places.ends - places.begins).astype(np.int64)
+    word_ends = np.cumsum(pc.binary_length(sentences["words"].flatten()).to_numpy(), dtype=np.int64)
+    before = np.cumsum(sizes) - sizes
+    words = np.searchsorted(word_ends, before, side="right")
+    cuts = (np.concatenate(([0], word_ends))[words] == before) | (text.codes == PAD)
+    return Gold(text, cuts.view(np.uint8), np.minimum(words, len(word_ends) - 1), places.rows)
+
+
+def fold_sentences(sentences: pa.RecordBatch) -> pa.RecordBatch:
+    """The batch with `text` and `words` folded, so that counts of it match the codes of a `Text`."""
+    lengths = pc.list_value_length(sentences["words"]).to_numpy()
+    offsets = np.concatenate(([0], np.cumsum(lengths))).astype(np.int32)
+    words = pa.ListArray.from_arrays(offsets, fold(sentences["words"].flatten()))
+    folded = {"words": words, "text": pc.binary_join(words, "")}
+    columns = [folded.get(name, sentences[name]) for name in sentences.schema.names]
+    return pa.RecordBatch.from_arrays(columns, schema=sentences.schema)

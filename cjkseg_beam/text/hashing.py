@@ -1,0 +1,73 @@
+"""A hash table from 64-bit keys to dense indices, for use inside kernels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cjkseg_beam.jit import at, inline, kernel
+
+MISSING = -1
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio: the multiplier of Fibonacci hashing.
+
+
+class HashTable(NamedTuple):
+    """Open addressing. A row of `slots` is a key and its index, or MISSING for an index if it is free."""
+
+    slots: np.ndarray  # int64[a power of two, 2]
+
+
+@inline
+def scramble(key: int) -> np.uint64:
+    """A hash of the key whose high bits are the good ones."""
+    return np.uint64(key) * _GOLDEN
+
+
+@inline
+def _slot(slots: np.ndarray, key: int) -> int:
+    mask = len(slots) - 1
+    slot = np.int64(scramble(key ^ key >> 29) >> np.uint64(32)) & mask
+    while slots[at(slot), 1] != MISSING and slots[at(slot), 0] != key:
+        slot = (slot + 1) & mask
+    return slot
+
+
+@kernel
+def empty_table(capacity: int) -> HashTable:
+    """A table with room for `capacity` keys, and no more."""
+    size = 2
+    while 2 * size < 3 * capacity + 3:
+        size *= 2
+    return HashTable(np.full((size, 2), MISSING, np.int64))
+
+
+@inline
+def find(table: HashTable, key: int) -> int:
+    """The key's index, or MISSING."""
+    return table.slots[at(_slot(table.slots, key)), 1]
+
+
+@inline
+def insert(table: HashTable, key: int, index: int) -> int:
+    """Gives the key this index unless it has one. Returns the index that it then has."""
+    slot = _slot(table.slots, key)
+    if table.slots[slot, 1] == MISSING:
+        table.slots[slot, 0], table.slots[slot, 1] = key, index
+    return table.slots[slot, 1]
+
+
+@kernel
+def build_table(keys: np.ndarray) -> HashTable:
+    """Maps each int64 key to its first index in `keys`."""
+    table = empty_table(len(keys))
+    for i in range(len(keys)):
+        insert(table, keys[i], i)
+    return table
+
+
+@kernel
+def find_all(table: HashTable, keys: np.ndarray) -> np.ndarray:
+    """`find` for each of an int64 vector of keys; int32."""
+    indices = np.empty(len(keys), np.int32)
+    for i in range(len(keys)):
+        indices[i] = find(table, keys[i])
+    return indices

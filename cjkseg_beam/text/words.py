@@ -1,0 +1,102 @@
+"""From a decoder's cuts to the buffers of Arrow lists: the words, and their offsets in code points."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.text.arrays import Places, Text
+from cjkseg_beam.text.characters import PAD
+from cjkseg_beam.text.utf8 import Utf8, count_codes
+
+
+class Words(NamedTuple):
+    """The words of a `Text`."""
+
+    firsts: np.ndarray  # int32[words + 1]: each word's first character, then the length of the text
+    rows: np.ndarray  # int32[rows + 1]: each row's first word
+
+
+class Spelling(NamedTuple):
+    """The buffers of an Arrow string array that is being filled."""
+
+    data: np.ndarray  # uint8
+    offsets: np.ndarray  # int32
+
+
+@kernel
+def find_words(text: Text, places: Places, cuts: np.ndarray) -> Words:
+    """Lists the words that `cuts` marks."""
+    codes, bounds = text.codes, places.rows
+    firsts, rows = np.empty(len(codes) + 1, np.int32), np.zeros(len(bounds), np.int32)
+    count = 0
+    for row in range(len(bounds) - 1):
+        for i in range(bounds[row], bounds[row + 1]):
+            # Always written and seldom kept: a branch on a cut would be mispredicted half the time.
+            firsts[at(count)] = i
+            count += cuts[at(i)] & (codes[at(i)] != PAD)
+        rows[row + 1] = count
+    firsts[count] = len(codes)
+    return Words(firsts[: count + 1], rows)
+
+
+@inline
+def byte_span(places: Places, words: Words, word: int) -> tuple[int, int]:
+    """Where a word begins and ends, in bytes from the start of the first row."""
+    return places.begins[at(words.firsts[at(word)])], places.ends[at(words.firsts[at(word + 1)] - 1)]
+
+
+@inline
+def copy_bytes(source: np.ndarray, begin: int, end: int, target: np.ndarray, position: int) -> None:
+    """`target[position:...] = source[begin:end]`, without numba's test for overlap."""
+    for i in range(end - begin):
+        target[at(position + i)] = source[at(begin + i)]
+
+
+@kernel
+def spell_words(rows: Utf8, places: Places, words: Words, out: Spelling, done: int) -> None:
+    """Appends the words to `out`, which holds `done` words already."""
+    data, offsets = rows.data[rows.offsets[0] :], out.offsets[done:]
+    # Words with no whitespace between them are copied as one run.
+    run_begin, run_end, run_target = 0, 0, np.int64(offsets[0])
+    for word in range(len(words.firsts) - 1):
+        begin, end = byte_span(places, words, word)
+        if begin != run_end:
+            copy_bytes(data, run_begin, run_end, out.data, run_target)
+            run_begin, run_target = begin, run_target + run_end - run_begin
+        run_end = end
+        offsets[word + 1] = run_target + end - run_begin
+    copy_bytes(data, run_begin, run_end, out.data, run_target)
+
+
+@kernel
+def locate_words(rows: Utf8, places: Places, words: Words) -> np.ndarray:
+    """int32[2, words]: where each word starts and ends in its row, in code points."""
+    data = rows.data[rows.offsets[0] : rows.offsets[-1]]
+    before = np.empty(len(data) + 1, np.int32)  # The code points before each byte.
+    count = before[0] = 0
+    for i in range(len(data)):
+        count += data[i] >> 6 != 2
+        before[i + 1] = count
+    spans = np.empty((2, len(words.firsts) - 1), np.int32)
+    for row in range(len(words.rows) - 1):
+        origin = before[rows.offsets[row] - rows.offsets[0]]
+        for word in range(words.rows[row], words.rows[row + 1]):
+            begin, end = byte_span(places, words, word)
+            spans[0, at(word)], spans[1, at(word)] = before[at(begin)] - origin, before[at(end)] - origin
+    return spans
+
+
+def empty_spelling(rows: Utf8) -> Spelling:
+    """Room for the words of the rows. Arrow's pool reuses its pages, where numpy's would fault them in."""
+    first, last = rows.offsets[0], rows.offsets[-1]
+    offsets = np.frombuffer(pa.allocate_buffer(4 * (count_codes(rows.data, first, last) + 1)), np.int32)
+    offsets[0] = 0
+    return Spelling(np.frombuffer(pa.allocate_buffer(last - first), np.uint8), offsets)
+
+
+def spelt_array(spelling: Spelling, count: int) -> pa.Array:
+    """The first `count` words, without a copy."""
+    data, offsets = spelling.data[: spelling.offsets[count]], spelling.offsets[: count + 1]
+    return pa.StringArray.from_buffers(count, pa.py_buffer(offsets), pa.py_buffer(data))
