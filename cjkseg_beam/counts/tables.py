@@ -1,0 +1,60 @@
+"""Count tables. Their int64 columns are counts; all others (strings, narrower integers) make up the key."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from cjkseg_beam.jit import at, kernel
+from cjkseg_beam.text.utf8 import Utf8, as_utf8
+
+_FNV_PRIME = np.uint64(0x100000001B3)
+
+
+def key_columns(table: pa.Table) -> list[str]:
+    """The names of the columns that make up the key."""
+    return [field.name for field in table.schema if field.type != pa.int64()]
+
+
+def merge_counts(tables: Iterable[pa.Table]) -> pa.Table:
+    """Adds up one table or more, key by key, in no particular order."""
+    table = pa.concat_tables(tables)
+    keys = key_columns(table)
+    counts = [name for name in table.column_names if name not in keys]
+    sums = table.group_by(keys, use_threads=False).aggregate([(name, "sum") for name in counts])
+    return pa.table({name: sums[name if name in keys else f"{name}_sum"] for name in table.column_names})
+
+
+def count_rows(**keys: pa.Array | np.ndarray) -> pa.Table:
+    """The distinct rows of the given key columns, with a `count` of each."""
+    table = pa.table(keys)
+    return merge_counts([table.append_column("count", pa.array(np.ones(len(table), np.int64)))])
+
+
+def sort_counts(table: pa.Table) -> pa.Table:
+    """The table in the order of its keys, which does not depend on how it was counted."""
+    return table.sort_by([(name, "ascending") for name in key_columns(table)]).combine_chunks()
+
+
+@kernel
+def _hash_strings(rows: Utf8, hashes: np.ndarray) -> None:
+    for row in range(len(hashes)):
+        for i in range(rows.offsets[row], rows.offsets[row + 1]):
+            hashes[row] = (hashes[row] ^ rows.data[at(i)]) * _FNV_PRIME
+
+
+def partition_counts(table: pa.Table, partitions: int) -> Iterator[tuple[int, pa.Table]]:
+    """Splits a table so that a key goes to the same partition from any process. Partition 0 always comes."""
+    hashes = np.ones(len(table), np.uint64)
+    for name in key_columns(table):
+        if pa.types.is_string(table[name].type):
+            _hash_strings(as_utf8(table[name]), hashes)
+        else:
+            hashes = (
+                hashes ^ table[name].cast(pa.int64(), safe=False).fill_null(0).to_numpy().view(np.uint64)
+            ) * _FNV_PRIME
+    homes = (hashes ^ hashes >> np.uint64(32)) % np.uint64(partitions)
+    for partition in range(partitions):
+        rows = np.flatnonzero(homes == partition)
+        if len(rows) or partition == 0:
+            yield partition, table.take(rows)  # A slice would be pickled with all of its parent's buffers.

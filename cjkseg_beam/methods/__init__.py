@@ -1,0 +1,20 @@
+"""The table of methods. A method's module is imported only when it is used."""
+
+import importlib
+
+from cjkseg_beam.errors import InputError
+from cjkseg_beam.methods.base import Method
+
+DEFAULT_METHOD = "crf"
+
+METHODS = {
+    "max-match": "cjkseg_beam.methods.max_match",
+}
+
+
+def find_method(name: str) -> Method:
+    """The method of that name."""
+    if name not in METHODS:
+        raise InputError(f"there is no method {name!r}; choose from {', '.join(METHODS)}")
+    method: Method = importlib.import_module(METHODS[name]).METHOD
+    return method

@@ -1,0 +1,26 @@
+"""Training steps that several methods share."""
+
+import pyarrow as pa
+
+from cjkseg_beam.counts.vocabulary import count_words
+from cjkseg_beam.methods.plan import Data, Plan, Value
+from cjkseg_beam.methods.shards import Shard
+from cjkseg_beam.text.gold import fold_sentences
+
+
+def _fold_shard(shard: Shard) -> Shard:
+    return shard._replace(sentences=fold_sentences(shard.sentences))
+
+
+def _count_words(shard: Shard) -> pa.Table:
+    return count_words(shard.sentences)
+
+
+def folded_corpus(plan: Plan) -> Data[Shard]:
+    """The corpus spelt as decoders see it: one code point a character, without width or distinct digits."""
+    return plan.map("Fold", _fold_shard, plan.corpus)
+
+
+def word_counts(plan: Plan, corpus: Data[Shard]) -> Value[pa.Table]:
+    """Columns `word` and `count`."""
+    return plan.count("Count words", _count_words, corpus)

@@ -1,0 +1,187 @@
+"""`Segmenter`: a model, the constraints and users' words, applied to Python strings or Arrow arrays."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import cast
+
+import numpy as np
+import pyarrow as pa
+
+from cjkseg_beam.errors import InputError
+from cjkseg_beam.methods.base import Tagger
+from cjkseg_beam.model import Model, load_model
+from cjkseg_beam.storage import PathLike, Paths
+from cjkseg_beam.text.arrays import Places, Text, fold_digits, read_rows
+from cjkseg_beam.text.characters import characters
+from cjkseg_beam.text.constraints import KEEP_WHOLE, class_bits, keep_classes_whole
+from cjkseg_beam.text.rows import REASONS, bad_rows, too_long
+from cjkseg_beam.text.user_words import apply_user_words, as_entries, compile_user_words
+from cjkseg_beam.text.utf8 import Utf8, as_utf8, is_text
+from cjkseg_beam.text.windows import decode_in_windows
+from cjkseg_beam.text.words import empty_spelling, find_words, locate_words, spell_words, spelt_array
+
+ArrowStrings = pa.Array | pa.ChunkedArray
+
+_BLOCK_BYTES = 1 << 16  # Of text decoded at once: its arrays stay in the processor's cache.
+_CHUNK_BYTES = 1 << 30  # Of text in one array of the result, whose offsets have 32 bits.
+
+
+def _runs(offsets: np.ndarray, size: int) -> Iterator[tuple[int, int]]:
+    """Runs of whole rows, each of about `size` bytes, or one longer row; always at least one."""
+    start, rows = 0, len(offsets) - 1
+    while True:
+        end = min(rows, max(start + 1, int(offsets.searchsorted(offsets[start] + size, "right")) - 1))
+        yield start, end
+        if (start := end) == rows:
+            return
+
+
+def _refuse(rows: Utf8, first_row: int) -> InputError:
+    row, reason = next(iter(bad_rows(rows).items()))
+    return InputError(f"the text at index {first_row + row} {REASONS[reason]}")
+
+
+class Segmenter:
+    """Cuts text into words. It never changes, so threads can share one; it can be pickled."""
+
+    def __init__(
+        self,
+        model: Model,
+        user_words: Iterable[str | Sequence[str]] = (),
+        user_dict: Paths | None = None,
+        keep_whole: Iterable[str] = KEEP_WHOLE,
+        *,
+        user_dict_encoding: str | None = None,
+    ) -> None:
+        """See `load`."""
+        entries = as_entries(user_words)
+        if user_dict:
+            from cjkseg_beam.corpus.dictionaries import read_dictionary
+
+            entries = pa.concat_arrays([entries, read_dictionary(user_dict, user_dict_encoding).entries])
+        self.__setstate__((model, entries, class_bits(keep_whole)))
+
+    @classmethod
+    def load(
+        cls,
+        path: PathLike,
+        user_words: Iterable[str | Sequence[str]] = (),
+        user_dict: Paths | None = None,
+        keep_whole: Iterable[str] = KEEP_WHOLE,
+        *,
+        user_dict_encoding: str | None = None,
+    ) -> "Segmenter":
+        """Loads the model in a file or at an fsspec URL.
+
+        Each of `user_words`, and each entry of the `user_dict` files, always comes out as one word; a tuple
+        of parts comes out as those parts. `keep_whole` names the classes that are never cut inside, from
+        "numbers", "letters" and "addresses".
+        """
+        return cls(load_model(path), user_words, user_dict, keep_whole, user_dict_encoding=user_dict_encoding)
+
+    def __getstate__(self) -> tuple[Model, pa.Array, int]:
+        return self.model, self._entries, self._classes
+
+    def __setstate__(self, state: tuple[Model, pa.Array, int]) -> None:
+        self.model, self._entries, self._classes = state
+        self._decoder = self.model.decoder
+        self._user_words = compile_user_words(self._entries) if len(self._entries) else None
+
+    def cut(self, text: str) -> list[str]:
+        """The words of a text. A lone surrogate, which is not text, is an InputError."""
+        return [text[start:end] for start, end in self.spans(text)]
+
+    def spans(self, text: str) -> list[tuple[int, int]]:
+        """Each word's start and end in the text, in code points."""
+        data = _encode(text)
+        rows = Utf8(np.frombuffer(data, np.uint8), np.array([0, len(data)]))
+        if too_long(rows):
+            raise InputError(f"the text {REASONS['too_long']}")
+        read, places = self._read(rows)
+        words = find_words(read, places, decode_in_windows(self._decoder.cut, read))
+        return list(zip(*locate_words(rows, places, words).tolist(), strict=True))
+
+    def segment(self, strings: ArrowStrings) -> ArrowStrings:
+        """The words of Arrow strings of any layout, as list<string>. A null stays null.
+
+        The result is chunked if the strings are, or hold over 1 GiB. A row with invalid UTF-8, or past the
+        limit on length, is an InputError.
+        """
+        return self.columns(strings)["words"]
+
+    def columns(
+        self, strings: ArrowStrings, offsets: bool = False, tags: bool = False
+    ) -> dict[str, ArrowStrings]:
+        """As `segment`: "words", with "starts" and "ends" (in code points) and "tags" if they are asked for."""
+        if not isinstance(strings, ArrowStrings):
+            strings = pa.array(strings, pa.large_string())
+        if not is_text(strings.type):
+            raise InputError(f"cannot segment values of type {strings.type}; give strings")
+        if tags and not self.model.has_tags:
+            raise InputError(
+                f"this {self.model.method} model has no parts of speech; train 'hybrid' on a tagged corpus"
+            )
+        chunked = isinstance(strings, pa.ChunkedArray)
+        pieces, done = [], 0
+        for chunk in (strings.chunks or [pa.array([], pa.string())]) if chunked else [strings]:
+            data, bounds = as_utf8(chunk)
+            for start, end in _runs(bounds, _CHUNK_BYTES):
+                rows = Utf8(data, bounds[start : end + 1])
+                nulls = (
+                    chunk[start:end].is_null()
+                    if chunk.null_count or pa.types.is_dictionary(chunk.type)
+                    else None
+                )
+                try:
+                    if too_long(rows):
+                        raise _refuse(rows, done + start)
+                    pieces.append(self._columns(rows, nulls, offsets, tags))
+                except UnicodeError:
+                    raise _refuse(rows, done + start) from None
+            done += len(chunk)
+        if chunked or len(pieces) > 1:
+            return {name: pa.chunked_array([piece[name] for piece in pieces]) for name in pieces[0]}
+        return pieces[0]
+
+    def _read(self, rows: Utf8) -> tuple[Text, Places]:
+        text, places = read_rows(rows, characters())
+        keep_classes_whole(text, places, self._classes)
+        if self._user_words is not None:
+            apply_user_words(text, places, self._user_words)
+        fold_digits(text)
+        return text, places
+
+    def _columns(self, rows: Utf8, nulls: pa.Array | None, offsets: bool, tags: bool) -> dict[str, pa.Array]:
+        spelling, bounds = empty_spelling(rows), np.zeros(len(rows.offsets), np.int32)
+        spans, labels, count = [], [], 0
+        tagger = cast(Tagger, self._decoder)
+        for start, end in _runs(rows.offsets, _BLOCK_BYTES):
+            block = Utf8(rows.data, rows.offsets[start : end + 1])
+            text, places = self._read(block)
+            marks = decode_in_windows(tagger.tag if tags else self._decoder.cut, text)
+            words = find_words(text, places, marks[0].astype(np.uint8) if tags else marks)
+            spell_words(block, places, words, spelling, count)
+            bounds[start : end + 1] = words.rows + count
+            count += len(words.firsts) - 1
+            if offsets:
+                spans.append(locate_words(block, places, words))
+            if tags:
+                labels.append(marks[1, words.firsts[:-1]])
+        values = {"words": spelt_array(spelling, count)}
+        if offsets:
+            values["starts"], values["ends"] = map(pa.array, np.concatenate(spans, axis=1))
+        if tags:
+            indices = np.concatenate(labels)
+            values["tags"] = tagger.tag_names.take(pa.array(indices, mask=indices < 0))
+        return {name: pa.ListArray.from_arrays(bounds, array, mask=nulls) for name, array in values.items()}
+
+
+def _encode(text: str) -> bytes:
+    if not isinstance(text, str):
+        raise TypeError(f"expected a str, not {type(text).__name__}")
+    try:
+        return text.encode()
+    except UnicodeEncodeError as error:
+        raise InputError(
+            f"the text has a lone surrogate, U+{ord(text[error.start]):04X}, at index {error.start}; "
+            "decode its bytes with the right encoding, or with errors='replace'"
+        ) from None
