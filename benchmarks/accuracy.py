@@ -1,0 +1,50 @@
+"""Trains and scores in this process, for the scripts that try many settings of a method."""
+
+import argparse
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from cjkseg_beam import Segmenter
+from cjkseg_beam.corpus.reading import read_corpus
+from cjkseg_beam.methods.plan import LocalPlan, Plan
+from cjkseg_beam.model import Model, plan_model
+from cjkseg_beam.scoring import Scores, Tally, score_sentences
+
+
+def add_corpus_arguments(parser: argparse.ArgumentParser) -> None:
+    """--train and --test, as `cjkseg compare` takes them."""
+    parser.add_argument("--train", nargs="+", metavar="CORPUS", default=["pku-1998:train+dev"])
+    parser.add_argument("--test", nargs="+", metavar="CORPUS", default=["pku-1998:test"])
+
+
+def load(paths: Sequence[str]) -> list[pa.RecordBatch]:
+    """A corpus, in memory."""
+    return list(read_corpus(paths))
+
+
+def plan_for(paths: Sequence[str], lexicon: pa.Array | None = None) -> Plan:
+    """Models trained on one plan share the steps that they have in common."""
+    return LocalPlan(load(paths), lexicon)
+
+
+def train(plan: Plan, method: str, **settings: Any) -> Model:
+    """The model that `TrainModel` would make."""
+    model: Model = plan_model(plan, method, settings).handle
+    return model
+
+
+def score(model: Model, gold: Iterable[pa.RecordBatch]) -> Scores:
+    """The model's scores, with the default constraints."""
+    segmenter = Segmenter(model)
+    tallies = (score_sentences(batch, segmenter.segment(batch["text"]), model.vocabulary) for batch in gold)
+    return sum(tallies, Tally()).scores()
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """As Markdown, each row as soon as it comes. A float is a fraction, and is shown in per cent."""
+    print("|", " | ".join(header), "|\n|" + "---|" * len(header))
+    for row in rows:
+        cells = (f"{100 * cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row)
+        print("|", " | ".join(cells), "|", flush=True)
