@@ -68,7 +68,7 @@ def declared_encoding(head: bytes, override: str | None) -> str | None:
             "\n".encode(name)
         except (LookupError, ValueError):
             raise InputError(
-                f"unknown encoding {override!r}; give --encoding a name such as utf-8, gb18030, cp950 or cp932"
+                f"unknown encoding {override!r}; give --encoding a name like utf-8, gb18030, cp950, cp932"
             ) from None
     for marked in (UTF8, *_WIDE):
         if head.startswith("\ufeff".encode(marked)):

@@ -1,1 +1,7 @@
 """The public Beam transforms."""
+
+from cjkseg_beam.transforms.read import ReadCorpus
+
+__all__ = [
+    "ReadCorpus",
+]

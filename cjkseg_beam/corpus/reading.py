@@ -1,0 +1,254 @@
+"""Reads segmented corpora: `find_corpus` on the driver, then `split_file` and `read_piece` anywhere."""
+
+import contextlib
+import logging
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any, cast
+
+import pyarrow as pa
+
+from cjkseg_beam import storage
+from cjkseg_beam.corpus import formats, named
+from cjkseg_beam.corpus.encodings import UTF8, detect_encodings
+from cjkseg_beam.corpus.format_detection import detect_format, without_tags
+from cjkseg_beam.corpus.lines import read_blocks
+from cjkseg_beam.corpus.schema import sentence_batch
+from cjkseg_beam.errors import InputError
+
+logger = logging.getLogger(__name__)
+
+PIECE_BYTES = 1 << 19
+_BATCH_ROWS = 4096
+_DOCUMENTATION = re.compile(r"(?i)(readme|licen[cs]e|copying)(\.\w+)?|.*\.md")
+
+
+@dataclass(frozen=True)
+class CorpusFile:
+    """A file of a corpus, with all that a worker needs to read it."""
+
+    url: str
+    source: str  # What messages call it: its URL, or a name such as "pku-1998:train".
+    format: str
+    encoding: str
+    part: int
+    is_detected: bool = False  # The format was a guess from the first lines.
+    is_named: bool = False  # Then `url` is on the driver's disk.
+    tenths: frozenset[int] | None = None  # If set, line i, counting from 0, is read if i % 10 is in it.
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Whole sentences of one file: a worker's unit. It carries text, or names a Parquet row group."""
+
+    file: CorpusFile
+    first_line: int
+    compressed_text: bytes = b""
+    row_group: int = 0
+
+
+CorpusPaths = storage.Paths | Sequence[CorpusFile]
+
+
+def _is_parquet(url: str) -> bool:
+    with storage.open_decompressed(url) as stream:
+        # The second test tells Parquet from a text that starts with "PAR1".
+        return (head := stream.read(5)).startswith(b"PAR1") and head[4:] < b"\x1f"
+
+
+def _head(url: str, encoding: str) -> list[str]:
+    lines = chain.from_iterable(block.lines() for block in read_blocks(url, encoding, block_bytes=1 << 16))
+    return list(islice(filter(str.strip, lines), 200))
+
+
+def _find_files(path: str) -> list[str]:
+    urls = []
+    for file in storage.expand(path):
+        if file.url != storage.absolute(path) and _DOCUMENTATION.fullmatch(file.url.rpartition("/")[2]):
+            logger.info("%s: skipped as documentation", file.url)
+        else:
+            urls.append(file.url)
+    if not urls:
+        raise InputError(f"{path}: holds only documentation; check the path")
+    return urls
+
+
+def find_corpus(
+    paths: CorpusPaths, format: str | None = None, encoding: str | None = None
+) -> list[CorpusFile]:
+    """The files that `paths` give, in order, with named corpora fetched and formats detected.
+
+    `format` and `encoding` override detection, but not for named corpora. What this function returned
+    may be passed as `paths`, here and to every reader, and is taken as it is.
+    """
+    given: list[Any] = list(paths) if isinstance(paths, list | tuple) else storage.as_list(cast(Any, paths))
+    if not given:
+        raise InputError("no corpus was given; name a file, folder, glob, URL or named corpus")
+    if all(isinstance(path, CorpusFile) for path in given):
+        return given
+    if format not in (None, *formats.FORMATS):
+        raise InputError(f"unknown corpus format {format!r}; use one of {', '.join(formats.FORMATS)}")
+
+    found: dict[str | named.NamedFile, None] = {}
+    for path in storage.as_list(given):
+        found.update(dict.fromkeys(named.resolve(path) or _find_files(path)))
+    urls = [url for url in found if isinstance(url, str)]
+    text_urls = [url for url in urls if format != "parquet" and not _is_parquet(url)]
+    encodings = dict(zip(text_urls, detect_encodings(text_urls, encoding), strict=True))
+
+    files = []
+    for part, item in enumerate(found):
+        if isinstance(item, named.NamedFile):
+            file = CorpusFile(
+                item.path, item.name, item.format, UTF8, part, is_named=True, tenths=item.tenths
+            )
+        elif item in encodings:
+            chosen = format or detect_format(item, _head(item, encodings[item]))
+            file = CorpusFile(item, item, chosen, encodings[item], part, is_detected=format is None)
+        else:
+            file = CorpusFile(item, item, "parquet", UTF8, part)
+            with _open_parquet(file) as parquet:
+                formats.words_field(parquet.schema_arrow.names, 1)
+        files.append(file)
+    for chosen, count in Counter(file.format for file in files if not file.is_named).items():
+        logger.info("Corpus format %s: %d file%s", chosen, count, "s" * (count > 1))
+    return files
+
+
+@contextlib.contextmanager
+def _naming(file: CorpusFile) -> Iterator[None]:
+    try:
+        yield
+    except formats.LineError as error:
+        line, message = error.args
+        unit = "row" if file.format == "parquet" else "line"
+        raise InputError(f"{file.source}, {unit} {line}: {message}") from None
+
+
+@contextlib.contextmanager
+def _open_parquet(file: CorpusFile) -> Iterator[Any]:
+    import pyarrow.parquet as pq
+
+    with storage.open_decompressed(file.url) as stream, _naming(file):
+        try:
+            yield pq.ParquetFile(stream if stream.seekable() else pa.BufferReader(stream.read()))
+        except (pa.ArrowException, UnicodeDecodeError, OSError) as error:
+            if isinstance(error, OSError) and (type(error) is not OSError or error.errno):
+                raise  # Arrow reports corrupt pages as a bare OSError; this one came from the store.
+            reason = str(error).partition("\n")[0]
+            raise InputError(f"{file.source}: is not sound Parquet ({reason}); write it again") from error
+
+
+def split_file(file: CorpusFile) -> Iterator[Piece]:
+    """The file in pieces. One cheap pass finds true line numbers; parsing, the costly part, can spread."""
+    line = 1
+    if file.format == "parquet":
+        with _open_parquet(file) as parquet:
+            sizes = [parquet.metadata.row_group(group).num_rows for group in range(parquet.num_row_groups)]
+        for group, size in enumerate(sizes):
+            yield Piece(file, line, row_group=group)
+            line += size
+        return
+
+    def piece(text: str) -> Piece:
+        sink = pa.BufferOutputStream()
+        with pa.CompressedOutputStream(sink, "zstd") as stream:
+            stream.write(text.encode())
+        return Piece(file, line, sink.getvalue().to_pybytes())
+
+    whole_sentences = formats.WHOLE_SENTENCES.get(file.format)
+    pending: list[str] = []
+    for block in read_blocks(file.url, file.encoding, block_bytes=PIECE_BYTES):
+        text = block.checked().text
+        end = len(text)
+        if whole_sentences:
+            end = match.end() if (match := whole_sentences.match(text)) else 0
+        if end:
+            whole, pending = "".join([*pending, text[:end]]), []
+            yield piece(whole)
+            line += whole.count("\n")
+        pending.append(text[end:])
+    if any(pending):
+        yield piece("".join(pending))
+
+
+def _sentences(piece: Piece) -> Iterator[formats.Sentence]:
+    file = piece.file
+    if file.format == "parquet":
+        with _open_parquet(file) as parquet:
+            names = parquet.schema_arrow.names
+            columns = [name for name in (formats.words_field(names, 1), "text", "tags") if name in names]
+            batches = parquet.iter_batches(_BATCH_ROWS, [piece.row_group], columns, use_threads=False)
+            rows = chain.from_iterable(batch.to_pylist() for batch in batches)
+            for number, row in enumerate(rows, piece.first_line):
+                yield from formats.parse_row(number, row)
+        return
+    text = pa.CompressedInputStream(pa.BufferReader(piece.compressed_text), "zstd").read().decode()
+    lines: formats.Lines = enumerate(text.split("\n"), piece.first_line)
+    if file.tenths is not None:
+        lines = [(number, line) for number, line in lines if (number - 1) % 10 in file.tenths]
+    if file.format == "spaced" and file.is_detected:
+        lines = without_tags(lines)
+    with _naming(file):
+        yield from formats.PARSERS[file.format](lines)
+
+
+def read_piece(piece: Piece) -> Iterator[pa.RecordBatch]:
+    """The piece's sentences, as batches of `SENTENCES`, none of them empty."""
+    sentences = _sentences(piece)
+    while run := list(islice(sentences, _BATCH_ROWS)):
+        lines, texts, words, tags = zip(*run, strict=True)
+        yield sentence_batch(
+            words, tags, texts=texts, source=piece.file.source, lines=lines, part=piece.file.part
+        )
+
+
+def read_corpus(
+    paths: CorpusPaths, format: str | None = None, encoding: str | None = None
+) -> Iterator[pa.RecordBatch]:
+    """The corpus in order, as batches of `SENTENCES`: the plain twin of `ReadCorpus`."""
+    files = find_corpus(paths, format, encoding)
+    return (batch for file in files for piece in split_file(file) for batch in read_piece(piece))
+
+
+_CJK = "\u3041-\u30ff\u3400-\u9fff\U00020000-\U0003ffff"
+_CLAUSE = re.compile(f"[{_CJK}][，。、！？；,]|[\u3041-\u309f\u3400-\u9fff]{{9}}")
+
+
+def _why_unsegmented(sentences: list[list[str]]) -> str | None:
+    words = list(chain.from_iterable(sentences))
+    if sum(len(word) for word in words if _CLAUSE.search(word)) > sum(map(len, words)) / 2:
+        return "its words are whole clauses"
+    if len(words) < 1.1 * len(sentences) and (len(sentences) >= 3 or max(map(len, words)) > 4):
+        return "its lines have no spaces between words"
+    if len(words) >= 200 and max(map(len, words)) == 1:
+        return "every character stands alone"
+    return None
+
+
+def check_trainable(paths: CorpusPaths) -> None:
+    """Refuses a corpus that is empty, or has a file whose start is plainly unsegmented."""
+    files = find_corpus(paths)
+    is_empty = True
+    for file in files:
+        head = (
+            []
+            if file.is_named
+            else list(islice(chain.from_iterable(map(_sentences, split_file(file))), 1000))
+        )
+        is_empty &= not (head or file.is_named)
+        # Among many files, one that holds just a heading or two proves nothing.
+        is_telling = len(files) == 1 or sum(len(sentence.text) for sentence in head) >= 30
+        if head and is_telling and (reason := _why_unsegmented([sentence.words for sentence in head])):
+            raise InputError(
+                f"{file.source}: looks unsegmented ({reason}); training needs words separated by spaces, "
+                "and a word list goes in --lexicon"
+            )
+    if is_empty:
+        others = f" and {len(files) - 1} more" if len(files) > 1 else ""
+        raise InputError(
+            f"{files[0].source}{others}: the corpus is empty; give segmented sentences to train on"
+        )

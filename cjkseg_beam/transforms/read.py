@@ -1,0 +1,46 @@
+"""Reads a segmented corpus into a pipeline."""
+
+from dataclasses import dataclass
+
+import apache_beam as beam
+import pyarrow as pa
+
+from cjkseg_beam.corpus.reading import CorpusPaths, find_corpus, read_piece, split_file
+
+_RUNNERS_ON_THIS_MACHINE = ("FnApiRunner", "SwitchingDirectRunner", "BundleBasedDirectRunner")
+
+
+@dataclass(eq=False, repr=False)
+class ReadCorpus(beam.PTransform):
+    """Yields a corpus as Arrow record batches with a row a sentence (schemas/sentences.json).
+
+    `paths` are files, folders, globs, fsspec URLs or names such as `pku-1998:train`. `format` and
+    `encoding` override detection, which runs while the pipeline is built. Workers must be able to
+    reach the files; a named corpus travels with the job.
+    """
+
+    paths: CorpusPaths
+    format: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__init__()
+
+    def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
+        files = find_corpus(self.paths, self.format, self.encoding)
+        is_remote = type(begin.pipeline.runner).__name__ not in _RUNNERS_ON_THIS_MACHINE
+        sent = [file for file in files if file.is_named and is_remote]
+        pieces = (
+            begin
+            | "Files" >> beam.Create([file for file in files if file not in sent])
+            | "Split" >> beam.FlatMap(split_file)
+        )
+        if sent:
+            from_driver = [piece for file in sent for piece in split_file(file)]
+            named = begin | "Named corpora" >> beam.Create(from_driver, reshuffle=False)
+            pieces = (pieces, named) | "Join" >> beam.Flatten()
+        return (
+            pieces
+            | "Spread" >> beam.Reshuffle()
+            | "Parse" >> beam.FlatMap(read_piece).with_output_types(pa.RecordBatch)
+        )
