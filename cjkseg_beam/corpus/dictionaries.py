@@ -1,0 +1,195 @@
+"""Reads word lists: plain, tab-separated, jieba's and MeCab's CSV. docs/formats.md has the syntax."""
+
+import csv
+import logging
+import posixpath
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import accumulate, chain, islice
+
+import pyarrow as pa
+
+from cjkseg_beam import storage
+from cjkseg_beam.corpus.encodings import detect_encodings
+from cjkseg_beam.corpus.lines import read_blocks
+from cjkseg_beam.errors import InputError
+
+logger = logging.getLogger(__name__)
+
+_WARNINGS_SHOWN = 10
+_HEAD_LINES = 1000
+
+# "#" opens a comment only before a space, so that hashtags are words, as is "#" with a count.
+_COMMENT = re.compile(r"#+(?:$|[^\S\t]|\t(?!\d))")
+_CSV_NAME = re.compile(r"(?i).*\.csv(\.gz|\.zst)?")
+_MECAB_ROW = re.compile(r'(?:"(?:[^"]|"")*"|[^,]*)(?:,\s*"?(?:-?\d+|\*)?"?){3},')
+_COUNTED_ROW = re.compile(r"[^,]*[^,\d],\s*\d+(?:,.*)?")
+_COLUMN_NAMES = {"word", "words", "term", "surface", "词", "词语", "詞", "詞語", "単語", "表層形"}
+_JIEBA_TAG = "(?:[a-z]|a[dgn]|d[fg]|eng|m[gq]|n[grstwxz]|nrfg|nrt|r[grz]|[tz]g|u[dgjlvz]|v[dginq])"
+_JIEBA_FULL = re.compile(rf".*\S\s+[0-9]+\s+{_JIEBA_TAG}")
+_JIEBA_AFTER_CJK = re.compile(rf"(.*[^\s!-~])\s+(?:[0-9]+|{_JIEBA_TAG})")
+_JIEBA_ROW = re.compile(rf"(.*?\S)\s+(?:[0-9]+(?:\s+[A-Za-z_]+)?|{_JIEBA_TAG})|(.*[^\s!-~])\s+[a-z]+")
+
+
+@dataclass(frozen=True)
+class Dictionary:
+    """Distinct entries, in the order read."""
+
+    entries: pa.Array  # list<string>: an entry's parts. One part, unless it prescribes a split.
+    skipped: list[str]  # A message, with file and line, for each row that cannot work.
+
+
+def parse_entry(entry: str) -> list[str]:
+    """The parts of `word`, or of `whole => part part`. Raises `ValueError` with the reason and cure.
+
+    The parts, joined, are the text to match: whitespace in `whole` stays with the part before it.
+    """
+    whole, arrow, split = (side.strip() for side in entry.partition("=>"))
+    parts = split.split()
+    if arrow and parts and "".join(parts) == "".join(whole.split()):
+        match = re.fullmatch(
+            "".join("(" + r"\s*".join(map(re.escape, part)) + r"\s*)" for part in parts), whole
+        )
+        assert match is not None
+        return list(match.groups())
+    if whole and (len(parts) > 1 or re.search(r"\s=>", entry)):
+        raise ValueError(f"the parts after '=>' do not spell {whole[:40]!r}; write 'ABC => A BC'")
+    return [entry.strip()]
+
+
+def _first_field(line: str, delimiter: str) -> str:
+    if not line.startswith('"'):
+        return line.partition(delimiter)[0]
+    try:
+        return next(csv.reader([line], delimiter=delimiter, strict=True))[0]
+    except csv.Error:
+        raise ValueError('its quotes do not pair up; write a quote inside a quoted word as ""') from None
+
+
+def _mecab_word(line: str) -> str:
+    if not _MECAB_ROW.match(line):
+        raise ValueError("is not a MeCab row; write word,left id,right id,cost,features")
+    return _first_field(line, ",")
+
+
+def _jieba_word(line: str) -> str:
+    if "\t" in line.strip():
+        return line.strip().partition("\t")[0]
+    row = _JIEBA_ROW.fullmatch(line.strip())
+    return row[1] or row[2] if row and "=>" not in line else line
+
+
+def _listed_word(line: str) -> str:
+    if "\t" in line.strip():
+        return line.strip().partition("\t")[0]
+    row = _JIEBA_AFTER_CJK.fullmatch(line.strip())
+    return row[1] if row and "=>" not in line else line
+
+
+def _is_row(line: str) -> bool:
+    return bool(line) and not line.isspace() and not ("#" in line and _COMMENT.match(line.lstrip()))
+
+
+def _choose_reader(url: str, head: list[str]) -> Callable[[str], str]:
+    """The function that takes the entry out of each of this file's rows."""
+
+    def count(pattern: re.Pattern[str]) -> int:
+        return sum(bool(pattern.fullmatch(line.strip())) for line in head)
+
+    if 2 * sum(bool(_MECAB_ROW.match(line)) for line in head) > len(head):
+        return _mecab_word
+    if _CSV_NAME.fullmatch(url) or count(_COUNTED_ROW) >= max(2, len(head) - 1):
+        delimiter = next((mark for mark in "\t,;" if all(mark in line for line in head)), ",")
+        return partial(_first_field, delimiter=delimiter)
+    if count(_JIEBA_FULL) or 2 * count(_JIEBA_AFTER_CJK) > len(head):
+        return _jieba_word
+    for line in head:
+        if "\t" not in line.strip() and (word := _listed_word(line)) != line:
+            logger.warning(
+                "%s: %r is read as jieba would, as the word %r; to keep all of it, add a tab and a count",
+                *(url, line.strip(), word),
+            )
+            break
+    return _listed_word
+
+
+def _rows(url: str, encoding: str, skipped: list[str]) -> Iterator[tuple[int, str]]:
+    for block in read_blocks(url, encoding):
+        for number, line in enumerate(block.lines(), block.first_line):
+            if number in block.damaged:
+                skipped.append(f"{url}, line {number}: is not valid {encoding}; repair it, or set --encoding")
+            elif "\ufeff" in line:
+                # Where a file without a final newline was joined to the next.
+                yield from ((number, row) for row in line.split("\ufeff") if _is_row(row))
+            elif _is_row(line):
+                yield number, line
+
+
+def _read_file(url: str, encoding: str, entries: dict[str, list[str] | None], skipped: list[str]) -> None:
+    """Adds to `entries`, which maps an entry's text to its parts, or to None if it is one word."""
+    rows = _rows(url, encoding, skipped)
+    head = list(islice(rows, _HEAD_LINES))
+    if (
+        head
+        and (cells := re.split("[\t,;]", head[0][1]))[1:]
+        and cells[0].strip('#" ').lower() in _COLUMN_NAMES
+    ):
+        head = head if re.search(r"[\t,;]\d", head[0][1]) else head[1:]
+    entry_of = _choose_reader(url, [line[:500] for _, line in head])
+    for number, line in chain(head, rows):
+        try:
+            text, parts = entry_of(line).strip(), None
+            if "\0" in text:
+                raise ValueError("holds a zero byte, so it is not text; remove it, or set --encoding")
+            if "=>" in text and entry_of is not _mecab_word:
+                parts = parse_entry(text)
+                text, parts = "".join(parts), parts if len(parts) > 1 else None
+            # MeCab's dictionaries list the ideographic space, which is never a word here.
+            if text and entries.setdefault(text, parts) != parts:
+                raise ValueError(f"an earlier entry cuts {text[:40]!r} differently; remove one of them")
+        except ValueError as error:
+            skipped.append(f"{url}, line {number}: {error}")
+
+
+def dictionary_files(paths: storage.Paths) -> list[storage.FileInfo]:
+    """The files that `read_dictionary` reads. Of a MeCab folder, those are the CSV files."""
+    files = storage.expand(paths)
+    folders = {
+        posixpath.dirname(file.url) for file in files if file.url.endswith(("/dicrc", ".def", "/sys.dic"))
+    }
+    files = [
+        file for file in files if posixpath.dirname(file.url) not in folders or _CSV_NAME.fullmatch(file.url)
+    ]
+    if not files:
+        raise InputError(
+            f"{min(folders)}: no MeCab CSV file; name the dictionary's source, not its compiled form"
+        )
+    return files
+
+
+def read_dictionary(paths: storage.Paths, encoding: str | None = None) -> Dictionary:
+    """The entries of all the files. A row that cannot work is logged and skipped, unless all are such."""
+    urls = [file.url for file in dictionary_files(paths)]
+    entries: dict[str, list[str] | None] = {}
+    skipped: list[str] = []
+    for url, found in zip(urls, detect_encodings(urls, encoding), strict=True):
+        _read_file(url, found, entries, skipped)
+    if skipped and not entries:
+        raise InputError(skipped[0])
+    for message in skipped[:_WARNINGS_SHOWN]:
+        logger.warning("Skipped %s", message)
+    logger.log(
+        logging.INFO if entries else logging.WARNING,
+        "Loaded %s dictionary %s from %s%s",
+        f"{len(entries):,}",
+        "entry" if len(entries) == 1 else "entries",
+        ", ".join(storage.as_list(paths)),
+        f"; skipped {len(skipped):,}" if skipped else "",
+    )
+    offsets = accumulate((len(parts) if parts else 1 for parts in entries.values()), initial=0)
+    values = [part for text, parts in entries.items() for part in parts or (text,)]
+    return Dictionary(
+        pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), pa.array(values, pa.string())), skipped
+    )
