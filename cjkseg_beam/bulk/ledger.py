@@ -1,0 +1,139 @@
+"""The record of what an output folder holds. Finished, it is the manifest (schemas/manifest.schema.json)."""
+
+import json
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from cjkseg_beam.bulk.settings import Settings
+from cjkseg_beam.corpus.records.source import Source
+from cjkseg_beam.errors import InputError
+
+VERSION = 1
+KIND = "cjkseg-manifest"
+# Rows in a language without a model are expected, so they do not count against the limit.
+OTHER_LANGUAGE = "other_language"
+
+
+@dataclass(frozen=True)
+class Counts:
+    """What went into an output file."""
+
+    bytes: int
+    rows_read: int
+    rows_written: int
+    set_aside: dict[str, int]  # Rows, by reason.
+    characters: int
+    words: int
+    unknown_words: int  # Estimated from a sample.
+    segmenters: dict[str, str | None]  # For each language met, the digest of its segmenter, if it had one.
+    run: str
+
+
+@dataclass(frozen=True)
+class Part:
+    """A run of one input's rows, and the file that they become."""
+
+    path: str  # Below the output folder.
+    source: Source
+    start: int = 0
+    stop: int | None = None  # None for a format whose rows cannot be counted without reading them.
+    counts: Counts | None = None  # Once it is written.
+    published: bool = False  # Whether a manifest has listed it.
+
+    def to_json(self) -> dict[str, Any]:
+        written = vars(self.counts) if self.counts else {}
+        return {
+            "path": self.path,
+            "input": vars(self.source),
+            "start": self.start,
+            "stop": self.stop,
+            **written,
+        }
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any], published: bool = False) -> "Part":
+        path = stored["path"]
+        # These paths get deleted, so a record must not be able to point outside its folder.
+        if {"", ".", ".."} & set(path.split("/")):
+            raise ValueError(f"{path!r} is not below the folder")
+        counts = None
+        if "bytes" in stored:
+            counts = Counts(**{name: stored[name] for name in Counts.__dataclass_fields__})
+        return cls(path, Source(**stored["input"]), stored["start"], stored["stop"], counts, published)
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """A job: planned, under way, or finished, when it has a summary."""
+
+    run: str
+    inputs: list[str]  # As the user gave them, made absolute.
+    settings: Settings
+    segmenters: dict[str, dict[str, Any]]  # By language; see `describe_segmenter`.
+    parts: list[Part]
+    summary: dict[str, Any] | None = None
+    # Files of earlier jobs that are to go. If this job is killed first, the next knows them for ours.
+    stale: list[str] = field(default_factory=list)
+
+    def digests(self) -> dict[str, str]:
+        return {language: described["digest"] for language, described in self.segmenters.items()}
+
+    def paths(self) -> set[str]:
+        """Every output file that this job may have written or has yet to delete."""
+        return {part.path for part in self.parts}.union(self.stale)
+
+    def to_bytes(self) -> bytes:
+        head = {"kind": KIND, "version": VERSION, "run": self.run, "inputs": self.inputs}
+        head |= {"settings": vars(self.settings), "segmenters": self.segmenters}
+        if self.summary is None:
+            head |= {"stale": self.stale, "published": [part.path for part in self.parts if part.published]}
+        else:
+            head |= {"summary": self.summary}
+        # A line for each file: easy to grep, and far quicker to write than indented JSON.
+        files = ",\n    ".join(json.dumps(part.to_json()) for part in self.parts)
+        return f'{json.dumps(head, indent=2)[:-2]},\n  "files": [\n    {files}\n  ]\n}}\n'.encode()
+
+    @classmethod
+    def from_bytes(cls, data: bytes, url: str) -> "Ledger":
+        try:
+            stored = json.loads(data)
+            if stored["kind"] != KIND:
+                raise ValueError("it is another program's")
+            if stored["version"] <= VERSION:
+                return cls._from_json(stored)
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise InputError(
+                f"{url}: is damaged, or was not written by cjkseg ({type(error).__name__}: {error}); "
+                "choose another output folder, or empty this one yourself"
+            ) from error
+        raise InputError(f"{url}: has version {stored['version']}, newer than {VERSION}; upgrade cjkseg-beam")
+
+    @classmethod
+    def _from_json(cls, stored: dict[str, Any]) -> "Ledger":
+        summary, published = stored.get("summary"), set(stored.get("published", ()))
+        parts = [Part.from_json(each, bool(summary) or each["path"] in published) for each in stored["files"]]
+        settings, stale = Settings(**stored["settings"]), stored.get("stale", [])
+        return cls(stored["run"], stored["inputs"], settings, stored["segmenters"], parts, summary, stale)
+
+
+def summarise(parts: Sequence[Part], run: str, seconds: float) -> dict[str, Any]:
+    """The figures of the parts that no manifest has listed yet. The speed is that of `run` alone."""
+    fresh = [part.counts for part in parts if part.counts and not part.published]
+    set_aside = sum((Counter(counts.set_aside) for counts in fresh), Counter[str]())
+    words = sum(counts.words for counts in fresh)
+    this_run = [counts for counts in fresh if counts.run == run]
+    return {
+        "files": len(fresh),
+        "files_resumed": len(fresh) - len(this_run),
+        "files_unchanged": len(parts) - len(fresh),
+        "rows_read": sum(counts.rows_read for counts in fresh),
+        "rows_written": sum(counts.rows_written for counts in fresh),
+        "set_aside": dict(sorted(set_aside.items())),
+        "characters": sum(counts.characters for counts in fresh),
+        "words": words,
+        "unknown_word_share": round(sum(counts.unknown_words for counts in fresh) / max(1, words), 6),
+        "seconds": round(seconds, 3),
+        "characters_per_second": round(sum(counts.characters for counts in this_run) / max(seconds, 1e-3)),
+    }

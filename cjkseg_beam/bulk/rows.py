@@ -1,0 +1,146 @@
+"""Segments a part's rows batch by batch: each with its language's model, counted, or else set aside."""
+
+import functools
+import urllib.parse
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cjkseg_beam.bulk.ledger import OTHER_LANGUAGE, Part
+from cjkseg_beam.bulk.settings import ANY_LANGUAGE, Settings
+from cjkseg_beam.corpus.records.source import Rows
+from cjkseg_beam.corpus.records.writers import Segmented
+from cjkseg_beam.errors import InputError
+from cjkseg_beam.segmenter_spec import SegmenterSpec
+from cjkseg_beam.text.rows import find_bad_rows
+
+# Of each batch, evenly spaced. Looking every word up would cost half as much again as decoding it.
+SAMPLED_WORDS = 1000
+
+
+@functools.lru_cache(maxsize=8)
+def _vocabulary(spec: SegmenterSpec) -> frozenset[str]:
+    return frozenset(spec.get().model.vocabulary.to_pylist())
+
+
+def _estimate_unknown(words: pa.Array, spec: SegmenterSpec) -> float:
+    if len(words) == 0:
+        return 0.0
+    sample = words.take(
+        np.linspace(0, len(words) - 1, min(len(words), SAMPLED_WORDS)).round().astype(np.int64)
+    )
+    known = sum(map(_vocabulary(spec).__contains__, sample.to_pylist()))
+    return len(words) * (len(sample) - known) / len(sample)
+
+
+def _take(values: Any, places: np.ndarray) -> Any:
+    """`take`, which Arrow lacks for string views, even nested ones; joining slices works on any type."""
+    try:
+        return values.take(places)
+    except pa.ArrowNotImplementedError:
+        if isinstance(values, pa.RecordBatch):
+            return pa.record_batch([_take(column, places) for column in values.columns], schema=values.schema)
+        runs = np.split(places, np.flatnonzero(np.diff(places) != 1) + 1)
+        return pa.concat_arrays([values[:0], *(values.slice(run[0], len(run)) for run in runs if len(run))])
+
+
+class RowSegmenter:
+    """Call it with each `Rows` of one part, in order; its attributes then hold the part's counts."""
+
+    def __init__(
+        self,
+        part: Part,
+        settings: Settings,
+        specs: Mapping[str, SegmenterSpec],
+        report: Callable[[list[dict[str, Any]]], None],
+    ) -> None:
+        """`report` gets each batch's rows set aside, as in schemas/set-aside.schema.json."""
+        self._part, self._settings, self._specs, self._report = part, settings, specs, report
+        self.rows_read = self.characters = self.words = 0
+        self.unknown_words = 0.0
+        self.set_aside = Counter[str]()
+        self.languages = set[str]()
+
+    def __call__(self, rows: Rows) -> Segmented:
+        reasons = dict(rows.unreadable)
+        try:
+            segmented = self._segment(rows.batch, reasons)
+        except InputError:
+            # Decoding checks the text anyway, so only a batch with a bad row pays for the search.
+            if not (bad := find_bad_rows(self._texts(rows.batch))):
+                raise
+            reasons = bad | rows.unreadable
+            segmented = self._segment(rows.batch, reasons)
+        if reasons:
+            self.set_aside.update(reasons.values())
+            self._report([self._describe(rows, place, reasons[place]) for place in sorted(reasons)])
+        self.rows_read += len(rows.batch)
+        return segmented
+
+    def _describe(self, rows: Rows, place: int, reason: str) -> dict[str, Any]:
+        return {
+            "file": self._part.source.url,
+            "row": self._part.start + self.rows_read + place,
+            "line": rows.lines[place] if rows.lines else None,
+            "reason": reason,
+        }
+
+    def _texts(self, batch: pa.RecordBatch) -> pa.Array:
+        texts = batch[self._settings.column]
+        return texts if texts.type == pa.string() else texts.cast(pa.large_string())
+
+    def _by_language(self, batch: pa.RecordBatch, usable: np.ndarray) -> dict[str, np.ndarray]:
+        """The places of each language's rows. A row without a language has the empty one."""
+        name = self._settings.language_column
+        if name is None or len(usable) == 0:
+            return {ANY_LANGUAGE: usable} if len(usable) else {}
+        if name not in batch.schema.names:
+            return {urllib.parse.unquote(self._part.source.partition_values().get(name, "")): usable}
+        encoded = batch[name].cast(pa.string()).fill_null("").take(usable).dictionary_encode()
+        codes = encoded.indices.to_numpy()
+        order = np.argsort(codes, kind="stable")
+        groups = np.split(usable[order], np.flatnonzero(np.diff(codes[order])) + 1)
+        languages = [
+            spelt.decode(errors="replace") for spelt in encoded.dictionary.cast(pa.binary()).to_pylist()
+        ]
+        found: dict[str, np.ndarray] = {}
+        for language, group in zip(languages, groups, strict=True):
+            found[language] = np.union1d(found[language], group) if language in found else group
+        return found
+
+    def _segment(self, batch: pa.RecordBatch, reasons: dict[int, str]) -> Segmented:
+        """The rows that are not in `reasons`, to which those of other languages are added."""
+        texts, settings = self._texts(batch), self._settings
+        languages = self._by_language(batch, np.delete(np.arange(len(batch)), list(reasons)))
+        groups = []
+        for language, places in languages.items():
+            if language in self._specs:
+                groups.append((self._specs[language], places))
+            else:
+                reasons.update(dict.fromkeys(places.tolist(), OTHER_LANGUAGE))
+        # Even no rows need columns of the right types.
+        groups = groups or [(next(iter(self._specs.values())), np.arange(0))]
+
+        chosen = [texts if len(places) == len(texts) else texts.take(places) for _, places in groups]
+        results = [
+            spec.get().columns(strings, offsets=settings.offsets, tags=settings.tags)
+            for (spec, _), strings in zip(groups, chosen, strict=True)
+        ]
+        self.languages.update(languages)
+        for (spec, _), strings, result in zip(groups, chosen, results, strict=True):
+            words = result["words"].flatten()
+            self.characters += pc.sum(pc.utf8_length(strings)).as_py() or 0
+            self.words += len(words)
+            self.unknown_words += _estimate_unknown(words, spec)
+
+        kept = np.concatenate([places for _, places in groups])
+        added = {new: results[0][name] for name, new in settings.added_columns().items()}
+        if len(groups) > 1:
+            order = np.argsort(kept)
+            for name, new in settings.added_columns().items():
+                added[new] = pa.concat_arrays([result[name] for result in results]).take(order)
+        return Segmented(batch if len(kept) == len(batch) else _take(batch, np.sort(kept)), added)

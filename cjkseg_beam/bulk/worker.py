@@ -1,0 +1,94 @@
+"""Writes one part: reads its rows, segments them, publishes the file, checks it, and leaves a receipt."""
+
+import contextlib
+import dataclasses
+import json
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+from cjkseg_beam.bulk.folder import Folder, is_intact, receipt_path, set_aside_path
+from cjkseg_beam.bulk.inputs import READERS, check_unchanged
+from cjkseg_beam.bulk.ledger import Counts, Part
+from cjkseg_beam.bulk.planning import Run
+from cjkseg_beam.bulk.publishing import check_owner
+from cjkseg_beam.bulk.rows import RowSegmenter
+from cjkseg_beam.bulk.settings import Settings, describe_segmenter
+from cjkseg_beam.corpus.records import json_lines, parquet
+from cjkseg_beam.corpus.records.source import Rows
+from cjkseg_beam.corpus.records.writers import OUTPUT_FORMATS, count_lines
+from cjkseg_beam.errors import InputError, JobError
+
+
+def _read(part: Part, settings: Settings) -> Iterator[Rows]:
+    if part.stop is not None:
+        return parquet.read(part.source, part.start, part.stop)
+    if part.source.format == "jsonl" and settings.output_format != "parquet":
+        return json_lines.read_verbatim(part.source, settings.columns())
+    return READERS[part.source.format].read(part.source, settings.columns())
+
+
+def _write(part: Part, run: Run, folder: Folder) -> RowSegmenter:
+    """Publishes the output file and, if there are any, the rows set aside."""
+    with contextlib.ExitStack() as files:
+        output, set_aside = files.enter_context(folder.publish(part.path)), list[BinaryIO]()
+
+        def report(rows: list[dict[str, Any]]) -> None:
+            if not set_aside:
+                set_aside.append(files.enter_context(folder.publish(set_aside_path(part.path))))
+            set_aside[0].write("".join(json.dumps(row) + "\n" for row in rows).encode())
+
+        segmenter = RowSegmenter(part, run.settings, run.segmenters, report)
+        write = OUTPUT_FORMATS[run.settings.output_format].write
+        write(output, map(segmenter, _read(part, run.settings)), run.settings.column)
+        check_unchanged(part.source)
+        check_owner(run, folder)
+    return segmenter
+
+
+def _reconcile(part: Part, run: Run, folder: Folder, segmenter: RowSegmenter) -> Counts:
+    """Counts the rows in the published files, and holds them against the input's."""
+    rows_in = segmenter.rows_read if part.stop is None else part.stop - part.start
+    written = OUTPUT_FORMATS[run.settings.output_format].count_rows(folder.url_of(part.path))
+    set_aside = count_lines(folder.url_of(set_aside_path(part.path))) if segmenter.set_aside else 0
+    if rows_in != written + set_aside:
+        folder.delete([part.path, set_aside_path(part.path)])
+        raise JobError(
+            f"{part.source.url}: {rows_in:,} rows went in, but {written:,} were written and {set_aside:,} "
+            "set aside; check that the file is sound"
+        )
+    digests = {language: describe_segmenter(spec)["digest"] for language, spec in run.segmenters.items()}
+    return Counts(
+        bytes=folder.size(part.path) or 0,
+        rows_read=rows_in,
+        rows_written=written,
+        set_aside=dict(sorted(segmenter.set_aside.items())),
+        characters=segmenter.characters,
+        words=segmenter.words,
+        unknown_words=round(segmenter.unknown_words),
+        segmenters={language: digests.get(language) for language in sorted(segmenter.languages)},
+        run=run.id,
+    )
+
+
+def write_part(part: Part, run: Run) -> Part:
+    """Returns the part with its counts. Two attempts, even at once, write the same bytes."""
+    folder = Folder(run.output)
+    check_owner(run, folder)
+    receipt = folder.read_receipt(part.path)
+    if receipt and receipt.counts and receipt.counts.run == run.id and is_intact(receipt, folder.size):
+        return receipt
+    check_unchanged(part.source)
+    try:
+        written = dataclasses.replace(part, counts=_reconcile(part, run, folder, _write(part, run, folder)))
+        folder.write(receipt_path(part.path), json.dumps(written.to_json()).encode(), durable=False)
+    except (InputError, OSError) as error:
+        # Either of these would be the real cause.
+        check_unchanged(part.source)
+        check_owner(run, folder)
+        if isinstance(error, InputError):
+            raise
+        raise JobError(
+            f"{folder.url_of(part.path)}: could not be made ({error}); once that is mended, "
+            "the same command finishes the job"
+        ) from error
+    return written

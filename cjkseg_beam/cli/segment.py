@@ -1,0 +1,55 @@
+"""`cjkseg segment`."""
+
+import argparse
+
+from cjkseg_beam import storage
+from cjkseg_beam.bulk.planning import Job
+from cjkseg_beam.bulk.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
+from cjkseg_beam.cli.options import add_segmenter_options, segmenter_spec
+from cjkseg_beam.corpus.records.formats import FORMATS
+from cjkseg_beam.corpus.records.writers import OUTPUT_FORMATS
+from cjkseg_beam.jobs.runner import pipeline_options
+from cjkseg_beam.jobs.segment import describe, segment_files
+
+TAKES_BEAM_OPTIONS = True
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("inputs", nargs="+", metavar="INPUT", help="a file, folder, glob or URL")
+    add("--model", required=True, metavar="FILE", help="a model from 'cjkseg train'")
+    add("--output", required=True, metavar="DIR", help="a new or empty folder, or that of a job to finish")
+    add("--column", default="text", metavar="NAME", help="the column of text (default: text)")
+    add("--output-column", default="words", metavar="NAME", help="the column to add (default: words)")
+    add("--offsets", action="store_true", help="add each word's start and end, in code points")
+    add("--offsets-only", action="store_true", help="add the offsets without the words")
+    add("--tags", action="store_true", help="add parts of speech, if the model has them")
+    add("--format", choices=FORMATS, help="the input's format (default: detected)")
+    add("--encoding", metavar="NAME", help="the input's encoding (default: detected)")
+    add("--output-format", choices=list(OUTPUT_FORMATS), default="parquet", help="(default: parquet)")
+    add(
+        "--max-set-aside",
+        type=float,
+        default=MAX_SET_ASIDE,
+        metavar="SHARE",
+        help=f"fail if a larger share of the rows cannot be used (default: {MAX_SET_ASIDE})",
+    )
+    add("--overwrite", action="store_true", help="replace the output of an earlier job")
+    add_segmenter_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    options = pipeline_options(args.beam_args)
+    args.words, args.offsets = not args.offsets_only, args.offsets or args.offsets_only
+    job = Job(
+        args.inputs,
+        storage.absolute(args.output),
+        {ANY_LANGUAGE: segmenter_spec(args)},
+        Settings.from_attributes(args),
+        args.max_set_aside,
+        existing="overwrite" if args.overwrite else "refuse",
+    )
+    if summary := segment_files(job, options):
+        print(describe(summary, args.output.rstrip("/")))
+    else:
+        print(f"Nothing to do: {args.output} is already complete. --overwrite would do it again.")

@@ -1,0 +1,73 @@
+"""Tells the format and encoding of each file to be segmented."""
+
+import posixpath
+import re
+from collections.abc import Sequence
+
+from cjkseg_beam import storage
+from cjkseg_beam.corpus.encodings import detect_encodings
+from cjkseg_beam.corpus.records.source import Source
+from cjkseg_beam.errors import InputError
+
+FORMATS = ("parquet", "jsonl", "csv", "tsv", "text")
+
+_BY_SUFFIX = {
+    **dict.fromkeys((".parquet", ".parq", ".pq"), "parquet"),
+    **dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl"),
+    **dict.fromkeys((".tsv", ".tab"), "tsv"),
+    **dict.fromkeys((".txt", ".text"), "text"),
+    ".csv": "csv",
+}
+_COMPRESSION_SUFFIX = re.compile(r"\.(gz|gzip|zst|zstd)$", re.IGNORECASE)
+_JSON_OBJECT = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*"')
+_NOT_READ = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet",
+    b"\xd0\xcf\x11\xe0": "an Office document",
+    b"\xfd7zXZ": "compressed with xz",
+    b"BZh91AY": "compressed with bzip2",
+    b"ARROW1": "an Arrow file",
+    b"Obj\x01": "an Avro file",
+    b"%PDF-": "a PDF",
+    b"PAR1\x15": "a Parquet file inside gzip or zstd",
+}
+
+
+def split_suffix(name: str) -> tuple[str, str | None]:
+    """The name without the suffixes that we know, and the format that they stand for."""
+    name = _COMPRESSION_SUFFIX.sub("", name)
+    stem, suffix = posixpath.splitext(name)
+    return (stem, _BY_SUFFIX[suffix.lower()]) if suffix.lower() in _BY_SUFFIX else (name, None)
+
+
+def _format_of(file: storage.FileInfo) -> str | None:
+    """None if only plain text is left to assume."""
+    named = split_suffix(file.url)[1]
+    if named == "parquet":
+        return named
+    with storage.open_binary(file.url) as stream:
+        if stream.read(5) == b"PAR1\x15":
+            return "parquet"
+    with storage.open_decompressed(file.url) as stream:
+        head = stream.read(512)
+    for magic, kind in _NOT_READ.items():
+        if head.startswith(magic):
+            raise InputError(f"{file.url}: is {kind}; save it as Parquet, JSON Lines, CSV or plain text")
+    if head[257:263] in (b"ustar\0", b"ustar "):
+        raise InputError(f"{file.url}: is a tar archive; unpack it")
+    return named or ("jsonl" if _JSON_OBJECT.match(head) else None)
+
+
+def identify(files: Sequence[storage.FileInfo], format: str | None, encoding: str | None) -> list[Source]:
+    """The files with their formats and encodings: as given, or else by their names and contents."""
+    formats = [format or _format_of(file) for file in files]
+    if None in formats and (tables := set(formats) - {None, "text"}):
+        raise InputError(
+            f"{files[formats.index(None)].url}: its format is unclear, among {min(map(str, tables))} files; "
+            "leave it out with a glob, or give --format"
+        )
+    encoded = [file.url for file, name in zip(files, formats, strict=True) if name != "parquet"]
+    encodings = dict(zip(encoded, detect_encodings(encoded, encoding), strict=True))
+    return [
+        Source(file.url, file.relative, file.size, file.stamp, name or "text", encodings.get(file.url))
+        for file, name in zip(files, formats, strict=True)
+    ]

@@ -1,0 +1,94 @@
+"""Runs a segmenting job from the driver: the lock, the plan, the pipeline, and word of its progress."""
+
+import contextlib
+import logging
+import threading
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from apache_beam.options.pipeline_options import PipelineOptions
+
+from cjkseg_beam.bulk.folder import MANIFEST, SET_ASIDE, WORK, Folder
+from cjkseg_beam.bulk.ledger import summarise
+from cjkseg_beam.bulk.lock import locked
+from cjkseg_beam.bulk.planning import Job, Plan, make_plan
+from cjkseg_beam.bulk.publishing import clear_work
+from cjkseg_beam.errors import JobError
+from cjkseg_beam.jobs.runner import run_pipeline
+from cjkseg_beam.transforms.segment_files import RunPlan
+
+logger = logging.getLogger(__name__)
+
+_PROGRESS_SECONDS = 10.0
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+@contextlib.contextmanager
+def _showing_progress(folder: Folder, files: int) -> Iterator[None]:
+    """Counts the workers' receipts, which works on any runner."""
+    ended = threading.Event()
+
+    def watch() -> None:
+        shown = 0
+        while not ended.wait(_PROGRESS_SECONDS * (1 + files / 20_000)):
+            with contextlib.suppress(OSError):
+                done = sum(path.endswith(".receipt") for path in folder.sizes(WORK))
+                if shown < done <= files:
+                    logger.info("%s of %s written", f"{done:,}", counted(files, "file"))
+                    shown = done
+
+    threading.Thread(target=watch, name="progress", daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()
+
+
+def run_plan(plan: Plan, options: PipelineOptions) -> dict[str, Any]:
+    """Carries the plan out, and returns the summary. The caller holds the folder's lock."""
+    folder, pending = Folder(plan.run.output), plan.pending()
+    if plan.is_complete:
+        clear_work(folder)  # In case the last run was killed just after its manifest.
+        return summarise(plan.ledger.parts, plan.run.id, 0)
+    formats = Counter(source.format for source in {part.source for part in pending})
+    logger.info(
+        "Segmenting %s into %s%s",
+        ", ".join(counted(count, f"{name} file") for name, count in sorted(formats.items()))
+        or "no more files",
+        folder.url,
+        f" ({counted(done, 'file')} already done)" if (done := len(plan.ledger.parts) - len(pending)) else "",
+    )
+    with _showing_progress(folder, len(pending)):
+        run_pipeline(lambda pipeline: pipeline | "SegmentFiles" >> RunPlan(plan), options)
+    manifest = folder.read_ledger(MANIFEST)
+    if manifest is None or manifest.summary is None or manifest.run != plan.run.id:
+        raise JobError(f"{folder.url}: the job ended, but its manifest is not there; can the workers see it?")
+    return manifest.summary
+
+
+def segment_files(job: Job, options: PipelineOptions) -> dict[str, Any] | None:
+    """Does what is left of the job and returns the summary, or None if it was complete already."""
+    with locked(Folder(job.output)):
+        plan = make_plan(job)
+        summary = run_plan(plan, options)
+    return None if plan.is_complete else summary
+
+
+def describe(summary: dict[str, Any], output: str) -> str:
+    """The summary, for people."""
+    reasons = ", ".join(f"{rows:,} {reason}" for reason, rows in summary["set_aside"].items())
+    kept = summary["files_unchanged"]
+    lines = {
+        "Output": f"{counted(summary['files'], 'file')} in {output}"
+        + (f", beside {kept:,} unchanged" * bool(kept)),
+        "Rows": f"{summary['rows_read']:,} read, {summary['rows_written']:,} written",
+        "Set aside": f"{reasons}; listed in {output}/{SET_ASIDE}" if reasons else "none",
+        "Characters": f"{summary['characters']:,}",
+        "Words": f"{summary['words']:,}, about {summary['unknown_word_share']:.1%} unknown to the model",
+        "Speed": f"{summary['characters_per_second']:,} characters/s over {summary['seconds']:.1f} s",
+    }
+    return "\n".join(f"{name:<11} {value}" for name, value in lines.items())
