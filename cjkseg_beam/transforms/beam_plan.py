@@ -1,7 +1,9 @@
 """Runs a method's training steps on Beam. `Data` is a PCollection of (shard number, element) pairs."""
 
 import collections
+import logging
 import operator
+import threading
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -13,7 +15,11 @@ from cjkseg_beam.methods.plan import Data, Plan, Totals, Value, add_totals
 from cjkseg_beam.methods.shards import Sharding, deal, join_shard, measure, plan_shards
 from cjkseg_beam.transforms.merge_counts import MergeCounts
 
+logger = logging.getLogger(__name__)
+
 Step = Callable[..., Any]
+
+_QUIET_SECONDS = 1.0
 
 
 def _join(group: tuple[int, Iterable[pa.RecordBatch]], sharding: Sharding) -> tuple[int, Any]:
@@ -39,12 +45,20 @@ class ShardCorpus(beam.PTransform):
         )
 
 
-def _on_shard(numbered: tuple[int, Any], function: Step, *args: Any) -> tuple[int, Any]:
+def _on_shard(numbered: tuple[int, Any], label: str, function: Step, *args: Any) -> tuple[int, Any]:
+    if numbered[0] == 0:
+        logger.info("%s", label)
     return numbered[0], function(numbered[1], *args)
 
 
-def _once(_: None, function: Step, *args: Any) -> Any:
-    return function(*args)
+def _once(_: None, label: str, function: Step, *args: Any) -> Any:
+    # Most of these steps are bookkeeping, so only a slow one shows as progress.
+    announce = threading.Timer(_QUIET_SECONDS, logger.info, ("%s", label))
+    announce.start()
+    try:
+        return function(*args)
+    finally:
+        announce.cancel()
 
 
 def _as_one_table(partitions: list[pa.Table]) -> pa.Table:
@@ -77,7 +91,10 @@ def _side_inputs(args: Iterable[Any]) -> list[Any]:
 
 
 class BeamPlan(Plan):
-    """Unrolls every step into one pipeline, as a job on a cluster is slow to start."""
+    """Unrolls every step into one pipeline, as a job on a cluster is slow to start.
+
+    Workers log each step's label as they reach it, which on the local runner is the progress that users see.
+    """
 
     def __init__(self, batches: beam.PCollection, read_lexicon: Callable[[], pa.Array | None]) -> None:
         self._labels: collections.Counter[str] = collections.Counter()
@@ -90,7 +107,7 @@ class BeamPlan(Plan):
         return label if self._labels[label] == 1 else f"{label} ({self._labels[label]})"
 
     def _map(self, label: str, function: Step, data: Data[Any], *args: Any) -> Any:
-        return data.handle | self._unique(label) >> beam.Map(_on_shard, function, *_side_inputs(args))
+        return data.handle | self._unique(label) >> beam.Map(_on_shard, label, function, *_side_inputs(args))
 
     def _count(self, label: str, function: Step, data: Data[Any], *args: Any) -> Any:
         merge = beam.Values() | MergeCounts() | beam.combiners.ToList() | beam.Map(_as_one_table)
@@ -105,4 +122,4 @@ class BeamPlan(Plan):
         return self._map(label, function, data, *args) | self._unique(f"{label}, gathered") >> gather
 
     def _derive(self, label: str, function: Step, *args: Any) -> Any:
-        return self._start | self._unique(label) >> beam.Map(_once, function, *_side_inputs(args))
+        return self._start | self._unique(label) >> beam.Map(_once, label, function, *_side_inputs(args))

@@ -1,0 +1,87 @@
+"""The training job: checks what can be checked first, trains on Beam, and publishes the model whole."""
+
+import dataclasses
+import logging
+import os
+import tempfile
+import uuid
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.options.pipeline_options import PipelineOptions
+
+from cjkseg_beam import storage
+from cjkseg_beam.corpus.reading import check_trainable, find_corpus
+from cjkseg_beam.errors import InputError, JobError
+from cjkseg_beam.jobs.runner import run_for_result
+from cjkseg_beam.methods import DEFAULT_METHOD
+from cjkseg_beam.model import Model, plan_model
+from cjkseg_beam.transforms.read import ReadCorpus
+from cjkseg_beam.transforms.train import check_request, training_plan
+
+logger = logging.getLogger(__name__)
+
+
+@dataclasses.dataclass(frozen=True)
+class Training:
+    """What to train, and where the model goes."""
+
+    model: str
+    method: str = DEFAULT_METHOD
+    settings: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    lexicon: Sequence[str] = ()
+    lexicon_encoding: str | None = None
+
+
+def _try_writing_beside(url: str) -> None:
+    if storage.is_local(url):
+        folder = os.path.dirname(os.path.realpath(url))
+        while not os.path.lexists(folder):
+            folder = os.path.dirname(folder)
+        if len(os.fsencode(os.path.basename(url))) > 255:
+            raise OSError("its name is too long")
+        if os.path.isfile(url) or not os.path.exists(url):  # A device or pipe is written to as it is.
+            tempfile.TemporaryFile(dir=folder).close()
+    else:
+        fs, probe = storage.open_fs(f"{url}.{uuid.uuid4().hex}.tmp")
+        fs.pipe_file(probe, b"")
+        fs.rm_file(probe)
+
+
+def check_writable(path: str, inputs: Sequence[str] = ()) -> None:
+    """Refuses a path where no file can be written, or that is one of the input URLs. Leaves nothing behind."""
+    url, (fs, fs_path) = storage.absolute(path), storage.open_fs(path)
+    if os.path.realpath(url) in map(os.path.realpath, inputs):
+        raise InputError(f"{path}: is also an input, and would be overwritten; choose another path")
+    try:
+        if path.endswith("/") or fs.isdir(fs_path):
+            raise OSError("it is a folder")
+        _try_writing_beside(url)
+    except Exception as error:  # Each store has errors of its own.
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be written ({reason}); choose another path") from error
+
+
+def _publish(model: Model, path: str) -> None:
+    model.save(path)
+    if not storage.is_local(path) and storage.read_bytes(path) != model.data:
+        raise JobError(f"{path}: the store did not keep the model as it was written; train again")
+
+
+def train_model(corpus: ReadCorpus, training: Training, options: PipelineOptions) -> Model:
+    """Trains and saves a model. The driver saves it once it has arrived whole, so a failure changes nothing."""
+    check_request(training.method, training.settings, bool(training.lexicon))
+    lexicon_files = [file.url for file in storage.expand(training.lexicon)] if training.lexicon else []
+    files = find_corpus(corpus.paths, corpus.format, corpus.encoding)
+    check_writable(training.model, [*lexicon_files, *(file.url for file in files)])
+    check_trainable(files)
+
+    def build(pipeline: beam.Pipeline) -> beam.PCollection:
+        plan = training_plan(pipeline | ReadCorpus(files), training.lexicon, training.lexicon_encoding)
+        logger.info("Training %s", training.method)
+        return plan_model(plan, training.method, training.settings).handle
+
+    model: Model = run_for_result(build, options)
+    _publish(model, training.model)
+    return model
