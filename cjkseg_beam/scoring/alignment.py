@@ -1,8 +1,9 @@
 """Lays the gold and the predicted words of a batch along the characters that they share."""
 
-import os
+import zlib
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -39,6 +40,10 @@ class Cuts:
     def texts(self) -> pa.Array:
         """Each sentence's characters."""
         return pc.binary_join(pa.ListArray.from_arrays(self.firsts.astype(np.int32), self.words), "")
+
+    def hashes(self) -> np.ndarray:
+        """A number a sentence that depends on its characters alone."""
+        return np.fromiter(map(zlib.crc32, self.texts.cast(pa.binary()).to_pylist()), np.int64)
 
     def per_sentence(self, chosen: np.ndarray) -> np.ndarray:
         """How many of each sentence's words a mask over the words picks."""
@@ -95,7 +100,7 @@ def describe_difference(gold: str, predicted: str) -> str:
     """Says where two unequal texts part."""
     if not predicted:
         return "the prediction is empty"
-    same = len(os.path.commonprefix([gold, predicted]))
+    same = next(i for i, (ours, theirs) in enumerate(zip_longest(gold, predicted)) if ours != theirs)
     ours, theirs = (text[same : same + _QUOTED_CHARACTERS] for text in (gold, predicted))
     return f"from character {same + 1} the gold has {ours!r} but the prediction has {theirs!r}"
 

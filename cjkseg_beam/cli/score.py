@@ -1,0 +1,73 @@
+"""`cjkseg score`."""
+
+import argparse
+import json
+import logging
+
+from cjkseg_beam import storage
+from cjkseg_beam.cli.options import add_segmenter_options, segmenter_spec
+from cjkseg_beam.corpus.formats import FORMATS
+from cjkseg_beam.errors import InputError
+from cjkseg_beam.jobs.runner import pipeline_options
+from cjkseg_beam.jobs.score import evaluate_corpus
+from cjkseg_beam.report.scores import scores_json, scores_page, scores_text
+from cjkseg_beam.scoring.vocabulary import VocabularyFile
+from cjkseg_beam.transforms.read import ReadCorpus
+
+logger = logging.getLogger(__name__)
+
+TAKES_BEAM_OPTIONS = True
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("gold", nargs="+", metavar="GOLD", help="a segmented corpus: a file, folder, glob, URL or name")
+    system = parser.add_mutually_exclusive_group(required=True)
+    system.add_argument("--model", metavar="FILE", help="segment the gold text with this model")
+    system.add_argument(
+        "--predicted",
+        action="append",
+        metavar="PATH",
+        help="the output of 'cjkseg segment', or any segmented corpus of the same text; may be repeated",
+    )
+    add(
+        "--vocabulary",
+        metavar="FILE",
+        help="known words: a model, word list or corpus (default: the model's)",
+    )
+    add("--json", action="store_true", help="print one JSON object instead of the table")
+    add("--report", metavar="FILE.html", help="also write a page with intervals and the most frequent errors")
+    add("--format", choices=FORMATS, help="the gold's format (default: detected)")
+    add("--encoding", metavar="NAME", help="the gold's encoding (default: detected)")
+    add("--predicted-format", choices=FORMATS, help="instead of detecting it")
+    add("--predicted-encoding", metavar="NAME", help="instead of detecting it")
+    add("--vocabulary-encoding", metavar="NAME", help="instead of detecting it")
+    add_segmenter_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    options = pipeline_options(args.beam_args)
+    if args.predicted and (args.user_dict or args.allow_cuts_in):
+        raise InputError(
+            "--user-dict and --allow-cuts-in cannot change --predicted words; use them with --model"
+        )
+    predicted = args.predicted and ReadCorpus(args.predicted, args.predicted_format, args.predicted_encoding)
+    evaluation = evaluate_corpus(
+        ReadCorpus(args.gold, args.format, args.encoding),
+        predicted or segmenter_spec(args),
+        options,
+        vocabulary=args.vocabulary and VocabularyFile.resolve(args.vocabulary, args.vocabulary_encoding),
+        with_mistakes=bool(args.report),
+    )
+    scores = evaluation.tally.scores()
+    print(json.dumps(scores_json(scores)) if args.json else scores_text(scores))
+    if args.report:
+        subject = {
+            "Gold": args.gold,
+            "Model": args.model,
+            "User dictionary": args.user_dict,
+            "Predicted": args.predicted,
+            "Vocabulary": args.vocabulary,
+        }
+        storage.write_bytes(args.report, scores_page(evaluation, subject))
+        logger.info("Wrote %s", args.report)

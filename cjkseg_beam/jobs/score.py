@@ -1,0 +1,48 @@
+"""The scoring job: a gold corpus against a model, or against predictions made earlier."""
+
+import apache_beam as beam
+from apache_beam.options.pipeline_options import PipelineOptions
+
+from cjkseg_beam import storage
+from cjkseg_beam.errors import InputError
+from cjkseg_beam.jobs.runner import run_for_result
+from cjkseg_beam.scoring import Scores
+from cjkseg_beam.scoring.evaluation import Evaluation
+from cjkseg_beam.scoring.vocabulary import VocabularyFile
+from cjkseg_beam.segmenter_spec import SegmenterSpec
+from cjkseg_beam.transforms.read import ReadCorpus
+from cjkseg_beam.transforms.score import EvaluateSegmentation
+
+
+def evaluate_corpus(
+    gold: ReadCorpus,
+    system: SegmenterSpec | ReadCorpus,
+    options: PipelineOptions,
+    *,
+    vocabulary: VocabularyFile | None = None,
+    with_mistakes: bool = False,
+) -> Evaluation:
+    """Evaluates a model, or the predictions that `system` reads. A gold corpus with no words is refused."""
+    spec = system if isinstance(system, SegmenterSpec) else None
+    evaluate = EvaluateSegmentation(spec, vocabulary, with_mistakes=with_mistakes)
+
+    def build(pipeline: beam.Pipeline) -> beam.PCollection:
+        sentences = pipeline | "ReadGold" >> gold
+        return (sentences if spec else (sentences, pipeline | "ReadPredicted" >> system)) | evaluate
+
+    evaluation: Evaluation = run_for_result(build, options)
+    if not evaluation.tally.sentences:
+        raise InputError("the gold corpus has no sentences; name a segmented corpus")
+    return evaluation
+
+
+def score_model(
+    gold_paths: storage.Paths,
+    spec: SegmenterSpec,
+    options: PipelineOptions,
+    *,
+    format: str | None = None,
+    encoding: str | None = None,
+) -> Scores:
+    """Segments a gold corpus's text with a model, and scores the result."""
+    return evaluate_corpus(ReadCorpus(gold_paths, format, encoding), spec, options).tally.scores()

@@ -1,0 +1,1 @@
+"""What users read: tables for the terminal, and self-contained pages with their charts."""

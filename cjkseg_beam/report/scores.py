@@ -1,0 +1,62 @@
+"""One segmentation's scores: as a table for the terminal, and as a page."""
+
+import regex
+
+from cjkseg_beam.report.rendering import Subject, page, percent, text_table
+from cjkseg_beam.scoring import Scores, bootstrap
+from cjkseg_beam.scoring.evaluation import LENGTHS, SCRIPTS, Evaluation
+from cjkseg_beam.scoring.mistakes import KINDS
+
+_KANA = regex.compile(r"[\p{Hiragana}\p{Katakana}]")
+
+
+def scores_json(scores: Scores) -> dict[str, float | int | None]:
+    """As schemas/scores.schema.json describes it."""
+    return {"version": 1, **scores.as_dict()}
+
+
+def scores_text(scores: Scores) -> str:
+    rows = [("All words", scores.precision, scores.recall, scores.f1)]
+    oov_rate = "unknown without --vocabulary"
+    if scores.oov_rate is not None:
+        rows.append(("Known (IV)", scores.iv_precision, scores.iv_recall, scores.iv_f1))
+        rows.append(("Unknown (OOV)", scores.oov_precision, scores.oov_recall, scores.oov_f1))
+        oov_rate = f"{percent(scores.oov_rate)}%"
+    table = [("%", "Precision", "Recall", "F1"), *((name, *map(percent, row)) for name, *row in rows)]
+    return (
+        f"{text_table(table)}\n\n"
+        f"{scores.gold_words:,} gold words in {scores.sentences:,} sentences; OOV rate {oov_rate}\n"
+        f"Boundary accuracy {percent(scores.boundary_accuracy)}%; "
+        f"{scores.over_generated:,} over-generated, {scores.under_generated:,} under-generated"
+    )
+
+
+def scores_page(evaluation: Evaluation, subject: Subject) -> bytes:
+    """The HTML report."""
+    tally = evaluation.tally
+
+    def recall_rows(labels: tuple[str, ...]) -> list[tuple[str, int, int]]:
+        return [(label, evaluation.recalled[label], evaluation.gold[label]) for label in labels]
+
+    classes = {"Known": tally.known, "Unknown": tally.unknown}
+    examples = [example for mistake in evaluation.mistakes for example in mistake.examples]
+    # Browsers choose between the Chinese and Japanese shapes of a character by the language.
+    has_kana = any(_KANA.search(piece.text) for example in examples for piece in example.pieces)
+    return page(
+        "scores.html",
+        subject,
+        scores=tally.scores(),
+        intervals={
+            measure: bootstrap.interval(samples)
+            for measure, samples in bootstrap.resample(evaluation.groups).items()
+        },
+        resamples=bootstrap.RESAMPLES,
+        by_length=recall_rows(LENGTHS),
+        by_script=recall_rows(SCRIPTS),
+        by_vocabulary=[(name, words.correct, words.gold) for name, words in classes.items()],
+        mistakes={
+            kind: [mistake for mistake in evaluation.mistakes if mistake.kind == kind] for kind in KINDS
+        },
+        totals=evaluation.mistakes_by_kind,
+        language="ja" if has_kana else "zh",
+    )

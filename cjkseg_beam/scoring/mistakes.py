@@ -1,0 +1,103 @@
+"""The places where a prediction differs from the gold, counted and with a few examples each.
+
+A mistake is a stretch between two neighbouring cuts that both sides make, inside which some side cuts.
+If only the prediction does, a word was wrongly split; if only the gold does, words were wrongly joined;
+if both do, the words cross.
+"""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from cjkseg_beam.scoring.alignment import Alignment
+
+KINDS = ("split", "joined", "crossing")
+MISTAKES_A_KIND = 12
+EXAMPLES_A_MISTAKE = 2
+# In characters: how much of a mistake is shown, and how much of the sentence on either side.
+_SHOWN = 24
+_CONTEXT = 4
+
+
+class Piece(NamedTuple):
+    """A run of characters that neither side cuts, and who cuts before it."""
+
+    text: str
+    gold_cut: bool
+    predicted_cut: bool
+    mistaken: bool
+
+
+class Example(NamedTuple):
+    """One occurrence. Examples sort in corpus order."""
+
+    part: int
+    line: int
+    column: int
+    source: str
+    pieces: tuple[Piece, ...]
+
+
+@dataclass(frozen=True)
+class Mistake:
+    """All occurrences of the same gold words predicted in the same wrong way. Its size is bounded."""
+
+    kind: str
+    count: int
+    examples: tuple[Example, ...]
+
+    def rank(self) -> tuple[int, Example]:
+        """Sorts the most frequent first, and equals in corpus order."""
+        return -self.count, self.examples[0]
+
+
+def merge_mistakes(same: Iterable[Mistake]) -> Mistake:
+    """Merges occurrences of one mistake, keeping the first examples in corpus order."""
+    first, *others = same
+    examples = sorted(example for mistake in (first, *others) for example in mistake.examples)
+    count = first.count + sum(mistake.count for mistake in others)
+    return Mistake(first.kind, count, tuple(examples[:EXAMPLES_A_MISTAKE]))
+
+
+def find_mistakes(alignment: Alignment) -> Iterable[tuple[bytes, Mistake]]:
+    """Each distinct mistake of a batch, under a key that is the same in every batch."""
+    gold, shared = alignment.gold, alignment.shared_edges
+    text = "".join(gold.texts.to_pylist())
+    cuts = np.zeros((2, len(text) + 1), bool)
+    cuts[0, gold.edges] = cuts[1, alignment.predicted.edges] = True
+    gold_cuts, predicted_cuts = (
+        np.diff(np.searchsorted(side.edges, shared)) > 1 for side in (gold, alignment.predicted)
+    )
+    sentence_edges = gold.edges[gold.firsts]
+    parts, lines, sources = (alignment.sentences[name].to_pylist() for name in ("part", "line", "source"))
+
+    found: dict[bytes, Mistake] = {}
+    for stretch in np.flatnonzero(gold_cuts | predicted_cuts):
+        start, end = shared[stretch : stretch + 2].tolist()
+        row = int(np.searchsorted(sentence_edges, start, "right")) - 1
+        first, last = sentence_edges[row : row + 2].tolist()
+        pieces = _pieces(text, cuts, range(start, end), range(first, last))
+        kind = "split" if not gold_cuts[stretch] else "crossing" if predicted_cuts[stretch] else "joined"
+        mistake = Mistake(kind, 1, (Example(parts[row], lines[row], start - first, sources[row], pieces),))
+        key = hashlib.blake2b(
+            text[start:end].encode() + cuts[:, start:end].tobytes(), digest_size=16
+        ).digest()
+        found[key] = merge_mistakes([found[key], mistake]) if key in found else mistake
+    return found.items()
+
+
+def _pieces(text: str, cuts: np.ndarray, mistaken: range, sentence: range) -> tuple[Piece, ...]:
+    """A mistake with its context, cut wherever either side cuts."""
+    clipped = len(mistaken) > _SHOWN
+    start = max(sentence.start, mistaken.start - _CONTEXT)
+    end = mistaken.start + _SHOWN if clipped else min(sentence.stop, mistaken.stop + _CONTEXT)
+    inner = np.flatnonzero(cuts[:, start + 1 : end].any(axis=0)) + start + 1
+    pieces = [
+        Piece(text[left:right], bool(cuts[0, left]), bool(cuts[1, left]), left in mistaken)
+        for left, right in pairwise([start, *inner.tolist(), end])
+    ]
+    return (*pieces, Piece("…", False, False, True)) if clipped else tuple(pieces)

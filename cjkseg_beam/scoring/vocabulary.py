@@ -1,0 +1,71 @@
+"""The words that count as known: those of a model, a word list or a segmented corpus."""
+
+import functools
+import threading
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cjkseg_beam import storage
+from cjkseg_beam.corpus import named
+from cjkseg_beam.corpus.dictionaries import dictionary_files
+from cjkseg_beam.corpus.encodings import detect_encodings
+from cjkseg_beam.corpus.format_detection import detect_format
+from cjkseg_beam.corpus.lines import read_blocks
+from cjkseg_beam.corpus.reading import read_corpus
+from cjkseg_beam.errors import InputError
+from cjkseg_beam.methods.lexicon import read_lexicon
+from cjkseg_beam.model import load_model
+
+_loading = threading.Lock()
+
+
+@dataclass(frozen=True)
+class VocabularyFile:
+    """Where a vocabulary is, to send to workers in its place."""
+
+    path: str
+    encoding: str | None
+    stamps: tuple[str, ...]  # So that a file that has changed is read again.
+
+    @classmethod
+    def resolve(cls, path: storage.PathLike, encoding: str | None = None) -> "VocabularyFile":
+        """Reads it once, so that what is wrong with it is an InputError before any job starts."""
+        if named.resolve(str(path)):
+            file = cls(str(path), None, ())
+        else:
+            file = cls(storage.absolute(path), encoding, tuple(each.stamp for each in storage.expand(path)))
+        file.get()
+        return file
+
+    def get(self) -> pa.Array:
+        """The words, as spelt; read once a process."""
+        with _loading:
+            return _read(self)
+
+
+@functools.lru_cache(maxsize=16)
+def _read(file: VocabularyFile) -> pa.Array:
+    if not named.resolve(file.path):
+        first = dictionary_files(file.path)[0].url
+        with storage.open_decompressed(first) as stream:
+            start = stream.read(7)
+        if start == b"\x89CJKSEG" or first.endswith(".cjkseg"):
+            return load_model(file.path).vocabulary
+        if not start.startswith(b"PAR1") and _is_word_list(first, file.encoding):
+            return read_lexicon([file.path], file.encoding)
+    words = [pc.unique(batch["words"].flatten()) for batch in read_corpus(file.path, None, file.encoding)]
+    return pc.unique(pa.chunked_array(words, pa.string()))
+
+
+def _is_word_list(url: str, encoding: str | None) -> bool:
+    block = next(read_blocks(url, detect_encodings([url], encoding)[0], block_bytes=1 << 16), None)
+    lines = [line for line in block.lines() if line.strip()][:200] if block else []
+    try:
+        if detect_format(url, lines) != "spaced":
+            return False
+    except InputError:  # It is no corpus, but may be a dictionary with many columns.
+        return True
+    # A row of jieba's has three fields; sentences have more.
+    return 2 * sum(len(line.partition("\t")[0].split()) > 3 for line in lines) <= len(lines)
