@@ -9,6 +9,7 @@ DEFAULT_METHOD = "crf"
 
 METHODS = {
     "max-match": "cjkseg_beam.methods.max_match",
+    "maxent": "cjkseg_beam.methods.maxent",
 }
 
 

@@ -1,0 +1,61 @@
+"""Nakagawa's baseline: a maximum-entropy Markov model that tags each character B, I, E or S.
+
+    best tags = argmax prod_i P(t_i | c_{i-2} .. c_{i+2}, t_{i-2}, t_{i-1})
+
+The features are those of the hybrid's character model, with the previous tag and the previous two. It departs
+from the paper in its optimiser: AdaGrad for generalised iterative scaling.
+"""
+
+import dataclasses
+
+import numpy as np
+
+from cjkseg_beam.methods.base import Arrays, Method, Paper, setting
+from cjkseg_beam.methods.plan import Plan, Value
+from cjkseg_beam.methods.shards import Shard
+from cjkseg_beam.methods.tagging import character_model
+from cjkseg_beam.methods.tagging.character_model import character_symbols, label_characters
+from cjkseg_beam.methods.tagging.classifier import Labelled, choose_features, train_classifier
+from cjkseg_beam.methods.tagging.features import Templates
+from cjkseg_beam.methods.tagging.scorer import Scorer, tabulate, to_odds
+from cjkseg_beam.methods.tagging.tags import cuts_after
+from cjkseg_beam.methods.tagging.viterbi import HISTORY, Chain, best_tags
+from cjkseg_beam.text.arrays import Text
+
+TEMPLATES = Templates("cyt", (*character_model.TEMPLATES.names, "t-1", "t-2 t-1"))
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """The settings of `maxent`."""
+
+    cut_off: int = setting(character_model.CUT_OFF, "ignore features seen this many times or fewer")
+    epochs: int = setting(character_model.EPOCHS, "passes over the corpus", low=1, high=100)
+
+
+class MaxEnt:
+    """The decoder."""
+
+    def __init__(self, arrays: Arrays, settings: Settings) -> None:
+        self._scorer = Scorer(arrays, TEMPLATES, without="t")
+        self._history = to_odds(tabulate(arrays, TEMPLATES, {"t-2": HISTORY, "t-1": HISTORY}))[None]
+
+    def cut(self, text: Text) -> np.ndarray:
+        own = to_odds(self._scorer.scores(character_symbols(text)))
+        chain = Chain(own, self._history, np.zeros(len(own), np.int32), normalised=True)
+        return cuts_after(best_tags(text, chain))
+
+
+def _label(shard: Shard) -> Labelled:
+    symbols, tags = label_characters(shard)
+    return Labelled(np.vstack((symbols, tags)), tags)
+
+
+def _train(plan: Plan, settings: Settings) -> Value[Arrays]:
+    data = plan.map("Label characters", _label, plan.corpus)
+    keys = choose_features(plan, data, TEMPLATES, settings.cut_off)
+    objective = character_model.OBJECTIVE
+    return train_classifier(plan, "Maximum entropy", data, TEMPLATES, keys, objective, settings.epochs)
+
+
+METHOD = Method(Settings, _train, MaxEnt, paper=Paper("Nakagawa 2004, character tagging", 93.1))

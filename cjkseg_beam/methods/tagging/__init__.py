@@ -1,0 +1,1 @@
+"""What the methods that tag characters share: position tags, feature templates and a linear learner."""

@@ -1,0 +1,87 @@
+"""Trains a linear classifier of characters: count features, cut off the rare ones, make passes."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from cjkseg_beam.methods.base import Arrays
+from cjkseg_beam.methods.mixing import Learner, learn_weights
+from cjkseg_beam.methods.plan import Data, Plan, Value
+from cjkseg_beam.methods.tagging.features import Templates, feature_keys
+from cjkseg_beam.methods.tagging.linear import Examples, Objective, fit_examples
+from cjkseg_beam.methods.tagging.tags import NO_TAG
+from cjkseg_beam.text.hashing import build_table, find_all
+
+KEYS, WEIGHTS = "feature_keys", "feature_weights"  # The classifier's arrays in a model.
+
+
+class Labelled(NamedTuple):
+    """A shard's characters."""
+
+    symbols: np.ndarray  # int32[rows, characters]
+    labels: np.ndarray  # uint8[characters]; NO_TAG where there is nothing to learn, as at every pad
+
+
+def _count_features(shard: Labelled, templates: Templates) -> pa.Table:
+    positions = np.flatnonzero(shard.labels != NO_TAG)
+    counted = [
+        np.unique(feature_keys(shard.symbols, template, positions), return_counts=True)
+        for template in templates.table
+    ]
+    keys, counts = map(np.concatenate, zip(*counted, strict=True))
+    return pa.table({"feature": keys.view(np.uint64), "count": counts})
+
+
+def _frequent(counts: pa.Table, cut_off: int) -> np.ndarray:
+    return counts["feature"].to_numpy()[counts["count"].to_numpy() > cut_off].view(np.int64)
+
+
+def choose_features(
+    plan: Plan, data: Data[Labelled], templates: Templates, cut_off: int
+) -> Value[np.ndarray]:
+    """The sorted keys (int64) of the features that occur more than `cut_off` times."""
+    counts = plan.count("Count features", _count_features, data, templates)
+    return plan.derive("Cut off rare features", _frequent, counts, cut_off)
+
+
+def _run_epoch(
+    shard: Labelled,
+    learner: Learner,
+    epoch: int,
+    templates: Templates,
+    keys: np.ndarray,
+    objective: Objective,
+) -> None:
+    # Features are looked up anew in each pass: stored, they would be ten times the size of the shard.
+    index, positions = build_table(keys), np.flatnonzero(shard.labels != NO_TAG)
+    features = np.empty((len(templates.names), len(positions)), np.int32)
+    for found, template in zip(features, templates.table, strict=True):
+        found[:] = find_all(index, feature_keys(shard.symbols, template, positions))
+    examples = Examples(np.ascontiguousarray(features.T), shard.labels[positions])
+    fit_examples(examples, learner, epoch, objective)
+
+
+def _size(keys: np.ndarray, outputs: int) -> int:
+    return len(keys) * outputs
+
+
+def _arrays(keys: np.ndarray, weights: np.ndarray, outputs: int) -> Arrays:
+    rows = weights.reshape(-1, outputs).astype(np.float16)
+    used = rows.any(axis=1)
+    return {KEYS: keys[used], WEIGHTS: rows[used]}
+
+
+def train_classifier(
+    plan: Plan,
+    label: str,
+    data: Data[Labelled],
+    templates: Templates,
+    keys: Value[np.ndarray],
+    objective: Objective,
+    epochs: int,
+) -> Value[Arrays]:
+    """The arrays of a `Scorer` over the features that `choose_features` gave."""
+    size = plan.derive(f"{label}: size", _size, keys, objective.outputs)
+    weights = learn_weights(plan, label, _run_epoch, data, size, epochs, templates, keys, objective)
+    return plan.derive(f"{label}: drop unused features", _arrays, keys, weights, objective.outputs)

@@ -1,0 +1,80 @@
+"""The best position tags under a second-order chain."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.methods.tagging.tags import BEGIN, END, INSIDE, NO_TAG, SINGLE, TAGS, ends_word, fits
+from cjkseg_beam.text.arrays import Text
+from cjkseg_beam.text.characters import PAD
+
+HISTORY = TAGS + 1  # The values of an earlier tag, with NO_TAG.
+
+
+class Chain(NamedTuple):
+    """Tag t at character i, after the tags u and v, has the odds `own[i, t] * history[contexts[i], u, v, t]`."""
+
+    own: np.ndarray  # float32[characters, TAGS], above 0
+    history: np.ndarray  # float32[contexts, HISTORY, HISTORY, TAGS], above 0
+    contexts: np.ndarray  # int32[characters]
+    normalised: bool  # Whether the odds are divided by their sum over t.
+
+
+@inline
+def next_tags(previous: int) -> tuple[int, int]:
+    """The two tags that can follow one."""
+    return (BEGIN, SINGLE) if ends_word(previous) else (INSIDE, END)
+
+
+@inline
+def _extend(
+    text: Text, chain: Chain, i: int, before: np.ndarray, after: np.ndarray, back: np.ndarray
+) -> None:
+    """`before` and `after` have the odds of the best path to each pair of tags, or 0 if there is none."""
+    context, is_pad = at(chain.contexts[i]), text.codes[i] == PAD
+    for older in range(HISTORY):
+        for previous in range(HISTORY):
+            path = before[older, previous]
+            if path == 0:
+                continue
+            if is_pad:
+                if path > after[previous, NO_TAG]:
+                    after[previous, NO_TAG], back[i, previous, NO_TAG] = path, older
+                continue
+            if chain.normalised:
+                total = 0.0
+                for tag in range(TAGS):
+                    total += chain.own[i, tag] * chain.history[context, older, previous, tag]
+                path /= total
+            for tag in next_tags(previous):
+                if fits(tag, text.gaps[i], text.gaps[i + 1]):
+                    odds = path * chain.own[i, at(tag)] * chain.history[context, older, previous, at(tag)]
+                    better = odds > after[previous, at(tag)]
+                    after[previous, at(tag)] = max(odds, after[previous, at(tag)])
+                    back[i, previous, at(tag)] = older if better else back[i, previous, at(tag)]
+
+
+@kernel
+def best_tags(text: Text, chain: Chain) -> np.ndarray:
+    """Of the tags (uint8) that spell words and fit the gaps, those with the greatest product of odds."""
+    size = len(text.codes)
+    back = np.zeros((size, HISTORY, HISTORY), np.uint8)
+    before, after = np.zeros((HISTORY, HISTORY)), np.zeros((HISTORY, HISTORY))
+    before[NO_TAG, NO_TAG] = 1
+    for i in range(size):
+        _extend(text, chain, i, before, after, back)
+        top = 0.0
+        for previous in range(HISTORY):
+            for tag in range(HISTORY):
+                top = max(top, after[previous, tag])
+        # After two pads one state is left, at exactly 1, so no sentence bears on the next.
+        scale = 1 / top
+        for previous in range(HISTORY):
+            for tag in range(HISTORY):
+                before[previous, tag], after[previous, tag] = after[previous, tag] * scale, 0
+        before[NO_TAG, NO_TAG] = before[NO_TAG, NO_TAG] > 0
+    tags = np.full(size, NO_TAG, np.uint8)
+    for i in range(size - 1, 1, -1):
+        tags[i - 2] = back[i, tags[i - 1], tags[i]]
+    return tags
