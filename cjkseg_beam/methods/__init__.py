@@ -8,6 +8,7 @@ from cjkseg_beam.methods.base import Method
 DEFAULT_METHOD = "crf"
 
 METHODS = {
+    "boundary-hmm": "cjkseg_beam.methods.boundary_hmm",
     "max-match": "cjkseg_beam.methods.max_match",
     "maxent": "cjkseg_beam.methods.maxent",
 }

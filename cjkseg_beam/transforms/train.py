@@ -24,7 +24,7 @@ def _unpack_lexicon(packed: bytes) -> pa.Array:
     return pa.array(zlib.decompress(packed).decode().split(), pa.string())
 
 
-def _lexicon_reader(paths: storage.Paths | None, encoding: str | None) -> Callable[[], pa.Array | None]:
+def lexicon_reader(paths: storage.Paths | None, encoding: str | None) -> Callable[[], pa.Array | None]:
     """Reads the lexicon now, so that a bad one is refused before the job starts."""
     files = [storage.absolute(path) for path in storage.as_list(paths or [])]
     if (words := read_lexicon(files, encoding)) is not None:
@@ -36,10 +36,13 @@ def _lexicon_reader(paths: storage.Paths | None, encoding: str | None) -> Callab
 
 
 def training_plan(
-    corpus: beam.PCollection, lexicon: storage.Paths | None = None, lexicon_encoding: str | None = None
+    corpus: beam.PCollection,
+    lexicon: storage.Paths | None = None,
+    lexicon_encoding: str | None = None,
+    plan_type: type[BeamPlan] = BeamPlan,
 ) -> BeamPlan:
     """The plan on which methods declare their steps, for corpus batches or lists of words."""
-    return BeamPlan(corpus | AsSentences(), _lexicon_reader(lexicon, lexicon_encoding))
+    return plan_type(corpus | AsSentences(), lexicon_reader(lexicon, lexicon_encoding))
 
 
 def train_models(

@@ -1,0 +1,42 @@
+"""The one rule for numerals and letters in Fu and Luke's six systems.
+
+A number (3.14, 4,096) or a run of letters is a *unit*, as is any other character. No word or component
+starts or ends inside a unit, and every unit is a word even if no lexicon has it. As digits are folded,
+a known word such as 1998年 also stands for 2024年. When segmenting, the shared constraints mark the units.
+"""
+
+import numpy as np
+
+from cjkseg_beam.jit import at, inline
+from cjkseg_beam.text.arrays import CUT, FREE, JOIN, PADDING, Places, Text
+from cjkseg_beam.text.characters import PAD, kinds_of
+from cjkseg_beam.text.constraints import LETTERS, NUMBERS, keep_classes_whole
+from cjkseg_beam.text.utf8 import Strings
+
+
+@inline
+def unit_end(gaps: np.ndarray, start: int) -> int:
+    """The end of the unit that starts at `start`, which is not the text's last pad."""
+    end = start + 1
+    while gaps[at(end)] == JOIN:
+        end += 1
+    return end
+
+
+def as_sentences(strings: Strings, with_rules: bool) -> tuple[Text, np.ndarray]:
+    """Each string as a sentence, and the index of each of its codes there.
+
+    With rules the strings must be folded. Without them, each code point is a unit.
+    """
+    codes, offsets = strings
+    count = len(offsets) - 1
+    indices = np.arange(len(codes)) + PADDING * np.repeat(np.arange(1, count + 1), np.diff(offsets))
+    padded = np.full(len(codes) + PADDING * (count + 1), PAD, np.int32)
+    padded[indices] = codes
+    gaps = np.full(len(padded), CUT, np.uint8)
+    gaps[indices[1:][np.diff(indices) == 1]] = FREE
+    text = Text(padded, kinds_of(padded), gaps)
+    if with_rules:
+        unused = Places(padded, padded, offsets)  # Only the rule for addresses looks at places.
+        keep_classes_whole(text, unused, NUMBERS | LETTERS)
+    return text, indices
