@@ -11,6 +11,9 @@ METHODS = {
     "boundary-hmm": "cjkseg_beam.methods.boundary_hmm",
     "max-match": "cjkseg_beam.methods.max_match",
     "maxent": "cjkseg_beam.methods.maxent",
+    "class-hmm": "cjkseg_beam.methods.class_hmm",
+    "chunker": "cjkseg_beam.methods.chunker",
+    "hybrid": "cjkseg_beam.methods.hybrid",
 }
 
 

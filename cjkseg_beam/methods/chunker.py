@@ -1,0 +1,189 @@
+"""Asahara et al. (2003): a support vector machine corrects the analyses of `class-hmm`.
+
+Each character is labelled with its word's class and its place in that word, in each of the n best analyses.
+x is the set of the characters and labels up to two characters away, and a word starts where
+
+    f(x) = the sum over support vectors z of a_z (1 + x . z)^2 = w . (x's members and their pairs) > 0
+
+The second form is what is learned and run, so decoding does not grow with the support vectors.
+
+Departures: the pairs are hashed into one table, and AdaGrad minimises the hinge loss; the n best differ in
+their cuts, and are found clause by clause; a training sentence is analysed without the words of its own tenth
+of the corpus, where the paper keeps one fifth from the HMM for good.
+"""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cjkseg_beam.counts.tables import count_rows
+from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.methods import class_hmm
+from cjkseg_beam.methods.base import Arrays, Method, Paper, setting
+from cjkseg_beam.methods.class_hmm import MOST_CLASSES, ClassHmm
+from cjkseg_beam.methods.mixing import Learner, learn_weights
+from cjkseg_beam.methods.plan import Plan, Value
+from cjkseg_beam.methods.shards import Shard
+from cjkseg_beam.methods.tagging.linear import HINGE, Examples, Objective, fit_examples
+from cjkseg_beam.methods.training import folded_corpus
+from cjkseg_beam.text.arrays import CUT, FREE, JOIN, PADDING, Text, fold_digits, read_rows, sentence_bounds
+from cjkseg_beam.text.characters import CODE_BITS, characters
+from cjkseg_beam.text.constraints import KEEP_WHOLE, class_bits, keep_classes_whole
+from cjkseg_beam.text.gold import read_gold
+from cjkseg_beam.text.hashing import scramble
+from cjkseg_beam.text.utf8 import as_utf8
+
+_FOLDS = 10
+_OBJECTIVE = Objective(HINGE, 1, rate=0.02, dropout=0.0)
+_BLOCK = 1 << 10  # Examples whose pairs are spelt out at once.
+_CLAUSE_ENDS = np.array([ord(mark) for mark in "。、,;!?"])  # As folded.
+_WIDTH = 2 * PADDING + 1
+_WEIGHTS_A_CHARACTER = 32  # Of the corpus, at least, until `table_bits` is reached.
+_LARGEST_WEIGHT = 127
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings(class_hmm.Settings):
+    """Of `chunker`."""
+
+    classes: int = setting(5, "word classes to induce", low=1, high=MOST_CLASSES)
+    n_best: int = setting(3, "analyses of the word HMM that give features", low=1, high=8)
+    epochs: int = setting(4, "passes of the SVM over the corpus", low=1, high=100)
+    table_bits: int = setting(22, "the SVM has at most 2 to this power weights", low=10, high=26)
+
+
+class Analysed(NamedTuple):
+    """Characters to learn from."""
+
+    symbols: np.ndarray  # See `analyse`.
+    positions: np.ndarray  # int64: the characters before which the gap is free
+    inside: np.ndarray  # uint8 beside `positions`: 0 for the tag B, 1 for I
+
+
+def clauses(text: Text) -> np.ndarray:
+    """int64[clauses, 2]: starts and ends. The n best of a whole paragraph would differ in only n places."""
+    starts, ends = sentence_bounds(text)
+    breaks = np.flatnonzero(np.isin(text.codes[:-1], _CLAUSE_ENDS) & (text.gaps[1:] != JOIN)) + 1
+    spans = np.sort(np.concatenate((starts, ends, breaks, breaks))).reshape(-1, 2)
+    return spans[spans[:, 0] < spans[:, 1]]
+
+
+def analyse(text: Text, hmm: ClassHmm, n_best: int) -> np.ndarray:
+    """int32[1 + n_best, characters]: the codes, then the labels of each analysis."""
+    return np.vstack((text.codes, hmm.analyse(text, clauses(text), n_best)))
+
+
+@inline
+def _hash_window(symbols: np.ndarray, centre: int, bits: int, members: np.ndarray) -> None:
+    """Hashes each symbol of the window with its place. The last of `members` stays 0, for the kernel's 1."""
+    for row in range(len(symbols)):
+        for offset in range(_WIDTH):
+            place = row * _WIDTH + offset
+            mixed = scramble(((place + 1) << CODE_BITS + 1) + symbols[at(row), at(centre + offset - PADDING)])
+            members[at(place)] = scramble(mixed ^ mixed >> np.uint64(32)) >> np.uint64(64 - bits)
+
+
+@kernel
+def pair_features(symbols: np.ndarray, positions: np.ndarray, bits: int) -> np.ndarray:
+    """int32[positions, pairs]: the slots, under 2 ** bits, of each window's members and their pairs."""
+    members = np.zeros(len(symbols) * _WIDTH + 1, np.int32)
+    features = np.empty((len(positions), len(members) * (len(members) - 1) // 2), np.int32)
+    for example in range(len(positions)):
+        _hash_window(symbols, positions[example], bits, members)
+        pair = 0
+        for i in range(1, len(members)):
+            for j in range(i):
+                features[at(example), at(pair + j)] = members[at(i)] ^ members[at(j)]
+            pair += i
+    return features
+
+
+@kernel
+def decide(symbols: np.ndarray, gaps: np.ndarray, weights: np.ndarray, bits: int) -> np.ndarray:
+    """The cuts: at a free gap, whether the int8 weights of the `pair_features` add up to more than 0."""
+    members, cuts = np.zeros(len(symbols) * _WIDTH + 1, np.int32), np.empty(len(gaps), np.uint8)
+    for centre in range(len(gaps)):
+        score = 0
+        if gaps[centre] == FREE:
+            _hash_window(symbols, centre, bits, members)
+            for i in range(1, len(members)):
+                member = members[at(i)]
+                for j in range(i):
+                    score += weights[at(member ^ members[at(j)])]
+        cuts[centre] = (score > 0) | (gaps[centre] == CUT)
+    return cuts
+
+
+def _bits(weights: np.ndarray) -> int:
+    return len(weights).bit_length() - 1
+
+
+class Chunker:
+    """The decoder."""
+
+    def __init__(self, arrays: Arrays, settings: Settings) -> None:
+        self._hmm, self._n_best, self._weights = ClassHmm(arrays), settings.n_best, arrays["pair_weights"]
+
+    def cut(self, text: Text) -> np.ndarray:
+        symbols = analyse(text, self._hmm, self._n_best)
+        return decide(symbols, text.gaps, self._weights, _bits(self._weights))
+
+
+def _count_by_fold(shard: Shard, hmm: Arrays) -> pa.Table:
+    words = shard.sentences["words"]
+    folds = np.repeat(shard.folds(_FOLDS), pc.list_value_length(words).to_numpy())
+    return count_rows(fold=folds, word=pc.index_in(words.flatten(), value_set=hmm["words"]))
+
+
+def _analyse_sentences(sentences: pa.RecordBatch, hmm: ClassHmm, n_best: int) -> Analysed:
+    # The HMM must err as it will in use, where numbers and runs of letters are kept whole.
+    text, places = read_rows(as_utf8(sentences["text"]), characters())
+    keep_classes_whole(text, places, class_bits(KEEP_WHOLE))
+    fold_digits(text)
+    gold = read_gold(sentences)
+    positions = np.flatnonzero(gold.text.gaps == FREE)
+    return Analysed(analyse(text, hmm, n_best), positions, 1 - gold.cuts[positions])
+
+
+def _analyse_shard(shard: Shard, hmm: Arrays, counts: pa.Table, n_best: int) -> Analysed:
+    folds, parts, size = shard.folds(_FOLDS), [], 0
+    for fold in np.unique(folds).tolist():
+        own = counts.filter(pc.equal(counts["fold"], fold))
+        blind = ClassHmm(class_hmm.without_counts(hmm, own["word"].to_numpy(), own["count"].to_numpy()))
+        part = _analyse_sentences(shard.sentences.filter(folds == fold), blind, n_best)
+        parts.append(part._replace(positions=part.positions + size))
+        size += part.symbols.shape[1]
+    return Analysed(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)))
+
+
+def _run_epoch(shard: Analysed, learner: Learner, epoch: int) -> None:
+    order = np.random.RandomState(epoch).permutation(len(shard.positions))
+    for start in range(0, len(order), _BLOCK):
+        block = order[start : start + _BLOCK]
+        features = pair_features(shard.symbols, shard.positions[block], _bits(learner.weights))
+        fit_examples(Examples(features, shard.inside[block]), learner, epoch * len(order) + start, _OBJECTIVE)
+
+
+def _table_size(hmm: Arrays, most_bits: int) -> int:
+    size = int(pc.utf8_length(hmm["words"]).to_numpy() @ hmm["word_counts"])
+    return 1 << min(most_bits, (size * _WEIGHTS_A_CHARACTER).bit_length())
+
+
+def _assemble(hmm: Arrays, weights: np.ndarray) -> Arrays:
+    scale = _LARGEST_WEIGHT / (np.abs(weights).max() or 1)
+    return {**hmm, "pair_weights": np.rint(weights * scale).astype(np.int8)}
+
+
+def _train(plan: Plan, settings: Settings) -> Value[Arrays]:
+    hmm = class_hmm.train_class_hmm(plan, settings)
+    counts = plan.count("Count words by fold", _count_by_fold, folded_corpus(plan), hmm)
+    data = plan.map("Analyse with the word HMM", _analyse_shard, plan.corpus, hmm, counts, settings.n_best)
+    size = plan.derive("SVM: size", _table_size, hmm, settings.table_bits)
+    weights = learn_weights(plan, "SVM", _run_epoch, data, size, settings.epochs)
+    return plan.derive("Assemble chunker", _assemble, hmm, weights)
+
+
+METHOD = Method(Settings, _train, Chunker, paper=Paper("Asahara et al. 2003", 94.9))

@@ -1,0 +1,113 @@
+"""Nakagawa (2004): one Markov model over known words and over the characters of unknown ones.
+
+The lattice has a node for each state of each known word, and four for each character: B, I, E and S. A path's
+probability is the product, over its words or characters w in states t, of
+
+    l1 P(w | t) P(t) + l2 P(w | t) P(t | t-1) + l3 P(w | t) P(t | t-2 t-1) + l4 P(w t | w-1 t-1)
+
+with the weights from deleted interpolation. Words seen once are counted as tagged characters. A character's
+P(w | t) is, by Bayes' theorem, P(t | its context) from a maximum-entropy model, times count(w) / count(t).
+
+Departures: the search has a beam; AdaGrad trains the maximum-entropy model; a word's induced state is the
+likeliest by the forward-backward algorithm; and a lexicon has no parts of speech (see `estimation`).
+"""
+
+import dataclasses
+
+import numpy as np
+import pyarrow as pa
+
+from cjkseg_beam.methods.base import Arrays, Method, Paper, setting
+from cjkseg_beam.methods.hybrid import counting
+from cjkseg_beam.methods.hybrid.counting import FIRST_WORD_STATE, MOST_STATES, STATE_BITS, STATE_MASK
+from cjkseg_beam.methods.hybrid.estimation import build_tables, estimate
+from cjkseg_beam.methods.hybrid.search import NO_TOKEN, best_tokens
+from cjkseg_beam.methods.plan import Plan, Value
+from cjkseg_beam.methods.tagging.character_model import CUT_OFF, EPOCHS, CharacterModel, train_character_model
+from cjkseg_beam.methods.tagging.tags import END, INSIDE
+from cjkseg_beam.methods.training import folded_corpus, word_counts
+from cjkseg_beam.methods.words.baum_welch import induce_classes
+from cjkseg_beam.methods.words.lattice import Dictionary
+from cjkseg_beam.text.arrays import Text
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """Of `hybrid`."""
+
+    states: str = setting(
+        "auto",
+        "the corpus's parts of speech, or induced classes; auto takes the former if every sentence has them",
+        choices=("auto", "given", "induced"),
+    )
+    classes: int = setting(64, "states to induce", low=1, high=MOST_STATES)
+    passes: int = setting(20, "passes of Baum-Welch", low=1, high=200)
+    cut_off: int = setting(CUT_OFF, "character features seen this often or less are ignored")
+    epochs: int = setting(EPOCHS, "passes of the maximum-entropy model over the corpus", low=1, high=100)
+    beam: float = setting(
+        8.0, "paths less likely than the best by e to this power are dropped", low=1, high=100
+    )
+
+
+class Hybrid:
+    """The decoder."""
+
+    def __init__(self, arrays: Arrays, settings: Settings) -> None:
+        self.tag_names = arrays["tag_names"]
+        self._tables, self._beam = build_tables(arrays), settings.beam
+        self._characters, self._corpus_words = CharacterModel(arrays), len(arrays["words"])
+        self._dictionary = Dictionary(pa.concat_arrays([arrays["words"], arrays["lexicon_words"]]))
+
+    def tokens(self, text: Text) -> np.ndarray:
+        """See `best_tokens`."""
+        lattice, positions = self._dictionary.lattice(text), self._characters.probabilities(text)
+        return best_tokens(text, lattice, positions, self._tables, self._beam)
+
+    def cut(self, text: Text) -> np.ndarray:
+        return _starts(self.tokens(text)).view(np.uint8)
+
+    def tag(self, text: Text) -> np.ndarray:
+        tokens = self.tokens(text)
+        tags = (tokens & STATE_MASK) - FIRST_WORD_STATE
+        known = (tags >= 0) & (tags < len(self.tag_names)) & (tokens >> STATE_BITS < self._corpus_words)
+        return np.stack((_starts(tokens), np.where(known, tags, -1))).astype(np.int32)
+
+
+def _starts(tokens: np.ndarray) -> np.ndarray:
+    states = tokens & STATE_MASK
+    return (tokens != NO_TOKEN) & (states != INSIDE) & (states != END)
+
+
+def _classes_to_induce(tags: pa.Array, classes: int) -> int:
+    # The steps are declared before the corpus is read. With one class, passes that prove needless cost little.
+    return 1 if len(tags) else classes
+
+
+def _train(plan: Plan, settings: Settings) -> Value[Arrays]:
+    corpus = folded_corpus(plan)
+    tag_counts = plan.count("Count parts of speech", counting.count_tags, corpus)
+    tags = plan.derive("Choose states", counting.choose_tags, tag_counts, settings.states)
+    classes = plan.derive("Choose classes", _classes_to_induce, tags, settings.classes)
+    symbols, passes = induce_classes(plan, classes, 1 if settings.states == "given" else settings.passes)
+    words = plan.derive(
+        "Choose known words", counting.choose_vocabulary, word_counts(plan, corpus), plan.lexicon
+    )
+    labelled = plan.map("Assign states", counting.label_words, corpus, words, tags, symbols, passes[-1])
+    entries = plan.count("Count dictionary entries", counting.count_entries, labelled)
+    events = plan.count("Count trigrams", counting.count_events, labelled, words)
+    characters = train_character_model(plan, settings.cut_off, settings.epochs)
+    return plan.derive("Interpolate", estimate, events, entries, words, tags, characters)
+
+
+def _describe(arrays: Arrays) -> list[str]:
+    used = len(np.unique(arrays["entry_tokens"] & STATE_MASK))
+    return [
+        f"states: {used} {'parts of speech' if len(arrays['tag_names']) else 'induced classes'}",
+        f"known words: {len(arrays['words']):,} from the corpus, {len(arrays['lexicon_words']):,} more from a lexicon",
+        "interpolation weights: " + ", ".join(f"{weight:.3f}" for weight in arrays["interpolation"]),
+    ]
+
+
+METHOD = Method(
+    Settings, _train, Hybrid, takes_lexicon=True, paper=Paper("Nakagawa 2004", 95.4), describe=_describe
+)

@@ -1,0 +1,155 @@
+"""From the hybrid's counts to its stored arrays, and from those to the tables that its search reads."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cjkseg_beam.methods.base import Arrays
+from cjkseg_beam.methods.hybrid.counting import EDGE, STATE_BITS, STATE_MASK, Vocabulary
+from cjkseg_beam.methods.tagging.tags import TAGS
+from cjkseg_beam.text.hashing import HashTable, build_table
+
+UNSEEN = 0.5  # The count of what was never seen.
+TOKEN_BITS = 32
+_LEXICON_STATES = 3  # That a word of the lexicon may be in.
+_LEXICON_LENGTHS = 5  # Longer words count as this long.
+
+
+class Tables(NamedTuple):
+    """The terms of the formula. Word w's entries in the dictionary are `entries[w]:entries[w + 1]`."""
+
+    entries: np.ndarray  # int64[words + 1]
+    tokens: np.ndarray  # uint32[entries]
+    emissions: np.ndarray  # float32[entries]: P(w | t)
+    character_counts: np.ndarray  # float32[codes + 1]: in split words; the last is for all higher codes
+    state_counts: np.ndarray  # float32[states]
+    transitions: (
+        np.ndarray
+    )  # float32[t_i-2, t_i-1, t_i]: what P(w | t) is multiplied by in the first three terms
+    pairs: HashTable  # previous token << TOKEN_BITS | token -> an index into `pair_terms`
+    pair_terms: np.ndarray  # float32: the fourth term
+
+
+def _sums(keys: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Beside `keys`: the sum of the counts of all rows with the same key."""
+    _, groups = np.unique(keys, return_inverse=True)
+    return np.bincount(groups, counts)[groups]
+
+
+def _pair_keys(previous: np.ndarray, tokens: np.ndarray) -> np.ndarray:
+    return previous.astype(np.int64) << TOKEN_BITS | tokens
+
+
+def deleted_interpolation(
+    earlier: np.ndarray, previous: np.ndarray, tokens: np.ndarray, counts: np.ndarray
+) -> np.ndarray:
+    """The four weights. Each event votes for the term that predicts it best from the rest of the corpus.
+
+    A tie goes to the simplest term, and each term starts with one vote, so that no weight is 0.
+    """
+
+    def share(event: np.ndarray, context: np.ndarray) -> np.ndarray:
+        return (_sums(event, counts) - 1) / np.maximum(_sums(context, counts) - 1, 1)
+
+    state, last = tokens & STATE_MASK, previous & STATE_MASK
+    history = earlier.astype(np.uint32) << STATE_BITS | last
+    emission = share(tokens, state)
+    terms = (
+        emission * share(state, np.zeros_like(state)),
+        emission * share(last << STATE_BITS | state, last),
+        emission * share(history << STATE_BITS | state, history),
+        share(_pair_keys(previous, tokens), previous),
+    )
+    votes = np.bincount(np.argmax(terms, axis=0), counts, len(terms)) + 1
+    return votes / votes.sum()
+
+
+def _lexicon_entries(vocabulary: Vocabulary, tokens: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The states, and the counts by length and state, of the lexicon's words that the corpus lacks.
+
+    They have no parts of speech, and may outnumber the corpus's words ten times. So, after Good and Turing, they
+    share out the counts of the lexicon's words that were seen once, in the commonest states of those.
+    """
+
+    def lengths(words: pa.Array) -> np.ndarray:
+        return np.minimum(pc.utf8_length(words).to_numpy(), _LEXICON_LENGTHS)
+
+    once = tokens[vocabulary.listed_once[tokens >> STATE_BITS]]
+    models = once if len(once) else tokens
+    frequencies = np.bincount(models & STATE_MASK)
+    states = np.sort(
+        np.argsort(-frequencies, kind="stable")[: min(_LEXICON_STATES, np.count_nonzero(frequencies))]
+    )
+    unseen = lengths(vocabulary.lexicon_only)
+    seen = np.bincount(lengths(vocabulary.words)[once >> STATE_BITS], minlength=_LEXICON_LENGTHS + 1)
+    each = np.minimum((seen + 1) / np.maximum(np.bincount(unseen, minlength=len(seen)), 1), UNSEEN)
+    return states, each[unseen, None] * (frequencies[states] / frequencies[states].sum())
+
+
+def estimate(
+    events: pa.Table, entries: pa.Table, vocabulary: Vocabulary, tags: pa.Array, characters: Arrays
+) -> Arrays:
+    """The model's arrays. `characters` are those of the maximum-entropy model."""
+    earlier, previous, tokens, counts = (
+        events[name].to_numpy() for name in ("earlier", "previous", "token", "count")
+    )
+    known = entries["token"].to_numpy()
+    lexicon_states, lexicon_counts = _lexicon_entries(vocabulary, known)
+    return {
+        **characters,
+        "tag_names": tags,
+        "words": vocabulary.words,
+        "entry_tokens": known,
+        "entry_counts": np.where(vocabulary.split[known >> STATE_BITS], 0, entries["count"].to_numpy()),
+        "lexicon_words": vocabulary.lexicon_only,
+        "lexicon_states": lexicon_states.astype(np.uint8),
+        "lexicon_counts": lexicon_counts.astype(np.float32),
+        "event_earlier": earlier,
+        "event_previous": previous,
+        "event_tokens": tokens,
+        "event_counts": counts,
+        "interpolation": deleted_interpolation(earlier, previous, tokens, counts),
+    }
+
+
+def _transitions(trigrams: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def given(counts: np.ndarray) -> np.ndarray:
+        return counts / np.maximum(counts.sum(axis=-1, keepdims=True), 1)
+
+    unigrams = np.maximum(trigrams.sum(axis=(0, 1)), UNSEEN)
+    orders = (unigrams, trigrams.sum(axis=0), trigrams)
+    return sum(weight * given(counts) for weight, counts in zip(weights, orders, strict=True)).astype(
+        np.float32
+    )
+
+
+def build_tables(arrays: Arrays) -> Tables:
+    """Words are numbered as in `words` followed by `lexicon_words`."""
+    previous, tokens, counts = (arrays[f"event_{name}"] for name in ("previous", "tokens", "counts"))
+    states, weights = tokens & STATE_MASK, arrays["interpolation"]
+    size = int((arrays["entry_tokens"] & STATE_MASK).max(initial=EDGE)) + 1
+    places = np.ravel_multi_index((arrays["event_earlier"], previous & STATE_MASK, states), (size,) * 3)
+    trigrams = np.bincount(places, counts, size**3).reshape((size,) * 3)
+    state_counts = np.maximum(trigrams.sum(axis=(0, 1)), 1)
+
+    words = len(arrays["words"]) + len(arrays["lexicon_words"])
+    listed = np.arange(len(arrays["words"]), words)[:, None] << STATE_BITS | arrays["lexicon_states"]
+    known = np.append(arrays["entry_tokens"], listed).astype(np.uint32)
+    known_counts = np.append(np.maximum(arrays["entry_counts"], UNSEEN), arrays["lexicon_counts"])
+    characters = np.bincount(tokens[states < TAGS] >> STATE_BITS, counts[states < TAGS])
+
+    pairs = _pair_keys(previous, tokens)
+    firsts = np.flatnonzero(np.append(True, pairs[1:] != pairs[:-1]))  # Events are sorted by their pairs.
+    pair_counts = np.add.reduceat(counts, firsts)
+    return Tables(
+        entries=np.searchsorted(known >> STATE_BITS, np.arange(words + 1)),
+        tokens=known,
+        emissions=(known_counts / state_counts[known & STATE_MASK]).astype(np.float32),
+        character_counts=np.maximum(np.append(characters, 0), UNSEEN).astype(np.float32),
+        state_counts=state_counts.astype(np.float32),
+        transitions=_transitions(trigrams, weights[:3]),
+        pairs=build_table(pairs[firsts]),
+        pair_terms=(weights[3] * pair_counts / _sums(previous[firsts], pair_counts)).astype(np.float32),
+    )

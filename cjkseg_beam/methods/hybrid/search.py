@@ -1,0 +1,151 @@
+"""Viterbi over known words and tagged characters, with a beam.
+
+A path's future depends on its last token and on the state before that, so there is one path for each pair of
+adjacent nodes. The formula adds probabilities, so scores are not logarithms: they are scaled at each gap
+instead, to make the best 1. Any path can go on, through characters, so no beam leaves the search without one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.methods.hybrid.counting import EDGE, STATE_BITS, STATE_MASK
+from cjkseg_beam.methods.hybrid.estimation import TOKEN_BITS, Tables
+from cjkseg_beam.methods.tagging.tags import TAGS, ends_word, fits, starts_word
+from cjkseg_beam.methods.words.lattice import Lattice
+from cjkseg_beam.text.arrays import PADDING, Text
+from cjkseg_beam.text.characters import PAD
+from cjkseg_beam.text.hashing import MISSING, find
+
+NO_TOKEN = -1
+_FULL = -1
+_LARGEST_LOG = 600  # Of a ratio of scales: e to this power is still far from overflow.
+
+# The last token starts at character `start` and follows the path `before`, whose state was `earlier`.
+_PATH = np.dtype([("score", "f8"), ("token", "u4"), ("before", "i4"), ("start", "i4"), ("earlier", "i4")])
+
+
+class _Chart(NamedTuple):
+    """The paths that end at the gap before character i are `firsts[i]:firsts[i + 1]`, grouped by node."""
+
+    paths: np.ndarray  # _PATH
+    firsts: np.ndarray  # int64[characters + 2]
+    log_scales: np.ndarray  # float64[characters + 1]: of the best path to each gap
+
+
+@inline
+def _add_node(
+    chart: _Chart, tables: Tables, size: int, start: int, token: int, emission: float, scale: float
+) -> int:
+    """Appends, after `size` paths, the best into a node from each node before it. Returns the new size."""
+    paths, state = chart.paths, token & STATE_MASK
+    path, stop = chart.firsts[at(start)], chart.firsts[at(start + 1)]
+    if size == _FULL or size + stop - path > len(paths):
+        return _FULL
+    while path < stop:
+        previous = np.int64(paths[at(path)].token)
+        last = previous & STATE_MASK
+        if ends_word(last) != starts_word(state):
+            path += 1
+            continue
+        pair = find(tables.pairs, previous << TOKEN_BITS | token)
+        pair_term = 0.0 if pair == MISSING else tables.pair_terms[at(pair)]
+        best, before = 0.0, path
+        while path < stop and paths[at(path)].token == previous:
+            transition = tables.transitions[at(paths[at(path)].earlier), at(last), at(state)]
+            score = paths[at(path)].score * (emission * transition + pair_term)
+            if score > best:
+                best, before = score, path
+            path += 1
+        new = paths[at(size)]
+        new.score, new.token, new.before, new.start, new.earlier = best * scale, token, before, start, last
+        size += 1
+    return size
+
+
+@inline
+def _close_gap(chart: _Chart, gap: int, size: int, floor: float) -> int:
+    """Scales the paths that end at a gap, and drops those under `floor`. Returns the new size."""
+    paths, kept, best = chart.paths, chart.firsts[at(gap)], 0.0
+    for path in range(kept, size):
+        best = max(best, paths[at(path)].score)
+    for path in range(kept, size):
+        if paths[at(path)].score >= best * floor:
+            paths[at(kept)] = paths[at(path)]
+            paths[at(kept)].score /= best
+            kept += 1
+    chart.firsts[at(gap + 1)], chart.log_scales[at(gap)] = kept, chart.log_scales[at(gap - 1)] + np.log(best)
+    return kept
+
+
+@inline
+def _open_sentence(chart: _Chart, start: int) -> int:
+    edge = chart.paths[0]
+    edge.score, edge.token, edge.earlier = 1.0, EDGE, EDGE
+    chart.firsts[start], chart.firsts[start + 1], chart.log_scales[start] = 0, 1, 0.0
+    return 1
+
+
+@inline
+def _trace_back(paths: np.ndarray, path: int, tokens: np.ndarray) -> None:
+    while path:
+        tokens[paths[path].start] = paths[path].token
+        path = paths[path].before
+
+
+@kernel
+def _search(
+    text: Text,
+    lattice: Lattice,
+    positions: np.ndarray,
+    tables: Tables,
+    floor: float,
+    chart: _Chart,
+    tokens: np.ndarray,
+) -> bool:
+    """Fills `tokens`. Returns False if the chart has too little room."""
+    codes, _, gaps = text
+    size = np.int64(0)
+    for i in range(PADDING, len(codes)):
+        if codes[i - 1] == PAD:
+            size = _open_sentence(chart, i)
+            if codes[i] == PAD:
+                continue
+        if codes[i] == PAD:
+            size = _add_node(chart, tables, size, i, np.int64(EDGE), 1.0, 1.0)
+        else:
+            count = tables.character_counts[min(codes[i], len(tables.character_counts) - 1)]
+            for tag in range(TAGS):
+                if fits(tag, gaps[i], gaps[i + 1]):
+                    emission = np.float64(positions[i, tag] * count / tables.state_counts[tag])
+                    size = _add_node(chart, tables, size, i, codes[i] << STATE_BITS | tag, emission, 1.0)
+            for node in range(lattice.offsets[i], lattice.offsets[i + 1]):
+                start, word = np.int64(lattice.starts[node]), lattice.words[node]
+                scale = np.exp(min(chart.log_scales[start] - chart.log_scales[i], _LARGEST_LOG))
+                for entry in range(tables.entries[word], tables.entries[word + 1]):
+                    token, emission = np.int64(tables.tokens[entry]), np.float64(tables.emissions[entry])
+                    size = _add_node(chart, tables, size, start, token, emission, scale)
+        if size == _FULL:
+            return False
+        size = _close_gap(chart, i + 1, size, 1.0 if codes[i] == PAD else floor)
+        if codes[i] == PAD:
+            _trace_back(chart.paths, chart.firsts[i + 1], tokens)
+    return True
+
+
+def best_tokens(
+    text: Text, lattice: Lattice, positions: np.ndarray, tables: Tables, beam: float
+) -> np.ndarray:
+    """int64 beside `text.codes`: the best path's token that starts at each character, or NO_TOKEN.
+
+    `positions` is float32[characters, TAGS]: P(position tag | context). A path is dropped at a gap where the best
+    is over e ** `beam` times as likely.
+    """
+    size = len(text.codes)
+    tokens, room = np.full(size, NO_TOKEN, np.int64), size
+    while True:
+        room *= 4
+        chart = _Chart(np.empty(room, _PATH), np.empty(size + 2, np.int64), np.empty(size + 1))
+        if _search(text, lattice, positions, tables, np.exp(-beam), chart, tokens):
+            return tokens

@@ -1,0 +1,135 @@
+"""The n best segmentations of a lattice under a hidden Markov model of word classes.
+
+A segmentation scores as its best sequence of classes. At each gap and for each class, the search keeps the n
+best paths that differ in their cuts. That is exact: a path outside them could be bettered in n ways.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.methods.tagging.tags import BEGIN, END, INSIDE, SINGLE, TAGS
+from cjkseg_beam.methods.words.lattice import Lattice
+from cjkseg_beam.text.arrays import JOIN
+from cjkseg_beam.text.hashing import scramble
+
+NO_LABEL = -1
+
+# A path's last word runs from `start`, counted from the start of its span. It follows the path in slot
+# `before` there; a slot is class * n + rank. `cuts` is a hash of all of the path's cuts.
+_PATH = np.dtype([("score", "f8"), ("cuts", "u8"), ("start", "i4"), ("before", "i4")])
+
+
+class LogHmm(NamedTuple):
+    """Natural logarithms, float64."""
+
+    emissions: np.ndarray  # [words + 1, classes]; the last row, an unknown word's, is finite somewhere
+    transitions: np.ndarray  # [classes + 1, classes + 1], finite; the last class is a sentence's edge
+
+
+@inline
+def _offer(best: np.ndarray, score: float, cuts: int, start: int, before: int) -> None:
+    """Puts a path that beats the last of `best`, which is sorted, in its place, unless one with its cuts is better."""
+    place = len(best) - 1
+    for rank in range(len(best) - 1):
+        if best[rank].cuts == cuts and best[rank].score > -np.inf:
+            if best[rank].score >= score:
+                return
+            place = rank
+    while place and best[place - 1].score < score:
+        best[place] = best[place - 1]
+        place -= 1
+    path = best[place]
+    path.score, path.cuts, path.start, path.before = score, cuts, start, before
+
+
+@inline
+def _add_word(entering: np.ndarray, emissions: np.ndarray, start: int, ended: np.ndarray) -> None:
+    """Extends the paths that enter each class at `start` by one word. Both arrays are [classes, n]."""
+    depth = ended.shape[1]
+    for state in range(len(emissions)):
+        for rank in range(depth):
+            path = entering[at(state), at(rank)]
+            score = path.score + emissions[at(state)]
+            if score <= ended[at(state), at(depth - 1)].score:
+                break
+            cuts = scramble((path.cuts ^ path.cuts >> np.uint64(32)) + np.uint64(start + 1))
+            _offer(ended[at(state)], score, cuts, start, path.before)
+
+
+@inline
+def _enter(ended: np.ndarray, transitions: np.ndarray, state: int, entering: np.ndarray) -> None:
+    """Fills `entering`, [n], with the best of the paths `ended`, [classes, n], to go on into a class."""
+    classes, depth = ended.shape
+    for rank in range(depth):
+        entering[at(rank)].score = -np.inf
+    for previous in range(classes):
+        for rank in range(depth):
+            path = ended[at(previous), at(rank)]
+            score = path.score + transitions[at(previous), at(state)]
+            if score <= entering[at(depth - 1)].score:
+                break
+            _offer(entering, score, path.cuts, 0, previous * depth + rank)
+
+
+@inline
+def _label_path(ended: np.ndarray, slot: int, labels: np.ndarray) -> None:
+    """Labels a span's characters by the path in a slot at its end."""
+    depth, end = ended.shape[2], len(labels)
+    while end:
+        state = slot // depth
+        path = ended[end, state, slot % depth]
+        for i in range(path.start, end):
+            labels[i] = state * TAGS + INSIDE
+        labels[end - 1] = state * TAGS + END
+        labels[path.start] = state * TAGS + (SINGLE if path.start == end - 1 else BEGIN)
+        end, slot = path.start, path.before
+
+
+@kernel
+def _search(
+    lattice: Lattice, gaps: np.ndarray, spans: np.ndarray, hmm: LogHmm, paths: np.ndarray, labels: np.ndarray
+) -> None:
+    ended, entering = paths[0], paths[1]
+    classes, depth = hmm.emissions.shape[1], len(labels)
+    for span in range(len(spans)):
+        first, size = spans[span, 0], spans[span, 1] - spans[span, 0]
+        for state in range(classes):
+            for rank in range(depth):
+                path = entering[0, state, rank]
+                path.score, path.cuts = -np.inf if rank else hmm.transitions[classes, state], 0
+        last_gap = 0  # That allows a cut.
+        for end in range(1, size + 1):
+            if gaps[first + end] == JOIN:
+                continue
+            for state in range(classes):
+                for rank in range(depth):
+                    ended[at(end), at(state), at(rank)].score = -np.inf
+            low, high = lattice.offsets[first + end - 1], lattice.offsets[first + end]
+            known = low < high and lattice.starts[low] == first + last_gap
+            for node in range(high - 1, low - 1 if known else low - 2, -1):  # Long words tend to win.
+                start = lattice.starts[node] - first if node >= low else last_gap
+                word = lattice.words[node] if node >= low else len(hmm.emissions) - 1
+                if start >= 0:
+                    _add_word(entering[start], hmm.emissions[word], start, ended[end])
+            for state in range(classes if end < size else 1):
+                _enter(ended[end], hmm.transitions, state if end < size else classes, entering[end, state])
+            last_gap = end
+        for rank in range(depth):
+            if entering[size, 0, rank].score > -np.inf:
+                _label_path(ended, entering[size, 0, rank].before, labels[rank, first : first + size])
+
+
+def best_paths(lattice: Lattice, gaps: np.ndarray, spans: np.ndarray, hmm: LogHmm, depth: int) -> np.ndarray:
+    """int32[depth, characters]: class * TAGS + position tag in each of the best segmentations, best first.
+
+    Each row of `spans`, int64[spans, 2], is the start and end of characters to analyse as a sentence; neither is
+    at a JOIN gap. What lies between two neighbouring gaps that allow a cut is an unknown word, if no known one.
+    NO_LABEL is outside the spans, and where one has too few segmentations.
+    """
+    longest = (spans[:, 1] - spans[:, 0]).max(initial=0)
+    paths = np.empty((2, longest + 1, hmm.emissions.shape[1], depth), _PATH)
+    labels = np.full((depth, len(gaps)), NO_LABEL, np.int32)
+    _search(lattice, gaps, spans, hmm, paths, labels)
+    return labels
