@@ -1,17 +1,16 @@
-"""Reads word lists: plain, tab-separated, jieba's and MeCab's CSV. docs/formats.md has the syntax."""
+"""Reads word lists: plain, tabular, jieba's, MeCab's and Kuromoji's. docs/formats.md has the syntax."""
 
-import csv
 import logging
 import posixpath
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from itertools import accumulate, chain, islice
 
 import pyarrow as pa
 
 from cjkseg_beam import storage
+from cjkseg_beam.corpus.dictionary_rows import CSV_NAME, choose_reader, mecab_word
 from cjkseg_beam.corpus.encodings import detect_encodings
 from cjkseg_beam.corpus.lines import read_blocks
 from cjkseg_beam.errors import InputError
@@ -23,14 +22,6 @@ _HEAD_LINES = 1000
 
 # "#" opens a comment only before a space, so that hashtags are words, as is "#" with a count.
 _COMMENT = re.compile(r"#+(?:$|[^\S\t]|\t(?!\d))")
-_CSV_NAME = re.compile(r"(?i).*\.csv(\.gz|\.zst)?")
-_MECAB_ROW = re.compile(r'(?:"(?:[^"]|"")*"|[^,]*)(?:,\s*"?(?:-?\d+|\*)?"?){3},')
-_COUNTED_ROW = re.compile(r"[^,]*[^,\d],\s*\d+(?:,.*)?")
-_COLUMN_NAMES = {"word", "words", "term", "surface", "词", "词语", "詞", "詞語", "単語", "表層形"}
-_JIEBA_TAG = "(?:[a-z]|a[dgn]|d[fg]|eng|m[gq]|n[grstwxz]|nrfg|nrt|r[grz]|[tz]g|u[dgjlvz]|v[dginq])"
-_JIEBA_FULL = re.compile(rf".*\S\s+[0-9]+\s+{_JIEBA_TAG}")
-_JIEBA_AFTER_CJK = re.compile(rf"(.*[^\s!-~])\s+(?:[0-9]+|{_JIEBA_TAG})")
-_JIEBA_ROW = re.compile(rf"(.*?\S)\s+(?:[0-9]+(?:\s+[A-Za-z_]+)?|{_JIEBA_TAG})|(.*[^\s!-~])\s+[a-z]+")
 
 
 @dataclass(frozen=True)
@@ -59,60 +50,8 @@ def parse_entry(entry: str) -> list[str]:
     return [entry.strip()]
 
 
-def _first_field(line: str, delimiter: str) -> str:
-    if not line.startswith('"'):
-        return line.partition(delimiter)[0]
-    try:
-        return next(csv.reader([line], delimiter=delimiter, strict=True))[0]
-    except csv.Error:
-        raise ValueError('its quotes do not pair up; write a quote inside a quoted word as ""') from None
-
-
-def _mecab_word(line: str) -> str:
-    if not _MECAB_ROW.match(line):
-        raise ValueError("is not a MeCab row; write word,left id,right id,cost,features")
-    return _first_field(line, ",")
-
-
-def _jieba_word(line: str) -> str:
-    if "\t" in line.strip():
-        return line.strip().partition("\t")[0]
-    row = _JIEBA_ROW.fullmatch(line.strip())
-    return row[1] or row[2] if row and "=>" not in line else line
-
-
-def _listed_word(line: str) -> str:
-    if "\t" in line.strip():
-        return line.strip().partition("\t")[0]
-    row = _JIEBA_AFTER_CJK.fullmatch(line.strip())
-    return row[1] if row and "=>" not in line else line
-
-
 def _is_row(line: str) -> bool:
     return bool(line) and not line.isspace() and not ("#" in line and _COMMENT.match(line.lstrip()))
-
-
-def _choose_reader(url: str, head: list[str]) -> Callable[[str], str]:
-    """The function that takes the entry out of each of this file's rows."""
-
-    def count(pattern: re.Pattern[str]) -> int:
-        return sum(bool(pattern.fullmatch(line.strip())) for line in head)
-
-    if 2 * sum(bool(_MECAB_ROW.match(line)) for line in head) > len(head):
-        return _mecab_word
-    if _CSV_NAME.fullmatch(url) or count(_COUNTED_ROW) >= max(2, len(head) - 1):
-        delimiter = next((mark for mark in "\t,;" if all(mark in line for line in head)), ",")
-        return partial(_first_field, delimiter=delimiter)
-    if count(_JIEBA_FULL) or 2 * count(_JIEBA_AFTER_CJK) > len(head):
-        return _jieba_word
-    for line in head:
-        if "\t" not in line.strip() and (word := _listed_word(line)) != line:
-            logger.warning(
-                "%s: %r is read as jieba would, as the word %r; to keep all of it, add a tab and a count",
-                *(url, line.strip(), word),
-            )
-            break
-    return _listed_word
 
 
 def _rows(url: str, encoding: str, skipped: list[str]) -> Iterator[tuple[int, str]]:
@@ -131,19 +70,13 @@ def _read_file(url: str, encoding: str, entries: dict[str, list[str] | None], sk
     """Adds to `entries`, which maps an entry's text to its parts, or to None if it is one word."""
     rows = _rows(url, encoding, skipped)
     head = list(islice(rows, _HEAD_LINES))
-    if (
-        head
-        and (cells := re.split("[\t,;]", head[0][1]))[1:]
-        and cells[0].strip('#" ').lower() in _COLUMN_NAMES
-    ):
-        head = head if re.search(r"[\t,;]\d", head[0][1]) else head[1:]
-    entry_of = _choose_reader(url, [line[:500] for _, line in head])
-    for number, line in chain(head, rows):
+    entry_of, header_rows = choose_reader(url, [line[:500] for _, line in head])
+    for number, line in chain(head[header_rows:], rows):
         try:
             text, parts = entry_of(line).strip(), None
             if "\0" in text:
                 raise ValueError("holds a zero byte, so it is not text; remove it, or set --encoding")
-            if "=>" in text and entry_of is not _mecab_word:
+            if "=>" in text and entry_of is not mecab_word:
                 parts = parse_entry(text)
                 text, parts = "".join(parts), parts if len(parts) > 1 else None
             # MeCab's dictionaries list the ideographic space, which is never a word here.
@@ -160,7 +93,7 @@ def dictionary_files(paths: storage.Paths) -> list[storage.FileInfo]:
         posixpath.dirname(file.url) for file in files if file.url.endswith(("/dicrc", ".def", "/sys.dic"))
     }
     files = [
-        file for file in files if posixpath.dirname(file.url) not in folders or _CSV_NAME.fullmatch(file.url)
+        file for file in files if posixpath.dirname(file.url) not in folders or CSV_NAME.fullmatch(file.url)
     ]
     if not files:
         raise InputError(

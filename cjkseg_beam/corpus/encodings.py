@@ -41,12 +41,23 @@ _FOREIGN = ("cp949", "cp1251", "cp1252")
 # Extensions of an encoding, taken when the file has characters that only they hold.
 _EXTENDED = {"cp950": "big5hkscs", "euc_jp": "euc_jis_2004"}
 
-_MARGIN = 6.0  # Nats by which the best reading must win: odds of 400 to 1.
+_MARGIN = 8.0  # Nats by which the best reading must win: odds of 3,000 to 1.
 _MIXED_MARGIN = 60.0  # By which another encoding must win one line for the file to count as mixed.
 _NOISE = 6.8  # Nats a byte, past which a reading is no text at all.
 SAMPLE_BYTES = 1 << 16
 _SCORED_BYTES = 1 << 13
 _SCAN_BYTES = 1 << 26
+
+# Files that are often given by mistake. Some hold enough text to pass for it.
+_NOT_TEXT = {
+    "a zip archive or an Office file": re.compile(rb"PK\x03\x04"),
+    "a tar archive": re.compile(rb"(?s).{257}ustar(?:\x0000|  \0)"),
+    "compressed with xz": re.compile(rb"\xfd7zXZ\0"),
+    "compressed with bzip2": re.compile(rb"BZh\d1AY&SY"),
+    "compressed twice": re.compile(rb"\x1f\x8b\x08"),
+    "a PDF": re.compile(rb"%PDF-\d\.\d\s"),
+    "Parquet": re.compile(rb"PAR1\x15"),
+}
 
 _NON_ASCII = re.compile(rb"[\x80-\xff]")
 _ISO_2022_JP = re.compile(rb"\x1b\$[@B][!-~]{2}")
@@ -57,6 +68,12 @@ _UTF8_PHRASE = re.compile(rb"[\xe3-\xe9][\x80-\xbf]{2}(?:[ -~]{0,8}[\xe3-\xe9][\
 def is_plain_ascii(data: bytes) -> bool:
     """Whether `data` reads the same in every encoding that it could be in."""
     return data.isascii() and b"\0" not in data and not _ISO_2022_JP.search(data)
+
+
+def refuse_if_not_text(head: bytes, name: str) -> None:
+    for kind, pattern in _NOT_TEXT.items():
+        if pattern.match(head):
+            raise InputError(f"{name}: is {kind}, not text; unpack it, or save its text as a plain file")
 
 
 def declared_encoding(head: bytes, override: str | None) -> str | None:
@@ -197,6 +214,7 @@ def refusal(name: str, possible: Sequence[str]) -> InputError:
 def _examine(url: str, override: str | None) -> list[str]:
     with storage.open_decompressed(url) as stream:
         sample = stream.read(SAMPLE_BYTES)
+        refuse_if_not_text(sample, url)
         if declared := declared_encoding(sample, override):
             return [declared]
         if b"\0" in sample and (wide := _wide_encodings(sample)):

@@ -1,10 +1,9 @@
-"""Parsers for segmented corpora. Each turns numbered lines, or rows, into sentences."""
+"""Parsers for segmented corpora. Each turns numbered lines into sentences."""
 
-import json
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import accumulate, repeat
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from itertools import repeat
+from typing import NamedTuple
 
 Lines = Iterable[tuple[int, str]]
 
@@ -26,7 +25,7 @@ def _quoted(text: str) -> str:
     return repr(text if len(text) <= 30 else text[:30] + "…")
 
 
-def _sentence(line: int, text: str, words: list[str], tags: list[str] | None) -> Iterator[Sentence]:
+def sentence_of(line: int, text: str, words: list[str], tags: list[str] | None) -> Iterator[Sentence]:
     """The sentence, unless it is blank, with its words cut at any whitespace inside them."""
     parts = " ".join(words).split()
     if tags is not None and parts != words:
@@ -35,7 +34,7 @@ def _sentence(line: int, text: str, words: list[str], tags: list[str] | None) ->
         yield Sentence(line, text.strip(), parts, tags)
 
 
-_LINE_ID = re.compile(r"\d{8}-\d{2}-\d{3}-\d{3}(?:/m)?")
+LINE_ID = re.compile(r"\d{8}-\d{2}-\d{3}-\d{3}(?:/m)?")
 _GROUP_END = re.compile(r"(.+/[A-Za-z]+\d?)((?:\]/?[A-Za-z]*)+)")
 _PINYIN = re.compile(r"(?<=[^\s{])\{[a-z]+\d\}(?=/)")
 
@@ -44,7 +43,7 @@ def tokens_of(line: str) -> list[str]:
     """What whitespace separates, less a People's Daily line id."""
     # A mark inside a line is where a file without a final newline was joined to the next.
     tokens = line.replace("\ufeff", " ").split()
-    return tokens[1:] if tokens and _LINE_ID.fullmatch(tokens[0]) else tokens
+    return tokens[1:] if tokens and LINE_ID.fullmatch(tokens[0]) else tokens
 
 
 def parse_spaced(lines: Lines) -> Iterator[Sentence]:
@@ -119,7 +118,7 @@ def _conllu_sentence(rows: list[tuple[int, re.Match[str]]], comment: str) -> Ite
         # Taken at its word, a file that never marks spacing would give every boundary away.
         text = comment if comment.split() == text.split() else "".join(words)
     if rows:
-        yield from _sentence(rows[0][0], text, words, None if {"_", ""} & set(tags) else tags)
+        yield from sentence_of(rows[0][0], text, words, None if {"_", ""} & set(tags) else tags)
 
 
 def parse_conllu(lines: Lines) -> Iterator[Sentence]:
@@ -166,74 +165,11 @@ def parse_knp(lines: Lines) -> Iterator[Sentence]:
             words.append(word[1].replace("\\␣", " ").replace("\\ ", " "))
             tags.append(word[2] if word[3] == "*" else f"{word[2]}-{word[3]}")
         elif line.strip() == "EOS" or line.startswith("# S-ID"):
-            yield from _sentence(first, "".join(words), words, tags)
+            yield from sentence_of(first, "".join(words), words, tags)
             words, tags = [], []
         elif not KNP_MARKUP.match(line):
             raise LineError(number, "is not a KNP word, phrase, comment or EOS; correct it, or set --format")
-    yield from _sentence(first, "".join(words), words, tags)
-
-
-def words_field(names: Iterable[str], line: int) -> str:
-    """Which of a row's fields lists the words."""
-    names = list(names)
-    for name in ("words", "tokens"):
-        if name in names:
-            return name
-    raise LineError(line, f"has no 'words' (only {', '.join(names[:12]) or 'nothing'}); add a list of words")
-
-
-def _is_strings(value: Any) -> bool:
-    return isinstance(value, list) and set(map(type, value)) <= {str}
-
-
-def _cut_where_spaced(words: Sequence[str], runs: Sequence[str]) -> list[str]:
-    """The words, each with a space wherever the text, given as its unspaced runs, has one inside it."""
-    gaps = set(accumulate(map(len, runs)))
-    solid = ["".join(word.split()) for word in words]
-    ends = list(accumulate(map(len, solid)))
-    if gaps <= set(ends):
-        return list(words)
-    gaps.update(accumulate(map(len, " ".join(words).split())))
-    return [
-        "".join(character + " " * (at in gaps) for at, character in enumerate(word, end - len(word) + 1))
-        for word, end in zip(solid, ends, strict=True)
-    ]
-
-
-def parse_row(number: int, row: Mapping[str, Any]) -> Iterator[Sentence]:
-    """A row of JSON Lines or Parquet: `words`, and perhaps `text` and `tags`."""
-    name = words_field(row, number)
-    words, text, tags = row[name], row.get("text"), row.get("tags")
-    if words is None:
-        return
-    if not _is_strings(words):
-        raise LineError(number, f"'{name}' is not a list of strings; give each word as a string")
-    if tags is not None and not (_is_strings(tags) and len(tags) == len(words)):
-        raise LineError(number, "'tags' is not a list with a string for each word; correct or drop it")
-    joined = "".join(words)
-    if text is None:
-        text = joined
-    elif text != joined:
-        if not isinstance(text, str) or "".join(text.split()) != "".join(joined.split()):
-            raise LineError(number, f"'{name}' does not spell 'text'; correct the row, or drop 'text'")
-        words = _cut_where_spaced(words, text.split())
-    yield from _sentence(number, text, words, tags)
-
-
-def parse_jsonl(lines: Lines) -> Iterator[Sentence]:
-    for number, line in lines:
-        if not line.strip():
-            continue
-        try:
-            row = json.loads(line.strip())
-        except (ValueError, RecursionError):
-            row = None
-        if not isinstance(row, dict):
-            raise LineError(number, "is not a JSON object; write one object a line, or set --format")
-        for sentence in parse_row(number, row):
-            if "\\u" in line and re.search("[\ud800-\udfff]", sentence.text + "".join(sentence.tags or ())):
-                raise LineError(number, "holds half of a surrogate pair; repair or remove the line")
-            yield sentence
+    yield from sentence_of(first, "".join(words), words, tags)
 
 
 PARSERS: dict[str, Callable[[Lines], Iterator[Sentence]]] = {
@@ -241,9 +177,8 @@ PARSERS: dict[str, Callable[[Lines], Iterator[Sentence]]] = {
     "tagged": parse_tagged,
     "conllu": parse_conllu,
     "knp": parse_knp,
-    "jsonl": parse_jsonl,
 }
-FORMATS = (*PARSERS, "parquet")
+FORMATS = (*PARSERS, "jsonl", "parquet")
 
 # Where a sentence spans lines: matches a text from its start to the end of its last sentence.
 WHOLE_SENTENCES = {

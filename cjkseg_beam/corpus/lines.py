@@ -5,11 +5,12 @@ files leave one there. A line that does not decode is marked, and the caller dec
 """
 
 import codecs
+import contextlib
 import logging
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import chain, product
 from typing import Any, BinaryIO, cast
 
 from cjkseg_beam import storage
@@ -23,9 +24,26 @@ BLOCK_BYTES = 1 << 20
 _BAD_BYTE = re.compile("[\udc00-\udcff]")
 _LEADING_MARKS = re.compile("(?<![^\r\n])\ufeff+")
 _LINE_END = re.compile("\r\n?|\n")
+# Files hold characters from these extensions of the encoding that they go by.
+_EXTENSIONS = {
+    "gb2312": ["gb18030"],
+    "gbk": ["gb18030"],
+    "big5": ["cp950", "big5hkscs"],
+    "cp950": ["big5hkscs"],
+    "big5hkscs": ["cp950"],
+    "shift_jis": ["cp932"],
+    "euc_jp": ["euc_jis_2004"],
+}
 
 
 def _mark_bad_bytes(error: Any) -> tuple[str, int]:
+    for extension, size in product(_EXTENSIONS.get(error.encoding, ()), (2, 3, 4)):
+        with contextlib.suppress(UnicodeError):
+            text = error.object[error.start : error.start + size].decode(extension)
+            if not re.search("[\0-\xa0\ue000-\uf8ff]", text):
+                return text, min(error.start + size, len(error.object))
+    if error.encoding in ("gb18030", "gbk", "gb2312") and error.object[error.start] == 0x80:
+        return "€", error.start + 1  # Windows' GBK has it there, and Python's does not.
     # Skipping no more than one code unit keeps a cut-off character from swallowing the line end.
     end = min(error.end, error.start + len("\n".encode(error.encoding)))
     return "".join(chr(0xDC00 + byte) for byte in error.object[error.start : end]), end
@@ -144,6 +162,7 @@ def stream_blocks(stream: BinaryIO, name: str = "stdin", encoding: str | None = 
         held += chunk
         if len(held) >= 4 or held.endswith((b"\n", b"\r")):
             break
+    encodings.refuse_if_not_text(bytes(held[: encodings.SAMPLE_BYTES]), name)
     found = encodings.declared_encoding(bytes(held[: encodings.SAMPLE_BYTES]), encoding)
     if found is None and b"\0" in held:
         possible = encodings.possible_encodings(bytes(held))

@@ -12,9 +12,9 @@ from typing import Any, cast
 import pyarrow as pa
 
 from cjkseg_beam import storage
-from cjkseg_beam.corpus import formats, named
+from cjkseg_beam.corpus import formats, listed_words, named
 from cjkseg_beam.corpus.encodings import UTF8, detect_encodings
-from cjkseg_beam.corpus.format_detection import detect_format, without_tags
+from cjkseg_beam.corpus.format_detection import detect_format, why_unsegmented, without_tags
 from cjkseg_beam.corpus.lines import read_blocks
 from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.errors import InputError
@@ -38,6 +38,7 @@ class CorpusFile:
     is_detected: bool = False  # The format was a guess from the first lines.
     is_named: bool = False  # Then `url` is on the driver's disk.
     tenths: frozenset[int] | None = None  # If set, line i, counting from 0, is read if i % 10 is in it.
+    words_column: str | None = None
 
 
 @dataclass(frozen=True)
@@ -77,12 +78,16 @@ def _find_files(path: str) -> list[str]:
 
 
 def find_corpus(
-    paths: CorpusPaths, format: str | None = None, encoding: str | None = None
+    paths: CorpusPaths,
+    format: str | None = None,
+    encoding: str | None = None,
+    words_column: str | None = None,
 ) -> list[CorpusFile]:
     """The files that `paths` give, in order, with named corpora fetched and formats detected.
 
-    `format` and `encoding` override detection, but not for named corpora. What this function returned
-    may be passed as `paths`, here and to every reader, and is taken as it is.
+    `format` and `encoding` override detection, but not for named corpora. With `words_column`, that
+    is the only field read from JSON Lines and Parquet. What this function returned may be passed as
+    `paths`, here and to every reader, and is taken as it is.
     """
     given: list[Any] = list(paths) if isinstance(paths, list | tuple) else storage.as_list(cast(Any, paths))
     if not given:
@@ -107,11 +112,13 @@ def find_corpus(
             )
         elif item in encodings:
             chosen = format or detect_format(item, _head(item, encodings[item]))
-            file = CorpusFile(item, item, chosen, encodings[item], part, is_detected=format is None)
+            file = CorpusFile(
+                item, item, chosen, encodings[item], part, not format, words_column=words_column
+            )
         else:
-            file = CorpusFile(item, item, "parquet", UTF8, part)
+            file = CorpusFile(item, item, "parquet", UTF8, part, words_column=words_column)
             with _open_parquet(file) as parquet:
-                formats.words_field(parquet.schema_arrow.names, 1)
+                listed_words.words_field(parquet.schema_arrow.names, 1, words_column)
         files.append(file)
     for chosen, count in Counter(file.format for file in files if not file.is_named).items():
         logger.info("Corpus format %s: %d file%s", chosen, count, "s" * (count > 1))
@@ -134,7 +141,9 @@ def _open_parquet(file: CorpusFile) -> Iterator[Any]:
 
     with storage.open_decompressed(file.url) as stream, _naming(file):
         try:
-            yield pq.ParquetFile(stream if stream.seekable() else pa.BufferReader(stream.read()))
+            source = stream if stream.seekable() else pa.BufferReader(stream.read())
+            # Buffered, or Arrow would load a row group's columns whole.
+            yield pq.ParquetFile(source, buffer_size=1 << 20, pre_buffer=False)
         except (pa.ArrowException, UnicodeDecodeError, OSError) as error:
             if isinstance(error, OSError) and (type(error) is not OSError or error.errno):
                 raise  # Arrow reports corrupt pages as a bare OSError; this one came from the store.
@@ -175,16 +184,35 @@ def split_file(file: CorpusFile) -> Iterator[Piece]:
         yield piece("".join(pending))
 
 
-def _sentences(piece: Piece) -> Iterator[formats.Sentence]:
+def _batches(sentences: Iterator[formats.Sentence], file: CorpusFile) -> Iterator[pa.RecordBatch]:
+    while run := list(islice(sentences, _BATCH_ROWS)):
+        lines, texts, words, tags = zip(*run, strict=True)
+        yield sentence_batch(words, tags, texts=texts, source=file.source, lines=lines, part=file.part)
+
+
+def _read_row_group(piece: Piece) -> Iterator[pa.RecordBatch]:
+    file, first = piece.file, piece.first_line
+    with _open_parquet(file) as parquet:
+        names = parquet.schema_arrow.names
+        columns = [listed_words.words_field(names, 1, file.words_column)]
+        columns += [name for name in ("text", "tags") if name in names and not file.words_column]
+        for batch in parquet.iter_batches(_BATCH_ROWS, [piece.row_group], columns, use_threads=False):
+            if len(columns) == 1 and (
+                clean := listed_words.clean_sentences(batch[0], first, file.source, file.part)
+            ):
+                yield clean
+            else:
+                rows = enumerate(batch.to_pylist(), first)
+                parsed = (listed_words.parse_row(number, row, file.words_column) for number, row in rows)
+                yield from _batches(chain.from_iterable(parsed), file)
+            first += len(batch)
+
+
+def read_piece(piece: Piece) -> Iterator[pa.RecordBatch]:
+    """The piece's sentences, as batches of `SENTENCES`, none of them empty."""
     file = piece.file
     if file.format == "parquet":
-        with _open_parquet(file) as parquet:
-            names = parquet.schema_arrow.names
-            columns = [name for name in (formats.words_field(names, 1), "text", "tags") if name in names]
-            batches = parquet.iter_batches(_BATCH_ROWS, [piece.row_group], columns, use_threads=False)
-            rows = chain.from_iterable(batch.to_pylist() for batch in batches)
-            for number, row in enumerate(rows, piece.first_line):
-                yield from formats.parse_row(number, row)
+        yield from _read_row_group(piece)
         return
     text = pa.CompressedInputStream(pa.BufferReader(piece.compressed_text), "zstd").read().decode()
     lines: formats.Lines = enumerate(text.split("\n"), piece.first_line)
@@ -193,56 +221,34 @@ def _sentences(piece: Piece) -> Iterator[formats.Sentence]:
     if file.format == "spaced" and file.is_detected:
         lines = without_tags(lines)
     with _naming(file):
-        yield from formats.PARSERS[file.format](lines)
-
-
-def read_piece(piece: Piece) -> Iterator[pa.RecordBatch]:
-    """The piece's sentences, as batches of `SENTENCES`, none of them empty."""
-    sentences = _sentences(piece)
-    while run := list(islice(sentences, _BATCH_ROWS)):
-        lines, texts, words, tags = zip(*run, strict=True)
-        yield sentence_batch(
-            words, tags, texts=texts, source=piece.file.source, lines=lines, part=piece.file.part
-        )
+        if file.format == "jsonl":
+            yield from _batches(listed_words.parse_jsonl(lines, file.words_column), file)
+        else:
+            yield from _batches(formats.PARSERS[file.format](lines), file)
 
 
 def read_corpus(
-    paths: CorpusPaths, format: str | None = None, encoding: str | None = None
+    paths: CorpusPaths,
+    format: str | None = None,
+    encoding: str | None = None,
+    words_column: str | None = None,
 ) -> Iterator[pa.RecordBatch]:
     """The corpus in order, as batches of `SENTENCES`: the plain twin of `ReadCorpus`."""
-    files = find_corpus(paths, format, encoding)
+    files = find_corpus(paths, format, encoding, words_column)
     return (batch for file in files for piece in split_file(file) for batch in read_piece(piece))
-
-
-_CJK = "\u3041-\u30ff\u3400-\u9fff\U00020000-\U0003ffff"
-_CLAUSE = re.compile(f"[{_CJK}][，。、！？；,]|[\u3041-\u309f\u3400-\u9fff]{{9}}")
-
-
-def _why_unsegmented(sentences: list[list[str]]) -> str | None:
-    words = list(chain.from_iterable(sentences))
-    if sum(len(word) for word in words if _CLAUSE.search(word)) > sum(map(len, words)) / 2:
-        return "its words are whole clauses"
-    if len(words) < 1.1 * len(sentences) and (len(sentences) >= 3 or max(map(len, words)) > 4):
-        return "its lines have no spaces between words"
-    if len(words) >= 200 and max(map(len, words)) == 1:
-        return "every character stands alone"
-    return None
 
 
 def check_trainable(paths: CorpusPaths) -> None:
     """Refuses a corpus that is empty, or has a file whose start is plainly unsegmented."""
     files = find_corpus(paths)
-    is_empty = True
+    is_empty = not any(file.is_named for file in files)
     for file in files:
-        head = (
-            []
-            if file.is_named
-            else list(islice(chain.from_iterable(map(_sentences, split_file(file))), 1000))
-        )
-        is_empty &= not (head or file.is_named)
+        batches = () if file.is_named else read_corpus([file])
+        head = list(islice(chain.from_iterable(batch["words"].to_pylist() for batch in batches), 1000))
+        is_empty &= not head
         # Among many files, one that holds just a heading or two proves nothing.
-        is_telling = len(files) == 1 or sum(len(sentence.text) for sentence in head) >= 30
-        if head and is_telling and (reason := _why_unsegmented([sentence.words for sentence in head])):
+        is_telling = len(files) == 1 or sum(map(len, chain.from_iterable(head))) >= 30
+        if head and is_telling and (reason := why_unsegmented(head)):
             raise InputError(
                 f"{file.source}: looks unsegmented ({reason}); training needs words separated by spaces, "
                 "and a word list goes in --lexicon"

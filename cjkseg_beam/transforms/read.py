@@ -15,19 +15,21 @@ class ReadCorpus(beam.PTransform):
     """Yields a corpus as Arrow record batches with a row a sentence (schemas/sentences.json).
 
     `paths` are files, folders, globs, fsspec URLs or names such as `pku-1998:train`. `format` and
-    `encoding` override detection, which runs while the pipeline is built. Workers must be able to
-    reach the files; a named corpus travels with the job.
+    `encoding` override detection, which runs while the pipeline is built. `words_column` names the only
+    field to read from Parquet or JSON Lines. Workers must be able to reach the files; a named corpus
+    travels with the job.
     """
 
     paths: CorpusPaths
     format: str | None = None
     encoding: str | None = None
+    words_column: str | None = None
 
     def __post_init__(self) -> None:
         super().__init__()
 
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
-        files = find_corpus(self.paths, self.format, self.encoding)
+        files = find_corpus(self.paths, self.format, self.encoding, self.words_column)
         is_remote = type(begin.pipeline.runner).__name__ not in _RUNNERS_ON_THIS_MACHINE
         sent = [file for file in files if file.is_named and is_remote]
         pieces = (

@@ -1,0 +1,118 @@
+"""Sentences from rows that list their words: JSON Lines and Parquet."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cjkseg_beam.corpus.formats import LineError, Lines, Sentence, sentence_of
+from cjkseg_beam.corpus.schema import SENTENCES, WORDS
+
+# What `str.isspace` accepts, for Arrow's regular expressions.
+_SPACE = r"[\t-\r\x1c-\x20\x85\p{Z}]"
+
+
+def words_field(names: Iterable[str], line: int, words_column: str | None = None) -> str:
+    """Which of a row's fields lists the words."""
+    names, wanted = list(names), [words_column] if words_column else ["words", "tokens"]
+    for name in wanted:
+        if name in names:
+            return name
+    others = ", ".join(names[:12]) or "nothing"
+    raise LineError(line, f"has no '{wanted[0]}' (only {others}); add a list of words")
+
+
+def _is_strings(value: Any) -> bool:
+    return isinstance(value, list) and set(map(type, value)) <= {str}
+
+
+def _cut_where_spaced(words: Sequence[str], runs: Sequence[str]) -> list[str]:
+    """The words, each with a space wherever the text, given as its unspaced runs, has one inside it."""
+    gaps = set(accumulate(map(len, runs)))
+    solid = ["".join(word.split()) for word in words]
+    ends = list(accumulate(map(len, solid)))
+    if gaps <= set(ends):
+        return list(words)
+    gaps.update(accumulate(map(len, " ".join(words).split())))
+    return [
+        "".join(character + " " * (at in gaps) for at, character in enumerate(word, end - len(word) + 1))
+        for word, end in zip(solid, ends, strict=True)
+    ]
+
+
+def parse_row(number: int, row: Mapping[str, Any], words_column: str | None = None) -> Iterator[Sentence]:
+    """A row of JSON Lines or Parquet: `words`, and perhaps `text` and `tags`; or `words_column` alone."""
+    name = words_field(row, number, words_column)
+    words = row[name]
+    text, tags = (None, None) if words_column else (row.get("text"), row.get("tags"))
+    if words is None:
+        if isinstance(text, str) and text.strip():
+            raise LineError(number, f"has 'text' but its '{name}' is null; give the words, or drop the row")
+        return
+    if not _is_strings(words):
+        raise LineError(number, f"'{name}' is not a list of strings; give each word as a string")
+    if tags is not None and not (_is_strings(tags) and len(tags) == len(words)):
+        raise LineError(number, "'tags' is not a list with a string for each word; correct or drop it")
+    joined = "".join(words)
+    if text is None:
+        text = joined
+    elif text != joined:
+        if not isinstance(text, str) or "".join(text.split()) != "".join(joined.split()):
+            raise LineError(number, f"'{name}' does not spell 'text'; correct the row, or drop 'text'")
+        words = _cut_where_spaced(words, text.split())
+    yield from sentence_of(number, text, words, tags)
+
+
+def parse_jsonl(lines: Lines, words_column: str | None = None) -> Iterator[Sentence]:
+    """An object a line, or just its list of words."""
+    for number, line in lines:
+        if not line.strip():
+            continue
+        try:
+            row = json.loads(line.strip())
+        except (ValueError, RecursionError):
+            row = None
+        if _is_strings(row):
+            row = {words_column or "words": row}
+        if not isinstance(row, dict):
+            raise LineError(number, "is not a JSON object; write one object a line, or set --format")
+        for sentence in parse_row(number, row, words_column):
+            if "\\u" in line and re.search("[\ud800-\udfff]", sentence.text + "".join(sentence.tags or ())):
+                raise LineError(number, "holds half of a surrogate pair; repair or remove the line")
+            yield sentence
+
+
+def clean_sentences(column: pa.Array, first_row: int, source: str, part: int) -> pa.RecordBatch | None:
+    """What `parse_row` makes of a column of words, without a Python object a word.
+
+    None if some word is null, empty or holds whitespace, or the column is of another type.
+    """
+    if not (pa.types.is_list(column.type) or pa.types.is_large_list(column.type)):
+        return None
+    if column.type.value_type not in (pa.string(), pa.large_string()):
+        return None
+    has_words = pc.fill_null(pc.list_value_length(column), 0).to_numpy() > 0
+    words = column.filter(has_words).cast(WORDS)
+    words.validate(full=True)
+    flat = words.flatten()
+    if not len(flat) or flat.null_count or pc.min(pc.binary_length(flat)).as_py() == 0:
+        return None
+    texts = pc.binary_join(words, "")
+    if pc.any(pc.match_substring_regex(texts, _SPACE)).as_py():
+        return None
+    size = len(words)
+    lines = first_row + np.flatnonzero(has_words)
+    columns = [
+        texts,
+        words,
+        pa.nulls(size, WORDS),
+        pa.repeat(source, size),
+        lines,
+        np.full(size, part, np.int32),
+    ]
+    return pa.record_batch(columns, schema=SENTENCES)
