@@ -10,6 +10,8 @@ from cjkseg_beam.corpus.formats import FORMATS
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.jobs.runner import pipeline_options
 from cjkseg_beam.jobs.score import evaluate_corpus
+from cjkseg_beam.jobs.segmented import model_behind, read_segmented
+from cjkseg_beam.jobs.train import check_writable
 from cjkseg_beam.report.scores import scores_json, scores_page, scores_text
 from cjkseg_beam.scoring.vocabulary import VocabularyFile
 from cjkseg_beam.transforms.read import ReadCorpus
@@ -39,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--report", metavar="FILE.html", help="also write a page with intervals and the most frequent errors")
     add("--format", choices=FORMATS, help="the gold's format (default: detected)")
     add("--encoding", metavar="NAME", help="the gold's encoding (default: detected)")
+    add("--words-column", metavar="NAME", help="the predictions' column (default: the manifest's, or words)")
     add("--predicted-format", choices=FORMATS, help="instead of detecting it")
     add("--predicted-encoding", metavar="NAME", help="instead of detecting it")
     add("--vocabulary-encoding", metavar="NAME", help="instead of detecting it")
@@ -51,12 +54,20 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(
             "--user-dict and --allow-cuts-in cannot change --predicted words; use them with --model"
         )
-    predicted = args.predicted and ReadCorpus(args.predicted, args.predicted_format, args.predicted_encoding)
+    if args.report:
+        inputs = [*args.gold, *(args.predicted or ()), *(args.user_dict or ()), args.model, args.vocabulary]
+        check_writable(args.report, [storage.absolute(path) for path in inputs if path])
+    predicted, vocabulary = None, args.vocabulary
+    if args.predicted:
+        predicted = read_segmented(
+            args.predicted, args.words_column, args.predicted_format, args.predicted_encoding
+        )
+        vocabulary = vocabulary or model_behind(args.predicted)
     evaluation = evaluate_corpus(
         ReadCorpus(args.gold, args.format, args.encoding),
         predicted or segmenter_spec(args),
         options,
-        vocabulary=args.vocabulary and VocabularyFile.resolve(args.vocabulary, args.vocabulary_encoding),
+        vocabulary=vocabulary and VocabularyFile.resolve(vocabulary, args.vocabulary_encoding),
         with_mistakes=bool(args.report),
     )
     scores = evaluation.tally.scores()
@@ -67,7 +78,7 @@ def run(args: argparse.Namespace) -> None:
             "Model": args.model,
             "User dictionary": args.user_dict,
             "Predicted": args.predicted,
-            "Vocabulary": args.vocabulary,
+            "Vocabulary": vocabulary,
         }
         storage.write_bytes(args.report, scores_page(evaluation, subject))
         logger.info("Wrote %s", args.report)

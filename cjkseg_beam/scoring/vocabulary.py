@@ -27,15 +27,19 @@ class VocabularyFile:
 
     path: str
     encoding: str | None
+    may_be_corpus: bool
     stamps: tuple[str, ...]  # So that a file that has changed is read again.
 
     @classmethod
-    def resolve(cls, path: storage.PathLike, encoding: str | None = None) -> "VocabularyFile":
+    def resolve(
+        cls, path: storage.PathLike, encoding: str | None = None, *, may_be_corpus: bool = True
+    ) -> "VocabularyFile":
         """Reads it once, so that what is wrong with it is an InputError before any job starts."""
         if named.resolve(str(path)):
-            file = cls(str(path), None, ())
+            file = cls(str(path), None, True, ())
         else:
-            file = cls(storage.absolute(path), encoding, tuple(each.stamp for each in storage.expand(path)))
+            stamps = tuple(each.stamp for each in storage.expand(path))
+            file = cls(storage.absolute(path), encoding, may_be_corpus, stamps)
         file.get()
         return file
 
@@ -53,7 +57,7 @@ def _read(file: VocabularyFile) -> pa.Array:
             start = stream.read(7)
         if start == b"\x89CJKSEG" or first.endswith(".cjkseg"):
             return load_model(file.path).vocabulary
-        if not start.startswith(b"PAR1") and _is_word_list(first, file.encoding):
+        if not file.may_be_corpus or (not start.startswith(b"PAR1") and _is_word_list(first, file.encoding)):
             return read_lexicon([file.path], file.encoding)
     words = [pc.unique(batch["words"].flatten()) for batch in read_corpus(file.path, None, file.encoding)]
     return pc.unique(pa.chunked_array(words, pa.string()))

@@ -15,6 +15,7 @@ from cjkseg_beam.scoring.evaluation import Evaluation, evaluate
 from cjkseg_beam.scoring.mistakes import MISTAKES_A_KIND, Mistake, find_mistakes, merge_mistakes
 from cjkseg_beam.scoring.pairing import deal_sentences, pair_sentences, refuse_strays
 from cjkseg_beam.scoring.vocabulary import VocabularyFile
+from cjkseg_beam.segmenter import Segmenter
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 from cjkseg_beam.text.rows import REASONS, find_bad_rows
 
@@ -39,13 +40,15 @@ class EvaluateSegmentation(beam.PTransform):
                 "or (gold, predicted) | ScoreSegmentation()"
             )
         if self.spec:
-            alignments = corpus | "Predict" >> beam.Map(_predict, self.spec)
+            alignments = corpus | "Predict" >> beam.Map(
+                lambda gold, spec: predict(gold, spec.get()), self.spec
+            )
         else:
             alignments = corpus | "Pair" >> _PairPredictions()
         evaluation = (
             alignments
             | "Evaluate" >> beam.Map(_evaluate, self.spec, self.vocabulary)
-            | "Sum" >> beam.CombineGlobally(_sum)
+            | "Sum" >> beam.CombineGlobally(add_evaluations)
         )
         if not self.with_mistakes:
             return evaluation
@@ -117,14 +120,15 @@ class _RankMistakes(beam.PTransform):
         return by_kind | "KeepMostFrequent" >> beam.CombinePerKey(_most_frequent)
 
 
-def _sum(evaluations: Iterable[Evaluation]) -> Evaluation:
+def add_evaluations(evaluations: Iterable[Evaluation]) -> Evaluation:
     return sum(evaluations, Evaluation())
 
 
-def _predict(gold: pa.RecordBatch, spec: SegmenterSpec) -> Alignment:
+def predict(gold: pa.RecordBatch, segmenter: Segmenter) -> Alignment:
+    """Segments the text of gold sentences."""
     for row, reason in find_bad_rows(gold["text"]).items():
         raise InputError(f"{place(gold, row)}: {REASONS[reason]}")
-    return align(gold, spec.get().segment(gold["text"]))
+    return align(gold, segmenter.segment(gold["text"]))
 
 
 def _evaluate(alignment: Alignment, spec: SegmenterSpec | None, file: VocabularyFile | None) -> Evaluation:

@@ -1,0 +1,69 @@
+"""Reads the output of `segment` back, by what its manifest says rather than by guessing."""
+
+import logging
+
+from cjkseg_beam import storage
+from cjkseg_beam.bulk.folder import MANIFEST, Folder
+from cjkseg_beam.bulk.ledger import Ledger
+from cjkseg_beam.errors import InputError
+from cjkseg_beam.model import load_model
+from cjkseg_beam.transforms.read import ReadCorpus
+
+logger = logging.getLogger(__name__)
+
+
+def _manifests(paths: storage.Paths) -> list[Ledger]:
+    """The manifest of each path, or none unless every path is an output folder."""
+    manifests = []
+    for path in storage.as_list(paths):
+        fs, fs_path = storage.open_fs(path)
+        if not (fs.isdir(fs_path) and Folder(path).last_job()):
+            return []
+        if not (manifest := Folder(path).read_ledger(MANIFEST)):
+            raise InputError(f"{path}: the job that writes it has not finished; run it again to the end")
+        if not manifest.settings.words:
+            raise InputError(f"{path}: has offsets but no words; segment without --offsets-only")
+        manifests.append(manifest)
+    return manifests
+
+
+def read_segmented(
+    paths: storage.Paths, words_column: str | None, format: str | None, encoding: str | None
+) -> ReadCorpus:
+    """The transform that reads the words, and no other column, of output folders or any segmented corpus."""
+    settings = [manifest.settings for manifest in _manifests(paths)]
+    columns = {each.output_column for each in settings}
+    if len(columns) > 1 and not words_column:
+        raise InputError(
+            f"the folders keep their words in different columns, {sorted(columns)}; give one at a time"
+        )
+    spaced = {True: "tagged", False: "spaced"}
+    formats = {spaced[each.tags] if each.output_format == "text" else each.output_format for each in settings}
+    if len(formats) == 1:
+        format, encoding = format or formats.pop(), encoding or "utf-8"
+    return ReadCorpus(paths, format, encoding, words_column=words_column or next(iter(columns), None))
+
+
+def model_behind(paths: storage.Paths) -> str | None:
+    """The one model that wrote these output folders, if it is still where it was, unchanged."""
+    used = {
+        (segmenter["model"], segmenter["model_digest"])
+        for manifest in _manifests(paths)
+        for segmenter in manifest.segmenters.values()
+    }
+    if len(used) != 1:
+        return None
+    path, digest = used.pop()
+    # A manifest is data: it may not send us to another store than the one that the user named.
+    if not all(
+        storage.is_local(path) or path.split("/")[:3] == given.split("/")[:3]
+        for given in storage.as_list(paths)
+    ):
+        return None
+    try:
+        if load_model(path).digest != digest:
+            return None
+    except InputError:
+        return None
+    logger.info("Known words are those of %s, which made the predictions", path)
+    return str(path)
