@@ -1,4 +1,4 @@
-"""Confidence intervals and paired significance, by the bootstrap.
+"""Confidence intervals by the bootstrap, and paired significance by permutation.
 
 Workers deal the sentences into a fixed number of groups by a hash of their text, and sum each group's
 word counts. The groups are then resampled with replacement. So the state is small whatever the corpus, and
@@ -6,12 +6,15 @@ the answer does not depend on batching, sharding or order. Two systems scored on
 groups, which pairs them; and repeats of a sentence share a group, so they do not pass for fresh evidence.
 """
 
+import itertools
+
 import numpy as np
 
 from cjkseg_beam.scoring.alignment import Alignment
 
 GROUPS = 4096
 RESAMPLES = 2000
+PERMUTATIONS = 5000
 SIGNIFICANCE_LEVEL = 0.05
 
 
@@ -38,7 +41,7 @@ def resample(groups: np.ndarray) -> dict[str, np.ndarray]:
     return {
         "precision": correct / predicted,
         "recall": correct / gold,
-        "f1": 2 * correct / (gold + predicted),
+        "f1": _f1(np.array(totals)),
     }
 
 
@@ -49,6 +52,25 @@ def interval(samples: np.ndarray) -> tuple[float, float]:
 
 
 def p_value(first: np.ndarray, second: np.ndarray) -> float:
-    """Two-sided, for the gap between two systems' resamples on one corpus. It is never 0."""
-    against = min(np.count_nonzero(first <= second), np.count_nonzero(first >= second))
-    return min(1.0, 2 * (int(against) + 1) / (len(first) + 1))
+    """How often two systems' F1 would lie this far apart if each group's two outputs were swapped at random.
+
+    Unlike the bootstrap, this does not find significance in a handful of sentences. It is never 0.
+    """
+    differences = (second - first)[(first != second).any(axis=1)].T
+    random = np.random.default_rng(0)
+    moved = [differences @ random.integers(2, size=differences.shape[1]) for _ in range(PERMUTATIONS)]
+    swaps = np.array([np.zeros(3, np.int64), *moved])
+    gaps = np.abs(_f1(first.sum(axis=0) + swaps) - _f1(second.sum(axis=0) - swaps))
+    return float(np.mean(gaps >= gaps[0] - 1e-12))
+
+
+def holm(p_values: dict[str, float]) -> dict[str, float]:
+    """Corrects for asking several questions at once, by Holm's method."""
+    names = sorted(p_values, key=p_values.__getitem__)
+    scaled = [min(1.0, (len(names) - rank) * p_values[name]) for rank, name in enumerate(names)]
+    return dict(zip(names, itertools.accumulate(scaled, max), strict=True))
+
+
+def _f1(totals: np.ndarray) -> np.ndarray:
+    gold, predicted, correct = np.transpose(totals)
+    return 2 * correct / (gold + predicted)

@@ -60,12 +60,23 @@ def test_the_bootstrap_does_not_depend_on_batching():
 
 def test_significance_is_paired():
     def p_value(first, second):
-        return bootstrap.p_value(*(bootstrap.resample(groups_of(rows))["f1"] for rows in (first, second)))
+        return bootstrap.p_value(groups_of(first), groups_of(second))
 
     # The same gap of ten sentences: always one way, then amid much disagreement.
     assert p_value(range(200), range(210)) < 0.01
     assert p_value(range(200), range(300, 510)) > 0.3
     assert p_value(range(200), range(200)) == 1
+
+
+def test_three_sentences_prove_nothing():
+    # Two of the eight ways to swap three sentences give so large a gap.
+    assert bootstrap.p_value(groups_of([], 3), groups_of(range(3), 3)) == pytest.approx(2 / 8, abs=0.02)
+
+
+def test_holm_corrects_for_the_number_of_questions():
+    assert bootstrap.holm({"a": 0.04, "b": 0.01, "c": 0.03}) == pytest.approx(
+        {"a": 0.06, "b": 0.03, "c": 0.06}
+    )
 
 
 def mistaken(mistake):

@@ -21,11 +21,25 @@ def test_every_measure_on_a_case_that_can_be_counted_by_eye():
     scores = score(gold, predicted, ["研究", "研究生", "生命", "的", "很"]).scores()
     assert scores.as_dict() == pytest.approx(
         {
-            "precision": 3 / 6, "recall": 3 / 7, "f1": 6 / 13, "oov_rate": 3 / 7,
-            "oov_precision": 2 / 4, "oov_recall": 2 / 3, "oov_f1": 4 / 7,
-            "iv_precision": 1 / 2, "iv_recall": 1 / 4, "iv_f1": 2 / 6,
-            "gold_boundaries": 5, "boundary_accuracy": 3 / 5, "over_generated": 1, "under_generated": 2,
-            "sentences": 2, "characters": 11, "gold_words": 7, "predicted_words": 6, "correct_words": 3,
+            "precision": 3 / 6,
+            "recall": 3 / 7,
+            "f1": 6 / 13,
+            "oov_rate": 3 / 7,
+            "oov_precision": 2 / 4,
+            "oov_recall": 2 / 3,
+            "oov_f1": 4 / 7,
+            "iv_precision": 1 / 2,
+            "iv_recall": 1 / 4,
+            "iv_f1": 2 / 6,
+            "gold_boundaries": 5,
+            "boundary_accuracy": 3 / 5,
+            "over_generated": 1,
+            "under_generated": 2,
+            "sentences": 2,
+            "characters": 11,
+            "gold_words": 7,
+            "predicted_words": 6,
+            "correct_words": 3,
         }
     )
 

@@ -1,0 +1,70 @@
+"""`cjkseg compare`."""
+
+import argparse
+import logging
+
+from cjkseg_beam import storage
+from cjkseg_beam.corpus.formats import FORMATS
+from cjkseg_beam.corpus.reading import find_corpus
+from cjkseg_beam.errors import InputError
+from cjkseg_beam.jobs.compare import Contest, compare_methods
+from cjkseg_beam.jobs.runner import pipeline_options
+from cjkseg_beam.methods import METHODS, find_method
+from cjkseg_beam.report.comparison import FILES, comparison_text
+
+logger = logging.getLogger(__name__)
+
+TAKES_BEAM_OPTIONS = True
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--train",
+        required=True,
+        nargs="+",
+        action="extend",
+        metavar="CORPUS",
+        help="what the methods learn from",
+    )
+    add("--test", required=True, nargs="+", action="extend", metavar="CORPUS", help="what they are scored on")
+    add("--output", required=True, metavar="DIR", help="a folder for the models, the JSON and the page")
+    add(
+        "--methods",
+        nargs="+",
+        action="extend",
+        metavar="METHOD",
+        help=f"with spaces or commas between (default: all of {', '.join(METHODS)})",
+    )
+    add(
+        "--lexicon",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="FILE",
+        help="for the methods that use one",
+    )
+    add("--lexicon-encoding", metavar="NAME", help="the lexicon's encoding (default: detected)")
+    add("--learning-curve", action="store_true", help="also train on 1/4, 1/16 and 1/64 of the corpus")
+    add("--format", choices=FORMATS, help="the format of both corpora (default: detected)")
+    add("--encoding", metavar="NAME", help="the encoding of both corpora (default: detected)")
+
+
+def run(args: argparse.Namespace) -> None:
+    options = pipeline_options(args.beam_args)
+    methods = list(dict.fromkeys(" ".join(args.methods or METHODS).replace(",", " ").split()))
+    if not methods:
+        raise InputError(f"--methods names none; choose from {', '.join(METHODS)}")
+    for method in methods:
+        find_method(method)
+    contest = Contest(
+        find_corpus(args.train, args.format, args.encoding),
+        find_corpus(args.test, args.format, args.encoding),
+        storage.absolute(args.output),
+        methods,
+        args.lexicon,
+        args.lexicon_encoding,
+        args.learning_curve,
+    )
+    print(comparison_text(compare_methods(contest, options)))
+    logger.info("Wrote to %s: the models, %s", args.output, ", ".join(FILES))

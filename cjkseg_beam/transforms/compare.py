@@ -1,0 +1,76 @@
+"""Trains several methods on one corpus and evaluates them on another, in one pipeline."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import apache_beam as beam
+import pyarrow as pa
+from apache_beam.pvalue import AsDict, AsList, AsSingleton
+
+from cjkseg_beam.model import Model, plan_model
+from cjkseg_beam.scoring.comparison import Trial, take_share
+from cjkseg_beam.scoring.evaluation import Evaluation, evaluate
+from cjkseg_beam.segmenter import Segmenter
+from cjkseg_beam.transforms.score import add_evaluations, predict
+from cjkseg_beam.transforms.timed_plan import TimedPlan
+from cjkseg_beam.transforms.train import training_plan
+
+
+@dataclass(eq=False, repr=False)
+class TryMethods(beam.PTransform):
+    """(training batches, test batches) in; one `Trial` out. Steps that methods share are run once.
+
+    With a `share` below 1 it trains on that much of the corpus, and leaves the models out of the result.
+    """
+
+    methods: Sequence[str]
+    lexicon: Sequence[str] = ()
+    lexicon_encoding: str | None = None
+    share: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__init__()
+
+    def expand(self, corpora: tuple[beam.PCollection, beam.PCollection]) -> beam.PCollection:
+        train, test = corpora
+        train |= "Take share" >> beam.FlatMap(_take_share, self.share)
+        plan: Any = training_plan(train, self.lexicon, self.lexicon_encoding, plan_type=TimedPlan)
+        models = {method: plan_model(plan, method, {}) for method in self.methods}
+        evaluations = (
+            [
+                test | f"Evaluate {method}" >> beam.Map(_evaluate, AsSingleton(model.handle))
+                for method, model in models.items()
+            ]
+            | "Evaluations" >> beam.Flatten()
+            | "Add evaluations" >> beam.CombinePerKey(add_evaluations)
+        )
+        size = train | "Size" >> beam.Map(_size) | "Add sizes" >> beam.CombineGlobally(_add_sizes)
+        kept = [model.handle for model in models.values()] | "Models" >> beam.Flatten()
+        return size | "Trial" >> beam.Map(
+            _trial, AsDict(evaluations), AsDict(plan.seconds(models)), AsList(kept) if self.share == 1 else []
+        )
+
+
+def _take_share(sentences: pa.RecordBatch, share: float) -> Iterator[pa.RecordBatch]:
+    if len(taken := take_share(sentences, share)):
+        yield taken
+
+
+def _evaluate(gold: pa.RecordBatch, model: Model) -> tuple[str, Evaluation]:
+    return model.method, evaluate(predict(gold, Segmenter(model)), model.vocabulary)
+
+
+def _size(sentences: pa.RecordBatch) -> tuple[int, int]:
+    return len(sentences), len(sentences["words"].flatten())
+
+
+def _add_sizes(sizes: Iterable[tuple[int, int]]) -> tuple[int, int]:
+    sentences, words = map(sum, zip((0, 0), *sizes, strict=True))
+    return sentences, words
+
+
+def _trial(
+    size: tuple[int, int], evaluations: dict[str, Evaluation], seconds: dict[str, float], models: list[Model]
+) -> Trial:
+    return Trial(*size, dict(evaluations), dict(seconds), {model.method: model for model in models})
