@@ -1,17 +1,14 @@
 """Chooses a runner and its options, runs a pipeline, and turns its failure into one line."""
 
 import argparse
-import contextlib
 import difflib
 import os
-import pickle
 import re
-import tempfile
-import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import apache_beam as beam
+import grpc
 from apache_beam.options.pipeline_options import (
     DirectOptions,
     GoogleCloudOptions,
@@ -19,20 +16,40 @@ from apache_beam.options.pipeline_options import (
     StandardOptions,
     _BeamArgumentParser,
 )
+from apache_beam.portability.api import beam_job_api_pb2
 from apache_beam.runners import create_runner
+from apache_beam.runners.portability.job_server import ExternalJobServer
 from apache_beam.runners.runner import PipelineResult
 
 from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError, JobError
+from cjkseg_beam.jobs import handover
 from cjkseg_beam.jobs.local_run import run_locally
+from cjkseg_beam.jobs.remote_run import check_job_server, end_dry_run, is_dataflow, is_dry_run, remote_options
 
 _LOCAL_RUNNER = "FnApiRunner"
 # DirectRunner would try to download Prism before it falls back on FnApiRunner.
 _LOCAL_NAMES = {"direct", "switchingdirect", "fnapi"}
+_ANSWER_SECONDS = 60
 
 _STEP_NOTE = re.compile(r" \[while running '.*")
+_NOT_FOUND = re.compile(r"(.+): no such file; check the path|(.+): no file matches; .*")
 _OUR_ERROR = re.compile(r"\b(InputError|JobError): (.+)")
 _ANY_ERROR = re.compile(r"^[\w.]*(?:Error|Exception|Invalid)\b.*", re.MULTILINE)
+
+
+def _job_servers_options(endpoint: str | None) -> set[str]:
+    """The options that only a portable runner's Java side knows, such as --max_bundle_size."""
+    if not endpoint or endpoint == "embed":
+        return set()
+    check_job_server(endpoint)
+    try:
+        service = ExternalJobServer(endpoint, _ANSWER_SECONDS).start()
+        request = beam_job_api_pb2.DescribePipelineOptionsRequest()
+        reply = service.DescribePipelineOptions(request, timeout=_ANSWER_SECONDS)
+    except (grpc.RpcError, grpc.FutureTimeoutError):
+        raise JobError(f"what listens at {endpoint} is no job server; check --job_endpoint") from None
+    return {f"--{option.name}" for option in reply.options}
 
 
 def _parse(beam_args: Sequence[str]) -> None:
@@ -41,6 +58,9 @@ def _parse(beam_args: Sequence[str]) -> None:
     for group in {str(group): group for group in PipelineOptions.__subclasses__()}.values():
         group._add_argparse_args(parser)
     try:
+        known, unknown = parser.parse_known_args(beam_args)
+        for name in _job_servers_options(known.job_endpoint) - set(parser._option_string_actions):
+            parser.add_argument(name, nargs="?")
         _, unknown = parser.parse_known_args(beam_args)
     except argparse.ArgumentError as error:
         raise InputError(str(error)) from None
@@ -76,6 +96,8 @@ def pipeline_options(beam_args: Sequence[str] = ()) -> PipelineOptions:
         create_runner(standard.runner)
     except (ValueError, ImportError, AttributeError) as error:
         raise InputError(f"--runner {standard.runner}: {error}") from None
+    if is_dry_run(options) and not is_dataflow(options):
+        raise InputError("only DataflowRunner heeds --dry_run, so this job would run; leave the option out")
     return options
 
 
@@ -96,51 +118,55 @@ def _explain(error: Exception) -> Exception:
     return JobError(f"the job failed: {_STEP_NOTE.sub('', causes[-1])} (CJKSEG_DEBUG=1 shows Beam's log)")
 
 
-def run_pipeline(build: Callable[[beam.Pipeline], object], options: PipelineOptions) -> PipelineResult:
-    """Runs what `build` adds to a pipeline, to its end.
+def _unseen(error: Exception) -> Exception:
+    """The driver finds every input before the job starts, so a worker that misses one cannot see it."""
+    if not (missing := _NOT_FOUND.fullmatch(str(error))):
+        return error
+    return JobError(
+        f"the workers cannot see {missing[1] or missing[2]}; put it in an object store, or on a disk that "
+        "every machine mounts at that path"
+    )
 
-    A worker's InputError comes back as InputError, and any other failure as a one-line JobError.
-    """
+
+def _built(build: Callable[[beam.Pipeline], object], options: PipelineOptions) -> beam.Pipeline:
     try:
         pipeline = beam.Pipeline(options=options)
     except ValueError as error:
         raise InputError(" ".join(str(error).split())) from None
     build(pipeline)
+    return pipeline
 
-    def run() -> PipelineResult:
-        result = pipeline.run()
+
+def _run_to_end(pipeline: beam.Pipeline) -> PipelineResult:
+    result = pipeline.run()
+    try:
+        result.wait_until_finish()
+    except KeyboardInterrupt:
+        result.cancel()  # Or the cluster would go on writing.
+        raise
+    return result
+
+
+def run_pipeline(build: Callable[[beam.Pipeline], object], options: PipelineOptions) -> PipelineResult:
+    """Runs what `build` adds to a pipeline, to its end.
+
+    A worker's InputError comes back as InputError, and any other failure as a one-line JobError.
+    """
+    if is_local(options):
+        pipeline = _built(build, options)
         try:
-            result.wait_until_finish()
-        except KeyboardInterrupt:
-            result.cancel()  # Or the cluster would go on writing.
-            raise
-        return result
-
-    try:
-        return run_locally(run) if is_local(options) else run()
-    except Exception as error:
-        raise _explain(error) from error
-
-
-@contextlib.contextmanager
-def _handover_file(options: PipelineOptions) -> Iterator[str]:
-    """A path for a worker to write and the driver to read; the file is deleted afterwards."""
-    shared = options.view_as(GoogleCloudOptions).temp_location
-    if is_local(options) or not shared:
-        with tempfile.TemporaryDirectory(prefix="cjkseg-") as folder:
-            yield os.path.join(folder, "result")
-        return
-    url = f"{shared.rstrip('/')}/cjkseg-result-{uuid.uuid4().hex}"
-    try:
-        yield url
-    finally:
-        fs, path = storage.open_fs(url)
-        with contextlib.suppress(FileNotFoundError):
-            fs.rm_file(path)
-
-
-def _hand_over(result: object, url: str) -> None:
-    storage.write_bytes(url, pickle.dumps(result, pickle.HIGHEST_PROTOCOL))
+            return run_locally(lambda: _run_to_end(pipeline))
+        except Exception as error:
+            raise _explain(error) from error
+    with remote_options(options) as prepared:
+        pipeline = _built(build, prepared)
+        try:
+            result = _run_to_end(pipeline)
+        except Exception as error:
+            raise _unseen(_explain(error)) from error
+    if is_dry_run(options):
+        end_dry_run(result.job)
+    return result
 
 
 def run_for_result(build: Callable[[beam.Pipeline], beam.PCollection], options: PipelineOptions) -> Any:
@@ -148,13 +174,18 @@ def run_for_result(build: Callable[[beam.Pipeline], beam.PCollection], options: 
 
     It travels through a temporary file: under --temp_location, if a remote runner is given one.
     """
-    with _handover_file(options) as url:
-        run_pipeline(lambda pipeline: build(pipeline) | "HandOver" >> beam.Map(_hand_over, url), options)
-        fs, path = storage.open_fs(url)
-        fs.invalidate_cache()
-        if not fs.exists(path):
-            raise JobError(
-                f"the job ended, but its result is not at {url}; if the workers cannot see this "
-                "machine's disk, give --temp_location a folder that both can reach"
-            )
-        return pickle.loads(storage.read_bytes(url))
+    shared = None if is_local(options) else options.view_as(GoogleCloudOptions).temp_location
+    with handover.result_file(shared, is_dry_run(options)) as url:
+
+        def build_and_hand_over(pipeline: beam.Pipeline) -> None:
+            if storage.is_local(url) and not is_local(options):
+                # Fails at once, rather than when hours of training have ended.
+                (
+                    pipeline
+                    | "BeginHandOver" >> beam.Impulse()
+                    | "CheckHandOver" >> beam.Map(handover.check_reachable, url)
+                )
+            build(pipeline) | "HandOver" >> beam.Map(handover.write_result, url)
+
+        run_pipeline(build_and_hand_over, options)
+        return handover.read_result(url)

@@ -1,0 +1,90 @@
+"""What a job needs when its runner is a cluster or a service."""
+
+import contextlib
+import copy
+import logging
+import socket
+import tempfile
+from collections.abc import Iterator
+from importlib.util import find_spec
+from typing import Any
+
+from apache_beam.options.pipeline_options import (
+    PipelineOptions,
+    PortableOptions,
+    SetupOptions,
+    StandardOptions,
+    TestOptions,
+    WorkerOptions,
+)
+
+from cjkseg_beam.errors import InputError, JobError
+from cjkseg_beam.jobs.worker_package import build_wheel
+
+logger = logging.getLogger(__name__)
+
+# Beam's --job_server_timeout, 300 s, is also the deadline for hearing how the job ended.
+JOB_SECONDS = 30 * 24 * 3600
+
+_STORE_DRIVERS = ("gcsfs", "s3fs")
+
+
+def is_dataflow(options: PipelineOptions) -> bool:
+    return "dataflow" in options.view_as(StandardOptions).runner.lower()
+
+
+def is_dry_run(options: PipelineOptions) -> bool:
+    return bool(options.view_as(TestOptions).dry_run)
+
+
+def check_job_server(endpoint: str | None) -> None:
+    """Beam would wait for a job server that is down for as long as it would for the job."""
+    host, _, port = (endpoint or "").rpartition(":")
+    if not port.isdigit() or "/" in host:
+        return
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), timeout=30).close()
+    except (OSError, OverflowError) as error:
+        raise JobError(f"no job server answers at {endpoint} ({error}); check --job_endpoint") from None
+
+
+def worker_wheel(folder: str) -> str:
+    """This package, needing the same drivers for object stores as are installed here."""
+    return build_wheel(folder, [name for name in _STORE_DRIVERS if find_spec(name)])
+
+
+def _needs_package(options: PipelineOptions) -> bool:
+    """Whether workers start from Beam's stock image, and the user has not arranged for the package."""
+    setup, portable = options.view_as(SetupOptions), options.view_as(PortableOptions)
+    has_image = options.view_as(WorkerOptions).sdk_container_image or portable.environment_config
+    is_given = any("cjkseg" in package for package in setup.extra_packages or ())
+    is_installed = (
+        portable.environment_type not in (None, "DOCKER") or has_image or portable.environment_options
+    )
+    return not (is_given or is_installed)
+
+
+@contextlib.contextmanager
+def remote_options(given: PipelineOptions) -> Iterator[PipelineOptions]:
+    """The options for one job. They are a copy: Beam's portable runner erases --runner from what it gets."""
+    options = copy.deepcopy(given)
+    if is_dataflow(options) and not is_dry_run(options) and not find_spec("gcsfs"):
+        raise InputError("Dataflow needs more packages; pip install 'cjkseg-beam[dataflow]'")
+    portable, setup = options.view_as(PortableOptions), options.view_as(SetupOptions)
+    check_job_server(portable.job_endpoint)
+    if "job_server_timeout" not in options.get_all_options(drop_default=True):
+        portable.job_server_timeout = JOB_SECONDS
+    with tempfile.TemporaryDirectory(prefix="cjkseg-") as folder:
+        if _needs_package(options):
+            setup.extra_packages = [*(setup.extra_packages or ()), worker_wheel(folder)]
+        yield options
+
+
+def end_dry_run(job: Any) -> None:
+    """Ends the command, as what follows a job needs its results."""
+    graph = job.proto_pipeline
+    steps = sum(not transform.subtransforms for transform in graph.components.transforms.values())
+    logger.info(
+        "Dry run: a graph of %d steps and %.0f KB; nothing was submitted", steps, graph.ByteSize() / 1e3
+    )
+    raise SystemExit(0)
