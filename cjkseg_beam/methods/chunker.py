@@ -35,9 +35,10 @@ from cjkseg_beam.text.constraints import KEEP_WHOLE, class_bits, keep_classes_wh
 from cjkseg_beam.text.gold import read_gold
 from cjkseg_beam.text.hashing import scramble
 from cjkseg_beam.text.utf8 import as_utf8
+from cjkseg_beam.text.windows import decode_in_windows
 
 _FOLDS = 10
-_OBJECTIVE = Objective(HINGE, 1, rate=0.02, dropout=0.0)
+_OBJECTIVE = Objective(HINGE, 1, rate=0.02, dropout=0.15)
 _BLOCK = 1 << 10  # Examples whose pairs are spelt out at once.
 _CLAUSE_ENDS = np.array([ord(mark) for mark in "。、,;!?"])  # As folded.
 _WIDTH = 2 * PADDING + 1
@@ -50,9 +51,9 @@ class Settings(class_hmm.Settings):
     """Of `chunker`."""
 
     classes: int = setting(5, "word classes to induce", low=1, high=MOST_CLASSES)
-    n_best: int = setting(3, "analyses of the word HMM that give features", low=1, high=8)
+    n_best: int = setting(2, "analyses of the word HMM that give features", low=1, high=8)
     epochs: int = setting(4, "passes of the SVM over the corpus", low=1, high=100)
-    table_bits: int = setting(22, "the SVM has at most 2 to this power weights", low=10, high=26)
+    table_bits: int = setting(21, "the SVM has at most 2 to this power weights", low=10, high=26)
 
 
 class Analysed(NamedTuple):
@@ -145,7 +146,11 @@ def _analyse_sentences(sentences: pa.RecordBatch, hmm: ClassHmm, n_best: int) ->
     fold_digits(text)
     gold = read_gold(sentences)
     positions = np.flatnonzero(gold.text.gaps == FREE)
-    return Analysed(analyse(text, hmm, n_best), positions, 1 - gold.cuts[positions])
+    return Analysed(
+        decode_in_windows(lambda window: analyse(window, hmm, n_best), text),
+        positions,
+        1 - gold.cuts[positions],
+    )
 
 
 def _analyse_shard(shard: Shard, hmm: Arrays, counts: pa.Table, n_best: int) -> Analysed:

@@ -30,6 +30,7 @@ class Settings:
 
     classes: int = setting(10, "word classes to induce", low=1, high=MOST_CLASSES)
     passes: int = setting(20, "passes of Baum-Welch", low=1, high=200)
+    seed: int = setting(0, "decides the classes that Baum-Welch starts from", high=2**32 - 1)
 
 
 class ClassHmm:
@@ -64,13 +65,13 @@ def _assemble(words: pa.Table, symbols: Symbols, counted: Totals) -> Arrays:
 
 def train_class_hmm(plan: Plan, settings: Settings) -> Value[Arrays]:
     """The arrays of a `ClassHmm`."""
-    induced = induce_classes(plan, settings.classes, settings.passes)
+    induced = induce_classes(plan, settings.classes, settings.passes, settings.seed)
     words = word_counts(plan, folded_corpus(plan))
     return plan.derive("Assemble word HMM", _assemble, words, induced.symbols, induced.passes[-1])
 
 
 def without_counts(arrays: Arrays, words: np.ndarray, counts: np.ndarray) -> Arrays:
-    """The model with these counts taken from those of these words, given by index. A word left with none goes."""
+    """The model with these counts taken from the words of these indices. A word left with none goes."""
     left = arrays["word_counts"].copy()
     left[words] -= counts
     kept = np.flatnonzero(left)

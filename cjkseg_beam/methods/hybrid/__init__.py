@@ -8,8 +8,8 @@ probability is the product, over its words or characters w in states t, of
 with the weights from deleted interpolation. Words seen once are counted as tagged characters. A character's
 P(w | t) is, by Bayes' theorem, P(t | its context) from a maximum-entropy model, times count(w) / count(t).
 
-Departures: the search has a beam; AdaGrad trains the maximum-entropy model; a word's induced state is the
-likeliest by the forward-backward algorithm; and a lexicon has no parts of speech (see `estimation`).
+Departures: the search has a beam; AdaGrad trains the maximum-entropy model; a word keeps only its likeliest
+induced state; and a lexicon has no parts of speech, so its words take the states that have the most words.
 """
 
 import dataclasses
@@ -26,7 +26,7 @@ from cjkseg_beam.methods.plan import Plan, Value
 from cjkseg_beam.methods.tagging.character_model import CUT_OFF, EPOCHS, CharacterModel, train_character_model
 from cjkseg_beam.methods.tagging.tags import END, INSIDE
 from cjkseg_beam.methods.training import folded_corpus, word_counts
-from cjkseg_beam.methods.words.baum_welch import induce_classes
+from cjkseg_beam.methods.words.baum_welch import induce_classes, keep_likeliest
 from cjkseg_beam.methods.words.lattice import Dictionary
 from cjkseg_beam.text.arrays import Text
 
@@ -41,7 +41,11 @@ class Settings:
         choices=("auto", "given", "induced"),
     )
     classes: int = setting(64, "states to induce", low=1, high=MOST_STATES)
+    word_states: int = setting(
+        1, "induced states that a word seen twice or more may have", low=1, high=MOST_STATES
+    )
     passes: int = setting(20, "passes of Baum-Welch", low=1, high=200)
+    seed: int = setting(0, "decides the classes that Baum-Welch starts from", high=2**32 - 1)
     cut_off: int = setting(CUT_OFF, "character features seen this often or less are ignored")
     epochs: int = setting(EPOCHS, "passes of the maximum-entropy model over the corpus", low=1, high=100)
     beam: float = setting(
@@ -79,7 +83,7 @@ def _starts(tokens: np.ndarray) -> np.ndarray:
 
 
 def _classes_to_induce(tags: pa.Array, classes: int) -> int:
-    # The steps are declared before the corpus is read. With one class, passes that prove needless cost little.
+    # Steps are declared before the corpus is read. With one class, passes that prove needless cost little.
     return 1 if len(tags) else classes
 
 
@@ -88,11 +92,14 @@ def _train(plan: Plan, settings: Settings) -> Value[Arrays]:
     tag_counts = plan.count("Count parts of speech", counting.count_tags, corpus)
     tags = plan.derive("Choose states", counting.choose_tags, tag_counts, settings.states)
     classes = plan.derive("Choose classes", _classes_to_induce, tags, settings.classes)
-    symbols, passes = induce_classes(plan, classes, 1 if settings.states == "given" else settings.passes)
+    symbols, passes = induce_classes(
+        plan, classes, 1 if settings.states == "given" else settings.passes, settings.seed
+    )
     words = plan.derive(
         "Choose known words", counting.choose_vocabulary, word_counts(plan, corpus), plan.lexicon
     )
-    labelled = plan.map("Assign states", counting.label_words, corpus, words, tags, symbols, passes[-1])
+    induced = plan.derive("Drop unlikely states", keep_likeliest, passes[-1], settings.word_states)
+    labelled = plan.map("Assign states", counting.label_words, corpus, words, tags, symbols, induced)
     entries = plan.count("Count dictionary entries", counting.count_entries, labelled)
     events = plan.count("Count trigrams", counting.count_events, labelled, words)
     characters = train_character_model(plan, settings.cut_off, settings.epochs)
@@ -103,7 +110,7 @@ def _describe(arrays: Arrays) -> list[str]:
     used = len(np.unique(arrays["entry_tokens"] & STATE_MASK))
     return [
         f"states: {used} {'parts of speech' if len(arrays['tag_names']) else 'induced classes'}",
-        f"known words: {len(arrays['words']):,} from the corpus, {len(arrays['lexicon_words']):,} more from a lexicon",
+        f"words from a lexicon alone: {len(arrays['lexicon_words']):,}",
         "interpolation weights: " + ", ".join(f"{weight:.3f}" for weight in arrays["interpolation"]),
     ]
 

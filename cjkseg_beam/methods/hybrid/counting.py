@@ -34,7 +34,6 @@ class Vocabulary(NamedTuple):
     words: pa.Array
     split: np.ndarray  # bool beside `words`: whether it stands in for unknown words
     lexicon_only: pa.Array  # The lexicon's other words, folded.
-    listed_once: np.ndarray  # bool beside `words`: seen once, and in the lexicon
 
 
 class Labelled(NamedTuple):
@@ -61,8 +60,8 @@ def choose_tags(counts: pa.Table, states: str) -> pa.Array:
         return pa.array([], pa.string())
     if not complete:
         raise InputError(
-            f"states=given needs parts of speech, and {counts['count'][0].as_py():,} sentences of the corpus lack "
-            "them; tag them, leave them out or use --set states=induced"
+            f"states=given needs parts of speech, which {counts['count'][0].as_py():,} sentences of the "
+            "corpus lack; tag them, leave them out or use --set states=induced"
         )
     if len(tags) > MOST_STATES:
         raise InputError(
@@ -82,13 +81,13 @@ def choose_vocabulary(counts: pa.Table, lexicon: pa.Array | None) -> Vocabulary:
             f"'hybrid' takes at most {MOST_WORDS:,} distinct words; use a smaller corpus or lexicon"
         )
     in_lexicon = pc.is_in(words, value_set=listed).to_numpy(zero_copy_only=False)
-    return Vocabulary(words, once & ~in_lexicon, others, once & in_lexicon)
+    return Vocabulary(words, once & ~in_lexicon, others)
 
 
 def label_words(
     shard: Shard, vocabulary: Vocabulary, tags: pa.Array, symbols: Symbols, counted: Totals
 ) -> Labelled:
-    """Gives each word of a folded shard its part of speech or, without `tags`, its likeliest induced class."""
+    """Gives each word of a folded shard its part of speech or, without `tags`, its likeliest class."""
     if len(tags):
         states = pc.index_in(shard.sentences["tags"].flatten(), value_set=tags).to_numpy()
     else:

@@ -4,17 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from cjkseg_beam.methods.base import Arrays
 from cjkseg_beam.methods.hybrid.counting import EDGE, STATE_BITS, STATE_MASK, Vocabulary
+from cjkseg_beam.methods.hybrid.pairs import Pairs, build_pairs, pair_keys
 from cjkseg_beam.methods.tagging.tags import TAGS
-from cjkseg_beam.text.hashing import HashTable, build_table
 
 UNSEEN = 0.5  # The count of what was never seen.
-TOKEN_BITS = 32
 _LEXICON_STATES = 3  # That a word of the lexicon may be in.
-_LEXICON_LENGTHS = 5  # Longer words count as this long.
 
 
 class Tables(NamedTuple):
@@ -28,18 +25,13 @@ class Tables(NamedTuple):
     transitions: (
         np.ndarray
     )  # float32[t_i-2, t_i-1, t_i]: what P(w | t) is multiplied by in the first three terms
-    pairs: HashTable  # previous token << TOKEN_BITS | token -> an index into `pair_terms`
-    pair_terms: np.ndarray  # float32: the fourth term
+    pairs: Pairs  # The fourth term.
 
 
 def _sums(keys: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """Beside `keys`: the sum of the counts of all rows with the same key."""
     _, groups = np.unique(keys, return_inverse=True)
     return np.bincount(groups, counts)[groups]
-
-
-def _pair_keys(previous: np.ndarray, tokens: np.ndarray) -> np.ndarray:
-    return previous.astype(np.int64) << TOKEN_BITS | tokens
 
 
 def deleted_interpolation(
@@ -60,32 +52,20 @@ def deleted_interpolation(
         emission * share(state, np.zeros_like(state)),
         emission * share(last << STATE_BITS | state, last),
         emission * share(history << STATE_BITS | state, history),
-        share(_pair_keys(previous, tokens), previous),
+        share(pair_keys(previous, tokens), previous),
     )
     votes = np.bincount(np.argmax(terms, axis=0), counts, len(terms)) + 1
     return votes / votes.sum()
 
 
-def _lexicon_entries(vocabulary: Vocabulary, tokens: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The states, and the counts by length and state, of the lexicon's words that the corpus lacks.
+def _lexicon_entries(tokens: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The states of any word that only the lexicon has, and its count in each.
 
-    They have no parts of speech, and may outnumber the corpus's words ten times. So, after Good and Turing, they
-    share out the counts of the lexicon's words that were seen once, in the commonest states of those.
+    A lexicon gives no parts of speech, so UNSEEN is shared among the states that have the most words.
     """
-
-    def lengths(words: pa.Array) -> np.ndarray:
-        return np.minimum(pc.utf8_length(words).to_numpy(), _LEXICON_LENGTHS)
-
-    once = tokens[vocabulary.listed_once[tokens >> STATE_BITS]]
-    models = once if len(once) else tokens
-    frequencies = np.bincount(models & STATE_MASK)
-    states = np.sort(
-        np.argsort(-frequencies, kind="stable")[: min(_LEXICON_STATES, np.count_nonzero(frequencies))]
-    )
-    unseen = lengths(vocabulary.lexicon_only)
-    seen = np.bincount(lengths(vocabulary.words)[once >> STATE_BITS], minlength=_LEXICON_LENGTHS + 1)
-    each = np.minimum((seen + 1) / np.maximum(np.bincount(unseen, minlength=len(seen)), 1), UNSEEN)
-    return states, each[unseen, None] * (frequencies[states] / frequencies[states].sum())
+    sizes = np.bincount(tokens & STATE_MASK)
+    states = np.argsort(-sizes, kind="stable")[: min(_LEXICON_STATES, np.count_nonzero(sizes))]
+    return states.astype(np.uint8), UNSEEN * sizes[states] / sizes[states].sum()
 
 
 def estimate(
@@ -96,7 +76,7 @@ def estimate(
         events[name].to_numpy() for name in ("earlier", "previous", "token", "count")
     )
     known = entries["token"].to_numpy()
-    lexicon_states, lexicon_counts = _lexicon_entries(vocabulary, known)
+    lexicon_states, lexicon_counts = _lexicon_entries(known)
     return {
         **characters,
         "tag_names": tags,
@@ -104,8 +84,8 @@ def estimate(
         "entry_tokens": known,
         "entry_counts": np.where(vocabulary.split[known >> STATE_BITS], 0, entries["count"].to_numpy()),
         "lexicon_words": vocabulary.lexicon_only,
-        "lexicon_states": lexicon_states.astype(np.uint8),
-        "lexicon_counts": lexicon_counts.astype(np.float32),
+        "lexicon_states": lexicon_states,
+        "lexicon_counts": lexicon_counts,
         "event_earlier": earlier,
         "event_previous": previous,
         "event_tokens": tokens,
@@ -137,10 +117,11 @@ def build_tables(arrays: Arrays) -> Tables:
     words = len(arrays["words"]) + len(arrays["lexicon_words"])
     listed = np.arange(len(arrays["words"]), words)[:, None] << STATE_BITS | arrays["lexicon_states"]
     known = np.append(arrays["entry_tokens"], listed).astype(np.uint32)
-    known_counts = np.append(np.maximum(arrays["entry_counts"], UNSEEN), arrays["lexicon_counts"])
+    listed_counts = np.broadcast_to(arrays["lexicon_counts"], listed.shape)
+    known_counts = np.append(np.maximum(arrays["entry_counts"], UNSEEN), listed_counts)
     characters = np.bincount(tokens[states < TAGS] >> STATE_BITS, counts[states < TAGS])
 
-    pairs = _pair_keys(previous, tokens)
+    pairs = pair_keys(previous, tokens)
     firsts = np.flatnonzero(np.append(True, pairs[1:] != pairs[:-1]))  # Events are sorted by their pairs.
     pair_counts = np.add.reduceat(counts, firsts)
     return Tables(
@@ -150,6 +131,5 @@ def build_tables(arrays: Arrays) -> Tables:
         character_counts=np.maximum(np.append(characters, 0), UNSEEN).astype(np.float32),
         state_counts=state_counts.astype(np.float32),
         transitions=_transitions(trigrams, weights[:3]),
-        pairs=build_table(pairs[firsts]),
-        pair_terms=(weights[3] * pair_counts / _sums(previous[firsts], pair_counts)).astype(np.float32),
+        pairs=build_pairs(pairs[firsts], weights[3] * pair_counts / _sums(previous[firsts], pair_counts)),
     )

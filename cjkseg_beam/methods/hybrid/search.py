@@ -11,12 +11,12 @@ import numpy as np
 
 from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.methods.hybrid.counting import EDGE, STATE_BITS, STATE_MASK
-from cjkseg_beam.methods.hybrid.estimation import TOKEN_BITS, Tables
+from cjkseg_beam.methods.hybrid.estimation import Tables
+from cjkseg_beam.methods.hybrid.pairs import pair_probability
 from cjkseg_beam.methods.tagging.tags import TAGS, ends_word, fits, starts_word
 from cjkseg_beam.methods.words.lattice import Lattice
 from cjkseg_beam.text.arrays import PADDING, Text
 from cjkseg_beam.text.characters import PAD
-from cjkseg_beam.text.hashing import MISSING, find
 
 NO_TOKEN = -1
 _FULL = -1
@@ -49,8 +49,7 @@ def _add_node(
         if ends_word(last) != starts_word(state):
             path += 1
             continue
-        pair = find(tables.pairs, previous << TOKEN_BITS | token)
-        pair_term = 0.0 if pair == MISSING else tables.pair_terms[at(pair)]
+        pair_term = pair_probability(tables.pairs, previous, token)
         best, before = 0.0, path
         while path < stop and paths[at(path)].token == previous:
             transition = tables.transitions[at(paths[at(path)].earlier), at(last), at(state)]
@@ -139,11 +138,11 @@ def best_tokens(
 ) -> np.ndarray:
     """int64 beside `text.codes`: the best path's token that starts at each character, or NO_TOKEN.
 
-    `positions` is float32[characters, TAGS]: P(position tag | context). A path is dropped at a gap where the best
-    is over e ** `beam` times as likely.
+    `positions` is float32[characters, TAGS]: P(position tag | context). A path is dropped at a gap where
+    the best is over e ** `beam` times as likely.
     """
     size = len(text.codes)
-    tokens, room = np.full(size, NO_TOKEN, np.int64), size
+    tokens, room = np.full(size, NO_TOKEN, np.int64), 4 * size
     while True:
         room *= 4
         chart = _Chart(np.empty(room, _PATH), np.empty(size + 2, np.int64), np.empty(size + 1))

@@ -84,6 +84,15 @@ def class_shares(counted: Totals) -> np.ndarray:
     return shares / shares.sum(axis=1, keepdims=True)
 
 
+def keep_likeliest(counted: Totals, most: int) -> Totals:
+    """The counts with each symbol left in its `most` likeliest classes only."""
+    expected = Expectations(*counted)
+    shares = expected.shares.copy()
+    np.put_along_axis(shares, np.argsort(-shares, kind="stable")[:, most:], 0, axis=1)
+    shares[RARE] = expected.shares[RARE]  # It stands for many words.
+    return expected._replace(shares=shares)
+
+
 def maximise(counted: Totals, symbols: Symbols) -> Hmm:
     """The model under which the counts are likeliest. No transition is quite impossible."""
     emissions = class_shares(counted) * symbols.counts[:, None]
@@ -96,7 +105,7 @@ def maximise(counted: Totals, symbols: Symbols) -> Hmm:
 
 @inline
 def _multiply(vector: np.ndarray, matrix: np.ndarray, product: np.ndarray) -> None:
-    """product = vector @ matrix. Most words soon have few classes, and BLAS's sums vary with the processor."""
+    """product = vector @ matrix. Most words soon have few classes, and BLAS's sums vary by processor."""
     for j in range(len(product)):
         product[at(j)] = 0
     for i in range(len(vector)):

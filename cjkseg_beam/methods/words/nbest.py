@@ -30,7 +30,7 @@ class LogHmm(NamedTuple):
 
 @inline
 def _offer(best: np.ndarray, score: float, cuts: int, start: int, before: int) -> None:
-    """Puts a path that beats the last of `best`, which is sorted, in its place, unless one with its cuts is better."""
+    """Ranks a path that beats the last of the sorted `best`. Of two with the same cuts, the better stays."""
     place = len(best) - 1
     for rank in range(len(best) - 1):
         if best[rank].cuts == cuts and best[rank].score > -np.inf:
@@ -124,9 +124,9 @@ def _search(
 def best_paths(lattice: Lattice, gaps: np.ndarray, spans: np.ndarray, hmm: LogHmm, depth: int) -> np.ndarray:
     """int32[depth, characters]: class * TAGS + position tag in each of the best segmentations, best first.
 
-    Each row of `spans`, int64[spans, 2], is the start and end of characters to analyse as a sentence; neither is
-    at a JOIN gap. What lies between two neighbouring gaps that allow a cut is an unknown word, if no known one.
-    NO_LABEL is outside the spans, and where one has too few segmentations.
+    Each row of `spans`, int64[spans, 2], is the start and end of characters to analyse as a sentence;
+    neither is at a JOIN gap. What lies between two neighbouring gaps that allow a cut is an unknown word, if
+    no known one. NO_LABEL is outside the spans, and where one has too few segmentations.
     """
     longest = (spans[:, 1] - spans[:, 0]).max(initial=0)
     paths = np.empty((2, longest + 1, hmm.emissions.shape[1], depth), _PATH)
