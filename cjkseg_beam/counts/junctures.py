@@ -72,5 +72,5 @@ def count_patterns(sentences: pa.RecordBatch, lexicon: Lexicon) -> pa.Table:
 
 
 def common_words(words: pa.Table, rare: int) -> pa.Array:
-    """From counts of words, those seen more than `rare` times, sorted. The others stand in for unknown ones."""
+    """From counts of words, those seen over `rare` times, sorted. The rest stand in for unknown words."""
     return words["word"].filter(pc.greater(words["count"], rare)).combine_chunks().sort()

@@ -50,7 +50,7 @@ def _try_writing_beside(url: str) -> None:
 
 
 def check_writable(path: str, inputs: Sequence[str] = ()) -> None:
-    """Refuses a path where no file can be written, or that is one of the input URLs. Leaves nothing behind."""
+    """Refuses a path where no file can be written, or that is among the input URLs. Leaves no trace."""
     url, (fs, fs_path) = storage.absolute(path), storage.open_fs(path)
     if os.path.realpath(url) in map(os.path.realpath, inputs):
         raise InputError(f"{path}: is also an input, and would be overwritten; choose another path")
@@ -70,7 +70,7 @@ def _publish(model: Model, path: str) -> None:
 
 
 def train_model(corpus: ReadCorpus, training: Training, options: PipelineOptions) -> Model:
-    """Trains and saves a model. The driver saves it once it has arrived whole, so a failure changes nothing."""
+    """Trains and saves a model. It is saved only once it has arrived whole, so a failure changes nothing."""
     check_request(training.method, training.settings, bool(training.lexicon))
     lexicon_files = [file.url for file in storage.expand(training.lexicon)] if training.lexicon else []
     files = find_corpus(corpus.paths, corpus.format, corpus.encoding)

@@ -9,6 +9,11 @@ DEFAULT_METHOD = "crf"
 
 METHODS = {
     "boundary-hmm": "cjkseg_beam.methods.boundary_hmm",
+    "juncture": "cjkseg_beam.methods.juncture.integrated",
+    "juncture-two-stage": "cjkseg_beam.methods.juncture.two_stage",
+    "juncture-char": "cjkseg_beam.methods.juncture.by_character",
+    "bigram": "cjkseg_beam.methods.juncture.bigram",
+    "unigram": "cjkseg_beam.methods.juncture.unigram",
     "max-match": "cjkseg_beam.methods.max_match",
     "maxent": "cjkseg_beam.methods.maxent",
     "class-hmm": "cjkseg_beam.methods.class_hmm",

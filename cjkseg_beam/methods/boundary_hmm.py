@@ -34,7 +34,7 @@ class Settings:
     """docs/methods/boundary-hmm.md says how the default was chosen."""
 
     other_state: float = setting(
-        0.1, "the count of a pair in the state that it was never seen in", low=1e-9, high=1
+        0.01, "the count of a pair in the state that it was never seen in", low=1e-9, high=1
     )
 
 

@@ -1,4 +1,4 @@
-"""Probabilities as whole-number costs. Their sums are exact, so a tie breaks the same way wherever it is met."""
+"""Probabilities as whole-number costs. Sums are exact, so a tie breaks the same way wherever it is met."""
 
 import numpy as np
 

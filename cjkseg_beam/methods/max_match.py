@@ -1,4 +1,4 @@
-"""Forward maximum match (Fu and Luke's M6): from each cut, take the longest known word that the rules allow."""
+"""Forward maximum match (Fu and Luke's M6): from each cut, the longest known word that the rules allow."""
 
 import numpy as np
 import pyarrow as pa

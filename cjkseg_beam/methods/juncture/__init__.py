@@ -1,0 +1,15 @@
+"""Fu and Luke's (2003) word-juncture model, and the baselines that it was measured against.
+
+A word is either known, or a row of known *components* e1..en. `juncture` (their M1) puts both sorts in one
+lattice, and finds the words that maximise the product over the sentence of
+
+    known:    P(single | w)
+    unknown:  P(begin | e1) * P(middle | e2) ... P(end | en) * P(inside | e1 e2) ... P(inside | en-1 en)
+    and each: P(between | a b) * P(b | a),   where a ends the word before and b starts this one.
+
+`juncture-two-stage` (M2) scores in the same way, but may only join the words that `bigram` (M4) chose.
+`juncture-char` (M3) does so with characters for components. `unigram` is M5; M6 is in `max_match`.
+
+The paper has a dictionary and gives no smoothing. Here rare words can stand in for unknown ones, and
+each estimate backs off (see `estimate`). A known word may also win as a row of components.
+"""

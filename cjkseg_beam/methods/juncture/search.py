@@ -1,0 +1,123 @@
+"""Viterbi over a lattice of components, which finds known and unknown words in one pass.
+
+Equations 3 and 8 look only at the components on either side of a word boundary, so a state is a component
+that either closes its word or leaves it open. Unknown candidates are never listed: an open state carries
+the cheapest way to reach it for each length of word so far, which keeps the length condition exact.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cjkseg_beam.counts.components import Components
+from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.methods.costs import IMPOSSIBLE
+from cjkseg_beam.text.arrays import CUT
+from cjkseg_beam.text.hashing import MISSING, HashTable, empty_table, find, insert
+
+# The columns of `Costs.components`. Between words, a pair that training never saw costs LEFT_BETWEEN of its
+# first component plus RIGHT_BETWEEN of its second. Inside a word it costs what their facing classes do.
+COLUMNS = 8
+SINGLE, BEGIN, MIDDLE, END, LEFT_BETWEEN, RIGHT_BETWEEN, FIRST_CLASS, LAST_CLASS = range(COLUMNS)
+BLOCKED = (1 << 15) - 1  # For BEGIN, or for a juncture inside a word: the filter forbids it.
+_HALF = 32
+
+
+class Costs(NamedTuple):
+    """A model, as the search reads it. Component 0 is the edge of a sentence."""
+
+    components: np.ndarray  # int16[components, COLUMNS]
+    pairs: HashTable  # left << _HALF | right -> cost inside a word << _HALF | cost between words
+    classes: np.ndarray  # int16[left class, right class]
+    max_length: int  # Of an unknown word, in characters.
+
+
+class _Paths(NamedTuple):
+    """For each state: its cost, and the component that closed the word before."""
+
+    costs: np.ndarray  # int64
+    before: np.ndarray  # int32
+
+
+@kernel
+def pair_table(pairs: np.ndarray) -> HashTable:
+    """From int32 rows of left, right, cost between words and cost inside one."""
+    table = empty_table(pairs.shape[1])
+    for i in range(pairs.shape[1]):
+        insert(
+            table, np.int64(pairs[0, i]) << _HALF | pairs[1, i], np.int64(pairs[3, i]) << _HALF | pairs[2, i]
+        )
+    return table
+
+
+@inline
+def pair_costs(costs: Costs, left: int, right: int) -> tuple[int, int]:
+    """The cost of one component after another: between two words, and inside one."""
+    both = find(costs.pairs, np.int64(left) << _HALF | right)
+    if both != MISSING:
+        return both & (1 << _HALF) - 1, both >> _HALF
+    known = costs.components
+    inside = costs.classes[at(known[at(left), LAST_CLASS]), at(known[at(right), FIRST_CLASS])]
+    return known[at(left), LEFT_BETWEEN] + known[at(right), RIGHT_BETWEEN], np.int64(inside)
+
+
+@inline
+def _offer(paths: _Paths, state: int, cost: int, before: int) -> None:
+    if cost < paths.costs[at(state)]:
+        paths.costs[at(state)], paths.before[at(state)] = cost, before
+
+
+@kernel
+def _paths(size: int) -> _Paths:
+    return _Paths(np.empty(size, np.int64), np.empty(size, np.int32))
+
+
+@kernel
+def best_path(gaps: np.ndarray, lattice: Components, costs: Costs) -> np.ndarray:
+    """The last component (int32) of each word on the cheapest path. No word of `lattice` may be MISSING."""
+    starts, ends, words = lattice
+    known, max_length = costs.components, costs.max_length
+    closed, opened = _paths(len(words)), _paths(len(words) * max_length)
+    first_open = np.zeros(len(words) + 1, np.int64)  # Each component's run of `opened`.
+    by_length = _paths(max_length + 1)
+    by_length.costs[:] = IMPOSSIBLE
+    # The components that end at each position, as linked lists.
+    last_ending, same_end = np.full(len(gaps), MISSING, np.int32), np.full(len(words), MISSING, np.int32)
+    last_ending[1], closed.costs[0], size = 0, 0, 0
+    for here in range(1, len(words)):
+        start, end, word = starts[at(here)], ends[at(here)], at(words[at(here)])
+        can_join = known[word, BEGIN] != BLOCKED
+        entry, before, longest = IMPOSSIBLE, MISSING, 0
+        left = last_ending[at(start)]
+        while left != MISSING:
+            between, inside = pair_costs(costs, words[at(left)], words[at(here)])
+            if closed.costs[at(left)] + between < entry:
+                entry, before = closed.costs[at(left)] + between, left
+            if can_join and inside < BLOCKED and gaps[at(start)] != CUT:
+                for state in range(first_open[at(left)], first_open[at(left + 1)]):
+                    length = end - ends[at(opened.before[at(state)])]
+                    if length <= max_length:
+                        _offer(by_length, length, opened.costs[at(state)] + inside, opened.before[at(state)])
+                        longest = max(longest, length)
+            left = same_end[at(left)]
+        closed.costs[at(here)], closed.before[at(here)] = entry + known[word, SINGLE], before
+        if can_join and end - start <= max_length:
+            cheapest = entry + known[word, BEGIN]
+            opened.costs[at(size)], opened.before[at(size)] = cheapest, before
+            size += 1
+            for length in range(end - start + 1, longest + 1):
+                cost, before = by_length.costs[at(length)], by_length.before[at(length)]
+                by_length.costs[at(length)] = IMPOSSIBLE
+                _offer(closed, here, cost + known[word, END], before)
+                if cost + known[word, MIDDLE] < cheapest:  # A longer start is of use only if it is cheaper.
+                    cheapest = cost + known[word, MIDDLE]
+                    opened.costs[at(size)], opened.before[at(size)] = cheapest, before
+                    size += 1
+        first_open[at(here + 1)] = size
+        same_end[at(here)], last_ending[at(end)] = last_ending[at(end)], here
+    path, here, size = same_end, len(words) - 1, len(words) - 1
+    path[size] = here
+    while here:
+        here, size = closed.before[at(here)], size - 1
+        path[at(size)] = here
+    return path[size:]

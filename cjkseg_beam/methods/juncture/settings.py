@@ -1,0 +1,25 @@
+"""The settings of Fu and Luke's systems. docs/methods/juncture.md says how the defaults were chosen."""
+
+import dataclasses
+
+from cjkseg_beam.methods.base import setting
+
+
+@dataclasses.dataclass(frozen=True)
+class BigramSettings:
+    """For `bigram`."""
+
+    discount: float = setting(0.9, "taken from each bigram's count for the unseen ones", low=0.01, high=1)
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings(BigramSettings):
+    """For the three systems that find unknown words."""
+
+    rare: int = setting(1, "without a lexicon, words seen this often or less stand in for unknown ones")
+    unseen_juncture: float = setting(
+        0.003, "scales the chance that a pair never seen is inside a word", low=1e-9, high=1
+    )
+    max_length: int = setting(16, "the filter's longest unknown word, in characters", low=1, high=64)
+    min_power: float = setting(0.003, "a component's word-formation power must exceed this", high=1)
+    min_juncture: float = setting(0.0001, "an inner juncture's probability must exceed this", high=1)
