@@ -1,32 +1,18 @@
-"""Finds the input files, checks them, and cuts them into parts that mirror their paths."""
+"""Finds the input files, and tells whether they have changed."""
 
 import dataclasses
 import fnmatch
 import itertools
-import math
+import logging
 import os
-import posixpath
+import re
 from collections.abc import Sequence
 
 from cjkseg_beam import storage
-from cjkseg_beam.bulk.folder import map_files
-from cjkseg_beam.bulk.ledger import Part
-from cjkseg_beam.bulk.settings import Settings
-from cjkseg_beam.corpus.records import delimited, json_lines, parquet, plain
-from cjkseg_beam.corpus.records.formats import identify, split_suffix
 from cjkseg_beam.corpus.records.source import Source
-from cjkseg_beam.corpus.records.writers import OUTPUT_FORMATS
 from cjkseg_beam.errors import InputError, JobError
 
-# Of stored input. A small job is cut finely enough to keep every core busy, and a large one into
-# pieces that take under a minute, as that is what a crash loses.
-PARTS_WANTED = 16
-LEAST_PART_BYTES = 2 << 20
-MOST_PART_BYTES = 128 << 20
-# A part that starts inside a row group must read its way there, so groups are cut only when there are few.
-_LEAST_GROUPS = 4
-
-READERS = {"parquet": parquet, "jsonl": json_lines, "csv": delimited, "tsv": delimited, "text": plain}
+logger = logging.getLogger(__name__)
 
 
 def _components(path: str) -> list[str]:
@@ -34,25 +20,59 @@ def _components(path: str) -> list[str]:
     return (os.path.realpath(fs_path) if storage.is_local(path) else fs_path).rstrip("/").split("/")
 
 
+def _overlaps(pattern: list[str], folder: list[str]) -> bool:
+    pairs = itertools.takewhile(lambda pair: pair[0] != "**", zip(pattern, folder, strict=False))
+    return all(wanted == name or fnmatch.fnmatchcase(name, wanted) for wanted, name in pairs)
+
+
+def is_inside(folder: str, path: str) -> bool:
+    """Whether the input `path`, which may be a glob, takes in the files of `folder`."""
+    pattern, names = _components(path), _components(folder)
+    return _overlaps(pattern, names) and (len(pattern) <= len(names) or "**" in pattern)
+
+
 def check_apart(inputs: Sequence[str], output: str) -> None:
     """Refuses an output folder that holds an input, or whose files a later run would take for input."""
-    folder = _components(output)
     for path in inputs:
-        pattern = _components(path)
-        pairs = itertools.takewhile(lambda pair: pair[0] != "**", zip(pattern, folder, strict=False))
-        if all(wanted == name or fnmatch.fnmatchcase(name, wanted) for wanted, name in pairs):
-            where = "holds" if len(folder) < len(pattern) and "**" not in pattern else "lies inside"
+        if _overlaps(_components(path), _components(output)):
+            where = "lies inside" if is_inside(output, path) else "holds"
             raise InputError(f"{output}: the output folder {where} the input {path}; put it somewhere else")
 
 
-def find_files(inputs: Sequence[str]) -> list[storage.FileInfo]:
+def _root_if_empty(path: str) -> str | None:
+    """The folder in which `path` looks for files, if it is there and none of them match."""
+    fs, fs_path = storage.open_fs(path)
+    root = fs_path if fs.isdir(fs_path) else re.sub(r"/[^/]*[*?\[].*", "", fs_path)
+    if not storage.is_local(path):
+        return f"{fs.unstrip_protocol(root)}/"  # An object store has no empty folders.
+    return f"{root}/" if os.path.isdir(root) else None
+
+
+def find_files(inputs: Sequence[str], may_be_empty: bool = False) -> list[storage.FileInfo]:
     """The input files, each `relative` to the deepest folder that holds all the paths given."""
-    files = storage.expand(inputs)
-    roots = {file.url.removesuffix(file.relative) for file in files}
-    common = os.path.commonprefix(list(roots))
-    common = common[: common.rfind("/") + 1]
-    relatives = (file.url.removeprefix(common).replace("://", "/").lstrip("/") for file in files)
-    return [dataclasses.replace(file, relative=name) for file, name in zip(files, relatives, strict=True)]
+    files: dict[str, storage.FileInfo] = {}
+    roots = set()
+    if not inputs:
+        raise InputError("no input was given; name a file, folder, glob or URL")
+    for path in inputs:
+        try:
+            found = storage.expand(path)
+        except InputError as error:
+            if not (may_be_empty and "no file matches" in str(error) and (root := _root_if_empty(path))):
+                raise
+            logger.warning("%s: no file matches", path)
+            roots.add(root)
+            continue
+        roots.add(found[0].url.removesuffix(found[0].relative))
+        files.update((file.url, file) for file in found)
+    levels = zip(*(root.split("/")[:-1] for root in roots), strict=False)
+    common = "".join(
+        f"{names[0]}/" for names in itertools.takewhile(lambda names: len(set(names)) == 1, levels)
+    )
+    return [
+        dataclasses.replace(file, relative=url.removeprefix(common).replace("://", "/").lstrip("/"))
+        for url, file in files.items()
+    ]
 
 
 def is_same(source: Source, file: storage.FileInfo) -> bool:
@@ -69,64 +89,3 @@ def check_unchanged(source: Source) -> None:
             "put it on storage that they share"
         ) from None
     raise JobError(f"{source.url}: changed while the job ran; run the same command again to redo it")
-
-
-def _cuts(groups: Sequence[parquet.RowGroup], size: int, job_size: int) -> list[int]:
-    """The rows at which a file of `size` bytes is cut, from 0 to its last, into parts of like size."""
-    part_size = min(max(job_size / PARTS_WANTED, LEAST_PART_BYTES), MOST_PART_BYTES)
-    scale = size / max(1, sum(group.size for group in groups))
-    pieces: list[tuple[int, float]] = []
-    for rows, group_size in groups:
-        weight = group_size * scale
-        slices = max(
-            1, min(math.ceil(_LEAST_GROUPS * weight / max(1, job_size) - 0.1), int(weight / part_size))
-        )
-        pieces += [(rows * (i + 1) // slices - rows * i // slices, weight / slices) for i in range(slices)]
-    parts = max(1, round(size / part_size))
-    rows_by_part, before = [0] * parts, 0.0
-    for rows, weight in pieces:
-        rows_by_part[min(parts - 1, int((before + weight / 2) * parts / size))] += rows
-        before += weight
-    return [0, *itertools.accumulate(filter(None, rows_by_part))] if any(rows_by_part) else [0, 0]
-
-
-def _output_path(source: Source, settings: Settings, number: int | None) -> str:
-    # Readers of the output would skip a name that starts with "_" or ".", and our own files have them.
-    *folders, name = split_suffix(source.relative)[0].split("/")
-    shown = [each if "=" in each else each.lstrip("_.") or "hidden" for each in folders]
-    stem = "/".join([*shown, name.lstrip("_.") or "hidden"])
-    return (
-        stem
-        + ("" if number is None else f".part-{number:05d}")
-        + OUTPUT_FORMATS[settings.output_format].suffix
-    )
-
-
-def split_into_parts(files: Sequence[storage.FileInfo], settings: Settings) -> list[Part]:
-    """Looks into each file, refusing any that cannot be segmented as asked, and returns their parts."""
-    job_size, columns = sum(file.size for file in files), settings.columns()
-
-    def parts_of(source: Source) -> list[Part]:
-        groups = READERS[source.format].inspect(source, columns)
-        if groups is None:
-            return [Part(_output_path(source, settings, None), source)]
-        spans = list(itertools.pairwise(_cuts(groups, source.size, job_size)))
-        return [
-            Part(_output_path(source, settings, number if len(spans) > 1 else None), source, start, stop)
-            for number, (start, stop) in enumerate(spans)
-        ]
-
-    if not files:
-        return []
-    sources = identify(files, settings.format, settings.encoding)
-    return list(itertools.chain.from_iterable(map_files(parts_of, sources, files[0].url)))
-
-
-def check_distinct(parts: Sequence[Part]) -> None:
-    owners: dict[str, str] = {}
-    for part in parts:
-        if (owner := owners.setdefault(part.path, part.source.url)) != part.source.url:
-            raise InputError(
-                f"{owner} and {part.source.url} would both be written to {posixpath.basename(part.path)}; "
-                "rename one, or leave one out"
-            )

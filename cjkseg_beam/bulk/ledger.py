@@ -1,13 +1,16 @@
 """The record of what an output folder holds. Finished, it is the manifest (schemas/manifest.schema.json)."""
 
+import base64
 import json
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import pyarrow as pa
+
 from cjkseg_beam.bulk.settings import Settings
-from cjkseg_beam.corpus.records.source import Source
+from cjkseg_beam.corpus.records.source import NO_COLUMNS, Source
 from cjkseg_beam.errors import InputError
 
 VERSION = 1
@@ -26,7 +29,7 @@ class Counts:
     set_aside: dict[str, int]  # Rows, by reason.
     characters: int
     words: int
-    unknown_words: int  # Estimated from a sample.
+    unknown_words: int  # Those not in the training corpus.
     segmenters: dict[str, str | None]  # For each language met, the digest of its segmenter, if it had one.
     run: str
 
@@ -76,6 +79,7 @@ class Ledger:
     summary: dict[str, Any] | None = None
     # Files of earlier jobs that are to go. If this job is killed first, the next knows them for ours.
     stale: list[str] = field(default_factory=list)
+    columns: pa.Schema = NO_COLUMNS  # See `Columns.known`.
 
     def digests(self) -> dict[str, str]:
         return {language: described["digest"] for language, described in self.segmenters.items()}
@@ -87,6 +91,9 @@ class Ledger:
     def to_bytes(self) -> bytes:
         head = {"kind": KIND, "version": VERSION, "run": self.run, "inputs": self.inputs}
         head |= {"settings": vars(self.settings), "segmenters": self.segmenters}
+        head |= {
+            "columns": base64.b64encode(self.columns.serialize()).decode() if len(self.columns) else None
+        }
         if self.summary is None:
             head |= {"stale": self.stale, "published": [part.path for part in self.parts if part.published]}
         else:
@@ -103,7 +110,7 @@ class Ledger:
                 raise ValueError("it is another program's")
             if stored["version"] <= VERSION:
                 return cls._from_json(stored)
-        except (ValueError, KeyError, TypeError, AttributeError) as error:
+        except (ValueError, KeyError, TypeError, AttributeError, OSError) as error:
             raise InputError(
                 f"{url}: is damaged, or was not written by cjkseg ({type(error).__name__}: {error}); "
                 "choose another output folder, or empty this one yourself"
@@ -115,7 +122,11 @@ class Ledger:
         summary, published = stored.get("summary"), set(stored.get("published", ()))
         parts = [Part.from_json(each, bool(summary) or each["path"] in published) for each in stored["files"]]
         settings, stale = Settings(**stored["settings"]), stored.get("stale", [])
-        return cls(stored["run"], stored["inputs"], settings, stored["segmenters"], parts, summary, stale)
+        packed = base64.b64decode(stored["columns"] or "")
+        columns = pa.ipc.read_schema(pa.py_buffer(packed)) if packed else NO_COLUMNS
+        return cls(
+            stored["run"], stored["inputs"], settings, stored["segmenters"], parts, summary, stale, columns
+        )
 
 
 def summarise(parts: Sequence[Part], run: str, seconds: float) -> dict[str, Any]:

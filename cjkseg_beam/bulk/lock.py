@@ -14,6 +14,7 @@ import threading
 import time
 import uuid
 from collections.abc import Iterator
+from pathlib import Path
 
 from cjkseg_beam.bulk.folder import Folder
 from cjkseg_beam.errors import InputError, JobError
@@ -91,9 +92,10 @@ def _lock_directory(folder: Folder, held: contextlib.ExitStack) -> bool:
     return True
 
 
-def _remove_if_empty(path: str) -> None:
+def _remove_if_empty(paths: list[Path]) -> None:
     with contextlib.suppress(OSError):
-        os.rmdir(path)
+        for path in paths:
+            path.rmdir()
 
 
 @contextlib.contextmanager
@@ -101,13 +103,13 @@ def locked(folder: Folder) -> Iterator[None]:
     """Holds the folder, or raises JobError if a live run does."""
     with contextlib.ExitStack() as held:
         try:
-            is_new = folder.is_local and not os.path.isdir(folder.root)
-            if is_new:
+            root = Path(folder.root)
+            made = [path for path in (root, *root.parents) if folder.is_local and not path.exists()]
+            if made:
                 os.makedirs(folder.root, exist_ok=True)
             if not (folder.is_local and _lock_directory(folder, held)):
                 held.enter_context(_lease(folder))
         except OSError as error:
             raise InputError(f"{folder.url}: cannot be written ({error}); choose another folder") from error
-        if is_new:
-            held.callback(_remove_if_empty, folder.root)  # A refused job leaves nothing behind.
+        held.callback(_remove_if_empty, made)  # A refused job leaves nothing behind.
         yield

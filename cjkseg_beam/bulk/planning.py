@@ -7,14 +7,18 @@ import uuid
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
+
+import pyarrow as pa
 
 from cjkseg_beam import storage
 from cjkseg_beam.bulk import inputs as input_files
 from cjkseg_beam.bulk.folder import Folder, is_data, is_intact, map_files, receipt_path
 from cjkseg_beam.bulk.ledger import Ledger, Part
 from cjkseg_beam.bulk.settings import MAX_SET_ASIDE, Settings, describe_segmenter
+from cjkseg_beam.bulk.splitting import check_distinct, split_into_parts
 from cjkseg_beam.corpus.records.formats import split_suffix
+from cjkseg_beam.corpus.records.source import NO_COLUMNS
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 
@@ -53,6 +57,7 @@ class Run:
     settings: Settings
     max_set_aside: float
     started: float
+    columns: pa.Schema  # See `Columns.known`.
 
 
 @dataclass(frozen=True)
@@ -121,27 +126,38 @@ def _why_redo(part: Part, sizes: Mapping[str, int], digests: Mapping[str, str]) 
     return None
 
 
+class _Allotment(NamedTuple):
+    """The input files against the earlier parts."""
+
+    parts: list[Part]  # Of the files that have not changed. Those to redo have lost their counts.
+    unseen: list[storage.FileInfo]
+    reasons: dict[str, str]
+    orphans: list[Part]
+
+
 def _allot(
-    job: Job, new: Ledger, files: list[storage.FileInfo], earlier: list[Part], sizes: Mapping[str, int]
-) -> tuple[list[Part], dict[str, str], list[Part]]:
-    """The parts of these files, reusing what is right; the reasons for the rest; and the orphans."""
+    files: list[storage.FileInfo], earlier: list[Part], sizes: Mapping[str, int], new: Ledger, outdated: bool
+) -> _Allotment:
+    """`outdated`: the earlier parts were made with other settings."""
     by_input, digests = defaultdict(list), new.digests()
     for part in earlier:
         by_input[part.source.relative].append(part)
-    parts, reasons, unseen = [], {}, []
+    found = _Allotment([], [], {}, [])
     for file in files:
         own = by_input.pop(file.relative, [])
-        if not own or not input_files.is_same(own[0].source, file):
-            reasons[file.url] = "changed" if own else "new"
-            unseen.append(file)
+        if not own or outdated or not input_files.is_same(own[0].source, file):
+            found.reasons[file.url] = "new" if not own else "new settings" if outdated else "changed"
+            found.unseen.append(file)
             continue
         for part in own:
             if reason := _why_redo(part, sizes, digests):
-                reasons[file.url] = reason
+                found.reasons[file.url] = reason
                 part = dataclasses.replace(part, counts=None, published=False)
-            parts.append(part)
-    parts += input_files.split_into_parts(unseen, job.settings)
-    return parts, reasons, [part for own in by_input.values() for part in own]
+            found.parts.append(part)
+    # A file that is now found by another path has not gone: keeping its old output would double it.
+    urls = {file.url for file in files}
+    found.orphans.extend(part for own in by_input.values() for part in own if part.source.url not in urls)
+    return found
 
 
 def _keepable(orphans: list[Part], parts: list[Part], sizes: Mapping[str, int]) -> list[Part]:
@@ -151,35 +167,40 @@ def _keepable(orphans: list[Part], parts: list[Part], sizes: Mapping[str, int]) 
     return [part for part in orphans if part.source not in broken]
 
 
+def _reusable(job: Job, last: Ledger, new: Ledger, files: list[storage.FileInfo], has_output: bool) -> bool:
+    """Whether the job may build on the last one's parts. Refuses to replace them unless asked."""
+    if job.existing == "update":
+        return True
+    difference = _difference(last, new, files)
+    if difference and has_output and job.existing == "refuse":
+        raise InputError(
+            f"{job.output}: holds output that {difference}; add --overwrite to replace it, choose "
+            "another folder, or keep it up to date with 'cjkseg nightly'"
+        )
+    return not difference and not (job.existing == "overwrite" and last.summary)
+
+
 def make_plan(job: Job) -> Plan:
     """Compares the inputs with what the output folder holds."""
     started, folder = time.time(), Folder(job.output)
-    files = input_files.find_files(job.inputs)
     described = {language: describe_segmenter(spec) for language, spec in job.segmenters.items()}
     new = Ledger(uuid.uuid4().hex, list(map(storage.absolute, job.inputs)), job.settings, described, [])
     sizes, last = folder.sizes(), folder.last_job()
+    # An inbox that has been emptied is no mistake, if it has worked before and nothing is deleted for it.
+    files = input_files.find_files(job.inputs, bool(job.keep_orphans and last and last.inputs == new.inputs))
     _check_nothing_foreign(folder, sizes, last, new)
 
-    earlier = _with_receipts(folder, sizes, last) if last else []
-    if last and job.existing != "update":
-        difference = _difference(last, new, files)
-        if difference and job.existing == "refuse" and not sizes.keys().isdisjoint(last.paths()):
-            raise InputError(
-                f"{folder.url}: holds output that {difference}; add --overwrite to replace it, choose "
-                "another folder, or keep it up to date with 'cjkseg nightly'"
-            )
-        if difference or (job.existing == "overwrite" and last.summary):
-            earlier = []
-    elif last and last.settings != new.settings:
-        # No version of an input has this stamp, so each counts as changed.
-        earlier = [dataclasses.replace(p, source=dataclasses.replace(p.source, stamp="-")) for p in earlier]
-
-    parts, reasons, orphans = _allot(job, new, files, earlier, sizes)
-    if last and last.settings != new.settings:
-        reasons = {url: "new settings" if why == "changed" else why for url, why in reasons.items()}
-    input_files.check_distinct(parts)
+    earlier, known, outdated = [], NO_COLUMNS, False
+    if last and _reusable(job, last, new, files, not sizes.keys().isdisjoint(last.paths())):
+        earlier, outdated = _with_receipts(folder, sizes, last), last.settings != new.settings
+        known = NO_COLUMNS if outdated else last.columns
+    parts, unseen, reasons, orphans = _allot(files, earlier, sizes, new, outdated)
+    fresh, known = split_into_parts(unseen, job.settings, known)
+    parts += fresh
+    check_distinct(parts)
     parts += _keepable(orphans, parts, sizes) if job.keep_orphans else []
     parts.sort(key=lambda part: part.path)
-    run = Run(new.run, folder.url, job.segmenters, job.settings, job.max_set_aside, started)
-    is_complete = bool(last and last.summary) and last is not None and last.parts == parts
-    return Plan(run, dataclasses.replace(new, parts=parts), reasons, orphans, is_complete)
+
+    run = Run(new.run, folder.url, job.segmenters, job.settings, job.max_set_aside, started, known)
+    is_complete = last is not None and last.summary is not None and last.parts == parts
+    return Plan(run, dataclasses.replace(new, parts=parts, columns=known), reasons, orphans, is_complete)

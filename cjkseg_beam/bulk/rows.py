@@ -1,5 +1,6 @@
 """Segments a part's rows batch by batch: each with its language's model, counted, or else set aside."""
 
+import dataclasses
 import functools
 import urllib.parse
 from collections import Counter
@@ -12,29 +13,17 @@ import pyarrow.compute as pc
 
 from cjkseg_beam.bulk.ledger import OTHER_LANGUAGE, Part
 from cjkseg_beam.bulk.settings import ANY_LANGUAGE, Settings
+from cjkseg_beam.bulk.vocabulary import Vocabulary, build_vocabulary, look_up
 from cjkseg_beam.corpus.records.source import Rows
 from cjkseg_beam.corpus.records.writers import Segmented
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 from cjkseg_beam.text.rows import find_bad_rows
 
-# Of each batch, evenly spaced. Looking every word up would cost half as much again as decoding it.
-SAMPLED_WORDS = 1000
 
-
-@functools.lru_cache(maxsize=8)
-def _vocabulary(spec: SegmenterSpec) -> frozenset[str]:
-    return frozenset(spec.get().model.vocabulary.to_pylist())
-
-
-def _estimate_unknown(words: pa.Array, spec: SegmenterSpec) -> float:
-    if len(words) == 0:
-        return 0.0
-    sample = words.take(
-        np.linspace(0, len(words) - 1, min(len(words), SAMPLED_WORDS)).round().astype(np.int64)
-    )
-    known = sum(map(_vocabulary(spec).__contains__, sample.to_pylist()))
-    return len(words) * (len(sample) - known) / len(sample)
+@functools.lru_cache(maxsize=16)
+def _vocabulary(spec: SegmenterSpec) -> Vocabulary:
+    return build_vocabulary(spec.get().model.vocabulary)
 
 
 def _take(values: Any, places: np.ndarray) -> Any:
@@ -60,13 +49,18 @@ class RowSegmenter:
     ) -> None:
         """`report` gets each batch's rows set aside, as in schemas/set-aside.schema.json."""
         self._part, self._settings, self._specs, self._report = part, settings, specs, report
-        self.rows_read = self.characters = self.words = 0
-        self.unknown_words = 0.0
+        self.rows_read = self.characters = self.words = self.unknown_words = 0
         self.set_aside = Counter[str]()
         self.languages = set[str]()
 
     def __call__(self, rows: Rows) -> Segmented:
-        reasons = dict(rows.unreadable)
+        reasons, column = dict(rows.unreadable), rows.batch.schema.get_field_index(self._settings.column)
+        if rows.batch.column(column).type == pa.null():
+            # Readers of the folder could not merge it with the other files' strings.
+            texts = pa.nulls(len(rows.batch), pa.string())
+            rows = dataclasses.replace(
+                rows, batch=rows.batch.set_column(column, self._settings.column, texts)
+            )
         try:
             segmented = self._segment(rows.batch, reasons)
         except InputError:
@@ -112,6 +106,15 @@ class RowSegmenter:
             found[language] = np.union1d(found[language], group) if language in found else group
         return found
 
+    def _count_words(self, lists: pa.ListArray, spec: SegmenterSpec) -> pa.ListArray:
+        """Returns them as the writer wants them."""
+        encoded, unknown = look_up(lists.values, _vocabulary(spec))
+        self.words += len(encoded)
+        self.unknown_words += unknown
+        if self._settings.output_format != "parquet":
+            return lists
+        return pa.ListArray.from_arrays(pa.array(lists.offsets.to_numpy()), encoded, mask=lists.is_null())
+
     def _segment(self, batch: pa.RecordBatch, reasons: dict[int, str]) -> Segmented:
         """The rows that are not in `reasons`, to which those of other languages are added."""
         texts, settings = self._texts(batch), self._settings
@@ -132,10 +135,8 @@ class RowSegmenter:
         ]
         self.languages.update(languages)
         for (spec, _), strings, result in zip(groups, chosen, results, strict=True):
-            words = result["words"].flatten()
             self.characters += pc.sum(pc.utf8_length(strings)).as_py() or 0
-            self.words += len(words)
-            self.unknown_words += _estimate_unknown(words, spec)
+            result["words"] = self._count_words(result["words"], spec)
 
         kept = np.concatenate([places for _, places in groups])
         added = {new: results[0][name] for name, new in settings.added_columns().items()}

@@ -5,8 +5,10 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
+import pyarrow as pa
+
 from cjkseg_beam.corpus.records.formats import FORMATS
-from cjkseg_beam.corpus.records.source import Columns
+from cjkseg_beam.corpus.records.source import NO_COLUMNS, Columns
 from cjkseg_beam.corpus.records.writers import OUTPUT_FORMATS
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.segmenter_spec import SegmenterSpec
@@ -57,9 +59,9 @@ class Settings:
             name: self.output_column if name == "words" else prefix + name for name in wanted if wanted[name]
         }
 
-    def columns(self) -> Columns:
+    def columns(self, known: pa.Schema = NO_COLUMNS) -> Columns:
         added = () if self.output_format == "text" else tuple(self.added_columns().values())
-        return Columns(self.column, added, self.language_column)
+        return Columns(self.column, added, self.language_column, known)
 
 
 def describe_segmenter(spec: SegmenterSpec) -> dict[str, Any]:

@@ -7,24 +7,25 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 from cjkseg_beam.bulk.folder import Folder, is_intact, receipt_path, set_aside_path
-from cjkseg_beam.bulk.inputs import READERS, check_unchanged
+from cjkseg_beam.bulk.inputs import check_unchanged
 from cjkseg_beam.bulk.ledger import Counts, Part
 from cjkseg_beam.bulk.planning import Run
 from cjkseg_beam.bulk.publishing import check_owner
 from cjkseg_beam.bulk.rows import RowSegmenter
-from cjkseg_beam.bulk.settings import Settings, describe_segmenter
+from cjkseg_beam.bulk.settings import describe_segmenter
 from cjkseg_beam.corpus.records import json_lines, parquet
+from cjkseg_beam.corpus.records.formats import LINE_READERS
 from cjkseg_beam.corpus.records.source import Rows
 from cjkseg_beam.corpus.records.writers import OUTPUT_FORMATS, count_lines
 from cjkseg_beam.errors import InputError, JobError
 
 
-def _read(part: Part, settings: Settings) -> Iterator[Rows]:
+def _read(part: Part, run: Run) -> Iterator[Rows]:
     if part.stop is not None:
         return parquet.read(part.source, part.start, part.stop)
-    if part.source.format == "jsonl" and settings.output_format != "parquet":
-        return json_lines.read_verbatim(part.source, settings.columns())
-    return READERS[part.source.format].read(part.source, settings.columns())
+    if part.source.format == "jsonl" and run.settings.output_format != "parquet":
+        return json_lines.read_verbatim(part.source, run.settings.columns())
+    return LINE_READERS[part.source.format].read(part.source, run.settings.columns(run.columns))
 
 
 def _write(part: Part, run: Run, folder: Folder) -> RowSegmenter:
@@ -39,7 +40,7 @@ def _write(part: Part, run: Run, folder: Folder) -> RowSegmenter:
 
         segmenter = RowSegmenter(part, run.settings, run.segmenters, report)
         write = OUTPUT_FORMATS[run.settings.output_format].write
-        write(output, map(segmenter, _read(part, run.settings)), run.settings.column)
+        write(output, map(segmenter, _read(part, run)), run.settings.column)
         check_unchanged(part.source)
         check_owner(run, folder)
     return segmenter
@@ -64,7 +65,7 @@ def _reconcile(part: Part, run: Run, folder: Folder, segmenter: RowSegmenter) ->
         set_aside=dict(sorted(segmenter.set_aside.items())),
         characters=segmenter.characters,
         words=segmenter.words,
-        unknown_words=round(segmenter.unknown_words),
+        unknown_words=segmenter.unknown_words,
         segmenters={language: digests.get(language) for language in sorted(segmenter.languages)},
         run=run.id,
     )

@@ -88,7 +88,9 @@ def describe(summary: dict[str, Any], output: str) -> str:
         "Rows": f"{summary['rows_read']:,} read, {summary['rows_written']:,} written",
         "Set aside": f"{reasons}; listed in {output}/{SET_ASIDE}" if reasons else "none",
         "Characters": f"{summary['characters']:,}",
-        "Words": f"{summary['words']:,}, about {summary['unknown_word_share']:.1%} unknown to the model",
+        "Words": f"{summary['words']:,}, {summary['unknown_word_share']:.1%} unknown to the model",
         "Speed": f"{summary['characters_per_second']:,} characters/s over {summary['seconds']:.1f} s",
     }
+    if not summary["characters_per_second"]:
+        del lines["Speed"]  # An earlier run did the work.
     return "\n".join(f"{name:<11} {value}" for name, value in lines.items())

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from cjkseg_beam.corpus.lines import read_blocks
-from cjkseg_beam.corpus.records.source import Columns, Rows, Source, undecodable
+from cjkseg_beam.corpus.records.source import NO_COLUMNS, Columns, Rows, Source, undecodable
 from cjkseg_beam.errors import InputError
 
 _DELIMITERS = {"csv": ",;\t|", "tsv": "\t"}
@@ -56,7 +56,8 @@ def _records(source: Source, delimiter: str, after_line: int, quoted: bool = Tru
             line = following
     except csv.Error as error:
         raise InputError(
-            f'{source.url}, line {line}: the quotes do not match ({error}); inside a quoted field, write " as ""'
+            f"{source.url}, line {line}: the quotes do not match ({error}); "
+            'inside a quoted field, write " as ""'
         ) from error
 
 
@@ -88,10 +89,12 @@ def _named(names: list[str]) -> list[str]:
     return unique
 
 
-def inspect(source: Source, columns: Columns) -> None:
-    if layout := _layout(source, columns):
-        columns.check_present(source, layout.names)
-        columns.check_free(source, layout.names)
+def inspect(source: Source, columns: Columns) -> pa.Schema:
+    if (layout := _layout(source, columns)) is None:
+        return NO_COLUMNS
+    columns.check_present(source, layout.names)
+    columns.check_free(source, layout.names)
+    return pa.schema(dict.fromkeys(_named(layout.names), pa.string()))
 
 
 def _is_quoted(source: Source, layout: _Layout) -> bool:
@@ -127,7 +130,7 @@ def _rows(source: Source, records: list[_Record], names: list[str]) -> Rows:
 def read(source: Source, columns: Columns) -> Iterator[Rows]:
     layout = _layout(source, columns)
     if layout is None:
-        yield _rows(source, [], [columns.text])
+        yield _rows(source, [], list(dict.fromkeys([*columns.known.names, columns.text])))
         return
     names, pending, characters = _named(layout.names), [], 0
     for record in _records(source, layout.delimiter, layout.header_line, _is_quoted(source, layout)):

@@ -6,10 +6,12 @@ from collections.abc import Sequence
 
 from cjkseg_beam import storage
 from cjkseg_beam.corpus.encodings import detect_encodings
+from cjkseg_beam.corpus.records import delimited, json_lines, plain
 from cjkseg_beam.corpus.records.source import Source
 from cjkseg_beam.errors import InputError
 
-FORMATS = ("parquet", "jsonl", "csv", "tsv", "text")
+LINE_READERS = {"jsonl": json_lines, "csv": delimited, "tsv": delimited, "text": plain}
+FORMATS = ("parquet", *LINE_READERS)
 
 _BY_SUFFIX = {
     **dict.fromkeys((".parquet", ".parq", ".pq"), "parquet"),

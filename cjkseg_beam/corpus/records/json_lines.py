@@ -11,13 +11,21 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from cjkseg_beam.corpus.lines import read_blocks
-from cjkseg_beam.corpus.records.source import VERBATIM, Columns, Rows, Source, undecodable
+from cjkseg_beam.corpus.lines import BLOCK_BYTES, read_blocks
+from cjkseg_beam.corpus.records.json_types import (
+    MOST_COLUMNS,
+    UNFIT,
+    ColumnTypes,
+    fit_into,
+    storable,
+    type_of,
+    unified,
+)
+from cjkseg_beam.corpus.records.source import NO_COLUMNS, VERBATIM, Columns, Rows, Source, undecodable
 from cjkseg_beam.errors import InputError
 
 _SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
-_MOST_COLUMNS = 2000
-_UNFIT = (pa.ArrowException, OverflowError, TypeError)
+_INSPECTED_BYTES = 1 << 17
 # Not strict: a raw tab inside a string is wrong, but there is no doubt what it means.
 _DECODER = json.JSONDecoder(strict=False)
 
@@ -52,8 +60,8 @@ def _parse(line: str, text_column: str) -> dict[str, Any] | str:
     return parsed if isinstance(parsed.get(text_column), str | None) else "not_text"
 
 
-def _blocks(source: Source, columns: Columns) -> Iterator[_Objects]:
-    for block in read_blocks(source.url, str(source.encoding)):
+def _blocks(source: Source, columns: Columns, size: int = BLOCK_BYTES) -> Iterator[_Objects]:
+    for block in read_blocks(source.url, str(source.encoding), block_bytes=size):
         found = _Objects([], [], [], {})
         for number, line in enumerate(block.lines(), block.first_line):
             if not (line := line.strip()):
@@ -68,11 +76,11 @@ def _blocks(source: Source, columns: Columns) -> Iterator[_Objects]:
             yield found
 
 
-def inspect(source: Source, columns: Columns) -> None:
-    """Checks the first megabyte or so."""
-    first = next(_blocks(source, columns), None)
+def inspect(source: Source, columns: Columns) -> pa.Schema:
+    """Checks the first lines."""
+    first = next(_blocks(source, columns, _INSPECTED_BYTES), None)
     if first is None:
-        return
+        return NO_COLUMNS
     reasons = list(first.unreadable.values())
     if "not_text" in reasons and not any(first.values(columns.text)):
         raise columns.not_text(source, "numbers, lists or objects")
@@ -84,46 +92,20 @@ def inspect(source: Source, columns: Columns) -> None:
     if len(reasons) < len(first.lines):
         columns.check_present(source, first.names())
     columns.check_free(source, first.names())
+    types = {name: type_of(first.values(name)) for name in first.names()[:MOST_COLUMNS]}
+    return pa.schema({name: kind for name, kind in types.items() if kind is not None})
 
 
-def _has_empty_struct(kind: pa.DataType) -> bool:
-    return kind == pa.struct([]) or any(_has_empty_struct(kind.field(i).type) for i in range(kind.num_fields))
-
-
-def _exact_array(values: list[Any], kind: pa.DataType | None = None) -> pa.Array:
-    """The values in Arrow, which would quietly turn `true` into 1.0 among fractions."""
-    if {bool, float} <= set(map(type, values)):
-        raise TypeError
-    return pa.array(values, kind)
-
-
-def _widened(known: pa.DataType | None, values: list[Any]) -> pa.DataType | None:
-    """A type that also holds `values`, or None if there is none."""
-    if known is None:
-        return None
-    try:
-        schemas = [pa.schema({"value": kind}) for kind in (known, _exact_array(values).type)]
-        return pa.unify_schemas(schemas, promote_options="permissive").field(0).type
-    except _UNFIT:
-        return None
-
-
-def _column_types(source: Source, columns: Columns) -> dict[str, pa.DataType | None]:
-    """Each key's type over the whole file. None: it has no one type, and is kept as JSON text."""
-    types: dict[str, pa.DataType | None] = {}
+def _column_types(source: Source, columns: Columns) -> ColumnTypes:
+    """Each key's type over the whole file."""
+    types: ColumnTypes = {}
     for block in _blocks(source, columns):
         names = block.names()
-        if len(types.keys() | names) > _MOST_COLUMNS:
-            raise InputError(f"{source.url}: has over {_MOST_COLUMNS} keys; use --output-format jsonl")
+        if len(types.keys() | names) > MOST_COLUMNS:
+            raise InputError(f"{source.url}: has over {MOST_COLUMNS} keys; use --output-format jsonl")
         for name in names:
-            types[name] = _widened(types.get(name, pa.null()), block.values(name))
-    types[columns.text] = pa.string()
-    for name, kind in types.items():
-        if kind == pa.null():
-            types[name] = pa.string()  # Readers of the folder could not merge null with other files' types.
-        elif kind is not None and _has_empty_struct(kind):
-            types[name] = None  # Parquet cannot hold one.
-    return types
+            types[name] = unified(types.get(name, pa.null()), type_of(block.values(name)))
+    return storable(fit_into(types, columns.known) | {columns.text: pa.string()})
 
 
 def _column(source: Source, block: _Objects, name: str, kind: pa.DataType | None) -> pa.Array:
@@ -132,8 +114,8 @@ def _column(source: Source, block: _Objects, name: str, kind: pa.DataType | None
         spelt = [None if value is None else json.dumps(value, ensure_ascii=False) for value in values]
         return pa.array(spelt, pa.string())
     try:
-        return _exact_array(values, kind)
-    except _UNFIT as error:
+        return pa.array(values, kind)
+    except UNFIT as error:
         raise InputError(
             f"{source.url}, from line {block.lines[0]}: the values of {name!r} fit no one Parquet type "
             f"({error}); use --output-format jsonl"

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
@@ -11,10 +12,12 @@ import pyarrow.parquet as pq
 from cjkseg_beam import storage
 from cjkseg_beam.corpus.records.source import Columns, Rows, Source
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.text.utf8 import as_utf8, is_text
 
 _BATCH_BYTES = 2 << 20
-_FIRST_BATCH_ROWS = 16
-_MOST_BATCH_ROWS = 1 << 14
+_FIRST_BATCH_ROWS = 8
+_FEW_ROWS = 256  # A small row group of no more is read at once.
+_MOST_BATCH_ROWS = 1 << 13
 _LATEST_NANOSECOND_TIME = (2**63 - 1) // 1000  # In microseconds.
 
 
@@ -55,33 +58,45 @@ def _explained(source: Source) -> Iterator[None]:
         ) from error
 
 
-def _is_text(kind: pa.DataType) -> bool:
-    if pa.types.is_dictionary(kind):
-        return _is_text(kind.value_type)
-    # A writer that saw no values may leave the type as null.
-    return kind in (pa.string(), pa.large_string(), pa.string_view(), pa.null())
+def _unpacked_size(values: pa.Array) -> int:
+    """The bytes of the values, with a dictionary's counted as often as they are used."""
+    if not pa.types.is_dictionary(values.type):
+        return int(values.nbytes)
+    return int(len(values) * (4 + values.dictionary.nbytes / max(1, len(values.dictionary))))
 
 
-def inspect(source: Source, columns: Columns) -> list[RowGroup]:
-    """Checks the footer, and returns the row groups."""
+def _usual_length(file: pq.ParquetFile, column: str) -> int:
+    """The bytes of text in a typical one of the first rows."""
+    first = next(file.iter_batches(_FIRST_BATCH_ROWS, columns=[column], use_threads=False), None)
+    if first is None or len(first) == 0:
+        return 0
+    return int(np.median(np.diff(as_utf8(first[column]).offsets)))
+
+
+def inspect(source: Source, columns: Columns, sample: bool = False) -> list[RowGroup]:
+    """Checks the footer, and returns the row groups.
+
+    The footer counts repeated text once. With `sample`, the first rows are read to make up for that.
+    """
     with _explained(source), open_parquet(source.url) as file:
         schema, metadata = file.schema_arrow, file.metadata
-    columns.check_present(source, schema.names)
-    columns.check_free(source, schema.names)
-    if not _is_text(kind := schema.field(columns.text).type):
-        raise columns.not_text(source, kind)
+        columns.check_present(source, schema.names)
+        columns.check_free(source, schema.names)
+        if not is_text(kind := schema.field(columns.text).type):
+            raise columns.not_text(source, kind)
+        if columns.language in schema.names and pa.types.is_nested(
+            kind := schema.field(columns.language).type
+        ):
+            raise InputError(
+                f"{source.url}: column {columns.language!r} holds {kind}; correct language_column"
+            )
+        length = _usual_length(file, columns.text) if sample and metadata.num_rows else 0
+    return [RowGroup(rows, max(size, rows * length)) for rows, size in _row_groups(metadata)]
+
+
+def _row_groups(metadata: pq.FileMetaData) -> list[RowGroup]:
     groups = map(metadata.row_group, range(metadata.num_row_groups))
     return [RowGroup(group.num_rows, group.total_byte_size) for group in groups]
-
-
-def _groups_between(file: pq.ParquetFile, start: int, stop: int) -> Iterator[tuple[int, int]]:
-    """Each row group that holds some of the rows, with the number of its first row."""
-    first = 0
-    for group in range(file.num_row_groups):
-        end = first + file.metadata.row_group(group).num_rows
-        if max(first, start) < min(end, stop):
-            yield group, first
-        first = end
 
 
 def _int96_unit(url: str) -> str:
@@ -104,22 +119,34 @@ def _int96_unit(url: str) -> str:
     return "ns"
 
 
+def _batch_rows(last: pa.RecordBatch, row: int, starts: np.ndarray) -> int:
+    """How many rows to read at `row`. `starts` has the rows, then the bytes, before each row group."""
+    # Arrow copies a column's whole dictionary into every batch, so a batch must be worth that.
+    encoded = [column for column in last.columns if pa.types.is_dictionary(column.type)]
+    scale = max(1, sum(column.dictionary.nbytes for column in encoded) // _BATCH_BYTES * 2)
+    # The footer's sizes hide repeated text, and the last batch cannot tell that longer rows follow.
+    by_last = scale * _BATCH_BYTES * len(last) // max(1, sum(map(_unpacked_size, last.columns)))
+    limit = np.interp(row, starts[0], starts[1]) + 4 * scale * _BATCH_BYTES
+    by_footer = int(np.interp(limit, starts[1], starts[0])) - row
+    return max(1, min(by_last, by_footer, 16 * len(last), scale * _MOST_BATCH_ROWS))
+
+
 def read(source: Source, start: int, stop: int) -> Iterator[Rows]:
     """Rows `start` to `stop`. The first batch is empty, so that even no rows have a schema."""
     with _explained(source), open_parquet(source.url, _int96_unit(source.url)) as file:
         yield Rows(pa.RecordBatch.from_pylist([], schema=file.schema_arrow))
-        groups = list(_groups_between(file, start, stop))
+        starts = np.cumsum([(0, 0), *_row_groups(file.metadata)], axis=0).T
+        groups = np.flatnonzero(np.maximum(starts[0, :-1], start) < np.minimum(starts[0, 1:], stop)).tolist()
         if not groups:
             return
-        size, row = _FIRST_BATCH_ROWS, groups[0][1]
-        for batch in file.iter_batches(size, [group for group, _ in groups], use_threads=False):
+        row = int(starts[0, groups[0]])
+        rows, size = np.diff(starts[:, groups[0] : groups[0] + 2]).ravel().tolist()
+        first_rows = _FIRST_BATCH_ROWS if size > _BATCH_BYTES or rows > _FEW_ROWS else rows
+        for batch in file.iter_batches(first_rows, groups, use_threads=False):
             skipped = max(0, start - row)
             if skipped < len(batch):
                 yield Rows(batch.slice(skipped, stop - row - skipped))
             row += len(batch)
             if row >= stop:
                 return
-            # The footer's sizes hide repeated text and skew, so each batch sizes the next.
-            fitting = _BATCH_BYTES * len(batch) // max(1, batch.nbytes)
-            size = max(1, min(fitting, 8 * size, _MOST_BATCH_ROWS))
-            file.reader.set_batch_size(size)
+            file.reader.set_batch_size(_batch_rows(batch, row, starts))

@@ -6,12 +6,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cjkseg_beam.corpus.lines import read_blocks
-from cjkseg_beam.corpus.records.source import Columns, Rows, Source, undecodable
+from cjkseg_beam.corpus.records.source import NO_COLUMNS, Columns, Rows, Source, undecodable
 
 
-def inspect(source: Source, columns: Columns) -> None:
+def inspect(source: Source, columns: Columns) -> pa.Schema:
     columns.check_present(source, [columns.text])
     columns.check_free(source, [columns.text])
+    return NO_COLUMNS
 
 
 def read(source: Source, columns: Columns) -> Iterator[Rows]:

@@ -10,6 +10,7 @@ from cjkseg_beam.errors import InputError
 
 # A column of this name holds each row's own JSON object, which is written out again as it was.
 VERBATIM = "\0json"
+NO_COLUMNS = pa.schema([])
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Columns(NamedTuple):
     text: str
     added: Sequence[str] = ()
     language: str | None = None
+    # What the job's other files have. JSON Lines and blank files take these, so that the outputs agree.
+    known: pa.Schema = NO_COLUMNS
 
     def check_present(self, source: Source, names: Sequence[str]) -> None:
         needed = {self.text: "name the text column with --column"}
@@ -48,7 +51,7 @@ class Columns(NamedTuple):
                 raise InputError(f"{source.url}: has two columns named {name!r}; rename one")
 
     def check_free(self, source: Source, names: Iterable[str]) -> None:
-        for name in set(self.added).intersection([*names, *source.partition_values()]):
+        for name in sorted(set(self.added).intersection([*names, *source.partition_values()]), reverse=True):
             other = "segments" if "tokens" in self.added else "tokens"
             raise InputError(
                 f"{source.url}: already has a column {name!r}; choose another name, "

@@ -4,6 +4,7 @@ A writer takes pairs of a batch of the input's columns and the columns added to 
 """
 
 import base64
+import itertools
 import json
 import math
 from collections.abc import Callable, Iterable
@@ -19,6 +20,14 @@ from cjkseg_beam.corpus.records.source import VERBATIM
 
 # In memory. Large enough that a row group's dictionary of words pays for itself.
 _ROW_GROUP_BYTES = 48 << 20
+# Spark and others trust their own copy of the input's schema, and would not see the added columns.
+_OTHER_SCHEMAS = {
+    b"org.apache.spark.sql.parquet.row.metadata",
+    b"parquet.avro.schema",
+    b"avro.schema",
+    b"iceberg.schema",
+    b"huggingface",
+}
 
 
 class Segmented(NamedTuple):
@@ -32,11 +41,24 @@ class Segmented(NamedTuple):
         return batch
 
 
+def _stored_schema(first: Segmented) -> pa.Schema:
+    """The schema that readers get. Added words may come dictionary-encoded, but are read as strings."""
+    schema = first.batch.schema
+    for name, column in first.added.items():
+        schema = schema.append(pa.field(name, pa.list_(pa.string()) if _is_encoded(column) else column.type))
+    metadata = {key: value for key, value in (schema.metadata or {}).items() if key not in _OTHER_SCHEMAS}
+    return schema.with_metadata(metadata)
+
+
+def _is_encoded(lists: pa.Array) -> bool:
+    return bool(pa.types.is_dictionary(lists.type.value_type))
+
+
 def _parquet_writer(stream: BinaryIO, first: Segmented, text_column: str) -> pq.ParquetWriter:
     """Dictionaries and statistics cost as much as decoding, so only columns that gain get them."""
     plain = [name for name in first.batch.schema.names if name != text_column]
     numbers = [name for name, column in first.added.items() if pa.types.is_integer(column.type.value_type)]
-    return pq.ParquetWriter(
+    writer = pq.ParquetWriter(
         stream,
         first.joined().schema,
         compression="zstd",
@@ -45,7 +67,25 @@ def _parquet_writer(stream: BinaryIO, first: Segmented, text_column: str) -> pq.
         dictionary_pagesize_limit=4 << 20,
         column_encoding={f"{name}.list.element": "DELTA_BINARY_PACKED" for name in numbers} or None,
         write_statistics=plain,
+        store_schema=False,
     )
+    schema = _stored_schema(first)
+    writer.add_key_value_metadata(
+        {**(schema.metadata or {}), b"ARROW:schema": base64.b64encode(schema.serialize())}
+    )
+    return writer
+
+
+def _row_group(pieces: list[Segmented]) -> pa.Table:
+    """Arrow writes encoded words without hashing them only if they share one dictionary, free of repeats.
+
+    The empty chunk makes it unify even a lone chunk's.
+    """
+    table = pa.Table.from_batches([piece.batch for piece in pieces])
+    for name, column in pieces[0].added.items():
+        chunks = pa.chunked_array([*(piece.added[name] for piece in pieces), pa.array([], column.type)])
+        table = table.append_column(name, chunks.unify_dictionaries())
+    return table
 
 
 def write_parquet(stream: BinaryIO, pieces: Iterable[Segmented], text_column: str) -> None:
@@ -53,15 +93,16 @@ def write_parquet(stream: BinaryIO, pieces: Iterable[Segmented], text_column: st
     pieces = iter(pieces)
     first = next(pieces)
     with _parquet_writer(stream, first, text_column) as writer:
-        pending, size = [first.joined()], 0
-        for piece in pieces:
-            pending.append(piece.joined())
-            size += pending[-1].nbytes
+        pending, size = [], 0
+        for piece in itertools.chain([first], pieces):
+            if len(piece.batch):
+                pending.append(piece)
+                size += piece.joined().nbytes
             if size >= _ROW_GROUP_BYTES:
-                writer.write_table(pa.Table.from_batches(pending))
+                writer.write_table(_row_group(pending))
                 pending, size = [], 0
-        if any(map(len, pending)):
-            writer.write_table(pa.Table.from_batches(pending))
+        if pending:
+            writer.write_table(_row_group(pending))
 
 
 def _spell(value: Any) -> str:

@@ -1,0 +1,98 @@
+"""Looks into the input files, and cuts them into parts whose outputs mirror their paths."""
+
+import itertools
+import math
+import posixpath
+from collections.abc import Sequence
+
+import pyarrow as pa
+
+from cjkseg_beam import storage
+from cjkseg_beam.bulk.folder import map_files
+from cjkseg_beam.bulk.ledger import Part
+from cjkseg_beam.bulk.settings import Settings
+from cjkseg_beam.corpus.records import parquet
+from cjkseg_beam.corpus.records.formats import LINE_READERS, identify, split_suffix
+from cjkseg_beam.corpus.records.json_types import common_columns
+from cjkseg_beam.corpus.records.source import Source
+from cjkseg_beam.corpus.records.writers import OUTPUT_FORMATS
+from cjkseg_beam.errors import InputError
+
+# Sizes are in bytes before compression. A small job is cut finely enough to keep every core busy, and
+# a large one into pieces that take seconds, as that is what a crash loses.
+PARTS_WANTED = 16
+LEAST_PART_BYTES = 4 << 20
+MOST_PART_BYTES = 128 << 20
+# A smaller file keeps its name, unless it is most of the job.
+_WHOLE_FILE_BYTES = 32 << 20
+# A part that starts inside a row group must read its way there, so groups are cut only when there are few.
+_LEAST_GROUPS = 4
+# This many files keep the workers busy, so their footers' sizes are good enough.
+_MANY_FILES = 64
+
+
+def cut_rows(groups: Sequence[parquet.RowGroup], job_size: int) -> list[int]:
+    """The rows at which a file is cut, from 0 to its last, into parts of like size."""
+    size, total_rows = sum(group.size for group in groups), sum(group.rows for group in groups)
+    if not (size and total_rows) or size < min(_WHOLE_FILE_BYTES, 0.6 * job_size):
+        return [0, total_rows]
+    part_size = min(max(job_size / PARTS_WANTED, LEAST_PART_BYTES), MOST_PART_BYTES)
+    pieces: list[tuple[int, float]] = []
+    for rows, weight in groups:
+        slices = max(1, min(math.ceil(_LEAST_GROUPS * weight / job_size - 0.1), round(weight / part_size)))
+        pieces += [(rows * (i + 1) // slices - rows * i // slices, weight / slices) for i in range(slices)]
+    parts = max(1, round(size / part_size))
+    parts += parts > 1 and parts % 2  # With three parts, one of two cores would wait.
+    rows_by_part, before = [0] * parts, 0.0
+    for rows, share in pieces:
+        rows_by_part[min(parts - 1, int((before + share / 2) * parts / size))] += rows
+        before += share
+    return [0, *itertools.accumulate(filter(None, rows_by_part))]
+
+
+def _output_path(source: Source, settings: Settings, number: int | None = None) -> str:
+    # Readers of the output would skip a name that starts with "_" or ".", and our own files have them.
+    *folders, name = split_suffix(source.relative)[0].split("/")
+    shown = [each if "=" in each else each.lstrip("_.") or "hidden" for each in folders]
+    stem = "/".join([*shown, name.lstrip("_.") or "hidden"])
+    part = "" if number is None else f".part-{number:05d}"
+    return stem + part + OUTPUT_FORMATS[settings.output_format].suffix
+
+
+def split_into_parts(
+    files: Sequence[storage.FileInfo], settings: Settings, known: pa.Schema
+) -> tuple[list[Part], pa.Schema]:
+    """Refuses any file that cannot be segmented as asked. Returns the parts, and `known` with the
+    columns of these files, where the format does not declare them.
+    """
+    if not files:
+        return [], known
+    columns, url = settings.columns(), files[0].url
+    sources = identify(files, settings.format, settings.encoding)
+    tables = [source for source in sources if source.format == "parquet"]
+    others = [source for source in sources if source.format != "parquet"]
+
+    schemas = map_files(lambda source: LINE_READERS[source.format].inspect(source, columns), others, url)
+    layouts = map_files(
+        lambda source: parquet.inspect(source, columns, len(files) < _MANY_FILES), tables, url
+    )
+    job_size = sum(source.size for source in others) + sum(size for each in layouts for _, size in each)
+
+    parts = [Part(_output_path(source, settings), source) for source in others]
+    for source, groups in zip(tables, layouts, strict=True):
+        spans = list(itertools.pairwise(cut_rows(groups, job_size)))
+        parts += [
+            Part(_output_path(source, settings, number if len(spans) > 1 else None), source, start, stop)
+            for number, (start, stop) in enumerate(spans)
+        ]
+    return parts, common_columns([known, *schemas])
+
+
+def check_distinct(parts: Sequence[Part]) -> None:
+    owners: dict[str, str] = {}
+    for part in parts:
+        if (owner := owners.setdefault(part.path, part.source.url)) != part.source.url:
+            raise InputError(
+                f"{owner} and {part.source.url} would both be written to {posixpath.basename(part.path)}; "
+                "rename one, or leave one out"
+            )

@@ -1,0 +1,162 @@
+"""One night's run: the gold gate, whatever is new or changed, the new words, and a summary of it all."""
+
+import contextlib
+import datetime
+import json
+import logging
+import uuid
+from collections.abc import Mapping
+from typing import Any
+
+from apache_beam.options.pipeline_options import PipelineOptions
+
+from cjkseg_beam import storage
+from cjkseg_beam.bulk.folder import Folder, is_data
+from cjkseg_beam.bulk.inputs import check_apart, is_inside
+from cjkseg_beam.bulk.ledger import summarise
+from cjkseg_beam.bulk.lock import locked
+from cjkseg_beam.bulk.planning import Job, Plan, make_plan
+from cjkseg_beam.bulk.settings import ANY_LANGUAGE, describe_segmenter
+from cjkseg_beam.errors import InputError, JobError
+from cjkseg_beam.jobs.discover import discover_words
+from cjkseg_beam.jobs.nightly_config import Config
+from cjkseg_beam.jobs.score import score_model
+from cjkseg_beam.jobs.segment import run_plan
+from cjkseg_beam.report.new_words import new_words_text
+from cjkseg_beam.segmenter_spec import SegmenterSpec
+
+logger = logging.getLogger(__name__)
+
+KIND = "cjkseg-nightly"
+VERSION = 1
+
+
+def _job(config: Config) -> Job:
+    specs = {
+        language: SegmenterSpec.resolve(
+            own.model, own.user_dict, keep_whole=own.keep_whole, user_dict_encoding=own.user_dict_encoding
+        )
+        for language, own in config.models.items()
+    }
+    return Job(
+        config.inputs,
+        config.output,
+        specs,
+        config.settings,
+        config.max_set_aside,
+        existing="update",
+        keep_orphans=config.keep_orphans,
+    )
+
+
+def plan_night(config: Config) -> Plan:
+    """What a run would do now. Nothing is written, and the gold sets are not scored."""
+    return make_plan(_job(config))
+
+
+def inputs_gone(plan: Plan) -> dict[str, str]:
+    """For each input that has gone, what becomes of its output: "kept" or "deleted"."""
+    kept = {part.source for part in plan.ledger.parts}
+    return {part.source.url: "kept" if part.source in kept else "deleted" for part in plan.orphans}
+
+
+class Night:
+    """`run` does the work and saves `summary` (schemas/nightly-summary.schema.json), even if it fails."""
+
+    def __init__(self, config: Config, options: PipelineOptions) -> None:
+        self._config, self._options, self._folder = config, options, Folder(config.output)
+        if config.reports.startswith(f"{config.output}/"):
+            if is_data(config.reports.removeprefix(f"{config.output}/")):
+                raise InputError(f"{config.reports}: would be read as output; start its name with _")
+        elif config.reports == config.output or any(
+            is_inside(config.reports, path) for path in config.inputs
+        ):
+            raise InputError(f"{config.reports}: would be read as data; give reports a folder of their own")
+        now = datetime.datetime.now(datetime.UTC)
+        # Names sort by time.
+        self._stem = f"{config.reports}/{now:%Y%m%dT%H%M%S.%fZ}-{uuid.uuid4().hex[:6]}"
+        self.summary_url = f"{self._stem}.json"
+        self.summary: dict[str, Any] = {
+            "kind": KIND,
+            "version": VERSION,
+            "started": now.isoformat(timespec="seconds"),
+            "status": "failed",
+            "error": None,
+            "output": config.output,
+            "segmenters": {},
+            "gold": {},
+            **summarise([], "", 0),
+            "inputs_gone": {"kept": 0, "deleted": 0},
+            "new_words": None,
+        }
+
+    def run(self) -> None:
+        try:
+            job = _job(self._config)
+            described = {language: describe_segmenter(spec) for language, spec in job.segmenters.items()}
+            self.summary["segmenters"] = described
+            with locked(self._folder):
+                self._pass_gate(job.segmenters)
+                plan = make_plan(job)
+                self._segment(plan)
+                self._list_new_words(plan)
+        except BaseException as error:
+            self.summary["error"] = str(error) or type(error).__name__
+            with contextlib.suppress(OSError, InputError):  # The first error is the one to report.
+                if self._may_report():
+                    self._save()
+            raise
+        self._save()
+
+    def _may_report(self) -> bool:
+        """A folder that we refused as someone else's, or as part of the input, is not written to."""
+        if not self._config.reports.startswith(f"{self._config.output}/"):
+            return True
+        check_apart(self._config.inputs, self._config.output)
+        return self._folder.last_job() is not None or not any(map(is_data, self._folder.sizes()))
+
+    def _save(self) -> None:
+        storage.write_bytes(self.summary_url, json.dumps(self.summary, indent=2).encode() + b"\n")
+
+    def _pass_gate(self, specs: Mapping[str, SegmenterSpec]) -> None:
+        failures = []
+        for language, own in self._config.models.items():
+            if not own.gold:
+                continue
+            scores = score_model(
+                own.gold, specs[language], self._options, format=own.gold_format, encoding=own.gold_encoding
+            )
+            f1 = scores.f1 or 0.0
+            passed = own.min_f1 is None or f1 >= own.min_f1
+            measures = {name: getattr(scores, name) for name in ("precision", "recall", "f1", "oov_rate")}
+            self.summary["gold"][language] = measures | {"min_f1": own.min_f1, "passed": passed}
+            scored = f"{own.model} scores an F1 of {f1:.4f} on the gold set"
+            scored += "" if language == ANY_LANGUAGE else f" for {language!r}"
+            logger.info("%s", scored)
+            if not passed:
+                failures.append(f"{scored}, below min_f1 = {own.min_f1}")
+        if failures:
+            self.summary["status"] = "rejected"
+            raise JobError(
+                f"{'; '.join(failures)}; nothing was published; restore the last good model and dictionary"
+            )
+
+    def _segment(self, plan: Plan) -> None:
+        self.summary |= run_plan(plan, self._options)
+        self.summary["status"] = "unchanged" if plan.is_complete else "published"
+        for fate in inputs_gone(plan).values():
+            self.summary["inputs_gone"][fate] += 1
+
+    def _list_new_words(self, plan: Plan) -> None:
+        config = self._config
+        fresh = [self._folder.url_of(part.path) for part in plan.ledger.parts if not part.published]
+        if not (config.new_words and self.summary["words"]):
+            return
+        logger.info("Looking for new words")
+        known = [path for own in config.models.values() for path in (own.model, *own.user_dict)]
+        words = discover_words(
+            fresh, known, self._options, words_column=config.settings.output_column, limit=config.new_words
+        )
+        url = f"{self._stem}.new-words.tsv"
+        storage.write_bytes(url, new_words_text(words).encode())
+        self.summary["new_words"] = {"count": len(words), "file": url}

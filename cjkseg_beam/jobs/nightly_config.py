@@ -1,0 +1,188 @@
+"""Reads and checks the TOML file of `cjkseg nightly`. docs/nightly.md lists its keys."""
+
+import difflib
+import json
+import os
+import posixpath
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cjkseg_beam import storage
+from cjkseg_beam.bulk.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
+from cjkseg_beam.corpus import named
+from cjkseg_beam.corpus.encodings import detect_encoding
+from cjkseg_beam.corpus.lines import read_blocks
+from cjkseg_beam.errors import InputError
+from cjkseg_beam.text.constraints import CLASSES, class_bits
+
+VERSION = 1
+REPORTS = "_runs"
+
+_MODEL_KEYS: dict[str, type] = {
+    **dict.fromkeys(("model", "user_dict_encoding", "gold_format", "gold_encoding"), str),
+    **dict.fromkeys(("user_dict", "allow_cuts_in", "gold"), list),
+    "min_f1": float,
+}
+_SETTINGS_KEYS = {name: bool if isinstance(value, bool) else str for name, value in vars(Settings()).items()}
+_KEYS: dict[str, type] = {
+    **dict.fromkeys(("version", "new_words"), int),
+    **dict.fromkeys(("input", "beam_options"), list),
+    **dict.fromkeys(("output", "reports", "when_input_is_gone"), str),
+    "max_set_aside": float,
+    "languages": dict,
+    **_SETTINGS_KEYS,
+    **_MODEL_KEYS,
+}
+_EXPECTED = {
+    str: "a string in quotes",
+    list: "a string in quotes, or a list of them",
+    float: "a fraction from 0 to 1, such as 0.95",
+    int: "a whole number, 0 or more",
+    bool: "true or false, without quotes",
+    dict: "a table for each language, such as [languages.zh]",
+}
+
+
+@dataclass(frozen=True)
+class ModelConfig:
+    """One language's segmenter, and the gold set that it must pass."""
+
+    model: str
+    user_dict: list[str]
+    user_dict_encoding: str | None
+    keep_whole: list[str]
+    gold: list[str]
+    gold_format: str | None
+    gold_encoding: str | None
+    min_f1: float | None
+
+
+@dataclass(frozen=True)
+class Config:
+    """Its paths are absolute."""
+
+    inputs: list[str]
+    output: str
+    reports: str
+    models: Mapping[str, ModelConfig]  # By language, or one under ANY_LANGUAGE.
+    settings: Settings
+    max_set_aside: float
+    keep_orphans: bool
+    new_words: int
+    beam_options: list[str]
+
+
+def _fits(value: Any, kind: type) -> bool:
+    if kind is list:
+        return isinstance(value, list) and all(isinstance(each, str) for each in value)
+    if kind is dict:
+        return isinstance(value, dict) and all(isinstance(each, dict) for each in value.values())
+    if kind is float:
+        return type(value) in (int, float) and 0 <= value <= 1
+    return type(value) is kind and (kind is not int or value >= 0)
+
+
+def _checked(table: Mapping[str, Any], keys: Mapping[str, type], where: str = "") -> dict[str, Any]:
+    """The table, with a lone string made a list where one is wanted."""
+    checked = {}
+    for key, value in table.items():
+        if key not in keys:
+            close = difflib.get_close_matches(key, _KEYS, n=1)
+            cure = f"did you mean {close[0]}?" if close else f"the keys are {', '.join(sorted(keys))}"
+            if key in _KEYS:
+                cure = "it holds for every language, so move it above the first [languages...] line"
+            raise InputError(f"unknown key {key!r}{where}; {cure}")
+        checked[key] = [value] if keys[key] is list and isinstance(value, str) else value
+        if not _fits(checked[key], keys[key]):
+            spelt = json.dumps(value, ensure_ascii=False, default=str)[:60]
+            raise InputError(f"{key}{where} is {spelt}; give {_EXPECTED[keys[key]]}")
+    return checked
+
+
+def _required(table: Mapping[str, Any], key: str, where: str = "") -> Any:
+    if not table.get(key):
+        raise InputError(f'{key} is missing{where}; add a line such as {key} = "PATH"')
+    return table[key]
+
+
+def _resolve(path: str, folder: str) -> str:
+    """A relative path starts at the config's folder, as cron's working directory is anyone's guess."""
+    if not path or "://" in path or os.path.isabs(os.path.expanduser(path)):
+        return storage.absolute(path)
+    if storage.is_local(folder):
+        return storage.absolute(os.path.join(folder, path))
+    protocol, _, rest = folder.partition("://")
+    return f"{protocol}://{posixpath.normpath(f'{rest}/{path}')}"
+
+
+def _model(table: Mapping[str, Any], folder: str, where: str = "") -> ModelConfig:
+    if "min_f1" in table and not table.get("gold"):
+        raise InputError(f'min_f1{where} needs a gold set; add gold = "PATH"')
+    allowed = class_bits(table.get("allow_cuts_in", []))
+    return ModelConfig(
+        model=_resolve(_required(table, "model", where), folder),
+        user_dict=[_resolve(path, folder) for path in table.get("user_dict", [])],
+        user_dict_encoding=table.get("user_dict_encoding"),
+        keep_whole=[name for name, bit in CLASSES.items() if not allowed & bit],
+        gold=[
+            path if path.partition(":")[0] in named.CORPORA else _resolve(path, folder)
+            for path in table.get("gold", [])
+        ],
+        gold_format=table.get("gold_format"),
+        gold_encoding=table.get("gold_encoding"),
+        min_f1=table.get("min_f1"),
+    )
+
+
+def _models(table: Mapping[str, Any], folder: str) -> dict[str, ModelConfig]:
+    if bool(table.get("languages")) != bool(table.get("language_column")):
+        raise InputError("language_column and [languages.NAME] tables go together; give both, or neither")
+    if not table.get("languages"):
+        return {ANY_LANGUAGE: _model(table, folder)}
+    shared = {key: value for key, value in table.items() if key in _MODEL_KEYS}
+    if "model" in shared:
+        raise InputError("model is given beside [languages...] tables; give each language its own")
+    models = {}
+    for language, own in table["languages"].items():
+        where = f" in [languages.{language}]"
+        if language == ANY_LANGUAGE:
+            raise InputError(f"'{language}' is no wildcard{where}; give a table for each value")
+        models[language] = _model(shared | _checked(own, _MODEL_KEYS, where), folder, where)
+    return models
+
+
+def _parse(text: str, folder: str) -> Config:
+    table = tomllib.loads(text)
+    if isinstance(version := table.get("version"), int) and version > VERSION:
+        raise InputError(f"has version {version}, newer than {VERSION}; upgrade cjkseg-beam")
+    table = _checked(table, _KEYS)
+    if (rule := table.get("when_input_is_gone", "keep")) not in ("keep", "delete"):
+        raise InputError(f'when_input_is_gone is "{rule}"; give "keep" or "delete"')
+    settings = Settings(**{key: table[key] for key in _SETTINGS_KEYS.keys() & table.keys()})
+    if table.get("new_words") and (settings.output_format == "text" or not settings.words):
+        raise InputError("new_words needs a column of words; write parquet or jsonl, with words = true")
+    output = _resolve(_required(table, "output"), folder).rstrip("/")
+    return Config(
+        inputs=[_resolve(path, folder) for path in _required(table, "input")],
+        output=output,
+        reports=_resolve(table.get("reports", f"{output}/{REPORTS}"), folder).rstrip("/"),
+        models=_models(table, folder),
+        settings=settings,
+        max_set_aside=table.get("max_set_aside", MAX_SET_ASIDE),
+        keep_orphans=rule == "keep",
+        new_words=table.get("new_words", 0),
+        beam_options=table.get("beam_options", []),
+    )
+
+
+def read_config(path: storage.PathLike) -> Config:
+    url = storage.absolute(path)
+    text = "".join(block.checked().text for block in read_blocks(url, detect_encoding(url)))
+    try:
+        return _parse(text, posixpath.dirname(url))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: is not valid TOML ({error}); correct it") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
