@@ -23,7 +23,7 @@ _HAN_NUMBER = (
 
 
 def count_candidates(sentences: pa.RecordBatch, known: pa.Array) -> pa.Table:
-    """Columns `word`, `count` and `documents` (rows with the word), for words not among the folded `known`."""
+    """Columns `word`, `count` and `documents` (rows with the word), but for the folded `known` words."""
     encoded = pc.list_flatten(sentences["words"]).dictionary_encode()
     words = encoded.dictionary
     wanted = pc.and_(

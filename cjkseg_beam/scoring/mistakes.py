@@ -8,7 +8,7 @@ if both do, the words cross.
 import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -56,9 +56,10 @@ class Mistake:
 
 
 def merge_mistakes(same: Iterable[Mistake]) -> Mistake:
-    """Merges occurrences of one mistake, keeping the first examples in corpus order."""
+    """Merges occurrences of one mistake, keeping the first example from each of the first few sentences."""
     first, *others = same
     examples = sorted(example for mistake in (first, *others) for example in mistake.examples)
+    examples = [next(same_line) for _, same_line in groupby(examples, lambda each: (each.part, each.line))]
     count = first.count + sum(mistake.count for mistake in others)
     return Mistake(first.kind, count, tuple(examples[:EXAMPLES_A_MISTAKE]))
 

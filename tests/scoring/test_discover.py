@@ -33,7 +33,8 @@ def rank(lines, batch_size):
 
 
 def test_numbers_addresses_and_known_words_are_no_candidates():
-    others = "2024年 ３．５ 三百五十 百分之五 第十二 十二月 a@b.cn http://例子.cn/词 hello 甜 ＝甜 …… 😀😀 ｹｰｷ 蓝莓"
+    numbers = "2024年 ３．５ 三百五十 百分之五 第十二 十二月"
+    others = f"{numbers} a@b.cn http://例子.cn/词 hello 甜 ＝甜 …… 😀😀 ｹｰｷ 蓝莓"
     batch = sentence_batch([[*others.split(), "点赞", "点赞", "スマホ"], ["点赞", "T恤"]])
     assert most_widespread([count_candidates(batch, pa.array(["蓝莓", "ケーキ"]))]).to_pylist() == [
         {"word": "点赞", "count": 3, "documents": 2},
