@@ -69,6 +69,11 @@ def _compile(function: Function, **options: bool) -> Function:
     return compiled
 
 
+def bind(function: Any, *args: Any) -> Callable[..., Any]:
+    """A kernel's code for arguments of exactly these types. It skips numba's slow look at named tuples."""
+    return function.compile(tuple(map(numba.typeof, args)))
+
+
 def kernel(function: Function) -> Function:
     """Compiles a function on its first call. Bounds are checked only under NUMBA_BOUNDSCHECK=1."""
     return _compile(function)

@@ -51,6 +51,11 @@ class Model:
         """The SHA-256 checksum that ends the file, in hexadecimal."""
         return self.data[-_CHECKSUM_SIZE:].hex()
 
+    @property
+    def format_version(self) -> int:
+        """That of the model's file."""
+        return int(_PREAMBLE.unpack_from(self.data)[1])
+
     @functools.cached_property
     def decoder(self) -> Decoder:
         """The method's decoder, with its tables built."""
@@ -162,7 +167,7 @@ def parse_model(data: bytes, name: str) -> Model:
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
-    """Reads a model from a file or fsspec URL. A truncated, damaged, foreign or newer one is an InputError."""
+    """Reads a model from a file or fsspec URL. A damaged, foreign or newer one is an InputError."""
     name = os.fspath(path)
     try:
         with storage.open_binary(name) as file:

@@ -1,20 +1,23 @@
 """`Segmenter`: a model, the constraints and users' words, applied to Python strings or Arrow arrays."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import functools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import cast
 
 import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.methods.base import Tagger
+from cjkseg_beam.jit import bind
+from cjkseg_beam.methods.base import OneCallDecoder, Tagger
 from cjkseg_beam.model import Model, load_model
 from cjkseg_beam.storage import PathLike, Paths
-from cjkseg_beam.text.arrays import Places, Text, fold_digits, read_rows
 from cjkseg_beam.text.characters import characters
-from cjkseg_beam.text.constraints import KEEP_WHOLE, class_bits, keep_classes_whole
+from cjkseg_beam.text.constraints import KEEP_WHOLE, class_bits
+from cjkseg_beam.text.python import encode, from_python, to_python
+from cjkseg_beam.text.reading import Rules, read_constrained
 from cjkseg_beam.text.rows import REASONS, bad_rows, too_long
-from cjkseg_beam.text.user_words import apply_user_words, as_entries, compile_user_words
+from cjkseg_beam.text.user_words import as_entries, compile_user_words
 from cjkseg_beam.text.utf8 import Utf8, as_utf8, is_text
 from cjkseg_beam.text.windows import decode_in_windows
 from cjkseg_beam.text.words import empty_spelling, find_words, locate_words, spell_words, spelt_array
@@ -84,19 +87,33 @@ class Segmenter:
     def __setstate__(self, state: tuple[Model, pa.Array, int]) -> None:
         self.model, self._entries, self._classes = state
         self._decoder = self.model.decoder
-        self._user_words = compile_user_words(self._entries) if len(self._entries) else None
+        user_words = compile_user_words(self._entries) if len(self._entries) else None
+        self._rules = Rules(characters(), self._classes, user_words)
+        self._tables = self._decoder.tables if isinstance(self._decoder, OneCallDecoder) else None
+
+    @functools.cached_property
+    def _cut_bytes(self) -> Callable[..., np.ndarray]:
+        return bind(cast(OneCallDecoder, self._decoder).cut_bytes, b"", self._rules, self._tables)
 
     def cut(self, text: str) -> list[str]:
         """The words of a text. A lone surrogate, which is not text, is an InputError."""
-        return [text[start:end] for start, end in self.spans(text)]
+        data = encode(text)
+        if self._tables is None or len(data) > _BLOCK_BYTES:
+            return self.cut_many([text])[0]
+        lines = self._cut_bytes(data, self._rules, self._tables).tobytes().decode()
+        return lines.split("\n") if lines else []
+
+    def cut_many(self, texts: Iterable[str]) -> list[list[str]]:
+        """The words of each text; faster than `cut` on each. None stays None."""
+        return to_python(self.segment(from_python(texts)))
 
     def spans(self, text: str) -> list[tuple[int, int]]:
         """Each word's start and end in the text, in code points."""
-        data = _encode(text)
+        data = encode(text)
         rows = Utf8(np.frombuffer(data, np.uint8), np.array([0, len(data)]))
         if too_long(rows):
             raise InputError(f"the text {REASONS['too_long']}")
-        read, places = self._read(rows)
+        read, places = read_constrained(rows, self._rules)
         words = find_words(read, places, decode_in_windows(self._decoder.cut, read))
         return list(zip(*locate_words(rows, places, words).tolist(), strict=True))
 
@@ -111,9 +128,9 @@ class Segmenter:
     def columns(
         self, strings: ArrowStrings, offsets: bool = False, tags: bool = False
     ) -> dict[str, ArrowStrings]:
-        """As `segment`: "words", with "starts" and "ends" (in code points) and "tags" if they are asked for."""
+        """As `segment`: "words", and if asked "starts" and "ends" (in code points) and "tags"."""
         if not isinstance(strings, ArrowStrings):
-            strings = pa.array(strings, pa.large_string())
+            strings = from_python(strings)
         if not is_text(strings.type):
             raise InputError(f"cannot segment values of type {strings.type}; give strings")
         if tags and not self.model.has_tags:
@@ -142,21 +159,13 @@ class Segmenter:
             return {name: pa.chunked_array([piece[name] for piece in pieces]) for name in pieces[0]}
         return pieces[0]
 
-    def _read(self, rows: Utf8) -> tuple[Text, Places]:
-        text, places = read_rows(rows, characters())
-        keep_classes_whole(text, places, self._classes)
-        if self._user_words is not None:
-            apply_user_words(text, places, self._user_words)
-        fold_digits(text)
-        return text, places
-
     def _columns(self, rows: Utf8, nulls: pa.Array | None, offsets: bool, tags: bool) -> dict[str, pa.Array]:
         spelling, bounds = empty_spelling(rows), np.zeros(len(rows.offsets), np.int32)
         spans, labels, count = [], [], 0
         tagger = cast(Tagger, self._decoder)
         for start, end in _runs(rows.offsets, _BLOCK_BYTES):
             block = Utf8(rows.data, rows.offsets[start : end + 1])
-            text, places = self._read(block)
+            text, places = read_constrained(block, self._rules)
             marks = decode_in_windows(tagger.tag if tags else self._decoder.cut, text)
             words = find_words(text, places, marks[0].astype(np.uint8) if tags else marks)
             spell_words(block, places, words, spelling, count)
@@ -173,15 +182,3 @@ class Segmenter:
             indices = np.concatenate(labels)
             values["tags"] = tagger.tag_names.take(pa.array(indices, mask=indices < 0))
         return {name: pa.ListArray.from_arrays(bounds, array, mask=nulls) for name, array in values.items()}
-
-
-def _encode(text: str) -> bytes:
-    if not isinstance(text, str):
-        raise TypeError(f"expected a str, not {type(text).__name__}")
-    try:
-        return text.encode()
-    except UnicodeEncodeError as error:
-        raise InputError(
-            f"the text has a lone surrogate, U+{ord(text[error.start]):04X}, at index {error.start}; "
-            "decode its bytes with the right encoding, or with errors='replace'"
-        ) from None

@@ -8,6 +8,7 @@ from cjkseg_beam.methods.base import Method
 DEFAULT_METHOD = "crf"
 
 METHODS = {
+    "crf": "cjkseg_beam.methods.crf",
     "boundary-hmm": "cjkseg_beam.methods.boundary_hmm",
     "juncture": "cjkseg_beam.methods.juncture.integrated",
     "juncture-two-stage": "cjkseg_beam.methods.juncture.two_stage",
@@ -19,6 +20,7 @@ METHODS = {
     "class-hmm": "cjkseg_beam.methods.class_hmm",
     "chunker": "cjkseg_beam.methods.chunker",
     "hybrid": "cjkseg_beam.methods.hybrid",
+    "tbl": "cjkseg_beam.methods.tbl",
 }
 
 

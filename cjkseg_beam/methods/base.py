@@ -37,6 +37,14 @@ class Tagger(Protocol):
         """int32[2, characters]: the cuts, and at each word's start its index in `tag_names`, or -1."""
 
 
+@runtime_checkable
+class OneCallDecoder(Protocol):
+    """Reads, cuts and spells a text in one kernel: on a short text, calls are most of the cost."""
+
+    tables: Any
+    cut_bytes: Callable[..., np.ndarray]  # Of UTF-8 bytes, `Rules` and the tables; gives `spell_lines`.
+
+
 class Paper(NamedTuple):
     """The figure that a published system reported, on its own data."""
 

@@ -71,6 +71,19 @@ def spell_words(rows: Utf8, places: Places, words: Words, out: Spelling, done: i
 
 
 @kernel
+def spell_lines(rows: Utf8, text: Text, places: Places, cuts: np.ndarray) -> np.ndarray:
+    """The words of one row as UTF-8, with line feeds between: no word can hold one."""
+    words = find_words(text, places, cuts)
+    lines, size = np.empty(len(rows.data) + len(words.firsts), np.uint8), 0
+    for word in range(len(words.firsts) - 1):
+        begin, end = byte_span(places, words, word)
+        lines[at(size)] = 10
+        copy_bytes(rows.data, begin, end, lines, size + 1)
+        size += 1 + end - begin
+    return lines[1:size]
+
+
+@kernel
 def locate_words(rows: Utf8, places: Places, words: Words) -> np.ndarray:
     """int32[2, words]: where each word starts and ends in its row, in code points."""
     data = rows.data[rows.offsets[0] : rows.offsets[-1]]

@@ -1,0 +1,16 @@
+"""The default method: a conditional random field over cuts, with characters and known words as features.
+
+With y[i] = 1 for a cut before character i, a segmentation scores
+
+    sum over i of  cut[i] * y[i]  +  agree[i] * (y[i] == y[i + 1])
+
+That is all that the tags B, I, E and S can express, in two numbers a character rather than four. Each is a
+sum of the weights of the features nearby, which `features` lists.
+"""
+
+from cjkseg_beam.methods.base import Method
+from cjkseg_beam.methods.crf.decoder import CrfDecoder
+from cjkseg_beam.methods.crf.settings import Settings
+from cjkseg_beam.methods.crf.training import train
+
+METHOD = Method(Settings, train, lambda arrays, _: CrfDecoder(arrays), takes_lexicon=True)

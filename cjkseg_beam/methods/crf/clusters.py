@@ -1,0 +1,56 @@
+"""Groups characters that play the same parts in words: surnames, suffixes, syllables of foreign names."""
+
+import numpy as np
+
+from cjkseg_beam.methods.crf.features import CLUSTERS, FIRST_CLUSTER
+from cjkseg_beam.text.utf8 import Strings
+
+_LEAST_COUNT = 3
+_ROUNDS = 20
+
+
+def _profiles(ids: np.ndarray, roles: np.ndarray, weights: np.ndarray, size: int) -> np.ndarray:
+    """For each character, the square roots of its shares of the roles: distances are then Hellinger's."""
+    width = roles.max() + 1
+    sums = np.bincount(ids * width + roles, weights, size * width).reshape(size, width)
+    return np.sqrt(sums / np.maximum(sums.sum(axis=1, keepdims=True), 1))
+
+
+def _k_means(points: np.ndarray, weights: np.ndarray, count: int, seed: int) -> np.ndarray:
+    random = np.random.RandomState(seed)  # Its stream is the same in every release of numpy.
+    centres, distances = [], np.full(len(points), 4.0)
+    while len(centres) < count and (odds := weights * distances).sum() > 1e-9:
+        centres.append(points[random.choice(len(points), p=odds / odds.sum())])
+        distances = np.minimum(distances, ((points - centres[-1]) ** 2).sum(axis=1))
+    means = np.array(centres)
+    for _ in range(_ROUNDS):
+        # Rounded, so that how a BLAS library orders its sums does not break a tie.
+        nearest = ((means**2).sum(axis=1) - 2 * points @ means.T).round(9).argmin(axis=1)
+        for cluster in np.unique(nearest):
+            members = nearest == cluster
+            means[cluster] = np.average(points[members], axis=0, weights=weights[members])
+    return nearest
+
+
+def cluster_characters(
+    words: Strings, counts: np.ndarray, tags: np.ndarray, size: int, seed: int
+) -> np.ndarray:
+    """A cluster (uint8) for each of `size` characters, or 0 for a rare one.
+
+    `words` are spelt in numbers below `size`, and each comes with its count and the number of its tag.
+    """
+    ids, lengths = words.codes.astype(np.int64), np.diff(words.offsets)
+    word = np.repeat(np.arange(len(lengths)), lengths)
+    place = np.arange(len(ids)) - words.offsets[word]
+    position = 2 * (place == 0) + (place == lengths[word] - 1)
+    weights = np.sqrt(counts[word])  # Unknown words are more like rare ones than like frequent ones.
+    roles = (4 * np.minimum(lengths[word], 4) + position, 4 * tags[word] + position)
+    points = np.hstack([_profiles(ids, role, weights, size) for role in roles[: 1 + tags.any()]])
+    frequencies = np.bincount(ids, counts[word], size)
+    common, clusters = frequencies >= _LEAST_COUNT, np.zeros(size, np.uint8)
+    if common.any():
+        importance = np.sqrt(frequencies[common])
+        clusters[common] = FIRST_CLUSTER + _k_means(
+            points[common], importance, CLUSTERS - FIRST_CLUSTER, seed
+        )
+    return clusters

@@ -1,0 +1,159 @@
+"""Finds the best cuts with 8-bit weights. Each stage is a tight loop, so that cache misses overlap."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.methods.base import Arrays
+from cjkseg_beam.methods.crf.double_array import DEAD, ROOT_BASE, ROW_BYTES, base_of, build_rows, child
+from cjkseg_beam.methods.crf.features import (
+    CLUSTERS,
+    FIRST_ID,
+    LANES,
+    LONGEST_STRING,
+    MOST_IDS,
+    Contexts,
+    add_long_string,
+    character_table,
+    context_count,
+    context_rows,
+    read_contexts,
+)
+from cjkseg_beam.methods.crf.lanes import load, store, widen, window
+from cjkseg_beam.text.arrays import CUT, JOIN, PADDING, Text
+from cjkseg_beam.text.reading import Rules, read_bytes
+from cjkseg_beam.text.utf8 import Strings, to_codes
+from cjkseg_beam.text.words import spell_lines
+
+# No score can overflow 16 bits. It lies under at most six context rows of each of the five sorts, and under
+# at most `length + 3` strings of each length.
+assert 128 * (6 * 5 + sum(length + 3 for length in range(2, LONGEST_STRING + 1))) < 1 << 15
+
+_FORCED = np.zeros(3, np.int32)  # What each sort of gap adds to a cut: more than any weights can.
+_FORCED[CUT], _FORCED[JOIN] = 1 << 20, -1 << 20
+
+
+class Tables(NamedTuple):
+    """A model, laid out for speed."""
+
+    characters: np.ndarray  # As `character_table` gives it.
+    contexts: np.ndarray  # int8, ROW_BYTES a row
+    strings: np.ndarray  # int8: the double array
+    links: np.ndarray  # The same bytes as int64.
+
+
+@inline
+def _find_strings(ids: np.ndarray, links: np.ndarray, pairs: np.ndarray, triples: np.ndarray) -> None:
+    """The rows of the two and of the three characters from each position."""
+    for i in range(len(ids) - 2):
+        pairs[i] = child(links, ROOT_BASE + np.int64(ids[i]), np.int64(ids[i + 1]))
+    for i in range(len(ids) - 2):
+        triples[i] = child(links, pairs[i], np.int64(ids[i + 2]))
+
+
+@inline
+def _add_rows(
+    contexts: Contexts, kinds: np.ndarray, tables: Tables, found: np.ndarray, scores: np.ndarray
+) -> None:
+    """Sets the scores from contexts, pairs and triples. The sums slide through one register."""
+    weights, strings = tables.contexts, tables.strings
+    sums = widen(window(load(strings, DEAD, ROW_BYTES), 0, LANES))
+    for i in range(PADDING, len(kinds) - PADDING):
+        five_kinds, three_clusters, repeats, left, right = context_rows(contexts, kinds, i)
+        pair = widen(load(strings, found[0, at(i - 1)] * ROW_BYTES, ROW_BYTES))
+        triple = widen(load(strings, found[1, at(i - 1)] * ROW_BYTES, ROW_BYTES))
+        sums = window(sums, 2, ROW_BYTES) + (
+            window(pair + triple, 0, LANES)
+            + widen(load(weights, five_kinds * ROW_BYTES, ROW_BYTES))
+            + widen(load(weights, three_clusters * ROW_BYTES, ROW_BYTES))
+            + widen(load(weights, repeats * ROW_BYTES, ROW_BYTES))
+            + widen(load(weights, left * ROW_BYTES, ROW_BYTES))
+            + widen(load(weights, right * ROW_BYTES, ROW_BYTES))
+        )
+        store(scores, 2 * i - 4, sums)
+
+
+@inline
+def _add_long_strings(ids: np.ndarray, tables: Tables, found: np.ndarray, scores: np.ndarray) -> None:
+    """Extends the triples a character at a time. Overwrites `found` with the matches that are still alive."""
+    starts, rows, links = found[0], found[1], tables.links
+    count = 0
+    for i in range(len(ids) - 2):
+        starts[at(count)], rows[at(count)] = i, rows[i]
+        count += base_of(links, rows[i]) != 0
+    length = 3
+    while count:
+        alive = 0
+        for match in range(count):
+            row = child(links, rows[match], np.int64(ids[at(starts[match] + length)]))
+            starts[at(alive)], rows[at(alive)] = starts[match], row
+            alive += row != DEAD
+        count, length = alive, length + 1
+        for match in range(count):
+            add_long_string(scores, starts[match], length, tables.strings, rows[match] * ROW_BYTES)
+
+
+@kernel
+def score_text(text: Text, tables: Tables) -> np.ndarray:
+    """The interleaved scores, int16. Those of the pads mean nothing."""
+    contexts = read_contexts(text, tables.characters)
+    found = np.empty((2, len(text.codes)), np.int32)
+    scores = np.empty(2 * len(text.codes) + ROW_BYTES, np.int16)
+    _find_strings(contexts.ids, tables.links, found[0], found[1])
+    _add_rows(contexts, text.kinds, tables, found, scores)
+    _add_long_strings(contexts.ids, tables, found, scores)
+    return scores
+
+
+@kernel
+def best_cuts(scores: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """Viterbi. With two states it need only carry the lead of the best path that cuts over the best other."""
+    cuts = np.ones(len(gaps), np.uint8)
+    last, lead = len(gaps) - PADDING, np.int64(_FORCED[CUT])
+    for i in range(PADDING, last):
+        agree = np.int64(scores[at(2 * i + 1)])
+        # For now, whether to cut here: bit 0 if the next gap is not cut, bit 1 if it is.
+        cuts[at(i)] = (lead > agree) + 2 * (lead + agree > 0)
+        gain = scores[at(2 * i + 2)] + _FORCED[gaps[at(i + 1)]]
+        lead = gain + max(lead + agree, 0) - max(lead, agree)
+    cut = 1
+    for i in range(last - 1, PADDING - 1, -1):
+        cut = cuts[at(i)] >> cut & 1
+        cuts[at(i)] = cut
+    return cuts
+
+
+@kernel
+def _cut_bytes(data: bytes, rules: Rules, tables: Tables) -> np.ndarray:
+    rows, text, places = read_bytes(data, rules)
+    return spell_lines(rows, text, places, best_cuts(score_text(text, tables), text.gaps))
+
+
+def _build_tables(arrays: Arrays) -> Tables:
+    alphabet, clusters, strings = arrays["alphabet"], arrays["clusters"], to_codes(arrays["strings"])
+    lengths = np.diff(strings.offsets)
+    # Kernels check no bounds, so what they will index by is checked here.
+    if len(alphabet) + FIRST_ID > MOST_IDS or (clusters.astype(np.uint32) >= CLUSTERS).any():
+        raise ValueError("its characters are out of range")
+    if ((lengths < 2) | (lengths > LONGEST_STRING)).any():
+        raise ValueError("a string has the wrong length")
+    characters = character_table(alphabet, clusters.astype(np.uint32))
+    ids = (characters[strings.codes] & 0xFFFF).astype(np.int32)
+    if (ids < FIRST_ID).any():
+        raise ValueError("a string is not in the alphabet")
+    contexts = np.zeros((context_count(alphabet), ROW_BYTES), np.int8)
+    contexts[:, :LANES] = arrays["context_weights"]
+    rows = build_rows(Strings(ids, strings.offsets), arrays["string_weights"], FIRST_ID + len(alphabet))
+    return Tables(characters, contexts.ravel(), rows, rows.view(np.int64))
+
+
+class CrfDecoder:
+    """A `Decoder`, and a `OneCallDecoder`."""
+
+    def __init__(self, arrays: Arrays) -> None:
+        self.tables = _build_tables(arrays)
+        self.cut_bytes = _cut_bytes
+
+    def cut(self, text: Text) -> np.ndarray:
+        return best_cuts(score_text(text, self.tables), text.gaps)

@@ -1,0 +1,106 @@
+"""The features, each a row of weights that is found once and added to all the scores that it touches.
+
+Scores are interleaved: cut[i] is at 2i and agree[i] at 2i + 1. The lanes of a row lie on them like this:
+
+    lane                       0    1    2    3    4    5    6    7    8    9    10
+                               cut  agree, and so on by turns
+    the context of character   i-2       i-1       i         i+1       i+2       i+3
+    a string that starts at    s-1       s         s+1       s+2       s+3       s+4
+
+A string of over three characters stretches its row: lanes 4 and 5 repeat for each inner character.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.text.arrays import PADDING, Text
+from cjkseg_beam.text.characters import CODE_POINTS, KIND_NAMES, PAD
+
+LANES = 11
+LONGEST_STRING = 16
+
+KINDS = len(KIND_NAMES)
+# A character with no learned cluster falls back on its kind. Then come the pad's and the learned ones.
+CLUSTERS, PAD_CLUSTER, FIRST_CLUSTER = 32, KINDS, KINDS + 1
+# Characters are numbered by frequency, in 16 bits.
+UNKNOWN_ID, PAD_ID, FIRST_ID, MOST_IDS = 0, 1, 2, 0xFFFF
+
+# Where each table of context rows starts.
+FIVE_KINDS = 0  # The kinds of the characters from i-2 to i+2.
+THREE_CLUSTERS = FIVE_KINDS + KINDS**5  # The clusters of those from i-1 to i+1.
+REPEATS = THREE_CLUSTERS + CLUSTERS**3  # Which of those from i-2 to i+2 are equal, with the kind at i.
+NEIGHBOURS = REPEATS + 32 * KINDS  # For each id, a row for each kind to its left, then to its right.
+ROWS_AN_ID = 2 * KINDS
+
+
+class Contexts(NamedTuple):
+    """uint16 beside `text.codes`. All but `ids` are unset at the outer pads."""
+
+    ids: np.ndarray
+    five_kinds: np.ndarray
+    three_clusters: np.ndarray
+    repeats: np.ndarray
+
+
+def context_count(alphabet: np.ndarray) -> int:
+    """The number of context rows."""
+    return NEIGHBOURS + (FIRST_ID + len(alphabet)) * ROWS_AN_ID
+
+
+def character_table(alphabet: np.ndarray, clusters: np.ndarray) -> np.ndarray:
+    """uint32 for each code point: its id in the low half, and its learned cluster or 0 in the high half."""
+    table = np.zeros(CODE_POINTS, np.uint32)
+    table[alphabet] = FIRST_ID + np.arange(len(alphabet)) | clusters.astype(np.int64) << 16
+    table[PAD] = PAD_ID | PAD_CLUSTER << 16
+    return table
+
+
+@kernel
+def read_contexts(text: Text, table: np.ndarray) -> Contexts:
+    """Each loop after the first is simple enough for the compiler to vectorise."""
+    codes, kinds, _ = text
+    block = np.empty((5, len(codes)), np.uint16)
+    ids, five_kinds, three_clusters, repeats, clusters = block[0], block[1], block[2], block[3], block[4]
+    for i in range(len(codes)):
+        entry = table[at(codes[i])]
+        ids[i], clusters[i] = entry, max(entry >> 16, kinds[i])
+    inner = len(codes) - 2 * PADDING
+    for i in range(inner):
+        left = (kinds[i] * KINDS + kinds[i + 1]) * KINDS + kinds[i + 2]
+        five_kinds[i + 2] = (left * KINDS + kinds[i + 3]) * KINDS + kinds[i + 4]
+    for i in range(inner):
+        three_clusters[i + 2] = (clusters[i + 1] * CLUSTERS + clusters[i + 2]) * CLUSTERS + clusters[i + 3]
+    for i in range(inner):
+        code = codes[i + 2]
+        equal = (codes[i] == code) + 2 * (codes[i + 1] == code) + 4 * (codes[i + 3] == code)
+        equal += 8 * (codes[i + 4] == code) + 16 * (codes[i + 1] == codes[i + 3])
+        repeats[i + 2] = equal * KINDS + kinds[i + 2]
+    return Contexts(ids, five_kinds, three_clusters, repeats)
+
+
+@inline
+def context_rows(contexts: Contexts, kinds: np.ndarray, i: int) -> tuple[int, int, int, int, int]:
+    """The rows that fire at character i."""
+    neighbours = NEIGHBOURS + np.int64(contexts.ids[at(i)]) * ROWS_AN_ID
+    return (
+        FIVE_KINDS + np.int64(contexts.five_kinds[at(i)]),
+        THREE_CLUSTERS + np.int64(contexts.three_clusters[at(i)]),
+        REPEATS + np.int64(contexts.repeats[at(i)]),
+        neighbours + kinds[at(i - 1)],
+        neighbours + KINDS + kinds[at(i + 1)],
+    )
+
+
+@inline
+def add_long_string(scores: np.ndarray, start: int, length: int, weights: np.ndarray, row: int) -> None:
+    """Adds the stretched row that begins at `weights[row]` to the scores."""
+    first, last = 2 * start - 2, 2 * (start + length) - 8
+    for lane in range(4):
+        scores[at(first + lane)] += weights[at(row + lane)]
+    for inner in range(start + 1, start + length - 1):
+        scores[at(2 * inner)] += weights[at(row + 4)]
+        scores[at(2 * inner + 1)] += weights[at(row + 5)]
+    for lane in range(6, LANES):
+        scores[at(last + lane)] += weights[at(row + lane)]

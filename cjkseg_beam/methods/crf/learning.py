@@ -1,0 +1,205 @@
+"""An epoch of AdaGrad on the conditional likelihood, with a margin and feature dropout.
+
+The weights are rows of WIDTH floats: the context rows, then coarser rows that stand behind them while
+training and are added into them after it, then the string rows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.methods.crf.examples import Examples
+from cjkseg_beam.methods.crf.features import (
+    CLUSTERS,
+    FIVE_KINDS,
+    KINDS,
+    LANES,
+    NEIGHBOURS,
+    REPEATS,
+    ROWS_AN_ID,
+    THREE_CLUSTERS,
+    add_long_string,
+    context_rows,
+)
+from cjkseg_beam.methods.crf.inventory import OWN
+from cjkseg_beam.methods.crf.lanes import load, sqrt, store
+from cjkseg_beam.methods.crf.settings import Settings
+from cjkseg_beam.methods.mixing import Learner
+from cjkseg_beam.text.arrays import CUT, PADDING
+
+WIDTH = 12  # LANES, rounded up for vector instructions.
+_CERTAIN = 30.0  # As log odds.
+
+# The lanes that each sort of feature may use, from and to: those of `_rows_at`, then those of strings.
+_SPANS = [(4, 7), (4, 7), (4, 7), (2, 9), (2, 9), (4, 7), (2, 7), (0, 11), (0, 9), (2, 9), (0, 11)]
+_PAIR, _OWN_TRIPLE, _WORD = range(8, 11)
+_MASKS = np.array([[first <= lane < end for lane in range(WIDTH)] for first, end in _SPANS], np.float32)
+
+
+class Layout(NamedTuple):
+    """Where the tables of rows start, after the context rows."""
+
+    three_kinds: int
+    two_clusters: int
+    characters: int
+    strings: int
+
+
+class _Step(NamedTuple):
+    """Room for one sentence. Positions count from the first of the pads before it."""
+
+    features: np.ndarray  # int32[:, 4]: a row's first weight, its first score, its string's length, its sort
+    scores: np.ndarray  # float32, interleaved
+    gradient: np.ndarray  # float32 beside `scores`
+    odds: np.ndarray  # float64[characters, 3]
+    lanes: np.ndarray  # float32[2 * WIDTH]: a stretched row's gradient, then the rate in each lane
+
+
+def lay_out(contexts: int) -> Layout:
+    """The layout after this many context rows."""
+    sizes = [contexts, KINDS**3, CLUSTERS**2, (contexts - NEIGHBOURS) // ROWS_AN_ID]
+    return Layout(*np.cumsum(sizes).tolist())
+
+
+def merged_contexts(rows: np.ndarray, layout: Layout) -> np.ndarray:
+    """The context rows, with the coarser rows added in."""
+    merged = rows[: layout.three_kinds].copy()
+    three_kinds, two_clusters, characters = np.split(rows, layout)[1:4]
+    merged[FIVE_KINDS:THREE_CLUSTERS].reshape(KINDS, -1, KINDS, LANES)[:] += three_kinds[:, None]
+    merged[THREE_CLUSTERS:REPEATS].reshape(-1, CLUSTERS, LANES)[:] += two_clusters[:, None]
+    merged[NEIGHBOURS:].reshape(-1, ROWS_AN_ID, LANES)[:, :KINDS] += characters[:, None]
+    return merged
+
+
+@inline
+def _rows_at(examples: Examples, layout: Layout, i: int) -> tuple[int, ...]:
+    contexts = examples.contexts
+    return context_rows(contexts, examples.kinds, i) + (  # noqa: RUF005 (numba cannot unpack here)
+        layout.three_kinds + contexts.five_kinds[i] // KINDS % KINDS**3,
+        layout.two_clusters + contexts.three_clusters[i] // CLUSTERS,
+        layout.characters + contexts.ids[i],
+    )
+
+
+@inline
+def _list_features(examples: Examples, layout: Layout, start: int, end: int, features: np.ndarray) -> int:
+    count = 0
+    for i in range(start, end):
+        for sort, row in enumerate(_rows_at(examples, layout, i)):
+            features[count, 0], features[count, 1] = row * WIDTH, 2 * (i - start)
+            features[count, 2], features[count, 3] = 0, sort
+            count += 1
+        for match in range(examples.firsts[i], examples.firsts[i + 1]):
+            row, length = examples.rows[match], examples.lengths[match]
+            features[count, 0], features[count, 1] = (layout.strings + row) * WIDTH, 2 * (i - start) + 2
+            features[count, 2] = length
+            features[count, 3] = _PAIR if length == 2 else _OWN_TRIPLE if row >= OWN else _WORD
+            count += 1
+    return count
+
+
+@inline
+def _drop_out(features: np.ndarray, count: int, share: float, state: np.uint64) -> tuple[int, np.uint64]:
+    """Keeps a random part of the features at the front. `state` is that of Knuth's 64-bit generator."""
+    kept, threshold = 0, np.uint64(share * 2.0**64)
+    for feature in range(count):
+        state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+        store(features, 4 * kept, load(features, 4 * feature, 4))
+        kept += state >= threshold
+    return kept, state
+
+
+@inline
+def _score(step: _Step, count: int, weights: np.ndarray) -> None:
+    features, scores = step.features, step.scores
+    for feature in range(count):
+        row, first, length = features[feature, 0], features[feature, 1], features[feature, 2]
+        if length > 3:
+            add_long_string(scores, first // 2 + 1, length, weights, row)
+        else:
+            store(scores, first, load(scores, first, WIDTH) + load(weights, row, WIDTH))
+
+
+@inline
+def _odds(score: float) -> float:
+    return np.exp(min(max(score, -_CERTAIN), _CERTAIN))
+
+
+@inline
+def find_gradient(step: _Step, gaps: np.ndarray, cuts: np.ndarray, margin: float) -> None:
+    """Forward-backward on odds. `gaps` and `cuts` cover a sentence with two pads before it and one after."""
+    scores, gradient, odds = step.scores, step.gradient, step.odds
+    last, forward = len(gaps) - 1, np.exp(_CERTAIN)
+    for i in range(PADDING, last):
+        agree = _odds(scores[2 * i + 1] + margin * (0.5 - (cuts[i] == cuts[i + 1])))
+        cut = _odds(_CERTAIN if gaps[i + 1] == CUT else scores[2 * i + 2] + margin * (1 - 2.0 * cuts[i + 1]))
+        odds[i, 0], odds[i, 1], odds[i, 2] = forward, agree, cut
+        forward = cut * (forward * agree + 1) / (forward + agree)
+    backward = 1.0
+    for i in range(last - 1, PADDING - 1, -1):
+        here, agree, after = odds[i, 0], odds[i, 1], odds[i, 2] * backward
+        both = here * agree * after
+        total = both + here + after + agree
+        gradient[2 * i] = cuts[i] - (both + here) / total if gaps[i] != CUT else 0
+        gradient[2 * i + 1] = (cuts[i] == cuts[i + 1]) - (both + agree) / total
+        backward = (agree * after + 1) / (after + agree)
+
+
+@inline
+def _gather_long_string(gradient: np.ndarray, first: int, length: int, lanes: np.ndarray) -> None:
+    """The transpose of `add_long_string`."""
+    for lane in range(LANES):
+        lanes[lane] = gradient[at(first + lane + 2 * (length - 3) * (lane >= 6))]
+    for inner in range(1, length - 2):
+        lanes[4] += gradient[at(first + 4 + 2 * inner)]
+        lanes[5] += gradient[at(first + 5 + 2 * inner)]
+
+
+@inline
+def _update(step: _Step, count: int, learner: Learner) -> None:
+    features, rate = step.features, load(step.lanes, WIDTH, WIDTH)
+    for feature in range(count):
+        row, first, length = features[feature, 0], features[feature, 1], features[feature, 2]
+        if length > 3:
+            _gather_long_string(step.gradient, first, length, step.lanes)
+            gradient = load(step.lanes, 0, WIDTH)
+        else:
+            gradient = load(step.gradient, first, WIDTH)
+        gradient = gradient * load(_MASKS, features[feature, 3] * WIDTH, WIDTH)
+        squares = load(learner.squares, row, WIDTH) + gradient * gradient
+        store(learner.squares, row, squares)
+        store(learner.weights, row, load(learner.weights, row, WIDTH) + rate * gradient / sqrt(squares))
+
+
+@kernel
+def _learn(
+    examples: Examples, layout: Layout, learner: Learner, step: _Step, noise: tuple[float, float, int]
+) -> None:
+    dropout, margin, state = noise[0], noise[1], np.uint64(noise[2])
+    for sentence in range(len(examples.sentences)):
+        start, end = examples.sentences[sentence, 0], examples.sentences[sentence, 1]
+        count = _list_features(examples, layout, start, end, step.features)
+        count, state = _drop_out(step.features, count, dropout, state)
+        for i in range(2 * (end - start + WIDTH)):
+            step.scores[i] = step.gradient[i] = 0
+        _score(step, count, learner.weights)
+        span = slice(start - PADDING, end + 1)
+        find_gradient(step, examples.gaps[span], examples.cuts[span], margin)
+        _update(step, count, learner)
+
+
+def new_step(characters: int, strings: int, rate: float) -> _Step:
+    """Room for a sentence of that many characters and string rows."""
+    features = np.zeros((characters * _PAIR + strings, 4), np.int32)
+    scores, gradient = np.zeros((2, 2 * (characters + WIDTH)), np.float32)
+    lanes = np.repeat(np.array([0, rate], np.float32), WIDTH)
+    return _Step(features, scores, gradient, np.zeros((characters + PADDING, 3)), lanes)
+
+
+def run_epoch(examples: Examples, learner: Learner, epoch: int, layout: Layout, settings: Settings) -> None:
+    """One pass over a shard, in a random order."""
+    random, sentences = np.random.RandomState([settings.seed, epoch, examples.number]), examples.sentences
+    step = new_step(np.diff(sentences).max(), np.diff(examples.firsts[sentences]).max(), settings.rate)
+    shuffled = examples._replace(sentences=random.permutation(sentences))
+    _learn(shuffled, layout, learner, step, (settings.dropout, settings.margin, random.randint(2**31)))

@@ -1,0 +1,64 @@
+"""The steps of training, and the rounding of the result to 8 bits."""
+
+import numpy as np
+
+from cjkseg_beam.methods.base import Arrays
+from cjkseg_beam.methods.crf.examples import count_occurrences, make_examples
+from cjkseg_beam.methods.crf.features import LANES, context_count
+from cjkseg_beam.methods.crf.inventory import (
+    NONE,
+    OWN,
+    Inventory,
+    count_short_strings,
+    count_tagged_words,
+    string_row_count,
+    string_rows,
+    take_inventory,
+)
+from cjkseg_beam.methods.crf.learning import WIDTH, Layout, lay_out, merged_contexts, run_epoch
+from cjkseg_beam.methods.crf.settings import Settings
+from cjkseg_beam.methods.mixing import learn_weights
+from cjkseg_beam.methods.plan import Plan, Totals, Value
+
+_LARGEST = 127
+
+
+def _layout(inventory: Inventory) -> Layout:
+    return lay_out(context_count(inventory.alphabet))
+
+
+def _size(inventory: Inventory, layout: Layout) -> int:
+    return (layout.strings + string_row_count(inventory)) * WIDTH
+
+
+def _compile(weights: np.ndarray, inventory: Inventory, occurrences: Totals, prune: float) -> Arrays:
+    """Sums each string's rows into one, and leaves out the strings that then say nothing."""
+    rows, layout = weights.reshape(-1, WIDTH)[:, :LANES], _layout(inventory)
+    contexts, parts = merged_contexts(rows, layout), rows[layout.strings :].copy()
+    parts[OWN:][np.abs(parts[OWN:]).max(axis=1) < prune] = 0
+    strings = np.zeros((len(inventory.strings), LANES), np.float32)
+    for chosen in string_rows(inventory, *(counts.sum(axis=0) for counts in occurrences)).T:
+        strings[chosen != NONE] += parts[chosen[chosen != NONE]]
+    scale = _LARGEST / max(np.abs(contexts).max(), np.abs(strings).max(initial=1))
+    contexts, strings = (np.rint(table * scale).astype(np.int8) for table in (contexts, strings))
+    kept = strings.any(axis=1)
+    return {
+        "alphabet": inventory.alphabet,
+        "clusters": inventory.clusters,
+        "context_weights": contexts,
+        "strings": inventory.strings.filter(kept),
+        "string_weights": strings[kept],
+    }
+
+
+def train(plan: Plan, settings: Settings) -> Value[Arrays]:
+    """Two counts, a pass that finds the words again, and the epochs."""
+    words = plan.count("Count words and tags", count_tagged_words, plan.corpus, settings.use_tags)
+    short = plan.count("Count pairs and triples", count_short_strings, plan.corpus)
+    inventory = plan.derive("Choose features", take_inventory, words, short, plan.lexicon, settings)
+    occurrences = plan.total("Count where words occur", count_occurrences, plan.corpus, inventory)
+    examples = plan.map("Find features", make_examples, plan.corpus, inventory, occurrences)
+    layout = plan.derive("Lay out weights", _layout, inventory)
+    size = plan.derive("Size weights", _size, inventory, layout)
+    weights = learn_weights(plan, "CRF", run_epoch, examples, size, settings.epochs, layout, settings)
+    return plan.derive("Round weights", _compile, weights, inventory, occurrences, settings.prune)
