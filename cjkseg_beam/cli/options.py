@@ -13,7 +13,7 @@ def add_segmenter_options(parser: argparse.ArgumentParser) -> None:
         "--user-dict",
         metavar="FILE",
         action="append",
-        help="words that always come out whole: a plain list, a jieba dictionary or MeCab CSV; may be repeated",
+        help="words that always come out whole: a list, a jieba dictionary or MeCab CSV; may be repeated",
     )
     parser.add_argument("--user-dict-encoding", metavar="NAME", help="instead of detecting it")
     parser.add_argument(
@@ -22,7 +22,7 @@ def add_segmenter_options(parser: argparse.ArgumentParser) -> None:
         action="extend",
         type=lambda names: names.split(","),
         default=[],
-        help="classes of text that the model may cut inside, with commas between: numbers, letters, addresses",
+        help="what the model may cut inside, with commas between: numbers, letters, addresses",
     )
 
 

@@ -3,11 +3,13 @@
 from cjkseg_beam.transforms.read import ReadCorpus
 from cjkseg_beam.transforms.score import ScoreSegmentation
 from cjkseg_beam.transforms.segment_files import SegmentFiles
+from cjkseg_beam.transforms.segment_text import SegmentText
 from cjkseg_beam.transforms.train import TrainModel
 
 __all__ = [
     "ReadCorpus",
     "ScoreSegmentation",
     "SegmentFiles",
+    "SegmentText",
     "TrainModel",
 ]

@@ -1,0 +1,1 @@
+"""What gets deployed: Beam programs to copy, and launchers for Flink and Dataflow."""

@@ -1,0 +1,70 @@
+"""What `./run_local.sh` runs: train, segment sharded Parquet, and score, by way of the `cjkseg` command."""
+
+import argparse
+import shlex
+import sys
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.dataset as ds
+import pyarrow.parquet as pq
+
+from cjkseg_beam.cli.main import main
+from cjkseg_beam.corpus.reading import read_corpus
+
+SHARDS = 4
+
+NEXT_STEPS = """
+The model, the Parquet input and the segmented output are in {folder}
+
+To go on with your own data:
+  source .venv/bin/activate
+  echo '今天天气很好' | cjkseg cut --model {model}
+  cjkseg segment 'your/*.parquet' --column text --model {model} --output your-words
+  cjkseg train your-corpus.txt --model your.cjkseg      # a sentence a line, with spaces between words"""
+
+
+def cjkseg(*arguments: object) -> None:
+    """Shows a command, and runs it."""
+    command = list(map(str, arguments))
+    print(f"\n$ cjkseg {shlex.join(command)}", flush=True)
+    if status := main(command):
+        sys.exit(status)
+
+
+def write_shards(corpus: str, folder: Path) -> None:
+    """The corpus's raw text, as a nightly job would find it."""
+    table = pa.Table.from_batches(read_corpus([corpus])).select(["line", "text"])
+    size = -(-len(table) // SHARDS)
+    folder.mkdir(parents=True, exist_ok=True)
+    for shard in range(SHARDS):
+        pq.write_table(table.slice(shard * size, size), folder / f"part-{shard}.parquet")
+    print(f"\nWrote the text of {corpus} to {folder}: {len(table):,} rows in {SHARDS} files")
+
+
+def show_sentences(folder: Path) -> None:
+    """A few rows that fit on a line."""
+    rows = ds.dataset(folder).head(300, columns=["words"])["words"].to_pylist()
+    print("\nSome of the output:")
+    for words in sorted(rows, key=lambda words: abs(len("".join(words)) - 24))[:4]:
+        print("  " + " / ".join(words))
+
+
+def run(corpus: str, folder: Path) -> None:
+    model, text, words = folder / "model.cjkseg", folder / "text", folder / "words"
+    folder.mkdir(parents=True, exist_ok=True)
+    cjkseg("train", f"{corpus}:train+dev", "--model", model)
+    write_shards(f"{corpus}:test", text)
+    cjkseg("segment", text, "--model", model, "--output", words, "--overwrite")
+    show_sentences(words)
+    cjkseg("score", f"{corpus}:test", "--predicted", words, "--vocabulary", model)
+    print(NEXT_STEPS.format(folder=folder.resolve(), model=shlex.quote(str(model))))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="./run_local.sh", description=__doc__)
+    parser.add_argument("--sample", action="store_true", help="use the sample that ships with the project")
+    parser.add_argument("--output", type=Path, default=Path("output"), metavar="DIR")
+    args = parser.parse_args()
+    name = "sample-zh" if args.sample else "pku-1998"
+    run(name, args.output / name)

@@ -1,0 +1,77 @@
+#!/usr/bin/env bash
+set -euo pipefail
+cd "$(dirname "$0")"
+
+usage() {
+    cat <<'END'
+./run_local.sh              train on pku-1998, segment its test text as Parquet, and score the result
+./run_local.sh --sample     the same on the small sample that ships with the project; no corpus is downloaded
+./run_local.sh test [--flink] [--browser] [PYTEST ARGUMENTS]
+                            lint, types and tests
+
+Each makes the environment .venv if need be. Set PYTHON to choose its interpreter (3.11 or later).
+END
+}
+
+fail() {
+    echo "run_local.sh: $1" >&2
+    exit "${2:-1}"
+}
+
+make_environment() {
+    .venv/bin/python -c 'import pip' 2>/dev/null && return
+    for python in ${PYTHON:-python3 python3.13 python3.12 python3.11 python}; do
+        if "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
+            "$python" -m venv --clear .venv || fail "cannot make .venv; on Debian, install python3-venv"
+            return
+        fi
+    done
+    fail "Python 3.11 or later is needed; install it, or set PYTHON to its path"
+}
+
+# Installs the checkout with the extras in $1, unless this setup.py has been installed here with them.
+install() {
+    make_environment
+    local target=".${1:+[$1]}" stamp index
+    stamp=".venv/installed-$({ pwd; cat setup.py; } | cksum | cut -d' ' -f1)"
+    grep -qF -- "$target" "$stamp" 2>/dev/null && return
+    echo "Installing cjkseg-beam${1:+[$1]} into .venv ..." >&2
+    local pip=(.venv/bin/python -m pip --disable-pip-version-check)
+    # uv is several times faster, but does not read pip's settings. Where it fails, pip has the last word.
+    index=${PIP_INDEX_URL:-$("${pip[@]}" config get global.index-url 2>/dev/null || true)}
+    {
+        { "${pip[@]}" install --retries 1 uv &&
+            .venv/bin/uv pip install --python .venv/bin/python ${index:+--default-index "$index"} -e "$target"; } ||
+            "${pip[@]}" install --retries 1 -e "$target"
+    } >.venv/install.log 2>&1 || {
+        tail -n 3 .venv/install.log >&2
+        fail "cannot install the packages (see .venv/install.log). That needs a network, or a mirror in
+PIP_INDEX_URL, once. After that, './run_local.sh --sample' runs on the bundled sample without one."
+    }
+    echo "$target" >>"$stamp"
+}
+
+case "${1:-}" in
+"" | --sample)
+    install ""
+    exec .venv/bin/python pipelines/first_run.py "$@"
+    ;;
+test)
+    shift
+    case " $* " in
+    *" --browser "*) install test,browser ;;
+    *) install test ;;
+    esac
+    export PATH="$PWD/.venv/bin:$PATH"
+    ruff check .
+    ruff format --check --quiet .
+    mypy
+    # Kernels check no bounds unless asked to. Groups keep a method's compiling in one process.
+    NUMBA_BOUNDSCHECK=1 exec pytest -q --numprocesses auto --maxprocesses 4 --dist loadgroup "$@"
+    ;;
+-h | --help) usage ;;
+*)
+    usage >&2
+    fail "unknown argument '$1'" 2
+    ;;
+esac
