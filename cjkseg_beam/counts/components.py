@@ -94,7 +94,15 @@ class Lexicon:
         firsts = np.searchsorted(cuts, offsets) + np.concatenate(([0], np.cumsum(empty)))
         return pa.ListArray.from_arrays(firsts.astype(np.int32), from_codes(Strings(codes, bounds)))
 
-    def occurrences(self, strings: pa.Array) -> np.ndarray:
-        """How often (int64) each word is in the strings, overlaps included. A word of one unit gets 0."""
-        starts, _, words = find_components(as_sentences(to_codes(strings), self.with_rules)[0], self._trie)
-        return np.bincount(words[1:][np.diff(starts) == 0], minlength=len(self.words))
+    def occurrences(self, strings: pa.Array | pa.ChunkedArray, times: np.ndarray | None = None) -> np.ndarray:
+        """How often (int64) each word is in the strings, each taken once or `times` over.
+
+        Overlaps count. A word of one unit gets 0.
+        """
+        spelling = to_codes(strings)
+        text, indices = as_sentences(spelling, self.with_rules)
+        starts, _, words = find_components(text, self._trie)
+        longer = np.flatnonzero(np.diff(starts) == 0) + 1
+        if times is not None:
+            times = np.repeat(times, np.diff(spelling.offsets))[indices.searchsorted(starts[longer])]
+        return np.bincount(words[longer], times, len(self.words)).astype(np.int64)

@@ -14,6 +14,7 @@ from cjkseg_beam.counts.tables import merge_counts
 from cjkseg_beam.counts.vocabulary import count_words
 
 PATTERNS = ("single", "begin", "middle", "end")
+RARE = 1  # By default, words seen this often or less stand in for unknown ones.
 
 
 def _components(words: pa.Table, lexicon: Lexicon) -> tuple[pa.Array, np.ndarray, np.ndarray, np.ndarray]:
@@ -48,13 +49,28 @@ def patterns_of(words: pa.Table, lexicon: Lexicon) -> pa.Table:
     return merge_counts([pa.table({"word": parts, **columns})])
 
 
-def count_strings(sentences: pa.RecordBatch, lexicon: Lexicon) -> pa.Table:
-    """Columns `word` and `count`: each unit and lexicon word in the sentences, whatever their cuts."""
-    units, counts, _, _ = _components(count_words(sentences), Lexicon(with_rules=lexicon.with_rules))
-    longer = lexicon.occurrences(pc.binary_join(sentences["words"], ""))
-    found = np.flatnonzero(longer)
+def _with_units(words: pa.Table, lexicon: Lexicon, longer: np.ndarray) -> pa.Table:
+    """The counts of the words' units, and `longer`, which runs beside the lexicon."""
+    units, counts, _, _ = _components(words, Lexicon(with_rules=lexicon.with_rules))
+    found = np.flatnonzero(longer > 0)
     strings = pa.concat_arrays([units, lexicon.words.take(found)])
     return merge_counts([pa.table({"word": strings, "count": np.concatenate((counts, longer[found]))})])
+
+
+def count_strings(sentences: pa.RecordBatch, lexicon: Lexicon) -> pa.Table:
+    """Columns `word` and `count`: each unit and lexicon word in the sentences, whatever their cuts."""
+    longer = lexicon.occurrences(pc.binary_join(sentences["words"], ""))
+    return _with_units(count_words(sentences), lexicon, longer)
+
+
+def strings_of(bigrams: pa.Table, lexicon: Lexicon) -> pa.Table:
+    """As `count_strings`, without the text: it misses the occurrences that touch three words or more."""
+    words = words_of(bigrams)
+    words = words.filter(pc.not_equal(words["word"], EDGE))
+    pairs = pc.binary_join_element_wise(bigrams["left"], bigrams["right"], "")
+    # Each word is in two bigrams, so what lies within it has been counted twice.
+    longer = lexicon.occurrences(pairs, bigrams["count"].to_numpy())
+    return _with_units(words, lexicon, longer - lexicon.occurrences(words["word"], words["count"].to_numpy()))
 
 
 def count_junctures(sentences: pa.RecordBatch, lexicon: Lexicon) -> pa.Table:

@@ -11,6 +11,7 @@ from cjkseg_beam.corpus.schema import SENTENCES, sentence_batch
 from cjkseg_beam.errors import InputError
 
 _BUCKETS = 1024
+_BATCH_ROWS = 4096
 _LISTS = "lists"
 
 
@@ -19,12 +20,15 @@ def _sort_out(element: Any) -> Iterator[Any]:
         yield element
     elif isinstance(element, list | tuple) and all(isinstance(word, str) for word in element):
         if words := " ".join(element).split():
-            bucket = zlib.crc32("".join(words).encode()) % _BUCKETS
-            yield beam.pvalue.TaggedOutput(_LISTS, (bucket, words))
+            yield beam.pvalue.TaggedOutput(_LISTS, words)
     else:
         raise InputError(
-            f"a corpus cannot hold this {type(element).__name__}; give ReadCorpus's batches, or lists of words"
+            f"a corpus cannot hold this {type(element).__name__}; give ReadCorpus's batches or lists of words"
         )
+
+
+def _bucket(words: Sequence[str]) -> tuple[int, Sequence[str]]:
+    return zlib.crc32("".join(words).encode()) % _BUCKETS, words
 
 
 def _batch(bucket: int, sentences: Iterable[Sequence[str]]) -> pa.RecordBatch:
@@ -33,9 +37,20 @@ def _batch(bucket: int, sentences: Iterable[Sequence[str]]) -> pa.RecordBatch:
 
 
 class AsSentences(beam.PTransform):
-    """Corpus batches, or a list of words for each sentence, in; corpus batches out."""
+    """Corpus batches, or a list of words for each sentence, in; corpus batches out.
+
+    Lists are shuffled to give them a repeatable order, unless `ordered` is false.
+    """
+
+    def __init__(self, ordered: bool = True) -> None:
+        super().__init__()
+        self._ordered = ordered
 
     def expand(self, corpus: beam.PCollection) -> beam.PCollection:
         sorted_out = corpus | "Sort out" >> beam.FlatMap(_sort_out).with_outputs(_LISTS, main="batches")
-        batched = sorted_out[_LISTS] | "Bucket" >> beam.GroupByKey() | "Batch" >> beam.MapTuple(_batch)
+        if self._ordered:
+            batch = beam.Map(_bucket) | beam.GroupByKey() | beam.MapTuple(_batch)
+        else:
+            batch = beam.BatchElements(_BATCH_ROWS, _BATCH_ROWS) | beam.Map(sentence_batch)
+        batched = sorted_out[_LISTS] | "Batch" >> batch
         return (sorted_out.batches, batched) | "Both" >> beam.Flatten()
