@@ -15,6 +15,8 @@ from collections.abc import Callable, Iterator
 from concurrent import futures
 from typing import Any, TypeVar
 
+import grpc
+
 T = TypeVar("T")
 
 # A worker deep in a library call cannot be stopped. It is a daemon thread, so we leave it after this.
@@ -71,6 +73,24 @@ def _listening(outcome: futures.Future) -> Iterator[None]:
         logging.getLogger().removeHandler(listener)
 
 
+@contextlib.contextmanager
+def _serving_on_loopback() -> Iterator[None]:
+    """With --direct_running_mode, Beam serves its workers on every interface, and asks for no credentials."""
+    usual_server = grpc.server
+
+    def server(*args: Any, **options: Any) -> Any:
+        made = usual_server(*args, **options)
+        add_port = made.add_insecure_port
+        made.add_insecure_port = lambda address: add_port("127.0.0.1:0" if address == "[::]:0" else address)
+        return made
+
+    grpc.server = server
+    try:
+        yield
+    finally:
+        grpc.server = usual_server
+
+
 def _threads_in_bundles() -> set[int]:
     return {
         thread_id
@@ -101,7 +121,7 @@ def run_locally(run: Callable[[], T]) -> T:
             _settle(outcome, error)
 
     thread = threading.Thread(target=run_and_report, name="pipeline", daemon=True)
-    with _one_run_at_a_time, _listening(outcome):
+    with _one_run_at_a_time, _listening(outcome), _serving_on_loopback():
         try:
             thread.start()
             # In slices, because a signal that lands on another thread does not end an endless wait.

@@ -19,14 +19,12 @@ from apache_beam.options.pipeline_options import (
 )
 
 from cjkseg_beam.errors import InputError, JobError
-from cjkseg_beam.jobs.worker_package import build_wheel
+from cjkseg_beam.jobs.worker_package import worker_wheel
 
 logger = logging.getLogger(__name__)
 
 # Beam's --job_server_timeout, 300 s, is also the deadline for hearing how the job ended.
 JOB_SECONDS = 30 * 24 * 3600
-
-_STORE_DRIVERS = ("gcsfs", "s3fs")
 
 
 def is_dataflow(options: PipelineOptions) -> bool:
@@ -46,11 +44,6 @@ def check_job_server(endpoint: str | None) -> None:
         socket.create_connection((host.strip("[]"), int(port)), timeout=30).close()
     except (OSError, OverflowError) as error:
         raise JobError(f"no job server answers at {endpoint} ({error}); check --job_endpoint") from None
-
-
-def worker_wheel(folder: str) -> str:
-    """This package, needing the same drivers for object stores as are installed here."""
-    return build_wheel(folder, [name for name in _STORE_DRIVERS if find_spec(name)])
 
 
 def _needs_package(options: PipelineOptions) -> bool:

@@ -7,8 +7,8 @@ their metadata are there either way.
 import base64
 import hashlib
 import zipfile
-from collections.abc import Sequence
 from importlib import metadata
+from importlib.util import find_spec
 from pathlib import Path
 
 import cjkseg_beam
@@ -19,8 +19,8 @@ def _record(name: str, data: bytes) -> str:
     return f"{name},sha256={digest},{len(data)}\n"
 
 
-def build_wheel(folder: str, requirements: Sequence[str] = ()) -> str:
-    """Writes the wheel into `folder`, and returns its path. Installing it also installs `requirements`."""
+def worker_wheel(folder: str) -> str:
+    """Writes the wheel into `folder`, and returns its path. It needs the store drivers that are here."""
     root, installed = Path(cjkseg_beam.__file__).parent, metadata.distribution("cjkseg-beam")
     files = {
         path.relative_to(root.parent).as_posix(): path.read_bytes()
@@ -28,8 +28,9 @@ def build_wheel(folder: str, requirements: Sequence[str] = ()) -> str:
         if path.is_file() and "__pycache__" not in path.parts
     }
     needed = [line for line in installed.requires or () if "extra ==" not in line]
+    needed += [driver for driver in ("gcsfs", "s3fs") if find_spec(driver)]
     fields = ["Metadata-Version: 2.1", "Name: cjkseg-beam", f"Version: {installed.version}"]
-    fields += [f"Requires-Dist: {requirement}" for requirement in (*needed, *requirements)]
+    fields += [f"Requires-Dist: {requirement}" for requirement in needed]
     stem = f"cjkseg_beam-{installed.version}"
     files[f"{stem}.dist-info/METADATA"] = "".join(f"{field}\n" for field in fields).encode()
     files[f"{stem}.dist-info/WHEEL"] = b"Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n"

@@ -8,6 +8,7 @@ from apache_beam.options.pipeline_options import StandardOptions
 
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.jobs.runner import pipeline_options, run_for_result, run_pipeline
+from tests.pipelines.listeners import Listeners
 
 TWO_WORKERS = ["--direct_num_workers=2"]
 
@@ -93,3 +94,11 @@ def test_ctrl_c_stops_the_workers():
     with pytest.raises(KeyboardInterrupt):
         run_on_two_workers(interrupt, work_for_ever)
     assert "pipeline" not in [thread.name for thread in threading.enumerate()]
+
+
+@pytest.mark.parametrize("mode", ["multi_threading", "multi_processing"])
+def test_workers_are_served_on_loopback_only(mode):
+    options = pipeline_options([f"--direct_running_mode={mode}", "--direct_num_workers=1"])
+    with Listeners() as listeners:
+        run_pipeline(lambda pipeline: pipeline | beam.Create([1.5]) | beam.Map(time.sleep), options)
+    assert listeners.check()
