@@ -1,7 +1,6 @@
 """Segments a part's rows batch by batch: each with its language's model, counted, or else set aside."""
 
 import dataclasses
-import functools
 import urllib.parse
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -11,19 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cjkseg_beam.bulk.groups import Piece
 from cjkseg_beam.bulk.ledger import OTHER_LANGUAGE, Part
 from cjkseg_beam.bulk.settings import ANY_LANGUAGE, Settings
-from cjkseg_beam.bulk.vocabulary import Vocabulary, build_vocabulary, look_up
 from cjkseg_beam.corpus.records.source import Rows
-from cjkseg_beam.corpus.records.writers import Segmented
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 from cjkseg_beam.text.rows import find_bad_rows
-
-
-@functools.lru_cache(maxsize=16)
-def _vocabulary(spec: SegmenterSpec) -> Vocabulary:
-    return build_vocabulary(spec.get().model.vocabulary)
 
 
 def _take(values: Any, places: np.ndarray) -> Any:
@@ -35,6 +28,14 @@ def _take(values: Any, places: np.ndarray) -> Any:
             return pa.record_batch([_take(column, places) for column in values.columns], schema=values.schema)
         runs = np.split(places, np.flatnonzero(np.diff(places) != 1) + 1)
         return pa.concat_arrays([values[:0], *(values.slice(run[0], len(run)) for run in runs if len(run))])
+
+
+def _columns(spec: SegmenterSpec, strings: pa.Array, settings: Settings) -> dict[str, pa.ListArray]:
+    columns = spec.get().columns(strings, offsets=settings.offsets, tags=settings.tags)
+    return {
+        name: lists.combine_chunks() if isinstance(lists, pa.ChunkedArray) else lists
+        for name, lists in columns.items()
+    }
 
 
 class RowSegmenter:
@@ -49,11 +50,11 @@ class RowSegmenter:
     ) -> None:
         """`report` gets each batch's rows set aside, as in schemas/set-aside.schema.json."""
         self._part, self._settings, self._specs, self._report = part, settings, specs, report
-        self.rows_read = self.characters = self.words = self.unknown_words = 0
+        self.rows_read = self.characters = 0
         self.set_aside = Counter[str]()
         self.languages = set[str]()
 
-    def __call__(self, rows: Rows) -> Segmented:
+    def __call__(self, rows: Rows) -> Piece:
         reasons, column = dict(rows.unreadable), rows.batch.schema.get_field_index(self._settings.column)
         if rows.batch.column(column).type == pa.null():
             # Readers of the folder could not merge it with the other files' strings.
@@ -106,16 +107,7 @@ class RowSegmenter:
             found[language] = np.union1d(found[language], group) if language in found else group
         return found
 
-    def _count_words(self, lists: pa.ListArray, spec: SegmenterSpec) -> pa.ListArray:
-        """Returns them as the writer wants them."""
-        encoded, unknown = look_up(lists.values, _vocabulary(spec))
-        self.words += len(encoded)
-        self.unknown_words += unknown
-        if self._settings.output_format != "parquet":
-            return lists
-        return pa.ListArray.from_arrays(pa.array(lists.offsets.to_numpy()), encoded, mask=lists.is_null())
-
-    def _segment(self, batch: pa.RecordBatch, reasons: dict[int, str]) -> Segmented:
+    def _segment(self, batch: pa.RecordBatch, reasons: dict[int, str]) -> Piece:
         """The rows that are not in `reasons`, to which those of other languages are added."""
         texts, settings = self._texts(batch), self._settings
         languages = self._by_language(batch, np.delete(np.arange(len(batch)), list(reasons)))
@@ -130,18 +122,18 @@ class RowSegmenter:
 
         chosen = [texts if len(places) == len(texts) else texts.take(places) for _, places in groups]
         results = [
-            spec.get().columns(strings, offsets=settings.offsets, tags=settings.tags)
-            for (spec, _), strings in zip(groups, chosen, strict=True)
+            _columns(spec, strings, settings) for (spec, _), strings in zip(groups, chosen, strict=True)
         ]
         self.languages.update(languages)
-        for (spec, _), strings, result in zip(groups, chosen, results, strict=True):
-            self.characters += pc.sum(pc.utf8_length(strings)).as_py() or 0
-            result["words"] = self._count_words(result["words"], spec)
+        self.characters += sum(pc.sum(pc.utf8_length(strings)).as_py() or 0 for strings in chosen)
 
-        kept = np.concatenate([places for _, places in groups])
-        added = {new: results[0][name] for name, new in settings.added_columns().items()}
+        kept, columns = np.concatenate([places for _, places in groups]), results[0]
         if len(groups) > 1:
             order = np.argsort(kept)
-            for name, new in settings.added_columns().items():
-                added[new] = pa.concat_arrays([result[name] for result in results]).take(order)
-        return Segmented(batch if len(kept) == len(batch) else _take(batch, np.sort(kept)), added)
+            columns = {
+                name: pa.concat_arrays([each[name] for each in results]).take(order) for name in columns
+            }
+            kept = kept[order]
+        if len(kept) < len(batch):
+            batch, groups = _take(batch, kept), [(spec, kept.searchsorted(places)) for spec, places in groups]
+        return Piece(batch, columns, groups)

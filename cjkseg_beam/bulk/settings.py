@@ -67,6 +67,7 @@ class Settings:
 def describe_segmenter(spec: SegmenterSpec) -> dict[str, Any]:
     """A segmenter as the manifest records it. Its `digest` changes only if its words may."""
     decisive = [spec.model_digest, spec.user_dict_digest, spec.user_words, sorted(spec.keep_whole)]
+    decisive.append(spec.user_dict_encoding if spec.user_dict else None)
     return {
         "digest": hashlib.sha256(json.dumps(decisive).encode()).hexdigest()[:16],
         "model": spec.model,

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 from cjkseg_beam.bulk.folder import Folder, is_intact, receipt_path, set_aside_path
+from cjkseg_beam.bulk.groups import Grouper
 from cjkseg_beam.bulk.inputs import check_unchanged
 from cjkseg_beam.bulk.ledger import Counts, Part
 from cjkseg_beam.bulk.planning import Run
@@ -28,7 +29,7 @@ def _read(part: Part, run: Run) -> Iterator[Rows]:
     return LINE_READERS[part.source.format].read(part.source, run.settings.columns(run.columns))
 
 
-def _write(part: Part, run: Run, folder: Folder) -> RowSegmenter:
+def _write(part: Part, run: Run, folder: Folder) -> tuple[RowSegmenter, Grouper]:
     """Publishes the output file and, if there are any, the rows set aside."""
     with contextlib.ExitStack() as files:
         output, set_aside = files.enter_context(folder.publish(part.path)), list[BinaryIO]()
@@ -38,15 +39,15 @@ def _write(part: Part, run: Run, folder: Folder) -> RowSegmenter:
                 set_aside.append(files.enter_context(folder.publish(set_aside_path(part.path))))
             set_aside[0].write("".join(json.dumps(row) + "\n" for row in rows).encode())
 
-        segmenter = RowSegmenter(part, run.settings, run.segmenters, report)
+        segmenter, grouper = RowSegmenter(part, run.settings, run.segmenters, report), Grouper(run.settings)
         write = OUTPUT_FORMATS[run.settings.output_format].write
-        write(output, map(segmenter, _read(part, run)), run.settings.column)
+        write(output, grouper.groups(map(segmenter, _read(part, run))), run.settings.column)
         check_unchanged(part.source)
         check_owner(run, folder)
-    return segmenter
+    return segmenter, grouper
 
 
-def _reconcile(part: Part, run: Run, folder: Folder, segmenter: RowSegmenter) -> Counts:
+def _reconcile(part: Part, run: Run, folder: Folder, segmenter: RowSegmenter, grouper: Grouper) -> Counts:
     """Counts the rows in the published files, and holds them against the input's."""
     rows_in = segmenter.rows_read if part.stop is None else part.stop - part.start
     written = OUTPUT_FORMATS[run.settings.output_format].count_rows(folder.url_of(part.path))
@@ -64,8 +65,8 @@ def _reconcile(part: Part, run: Run, folder: Folder, segmenter: RowSegmenter) ->
         rows_written=written,
         set_aside=dict(sorted(segmenter.set_aside.items())),
         characters=segmenter.characters,
-        words=segmenter.words,
-        unknown_words=segmenter.unknown_words,
+        words=grouper.words,
+        unknown_words=grouper.unknown_words,
         segmenters={language: digests.get(language) for language in sorted(segmenter.languages)},
         run=run.id,
     )
@@ -80,7 +81,7 @@ def write_part(part: Part, run: Run) -> Part:
         return receipt
     check_unchanged(part.source)
     try:
-        written = dataclasses.replace(part, counts=_reconcile(part, run, folder, _write(part, run, folder)))
+        written = dataclasses.replace(part, counts=_reconcile(part, run, folder, *_write(part, run, folder)))
         folder.write(receipt_path(part.path), json.dumps(written.to_json()).encode(), durable=False)
     except (InputError, OSError) as error:
         # Either of these would be the real cause.

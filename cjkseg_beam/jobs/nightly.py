@@ -154,8 +154,16 @@ class Night:
             return
         logger.info("Looking for new words")
         known = [path for own in config.models.values() for path in (own.model, *own.user_dict)]
+        encodings = {own.user_dict_encoding for own in config.models.values() if own.user_dict}
         words = discover_words(
-            fresh, known, self._options, words_column=config.settings.output_column, limit=config.new_words
+            fresh,
+            known,
+            self._options,
+            limit=config.new_words,
+            words_column=config.settings.output_column,
+            format=config.settings.output_format,
+            encoding="utf-8",
+            known_encoding=encodings.pop() if len(encodings) == 1 else None,
         )
         url = f"{self._stem}.new-words.tsv"
         storage.write_bytes(url, new_words_text(words).encode())

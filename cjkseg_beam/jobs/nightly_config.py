@@ -14,6 +14,7 @@ from cjkseg_beam.bulk.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
 from cjkseg_beam.corpus import named
 from cjkseg_beam.corpus.encodings import detect_encoding
 from cjkseg_beam.corpus.lines import read_blocks
+from cjkseg_beam.discovery.candidates import MAX_CANDIDATES
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.text.constraints import CLASSES, class_bits
 
@@ -163,6 +164,8 @@ def _parse(text: str, folder: str) -> Config:
     settings = Settings(**{key: table[key] for key in _SETTINGS_KEYS.keys() & table.keys()})
     if table.get("new_words") and (settings.output_format == "text" or not settings.words):
         raise InputError("new_words needs a column of words; write parquet or jsonl, with words = true")
+    if table.get("new_words", 0) > MAX_CANDIDATES:
+        raise InputError(f"new_words is {table['new_words']:,}; give at most {MAX_CANDIDATES:,}")
     output = _resolve(_required(table, "output"), folder).rstrip("/")
     return Config(
         inputs=[_resolve(path, folder) for path in _required(table, "input")],

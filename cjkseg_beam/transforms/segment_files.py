@@ -108,6 +108,7 @@ class SegmentFiles(beam.PTransform):
     offsets: bool = False
     tags: bool = False
     user_dict: storage.Paths | None = None
+    user_dict_encoding: str | None = None
     user_words: Sequence[str | Sequence[str]] = ()
     keep_whole: Sequence[str] = KEEP_WHOLE
     format: str | None = None
@@ -117,14 +118,13 @@ class SegmentFiles(beam.PTransform):
     overwrite: bool = False
 
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
+        spec = SegmenterSpec.resolve(
+            self.model, self.user_dict, self.user_words, self.keep_whole, self.user_dict_encoding
+        )
         job = Job(
             storage.as_list(self.inputs),
             storage.absolute(self.output),
-            {
-                ANY_LANGUAGE: SegmenterSpec.resolve(
-                    self.model, self.user_dict, self.user_words, self.keep_whole
-                )
-            },
+            {ANY_LANGUAGE: spec},
             Settings.from_attributes(self),
             self.max_set_aside,
             existing="overwrite" if self.overwrite else "refuse",

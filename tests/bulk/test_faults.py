@@ -80,8 +80,8 @@ def test_kill_9_before_every_change_to_the_folder(cjkseg, segment, inbox, out, t
 
 def test_a_rerun_keeps_what_was_finished(segment, inbox, out):
     write_shards(inbox)
-    faults.status_of(faults.start(faults.run, command(), faults.kill, 6))
-    (finished,) = (path.name for path in out.glob("*.parquet") if len(list(out.glob("_work/*.receipt"))) == 1)
+    assert faults.status_of(faults.start(faults.run, command(), faults.kill, "b.parquet")) == -signal.SIGKILL
+    (finished,) = (path.name for path in out.glob("*.parquet"))
     before = snapshot(out)[finished]
     assert "1 file already done" in segment().err
     assert snapshot(out)[finished] == before
@@ -137,8 +137,8 @@ def test_no_manifest_without_every_part(segment, inbox, out):
 
 def test_rows_are_counted_from_the_files(segment, inbox, out, monkeypatch):
     write_shards(inbox)
-    row_group = writers._row_group
-    monkeypatch.setattr(writers, "_row_group", lambda pieces: row_group(pieces)[1:])
+    joined = writers.Segmented.joined
+    monkeypatch.setattr(writers.Segmented, "joined", lambda piece: joined(piece)[1:])
     assert "5 rows went in, but 4 were written" in segment(status=1).err
     assert not (out / "_manifest.json").exists()
 

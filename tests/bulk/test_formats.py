@@ -8,7 +8,9 @@ import duckdb
 import pyarrow as pa
 import pytest
 
+from cjkseg_beam.corpus.schema import sentence_batch
 from tests.bulk.helpers import manifest, rows, set_aside, words_of, write_table
+from tests.support.models import train
 
 SIMPLIFIED = [
     "今天我们在学校学习中文，老师说大家都很努力。",
@@ -120,3 +122,27 @@ def test_spaced_text_out_has_a_line_for_each_row(segment, inbox, out):
     segment("--output-format", "text")
     assert (out / "a.txt").read_text() == "今天 我们\n\n学校\n"
     assert (out / "b.txt").read_text() == "今天 我们\n\n"
+
+
+def test_words_are_escaped_in_json_lines(segment, inbox, out):
+    texts = ['说"好"\\ \x01\x7f', None, "", "今天"]
+    write_table(inbox / "a.parquet", texts)
+    for options in (["--offsets"], ["--offsets-only"]):
+        segment(*options, "--overwrite")
+        expected = rows(out)
+        segment(*options, "--overwrite", "--output-format", "jsonl")
+        assert list(map(json.loads, (out / "a.jsonl").read_text().splitlines())) == expected
+
+
+@pytest.mark.xdist_group("hybrid")
+def test_tags_in_every_format_and_an_unknown_word_keeps_its_place(cjkseg, inbox, out):
+    sentences = sentence_batch([["今天", "学习"]] * 3, tags=[["t", "v"]] * 3)
+    train("hybrid", [sentences]).save("tags.cjkseg")
+    write_table(inbox / "a.parquet", ["今天 鑫 学习", None])
+    command = ["segment", "in", "--model", "tags.cjkseg", "--output", "out", "--tags", "--overwrite"]
+    cjkseg(*command)
+    assert [row["tags"] for row in rows(out)] == [["t", None, "v"], None]
+    cjkseg(*command, "--output-format", "jsonl")
+    assert json.loads((out / "a.jsonl").read_text().splitlines()[0])["tags"] == ["t", None, "v"]
+    cjkseg(*command, "--output-format", "text")
+    assert (out / "a.txt").read_text() == "今天/t 鑫/UNK 学习/v\n\n"

@@ -2,6 +2,7 @@ import datetime
 import decimal
 import json
 import threading
+from unittest import mock
 
 import apache_beam as beam
 import duckdb
@@ -13,9 +14,8 @@ from apache_beam.testing.util import assert_that, equal_to
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cjkseg_beam.bulk import splitting, worker
-from cjkseg_beam.bulk.vocabulary import build_vocabulary, look_up
-from cjkseg_beam.corpus.records import parquet, writers
+from cjkseg_beam.bulk import groups, splitting, word_numbers, worker
+from cjkseg_beam.corpus.records import parquet
 from cjkseg_beam.corpus.records.source import Source
 from cjkseg_beam.jobs.runner import pipeline_options, run_pipeline
 from cjkseg_beam.text import rows as text_rows
@@ -118,7 +118,7 @@ def test_one_file_is_shared_by_both_workers_and_keeps_its_order(
 ):
     monkeypatch.setattr(splitting, "LEAST_PART_BYTES", 500)
     monkeypatch.setattr(parquet, "_BATCH_BYTES", 400)
-    monkeypatch.setattr(writers, "_ROW_GROUP_BYTES", 3000)
+    monkeypatch.setattr(groups, "_GROUP_BYTES", 3000)
     texts = [f"今天{i}我们在学校" for i in range(400)]
     write_table(inbox / "a.parquet", with_bad_bytes(texts, 333), row_group_size=row_group_size)
     # Neither worker gets past its first part until the other has started one.
@@ -138,8 +138,8 @@ def test_one_file_is_shared_by_both_workers_and_keeps_its_order(
 
 
 @given(st.lists(st.tuples(st.integers(0, 10**6), st.integers(0, 10**9)), max_size=30), st.integers(0, 10**10))
-def test_cuts_cover_every_row_once(groups, others):
-    groups = [parquet.RowGroup(*group) for group in groups]
+def test_cuts_cover_every_row_once(sizes, others):
+    groups = [parquet.RowGroup(*group) for group in sizes]
     cuts = splitting.cut_rows(groups, others + sum(group.size for group in groups))
     assert (cuts[0], cuts[-1]) == (0, sum(group.rows for group in groups))
     assert cuts == [0, 0] or cuts == sorted(set(cuts))
@@ -156,13 +156,23 @@ def test_batches_stay_small_when_long_rows_follow_short_ones(inbox):
 
 
 @given(*[st.lists(st.text("a\0中\U00020000", max_size=9), max_size=40)] * 2)
-def test_looking_words_up_agrees_with_a_set(known, words):
+def test_numbering_words_agrees_with_arrow_and_a_set(known, words):
     words += known[::2]
-    vocabulary = build_vocabulary(pa.array(sorted(set(known)), pa.string()))
-    encoded, unknown = look_up(pa.array(["skipped", *words])[1:], vocabulary)
-    assert encoded.to_pylist() == words
-    assert unknown == sum(word not in known for word in words)
-    assert len(encoded.dictionary) == unknown + len(set(words) & set(known))
+    chunks = [pa.array(["skipped", *words])[1:], pa.array(words * 30, pa.string())]
+    with mock.patch.object(word_numbers, "_FIRST_CAPACITY", 2):
+        assert word_numbers.number_words(chunks)[0].equals(pa.concat_arrays(chunks).dictionary_encode())
+    table = word_numbers.number_words([pa.array(known, pa.string())])[1]
+    assert word_numbers.are_in(table, chunks[0]).tolist() == [word in known for word in words]
+
+
+def test_long_words_with_one_hash_stay_apart():
+    def second_half(first):
+        return (word_numbers._mix(int.from_bytes(first, "little"), 0) % 2**64).to_bytes(8, "little")
+
+    words = [first + second_half(first) for first in (b"12345678", b"abcdefgh")]
+    encoded, table = word_numbers.number_words([pa.array(words * 2).view(pa.string())])
+    assert table.slots["head"].tolist().count(0) == 2
+    assert encoded.indices.to_pylist() == [0, 1, 0, 1]
 
 
 def test_rows_are_set_aside_with_their_place_and_reason(segment, inbox, out, monkeypatch):

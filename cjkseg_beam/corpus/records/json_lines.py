@@ -17,6 +17,8 @@ from cjkseg_beam.corpus.records.json_types import (
     UNFIT,
     ColumnTypes,
     fit_into,
+    fits,
+    has_leaf,
     storable,
     type_of,
     unified,
@@ -25,6 +27,7 @@ from cjkseg_beam.corpus.records.source import NO_COLUMNS, VERBATIM, Columns, Row
 from cjkseg_beam.errors import InputError
 
 _SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
+_LONG_NUMBER = re.compile(r"\d{16}")
 _INSPECTED_BYTES = 1 << 17
 # Not strict: a raw tab inside a string is wrong, but there is no doubt what it means.
 _DECODER = json.JSONDecoder(strict=False)
@@ -99,13 +102,22 @@ def inspect(source: Source, columns: Columns) -> pa.Schema:
 def _column_types(source: Source, columns: Columns) -> ColumnTypes:
     """Each key's type over the whole file."""
     types: ColumnTypes = {}
+    with_long_integers = set()
     for block in _blocks(source, columns):
         names = block.names()
         if len(types.keys() | names) > MOST_COLUMNS:
             raise InputError(f"{source.url}: has over {MOST_COLUMNS} keys; use --output-format jsonl")
         for name in names:
-            types[name] = unified(types.get(name, pa.null()), type_of(block.values(name)))
-    return storable(fit_into(types, columns.known) | {columns.text: pa.string()})
+            kind = type_of(block.values(name))
+            types[name] = unified(types.get(name, pa.null()), kind)
+            if has_leaf(kind, pa.int64()) and _LONG_NUMBER.search(repr(block.values(name))):
+                with_long_integers.add(name)
+    types = storable(fit_into(types, columns.known) | {columns.text: pa.string()})
+    # Integers may have been widened to the fractions of another block or file, which lose long ones.
+    doubtful = [name for name in with_long_integers if has_leaf(types[name], pa.float64())]
+    for block in _blocks(source, columns) if doubtful else ():
+        types |= {name: None for name in doubtful if not fits(block.values(name), types[name])}
+    return types
 
 
 def _column(source: Source, block: _Objects, name: str, kind: pa.DataType | None) -> pa.Array:

@@ -64,13 +64,22 @@ def fit_into(own: ColumnTypes, known: pa.Schema) -> ColumnTypes:
     return types
 
 
-def _has_empty_struct(kind: pa.DataType) -> bool:
-    return kind == pa.struct([]) or any(_has_empty_struct(kind.field(i).type) for i in range(kind.num_fields))
+def has_leaf(kind: pa.DataType | None, leaf: pa.DataType) -> bool:
+    if kind is None:
+        return False
+    return kind == leaf or any(has_leaf(kind.field(i).type, leaf) for i in range(kind.num_fields))
+
+
+def fits(values: list[Any], kind: pa.DataType | None) -> bool:
+    try:
+        return kind is None or pa.array(values, kind) is not None
+    except UNFIT:
+        return False
 
 
 def storable(types: ColumnTypes) -> ColumnTypes:
     """Parquet cannot hold an empty struct, and readers of a folder cannot merge null with another type."""
     return {
-        name: None if kind is None or kind == pa.null() or _has_empty_struct(kind) else kind
+        name: None if kind is None or kind == pa.null() or has_leaf(kind, pa.struct([])) else kind
         for name, kind in types.items()
     }

@@ -141,7 +141,9 @@ def read(source: Source, start: int, stop: int) -> Iterator[Rows]:
             return
         row = int(starts[0, groups[0]])
         rows, size = np.diff(starts[:, groups[0] : groups[0] + 2]).ravel().tolist()
-        first_rows = _FIRST_BATCH_ROWS if size > _BATCH_BYTES or rows > _FEW_ROWS else rows
+        first_rows = min(
+            rows if rows <= _FEW_ROWS else _FIRST_BATCH_ROWS, rows * _BATCH_BYTES // max(1, size) or 1
+        )
         for batch in file.iter_batches(first_rows, groups, use_threads=False):
             skipped = max(0, start - row)
             if skipped < len(batch):

@@ -1,10 +1,10 @@
 """Writes segmented rows as Parquet, JSON Lines or spaced text, and counts the rows in such a file.
 
-A writer takes pairs of a batch of the input's columns and the columns added to it.
+A writer takes groups of `Segmented` batches. The words of a group are encoded with one dictionary.
 """
 
 import base64
-import itertools
+import contextlib
 import json
 import math
 from collections.abc import Callable, Iterable
@@ -17,9 +17,10 @@ import pyarrow.parquet as pq
 from cjkseg_beam import storage
 from cjkseg_beam.corpus.records.parquet import open_parquet
 from cjkseg_beam.corpus.records.source import VERBATIM
+from cjkseg_beam.text.utf8 import as_utf8
 
-# In memory. Large enough that a row group's dictionary of words pays for itself.
-_ROW_GROUP_BYTES = 48 << 20
+# In spaced text, for a word without a part of speech.
+NO_TAG = "UNK"
 # Spark and others trust their own copy of the input's schema, and would not see the added columns.
 _OTHER_SCHEMAS = {
     b"org.apache.spark.sql.parquet.row.metadata",
@@ -41,8 +42,11 @@ class Segmented(NamedTuple):
         return batch
 
 
+Groups = Iterable[list[Segmented]]
+
+
 def _stored_schema(first: Segmented) -> pa.Schema:
-    """The schema that readers get. Added words may come dictionary-encoded, but are read as strings."""
+    """The schema that readers get. Added words come dictionary-encoded, but are read as strings."""
     schema = first.batch.schema
     for name, column in first.added.items():
         schema = schema.append(pa.field(name, pa.list_(pa.string()) if _is_encoded(column) else column.type))
@@ -67,6 +71,7 @@ def _parquet_writer(stream: BinaryIO, first: Segmented, text_column: str) -> pq.
         dictionary_pagesize_limit=4 << 20,
         column_encoding={f"{name}.list.element": "DELTA_BINARY_PACKED" for name in numbers} or None,
         write_statistics=plain,
+        write_batch_size=1 << 14,
         store_schema=False,
     )
     schema = _stored_schema(first)
@@ -76,33 +81,15 @@ def _parquet_writer(stream: BinaryIO, first: Segmented, text_column: str) -> pq.
     return writer
 
 
-def _row_group(pieces: list[Segmented]) -> pa.Table:
-    """Arrow writes encoded words without hashing them only if they share one dictionary, free of repeats.
-
-    The empty chunk makes it unify even a lone chunk's.
-    """
-    table = pa.Table.from_batches([piece.batch for piece in pieces])
-    for name, column in pieces[0].added.items():
-        chunks = pa.chunked_array([*(piece.added[name] for piece in pieces), pa.array([], column.type)])
-        table = table.append_column(name, chunks.unify_dictionaries())
-    return table
-
-
-def write_parquet(stream: BinaryIO, pieces: Iterable[Segmented], text_column: str) -> None:
-    """There must be at least one piece, if only an empty one."""
-    pieces = iter(pieces)
-    first = next(pieces)
-    with _parquet_writer(stream, first, text_column) as writer:
-        pending, size = [], 0
-        for piece in itertools.chain([first], pieces):
-            if len(piece.batch):
-                pending.append(piece)
-                size += piece.joined().nbytes
-            if size >= _ROW_GROUP_BYTES:
-                writer.write_table(_row_group(pending))
-                pending, size = [], 0
-        if pending:
-            writer.write_table(_row_group(pending))
+def write_parquet(stream: BinaryIO, groups: Groups, text_column: str) -> None:
+    """There must be at least one batch, if only an empty one."""
+    with contextlib.ExitStack() as opened:
+        writer = None
+        for group in groups:
+            writer = writer or opened.enter_context(_parquet_writer(stream, group[0], text_column))
+            if batches := [piece.joined() for piece in group if len(piece.batch)]:
+                writer.write_table(pa.Table.from_batches(batches))
+            del group, batches  # Or two groups would be in memory at once.
 
 
 def _spell(value: Any) -> str:
@@ -135,29 +122,62 @@ def _json_objects(batch: pa.RecordBatch) -> list[str]:
         return list(map(_encode, _finite(rows)))
 
 
-def _write_lines(stream: BinaryIO, lines: list[str]) -> None:
-    stream.write("\n".join([*lines, ""]).encode())
+def _write_lines(stream: BinaryIO, *fields: pa.Array | str) -> None:
+    """A line for each row, of the fields end to end."""
+    wide = [
+        pa.scalar(each, pa.large_string()) if isinstance(each, str) else each.cast(pa.large_string())
+        for each in (*fields, "\n", "")
+    ]
+    data, offsets = as_utf8(pc.binary_join_element_wise(*wide))
+    stream.write(data[offsets[0] : offsets[-1]].data)
 
 
-def write_json_lines(stream: BinaryIO, pieces: Iterable[Segmented], text_column: str) -> None:
-    for piece in pieces:
-        if VERBATIM not in piece.batch.schema.names:
-            _write_lines(stream, _json_objects(piece.joined()))
-            continue
-        pairs = zip(
-            piece.batch[VERBATIM].to_pylist(), _json_objects(pa.record_batch(piece.added)), strict=True
-        )
-        _write_lines(stream, [f"{own[:-1]},{new[1:]}" if own[1:-1].strip() else new for own, new in pairs])
+def _join(lists: pa.ListArray, values: pa.Array, separator: str) -> pa.Array:
+    """Joins `values`, which stand for those of `lists`, row by row. A null list gives a null."""
+    spelt = pa.ListArray.from_arrays(lists.offsets.to_numpy(), values, mask=lists.is_null())
+    return pc.binary_join(spelt, separator)
 
 
-def write_text(stream: BinaryIO, pieces: Iterable[Segmented], text_column: str) -> None:
+def _json_values(values: pa.Array) -> pa.Array:
+    if pa.types.is_integer(values.type):
+        return values.cast(pa.string())
+    encoded = values.dictionary_encode()
+    return _json_strings(encoded.dictionary).take(encoded.indices).fill_null("null")
+
+
+def _json_strings(strings: pa.Array) -> pa.Array:
+    return pa.array(map(json.encoder.encode_basestring, strings.to_numpy(zero_copy_only=False)), pa.string())
+
+
+def _open_objects(batch: pa.RecordBatch) -> pa.Array:
+    """Each row as a JSON object that more members can follow."""
+    objects = batch[VERBATIM].to_pylist() if VERBATIM in batch.schema.names else _json_objects(batch)
+    return pa.array([f"{each[:-1]}," if each[1:-1].strip() else "{" for each in objects], pa.large_string())
+
+
+def write_json_lines(stream: BinaryIO, groups: Groups, text_column: str) -> None:
+    for group in groups:
+        words = next(filter(_is_encoded, group[0].added.values()), None)
+        spelt = None if words is None else _json_strings(words.values.dictionary)
+        for batch, added in group:
+            fields = [_open_objects(batch)]
+            for name, lists in added.items():
+                values = lists.values
+                values = pc.take(spelt, values.indices) if _is_encoded(lists) else _json_values(values)
+                array = pc.binary_join_element_wise("[", _join(lists, values, ","), "]", "")
+                fields += [f"{_encode(name)}:", array.fill_null("null"), ","]
+            _write_lines(stream, *fields[:-1], "}")
+
+
+def write_text(stream: BinaryIO, groups: Groups, text_column: str) -> None:
     """A line for each row: its words, or `word/TAG`, with spaces between."""
-    for piece in pieces:
-        words, *tags = piece.added.values()
-        if tags:
-            tagged = pc.binary_join_element_wise(words.flatten(), tags[0].flatten(), "/")
-            words = pa.ListArray.from_arrays(pc.subtract(words.offsets, words.offsets[0]), tagged)
-        _write_lines(stream, pc.binary_join(words, " ").fill_null("").to_pylist())
+    for group in groups:
+        for piece in group:
+            words, *tags = piece.added.values()
+            values = words.values.dictionary_decode()
+            if tags:
+                values = pc.binary_join_element_wise(values, tags[0].values.fill_null(NO_TAG), "/")
+            _write_lines(stream, _join(words, values, " ").fill_null(""))
 
 
 def count_lines(url: str) -> int:
@@ -172,7 +192,7 @@ def _count_parquet_rows(url: str) -> int:
 
 class OutputFormat(NamedTuple):
     suffix: str
-    write: Callable[[BinaryIO, Iterable[Segmented], str], None]
+    write: Callable[[BinaryIO, Groups, str], None]
     count_rows: Callable[[str], int]
 
 

@@ -1,0 +1,70 @@
+"""Gathers segmented batches into row groups, whose words share one dictionary, and counts those words."""
+
+import functools
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from cjkseg_beam.bulk.settings import Settings
+from cjkseg_beam.bulk.word_numbers import WordTable, are_in, number_words
+from cjkseg_beam.corpus.records.writers import Segmented
+from cjkseg_beam.segmenter_spec import SegmenterSpec
+
+# In memory. Large enough that a row group's dictionary of words pays for itself.
+_GROUP_BYTES = 48 << 20
+
+
+class Piece(NamedTuple):
+    """A batch of rows, segmented."""
+
+    batch: pa.RecordBatch
+    columns: dict[str, pa.ListArray]  # As `Segmenter.columns` names them.
+    rows_by_spec: list[tuple[SegmenterSpec, np.ndarray]]  # The places of each segmenter's rows.
+
+
+@functools.lru_cache(maxsize=16)
+def _vocabulary(spec: SegmenterSpec) -> WordTable:
+    return number_words([spec.get().model.vocabulary.cast(pa.string())])[1]
+
+
+def _with_values(lists: pa.ListArray, values: pa.Array) -> pa.ListArray:
+    return pa.ListArray.from_arrays(lists.offsets.to_numpy(), values, mask=lists.is_null())
+
+
+class Grouper:
+    """Once `groups` is exhausted, the attributes hold the counts."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._names = settings.added_columns()
+        self.words = self.unknown_words = 0
+
+    def groups(self, pieces: Iterable[Piece]) -> Iterator[list[Segmented]]:
+        pending, size = [], 0
+        for piece in pieces:
+            pending.append(piece)
+            size += piece.batch.nbytes + sum(column.nbytes for column in piece.columns.values())
+            if size >= _GROUP_BYTES:
+                group, pending, size = self._encode(pending), [], 0
+                del piece  # Its words are not kept while the group is written.
+                yield group
+                del group
+        if pending:
+            yield self._encode(pending)
+
+    def _encode(self, pieces: list[Piece]) -> list[Segmented]:
+        encoded = number_words([piece.columns["words"].values for piece in pieces])[0]
+        self.words += len(encoded)
+        specs = {spec for piece in pieces for spec, _ in piece.rows_by_spec}
+        is_known = {spec: are_in(_vocabulary(spec), encoded.dictionary) for spec in specs}
+        group = []
+        for batch, columns, rows_by_spec in pieces:
+            count = len(columns["words"].values)
+            words, encoded = _with_values(columns["words"], encoded[:count]), encoded[count:]
+            for spec, places in rows_by_spec:
+                own = (words if len(places) == len(words) else words.take(places)).values.indices.to_numpy()
+                self.unknown_words += len(own) - int(np.count_nonzero(is_known[spec].take(own)))
+            added = columns | {"words": words}
+            group.append(Segmented(batch, {new: added[name] for name, new in self._names.items()}))
+        return group
