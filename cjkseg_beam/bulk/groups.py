@@ -13,7 +13,7 @@ from cjkseg_beam.corpus.records.writers import Segmented
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 
 # In memory. Large enough that a row group's dictionary of words pays for itself.
-_GROUP_BYTES = 48 << 20
+_GROUP_BYTES = 16 << 20
 
 
 class Piece(NamedTuple):

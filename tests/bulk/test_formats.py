@@ -61,6 +61,13 @@ def test_csv_fields_stay_text_and_bad_rows_are_set_aside(segment, inbox, out):
     ]
 
 
+def test_a_space_after_each_comma_is_no_part_of_the_field(segment, inbox, out):
+    (inbox / "a.csv").write_text('id, text\n1, "今天, 学校"\n')
+    (inbox / "b.csv").write_text("id,text\n2, 今天\n")
+    segment()
+    assert [row["text"] for row in rows(out)] == ["今天, 学校", " 今天"]
+
+
 def test_quotes_in_raw_tsv_swallow_no_rows(segment, inbox, out):
     (inbox / "a.tsv").write_text('id\ttext\n1\t"今天\n2\t学校"\n')
     segment()

@@ -24,6 +24,7 @@ class _Layout(NamedTuple):
     delimiter: str
     header_line: int
     names: list[str]
+    is_spaced: bool  # As in `id, text`.
 
 
 class _Record(NamedTuple):
@@ -32,8 +33,8 @@ class _Record(NamedTuple):
     is_damaged: bool
 
 
-def _records(source: Source, delimiter: str, after_line: int, quoted: bool = True) -> Iterator[_Record]:
-    damaged: set[int] = set()
+def _records(source: Source, layout: _Layout, quoted: bool = True) -> Iterator[_Record]:
+    damaged, after_line = set[int](), layout.header_line
 
     def lines() -> Iterator[str]:
         for block in read_blocks(source.url, str(source.encoding), keep_ends=True):
@@ -43,7 +44,8 @@ def _records(source: Source, delimiter: str, after_line: int, quoted: bool = Tru
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_FIELD))
     reader = csv.reader(
         itertools.islice(lines(), after_line, None),
-        delimiter=delimiter,
+        delimiter=layout.delimiter,
+        skipinitialspace=layout.is_spaced,
         quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
         strict=True,
     )
@@ -61,8 +63,9 @@ def _records(source: Source, delimiter: str, after_line: int, quoted: bool = Tru
         ) from error
 
 
-def _header_names(line: str, delimiter: str) -> list[str]:
-    return [name.strip() for name in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+def _read_header(line: str, number: int, delimiter: str) -> _Layout:
+    names = [name.strip() for name in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    return _Layout(delimiter, number, names, 0 < line.count(delimiter) == line.count(f"{delimiter} "))
 
 
 def _layout(source: Source, columns: Columns) -> _Layout | None:
@@ -76,7 +79,7 @@ def _layout(source: Source, columns: Columns) -> _Layout | None:
                 if number in block.damaged:
                     block.checked()
                 # A line too long for the csv module is no header, and will be refused as one.
-                layouts = [_Layout(each, number, _header_names(line[:100_000], each)) for each in delimiters]
+                layouts = [_read_header(line[:100_000], number, each) for each in delimiters]
                 return max(layouts, key=lambda layout: (len(layout.names), columns.text in layout.names))
     return None
 
@@ -92,7 +95,11 @@ def _named(names: list[str]) -> list[str]:
 def inspect(source: Source, columns: Columns) -> pa.Schema:
     if (layout := _layout(source, columns)) is None:
         return NO_COLUMNS
-    columns.check_present(source, layout.names)
+    try:
+        columns.check_present(source, layout.names)
+    except InputError as error:
+        other = " (--format csv reads commas)" if source.format == "tsv" and len(layout.names) == 1 else ""
+        raise InputError(f"{error}; line {layout.header_line} must be the header{other}") from None
     columns.check_free(source, layout.names)
     return pa.schema(dict.fromkeys(_named(layout.names), pa.string()))
 
@@ -102,7 +109,7 @@ def _is_quoted(source: Source, layout: _Layout) -> bool:
     if source.format == "csv":
         return True
     try:
-        records = _records(source, layout.delimiter, layout.header_line)
+        records = _records(source, layout)
         # In raw text, a quote that opens on one row may close on another, and take whole rows with it.
         return not any(_holds_rows(field, layout) for record in records for field in record.fields)
     except InputError:
@@ -133,7 +140,7 @@ def read(source: Source, columns: Columns) -> Iterator[Rows]:
         yield _rows(source, [], list(dict.fromkeys([*columns.known.names, columns.text])))
         return
     names, pending, characters = _named(layout.names), [], 0
-    for record in _records(source, layout.delimiter, layout.header_line, _is_quoted(source, layout)):
+    for record in _records(source, layout, _is_quoted(source, layout)):
         if len(record.fields) == 1 < len(names) and record.fields[0].isspace():
             continue
         pending.append(record)
