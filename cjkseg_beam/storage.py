@@ -4,6 +4,7 @@ A local path is also its own URL: the absolute path, with no `file://`.
 """
 
 import contextlib
+import functools
 import glob
 import gzip
 import io
@@ -17,7 +18,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, BinaryIO, cast
 
-from cjkseg_beam.errors import InputError
+from cjkseg_beam.errors import InputError, JobError
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
@@ -56,6 +57,19 @@ def absolute(path: PathLike) -> str:
     return os.path.abspath(os.path.expanduser(path.removeprefix("file://"))) if is_local(path) else path
 
 
+@functools.lru_cache(64)
+def _check_answers(fs: Any, bucket: str) -> None:
+    """Once a bucket. A driver tells of missing credentials, or a store that is down, in errors of its own."""
+    try:
+        fs.info(f"{bucket}/_cjkseg")
+    except OSError:
+        pass  # It answered. What it refuses is told later, with the path.
+    except Exception as error:
+        raise JobError(
+            f"{fs.unstrip_protocol(bucket)}/: cannot be reached ({error}); check your credentials and network"
+        ) from error
+
+
 def open_fs(path: PathLike) -> tuple[Any, str]:
     """The fsspec file system that holds `path`, and the path within it. Listings are never cached."""
     import fsspec
@@ -65,12 +79,15 @@ def open_fs(path: PathLike) -> tuple[Any, str]:
         return fsspec.filesystem("file"), url
     protocol = url.partition("://")[0]
     try:
-        return fsspec.core.url_to_fs(url, use_listings_cache=False)
+        fs, fs_path = fsspec.core.url_to_fs(url, use_listings_cache=False)
     except ImportError as error:
         cure = f"pip install 'cjkseg-beam[{_EXTRAS[protocol]}]'" if protocol in _EXTRAS else error
         raise InputError(f"{url}: no driver for {protocol}:// is installed; {cure}") from error
     except ValueError as error:
         raise InputError(f"{url}: {error}; check the URL") from error
+    if protocol in _EXTRAS:
+        _check_answers(fs, fs_path.partition("/")[0])
+    return fs, fs_path
 
 
 @contextlib.contextmanager

@@ -2,6 +2,7 @@
 
 import argparse
 import difflib
+import functools
 import os
 import re
 from collections.abc import Callable, Sequence
@@ -98,6 +99,10 @@ def pipeline_options(beam_args: Sequence[str] = ()) -> PipelineOptions:
         raise InputError(f"--runner {standard.runner}: {error}") from None
     if is_dry_run(options) and not is_dataflow(options):
         raise InputError("only DataflowRunner heeds --dry_run, so this job would run; leave the option out")
+    temp_location = options.view_as(GoogleCloudOptions).temp_location or ""
+    if is_dataflow(options) and not temp_location.startswith("gs://"):
+        # Beam would make a bucket of its own, even in a dry run, and results would have no way back.
+        raise InputError("Dataflow needs a place for temporary files; add --temp_location=gs://BUCKET/tmp")
     return options
 
 
@@ -133,7 +138,11 @@ def _built(build: Callable[[beam.Pipeline], object], options: PipelineOptions) -
         pipeline = beam.Pipeline(options=options)
     except ValueError as error:
         raise InputError(" ".join(str(error).split())) from None
+    # Beam views its options many times a step, with a new parser each time: half the cost of a large graph.
+    own = vars(pipeline.options)
+    own["view_as"] = functools.cache(pipeline.options.view_as)
     build(pipeline)
+    del own["view_as"]
     return pipeline
 
 

@@ -30,7 +30,7 @@ def worker_wheel(folder: str) -> str:
     needed = [line for line in installed.requires or () if "extra ==" not in line]
     needed += [driver for driver in ("gcsfs", "s3fs") if find_spec(driver)]
     fields = ["Metadata-Version: 2.1", "Name: cjkseg-beam", f"Version: {installed.version}"]
-    fields += [f"Requires-Dist: {requirement}" for requirement in needed]
+    fields += [f"Requires-Dist: {requirement}" for requirement in dict.fromkeys(needed)]
     stem = f"cjkseg_beam-{installed.version}"
     files[f"{stem}.dist-info/METADATA"] = "".join(f"{field}\n" for field in fields).encode()
     files[f"{stem}.dist-info/WHEEL"] = b"Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n"

@@ -1,0 +1,15 @@
+# A worker image for Dataflow, or for Flink with --environment_type=DOCKER. From the checkout's root:
+#
+#   docker build -f pipelines/dataflow/Dockerfile -t IMAGE .
+#
+# PYTHON and BEAM must be the versions on the machine that launches the job.
+ARG PYTHON=3.11
+ARG BEAM=2.78.0
+FROM apache/beam_python${PYTHON}_sdk:${BEAM}
+ARG BEAM
+
+COPY setup.py pyproject.toml README.md /tmp/cjkseg/
+COPY cjkseg_beam /tmp/cjkseg/cjkseg_beam
+RUN pip install --no-cache-dir "apache-beam==${BEAM}" "/tmp/cjkseg[gcs,s3]" && rm -r /tmp/cjkseg
+
+# The base image's entry point, /opt/apache/beam/boot, starts the worker.

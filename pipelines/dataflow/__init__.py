@@ -1,0 +1,1 @@
+"""Dataflow: `python -m pipelines.dataflow --help`."""

@@ -1,0 +1,3 @@
+from tests.bulk.conftest import cjkseg
+
+__all__ = ["cjkseg"]

@@ -1,0 +1,45 @@
+"""Workers that lack one of the driver's folders. test_flink.py does the same on a real cluster."""
+
+import tempfile
+
+import pytest
+
+from tests.bulk import helpers
+from tests.support.models import sample_model
+
+
+@pytest.fixture
+def remotely(cjkseg, tmp_path, monkeypatch):
+    for folder in (tmp_path / "private", tmp_path / "shared"):
+        helpers.write_shards(folder / "in", "a")
+        sample_model("max-match").save(folder / "model.cjkseg")
+        (folder / "corpus.txt").write_text("今天 天气 很 好\n", "utf-8")
+        (folder / "dict.txt").write_text("天气很好\n", "utf-8")
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "private"))
+    flags = ["--runner=tests.pipelines.elsewhere.ElsewhereRunner"]
+    return lambda command, status: cjkseg(*command.split(), *flags, status=status).err.splitlines()[-1]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "segment private/in --model shared/model.cjkseg --output shared/out",
+        "segment shared/in --model private/model.cjkseg --output shared/out",
+        "segment shared/in --model shared/model.cjkseg --output shared/out --user-dict private/dict.txt",
+        "segment shared/in --model shared/model.cjkseg --output private/out",
+        "train private/corpus.txt --method max-match --model shared/new.cjkseg --temp_location shared",
+        "score shared/corpus.txt --model private/model.cjkseg --temp_location shared",
+    ],
+)
+def test_a_path_that_workers_cannot_see_is_named(remotely, tmp_path, command):
+    message = remotely(command, status=1)
+    assert "workers cannot see" in message and str(tmp_path / "private") in message
+    assert not [*tmp_path.rglob("_manifest.json"), *tmp_path.rglob("new.cjkseg")]
+
+
+def test_a_result_needs_a_place_that_both_sides_see_but_a_new_model_does_not(remotely, tmp_path):
+    train = "train sample-zh:train --method max-match --model private/new.cjkseg"
+    assert "--temp_location" in remotely(train, status=1)
+    assert not (tmp_path / "private/new.cjkseg").exists()
+    remotely(f"{train} --temp_location shared", status=0)
+    assert (tmp_path / "private/new.cjkseg").exists()
