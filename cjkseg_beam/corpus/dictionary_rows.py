@@ -36,7 +36,10 @@ def _fields(line: str, delimiter: str) -> list[str]:
 
 def _field(line: str, delimiter: str, column: int = 0) -> str:
     if column == 0 and not line.startswith('"'):
-        return line.partition(delimiter)[0]
+        field = line.partition(delimiter)[0]
+        if delimiter != "\t" and field.endswith('"') and field.count('"') == 1:
+            raise ValueError("ends a quoted field of an earlier line; keep each row on one line")
+        return field
     fields = _fields(line, delimiter)
     if column >= len(fields):
         raise ValueError(f"has no field {column + 1}, where the header puts the word; add it")
@@ -85,12 +88,27 @@ def _named_column(line: str) -> RowReader | None:
     return None
 
 
+def _header_below_titles(head: list[str]) -> int:
+    """How many rows of one cell, such as a title or Excel's "sep=,", stand above a header; or 0."""
+    cells = [sum(map(bool, re.split("[\t,;]", line.strip()))) for line in head]
+    titles = next((row for row, count in enumerate(cells) if count > 1), 0)
+    # In a word list where only some rows have a tag, "word" with one is just a row.
+    is_table = 0 < titles <= 4 and 2 * sum(count > 1 for count in cells[titles + 1 :]) > len(
+        cells[titles + 1 :]
+    )
+    return titles if is_table and _named_column(head[titles]) else 0
+
+
 def choose_reader(url: str, head: list[str]) -> tuple[RowReader, int]:
     """The reader for a file that starts with the rows `head`, and how many of them are a header."""
 
     def is_most(test: Callable[[str], object]) -> bool:
         return 2 * sum(bool(test(line.strip())) for line in head) > len(head)
 
+    if titles := _header_below_titles(head):
+        logger.warning("%s: what stands above the header %r is not read", url, head[titles])
+        below, header_rows = choose_reader(url, head[titles:])
+        return below, titles + header_rows
     if is_most(_MECAB_ROW.match):
         return mecab_word, int(_named_column(head[0]) is not None)
     if head and (reader := _named_column(head[0])):

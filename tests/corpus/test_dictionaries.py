@@ -22,6 +22,7 @@ def read(folder, text, name="words.txt", encoding="utf-8"):
         ("sheet.csv", "id;词语;note\n1;图书馆;a\n2;New York;b\n;;\n3;自行车;\n"),
         ("sheet.csv", "name,frequency\n图书馆,12\nNew York,3\n自行车,1\n"),
         ("sheet.csv", 'word\n图书馆\n"New York"\n自行车\n'),
+        ("sheet.csv", "sep=,\nNew terms,\n,\nid,word\n1,图书馆\n2,New York\n3,自行车\n"),
         ("mecab.csv", '图书馆,1,1,-20,名詞\n"New York",,,5,名詞\n\u3000,9,9,1,記号\n自行车,1,1,3,名詞\n'),
     ],
 )
@@ -34,6 +35,12 @@ def test_each_kind_of_file_gives_the_same_words(tmp_path, name, text):
 def test_a_plain_list_keeps_what_only_looks_like_syntax(tmp_path):
     words = ["iPhone 15", "#话题#", "C#", "=>", "你好,世界", '"引号"', "维生素 C"]
     assert read(tmp_path, "\n".join(words)).entries.to_pylist() == [[word] for word in words]
+
+
+def test_the_tail_of_a_cell_with_a_line_break_is_no_word(tmp_path):
+    dictionary = read(tmp_path, 'word,note\n图书馆,"one\ntwo"\n自行车,three\n', "sheet.csv")
+    assert dictionary.entries.to_pylist() == [["图书馆"], ["自行车"]]
+    assert "line 3" in dictionary.skipped[0]
 
 
 def test_mecab_quotes_and_encoding(tmp_path):
