@@ -1,0 +1,1 @@
+"""Flink on this machine: `python -m pipelines.flink --help`."""
