@@ -1,0 +1,78 @@
+"""The training corpus's characters, numbered by falling frequency, and how often each has each tag."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from cjkseg_beam.counts.tables import count_rows
+from cjkseg_beam.methods.base import Arrays
+from cjkseg_beam.methods.shards import Shard
+from cjkseg_beam.methods.tagging.tags import NO_TAG, TAGS, position_tags
+from cjkseg_beam.methods.tagging.viterbi import HISTORY
+from cjkseg_beam.methods.tbl.settings import FOLDS
+from cjkseg_beam.text.arrays import PADDING, Text
+from cjkseg_beam.text.characters import CODE_POINTS, PAD
+from cjkseg_beam.text.gold import read_gold
+
+ID_BITS = 15  # Id 0 is PAD. The id after the alphabet's last stands for every other character.
+NO_FOLD = -1
+_RUN = 16  # Neighbouring sentences share their rare words, so they share a fold.
+
+
+class Tagged(NamedTuple):
+    """A shard with its right tags."""
+
+    text: Text
+    tags: np.ndarray  # uint8 beside `text.codes`
+    folds: np.ndarray  # int8 beside `text.codes`; a sentence's pads follow it
+    shards: int  # In the corpus.
+
+
+def tag_shard(shard: Shard) -> Tagged:
+    """Reads the shard, and deals runs of sentences to the folds, so that each is like the whole corpus."""
+    gold, size = read_gold(shard.sentences), len(shard.sentences)
+    runs = np.arange(size) // np.clip(size // FOLDS, 1, _RUN)
+    folds = np.repeat((runs % FOLDS).astype(np.int8), np.diff(gold.rows))
+    folds = np.pad(folds, (PADDING, 0), constant_values=NO_FOLD)
+    return Tagged(gold.text, position_tags(gold), folds, shard.shards)
+
+
+def count_tags(shard: Tagged) -> pa.Table:
+    """Columns `code`, `fold`, `previous`, `tag` and `count`."""
+    real = np.flatnonzero(shard.tags != NO_TAG)
+    codes, tags = shard.text.codes, shard.tags
+    return count_rows(code=codes[real], fold=shard.folds[real], previous=tags[real - 1], tag=tags[real])
+
+
+def character_ids(alphabet: np.ndarray) -> np.ndarray:
+    """The id (int32) of every code point."""
+    ids = np.full(CODE_POINTS, len(alphabet), np.int32)
+    ids[alphabet] = np.arange(len(alphabet))
+    return ids
+
+
+def tally_tags(table: pa.Table, held_out: int) -> Arrays:
+    """`alphabet`, the same whichever fold is held out; `tag_counts` by id; `transitions` by previous tag."""
+    codes, folds, previous, tags, counts = (column.to_numpy() for column in table.columns)
+    totals = np.bincount(codes, counts)
+    frequent = np.argsort(-totals, kind="stable")[: min(np.count_nonzero(totals), (1 << ID_BITS) - 2)]
+    alphabet = np.concatenate(([PAD], frequent)).astype(np.int32)
+    tag_counts, transitions = (
+        np.zeros((len(alphabet) + 1, TAGS), np.int64),
+        np.zeros((HISTORY, TAGS), np.int64),
+    )
+    np.add.at(tag_counts, (character_ids(alphabet)[codes], tags), counts * (folds != held_out))
+    np.add.at(transitions, (previous, tags), counts * (folds != held_out))
+    return {"alphabet": alphabet, "tag_counts": tag_counts, "transitions": transitions}
+
+
+def shares(counts: np.ndarray) -> np.ndarray:
+    """Each row of counts over its sum, or uniform where that is 0; float32."""
+    counts = counts + ~counts.any(axis=1, keepdims=True)
+    return (counts / counts.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+def printable(string: str) -> str:
+    """With each code point that a terminal would not show, or would obey, written as U+XXXX."""
+    return "".join(letter if letter.isprintable() else f"U+{ord(letter):04X}" for letter in string)

@@ -1,0 +1,179 @@
+"""Learns from the corpus what the merging heuristics need: patterns, affixes and lists of characters."""
+
+import collections
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import regex
+
+from cjkseg_beam.methods.base import Arrays
+from cjkseg_beam.methods.plan import Data, Plan, Totals, Value
+from cjkseg_beam.methods.tagging.tags import cuts_after
+from cjkseg_beam.methods.tbl.alphabet import Tagged, printable
+from cjkseg_beam.methods.tbl.known import (
+    FIXED,
+    KNOWN,
+    LONG,
+    NOT_FIRST,
+    NOT_LAST,
+    PREFIX,
+    SHORTEST_ROOT,
+    SUFFIX,
+)
+from cjkseg_beam.methods.tbl.names import name_characters
+from cjkseg_beam.methods.tbl.patterns import (
+    DIGIT_RUNS,
+    NUMERAL_RUNS,
+    REDUPLICATIONS,
+    Spans,
+    collapse_numerals,
+    find_numbers,
+    find_reduplications,
+    find_words,
+    han_among,
+)
+from cjkseg_beam.methods.training import folded_corpus, word_counts
+from cjkseg_beam.text.arrays import CUT, Text
+from cjkseg_beam.text.characters import kinds_of
+from cjkseg_beam.text.trie import build_trie
+from cjkseg_beam.text.utf8 import Strings, from_codes, to_codes
+
+LONGEST_WORD = 32  # Longer words are not listed, which bounds the matches at a character.
+_LONG = 4
+_PHONETIC = regex.compile(r"[\p{Hiragana}\p{Katakana}\p{Latin}ー]+")
+_EVIDENCE = 5  # The occurrences that a pattern needs, and the roots that an affix needs.
+_UNAMBIGUOUS = 0.95  # The share of a numeric pattern's strings that are words, or of an affix's uses as one.
+_USUAL = 0.7  # The same for a reduplication, which is only sought between two cuts.
+_MOSTLY = 0.8  # The same for a long word.
+_FREQUENT = 1e-4  # A frequent character is, by itself, this share of all words.
+_RUN_NAMES = {
+    ord(run): f"<{length}{'+' * (length == len(runs))}{kind}>"
+    for runs, kind in ((DIGIT_RUNS, "d"), (NUMERAL_RUNS, "n"))
+    for length, run in enumerate(runs, 1)
+}
+
+
+class _Candidates(NamedTuple):
+    words: pa.Array
+    counts: np.ndarray
+    numeric_patterns: pa.Array
+    general: np.ndarray  # bool beside the patterns: whether it is more than a word or two with a numeral in
+
+
+def _list_candidates(table: pa.Table) -> _Candidates:
+    table = table.filter(pc.less_equal(pc.utf8_length(table["word"]), LONGEST_WORD))
+    words = table["word"].combine_chunks()
+    codes, offsets = to_codes(words)
+    gaps = np.zeros(len(codes) + 1, np.uint8)
+    gaps[offsets] = CUT
+    symbols, places = collapse_numerals(Text(codes, kinds_of(codes), gaps[:-1]))
+    spelt = pc.value_counts(from_codes(Strings(symbols, np.searchsorted(places, offsets))))
+    numeric = spelt.filter(pc.match_substring_regex(spelt.field("values"), f"[{DIGIT_RUNS}{NUMERAL_RUNS}]"))
+    patterns, spellings = numeric.flatten()
+    has_digits = pc.match_substring_regex(patterns, f"[{DIGIT_RUNS}]").to_numpy(zero_copy_only=False)
+    return _Candidates(words, table["count"].to_numpy(), patterns, has_digits | (spellings.to_numpy() > 2))
+
+
+def _count_fits(shard: Tagged, candidates: _Candidates) -> Totals:
+    """For words, numeric patterns and reduplications, int64[2, each]: strings that fit, and words that do."""
+    text, cuts = shard.text, cuts_after(shard.tags)
+    words_so_far = np.cumsum(cuts)
+
+    def count(spans: Spans, size: int) -> np.ndarray:
+        starts, ends, values = spans
+        whole = (cuts[starts] & cuts[ends] == 1) & (words_so_far[ends] - words_so_far[starts] == 1)
+        return np.stack([np.bincount(chosen, minlength=size) for chosen in (values, values[whole])])
+
+    words, _, patterns, _ = candidates
+    return [
+        count(find_words(build_trie(to_codes(words)), text.codes), len(words)),
+        count(find_numbers(build_trie(to_codes(patterns)), text), len(patterns)),
+        count(find_reduplications(text, cuts), len(REDUPLICATIONS)),
+    ]
+
+
+def _reliable(fits: np.ndarray, share: float) -> np.ndarray:
+    strings, words = fits
+    return (words >= _EVIDENCE) & (words >= share * strings)
+
+
+def unambiguous_suffixes(counts: dict[str, int]) -> set[str]:
+    """Of one or two Han characters: they follow many known roots, and are seldom words alone."""
+    uses, han = collections.defaultdict(list), han_among(set().union(*counts))
+    for word, count in counts.items():
+        for length in (1, 2):
+            if (
+                len(word) >= length + SHORTEST_ROOT
+                and word[:-length] in counts
+                and han.issuperset(word[-length:])
+            ):
+                uses[word[-length:]].append(count)
+    return {
+        suffix
+        for suffix, bound in uses.items()
+        if len(bound) >= _EVIDENCE and sum(bound) >= _UNAMBIGUOUS * (sum(bound) + counts.get(suffix, 0))
+    }
+
+
+def _unproductive(counts: dict[str, int], place: int) -> set[str]:
+    """A word seen once stands in for a new word."""
+    productive = {word[place] for word, count in counts.items() if len(word) == 2 and count == 1}
+    frequent = max(_FREQUENT * sum(counts.values()), _EVIDENCE)
+    return {word for word, count in counts.items() if len(word) == 1 and count >= frequent} - productive
+
+
+def _is_long(word: str) -> bool:
+    """Kana and letters spell sounds, so a short word of them is often part of a longer one."""
+    return len(word) >= _LONG and not _PHONETIC.fullmatch(word)
+
+
+def _choose(candidates: _Candidates, fits: Totals) -> Arrays:
+    word_fits, numeric_fits, reduplication_fits = fits
+    counts = dict(zip(candidates.words.to_pylist(), candidates.counts.tolist(), strict=True))
+    always, mostly = word_fits[1] == word_fits[0], word_fits[1] > _MOSTLY * word_fits[0]
+    backwards = {word[::-1]: count for word, count in counts.items()}
+    lists = {
+        KNOWN: {word for word in counts if len(word) > 1},
+        LONG: {word for word, usual in zip(counts, mostly, strict=True) if usual and _is_long(word)},
+        FIXED: {word for word, fixed in zip(counts, always, strict=True) if fixed and len(word) == 2},
+        PREFIX: {prefix[::-1] for prefix in unambiguous_suffixes(backwards)},
+        SUFFIX: unambiguous_suffixes(counts),
+        NOT_FIRST: _unproductive(counts, 0),
+        NOT_LAST: _unproductive(counts, 1),
+    }
+    words = sorted(set().union(*lists.values()))
+    flags = [sum(flag for flag, listed in lists.items() if word in listed) for word in words]
+    return {
+        "words": pa.array(words, pa.string()),
+        "word_flags": np.array(flags, np.uint8),
+        "numeric_patterns": candidates.numeric_patterns,
+        "numeric_compounds": candidates.general & _reliable(numeric_fits, _UNAMBIGUOUS),
+        "reduplications": _reliable(reduplication_fits, _USUAL),
+        "name_characters": np.array(sorted(map(ord, name_characters(counts))), np.int32),
+    }
+
+
+def learn_word_lists(plan: Plan, data: Data[Tagged]) -> Value[Arrays]:
+    """The arrays of a `Merger`, but for the alphabet's."""
+    candidates = plan.derive(
+        "List words and patterns", _list_candidates, word_counts(plan, folded_corpus(plan))
+    )
+    fits = plan.total("Count the strings that fit them", _count_fits, data, candidates)
+    return plan.derive("Choose patterns and affixes", _choose, candidates, fits)
+
+
+def describe_lists(arrays: Arrays) -> list[str]:
+    """A line for each of the lists that are short enough to read."""
+    words, flags = arrays["words"], arrays["word_flags"]
+    flagged = {"prefixes": PREFIX, "suffixes": SUFFIX, "never first": NOT_FIRST, "never last": NOT_LAST}
+    patterns = pc.filter(arrays["numeric_patterns"], arrays["numeric_compounds"]).to_pylist()
+    lists = {
+        "numbers": [pattern.translate(_RUN_NAMES) for pattern in patterns],
+        "reduplications": list(itertools.compress(REDUPLICATIONS, arrays["reduplications"])),
+        **{name: pc.filter(words, flags & flag != 0).to_pylist() for name, flag in flagged.items()},
+        "name characters": list(map(chr, arrays["name_characters"])),
+    }
+    return [f"{name + ':':16} {' '.join(map(printable, listed)) or 'none'}" for name, listed in lists.items()]
