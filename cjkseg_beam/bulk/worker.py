@@ -17,7 +17,7 @@ from cjkseg_beam.bulk.settings import describe_segmenter
 from cjkseg_beam.corpus.records import json_lines, parquet
 from cjkseg_beam.corpus.records.formats import LINE_READERS
 from cjkseg_beam.corpus.records.source import Rows
-from cjkseg_beam.corpus.records.writers import OUTPUT_FORMATS, count_lines
+from cjkseg_beam.corpus.records.writers import OUTPUT_FORMATS, NotJsonError, count_lines
 from cjkseg_beam.errors import InputError, JobError
 
 
@@ -83,6 +83,8 @@ def write_part(part: Part, run: Run) -> Part:
     try:
         written = dataclasses.replace(part, counts=_reconcile(part, run, folder, *_write(part, run, folder)))
         folder.write(receipt_path(part.path), json.dumps(written.to_json()).encode(), durable=False)
+    except NotJsonError as error:
+        raise InputError(f"{part.source.url}: cannot be written as JSON ({error}); write parquet") from error
     except (InputError, OSError) as error:
         # Either of these would be the real cause.
         check_unchanged(part.source)

@@ -20,6 +20,7 @@ from cjkseg_beam.bulk.settings import ANY_LANGUAGE, describe_segmenter
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.jobs.discover import discover_words
 from cjkseg_beam.jobs.nightly_config import Config
+from cjkseg_beam.jobs.remote_run import is_dry_run
 from cjkseg_beam.jobs.score import score_model
 from cjkseg_beam.jobs.segment import run_plan
 from cjkseg_beam.report.new_words import new_words_text
@@ -102,7 +103,7 @@ class Night:
                 self._list_new_words(plan)
         except BaseException as error:
             self.summary["error"] = str(error) or type(error).__name__
-            with contextlib.suppress(OSError, InputError):  # The first error is the one to report.
+            with contextlib.suppress(OSError, InputError, JobError):  # The first error is the one to report.
                 if self._may_report():
                     self._save()
             raise
@@ -116,7 +117,8 @@ class Night:
         return self._folder.last_job() is not None or not any(map(is_data, self._folder.sizes()))
 
     def _save(self) -> None:
-        storage.write_bytes(self.summary_url, json.dumps(self.summary, indent=2).encode() + b"\n")
+        if not is_dry_run(self._options):
+            storage.write_bytes(self.summary_url, json.dumps(self.summary, indent=2).encode() + b"\n")
 
     def _pass_gate(self, specs: Mapping[str, SegmenterSpec]) -> None:
         failures = []

@@ -9,12 +9,13 @@ from typing import Any
 
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from cjkseg_beam.bulk.folder import MANIFEST, SET_ASIDE, WORK, Folder
+from cjkseg_beam.bulk.folder import MANIFEST, SET_ASIDE, WORK, Folder, plan_path
 from cjkseg_beam.bulk.ledger import summarise
 from cjkseg_beam.bulk.lock import locked
 from cjkseg_beam.bulk.planning import Job, Plan, make_plan
 from cjkseg_beam.bulk.publishing import clear_work
 from cjkseg_beam.errors import JobError
+from cjkseg_beam.jobs.remote_run import is_dry_run
 from cjkseg_beam.jobs.runner import run_pipeline
 from cjkseg_beam.transforms.segment_files import RunPlan
 
@@ -63,7 +64,11 @@ def run_plan(plan: Plan, options: PipelineOptions) -> dict[str, Any]:
         f" ({counted(done, 'file')} already done)" if (done := len(plan.ledger.parts) - len(pending)) else "",
     )
     with _showing_progress(folder, len(pending)):
-        run_pipeline(lambda pipeline: pipeline | "SegmentFiles" >> RunPlan(plan), options)
+        try:
+            run_pipeline(lambda pipeline: pipeline | "SegmentFiles" >> RunPlan(plan), options)
+        finally:
+            if is_dry_run(options):
+                folder.delete([plan_path(plan.run.id)])
     manifest = folder.read_ledger(MANIFEST)
     if manifest is None or manifest.summary is None or manifest.run != plan.run.id:
         raise JobError(f"{folder.url}: the job ended, but its manifest is not there; can the workers see it?")

@@ -6,10 +6,11 @@ import json
 
 import duckdb
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from cjkseg_beam.corpus.schema import sentence_batch
-from tests.bulk.helpers import manifest, rows, set_aside, words_of, write_table
+from tests.bulk.helpers import manifest, rows, set_aside, with_bad_bytes, words_of, write_table
 from tests.support.models import train
 
 SIMPLIFIED = [
@@ -121,6 +122,14 @@ def test_json_lines_out(segment, inbox, out):
         "raw": "/w==",
         "words": ["学校"],
     }
+
+
+@pytest.mark.parametrize(
+    "others", [[with_bad_bytes(["坏"], 0)], [pa.array([2**30], pa.date32())], [pa.array([1]), pa.array([2])]]
+)
+def test_columns_that_json_cannot_hold_are_refused(segment, inbox, others):
+    pq.write_table(pa.table([pa.array(["今天"]), *others], ["text", *"x" * len(others)]), inbox / "a.parquet")
+    assert "a.parquet: cannot be written as JSON" in segment("--output-format", "jsonl", status=2).err
 
 
 def test_spaced_text_out_has_a_line_for_each_row(segment, inbox, out):

@@ -103,6 +103,16 @@ def test_other_columns_are_untouched(segment, inbox, out, kind):
     assert result.schema.metadata == {b"owner": b"us"}
 
 
+def test_sparks_timestamps_stay_as_spark_reads_them(segment, inbox, out):
+    times = [datetime.datetime(2024, 1, 2, 3, 4, 5, 6), datetime.datetime(9999, 12, 31)]
+    table = pa.table({"text": ["今天", "学校"], "when": times})
+    pq.write_table(table, inbox / "a.parquet", use_deprecated_int96_timestamps=True, store_schema=False)
+    segment()
+    assert pq.read_metadata(out / "a.parquet").schema.column(1).physical_type == "INT96"
+    assert pq.read_table(out / "a.parquet", coerce_int96_timestamp_unit="us")["when"].to_pylist() == times
+    assert not pq.read_schema(out / "a.parquet").metadata
+
+
 def test_zero_row_files_and_differing_shards(segment, inbox, out):
     write_table(inbox / "a.parquet", pa.nulls(0))
     write_table(inbox / "b.parquet", ["今天"], extra=[1.5])
@@ -110,6 +120,9 @@ def test_zero_row_files_and_differing_shards(segment, inbox, out):
     segment()
     assert [row["words"] for row in rows(out)] == [["今天"], None]
     assert pq.read_table(out / "b.parquet")["extra"].to_pylist() == [1.5]
+    assert len(pd.read_parquet(out)) == 2
+    found = duckdb.sql(f"select extra, words from read_parquet('{out}/*.parquet', union_by_name = true)")
+    assert found.fetchall() == [(1.5, ["今天"]), (None, None)]
 
 
 @pytest.mark.parametrize("row_group_size", [7, None])

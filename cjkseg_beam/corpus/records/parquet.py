@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from cjkseg_beam import storage
-from cjkseg_beam.corpus.records.source import Columns, Rows, Source
+from cjkseg_beam.corpus.records.source import INT96, Columns, Rows, Source
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.text.utf8 import as_utf8, is_text
 
@@ -119,6 +119,15 @@ def _int96_unit(url: str) -> str:
     return "ns"
 
 
+def _schema(file: pq.ParquetFile) -> pa.Schema:
+    """Spark writes timestamps as INT96, and cannot read the nanoseconds that Arrow would make of them."""
+    leaves = list(map(file.schema.column, range(file.metadata.num_columns)))
+    has_int96 = any(leaf.physical_type == "INT96" for leaf in leaves)
+    if not has_int96 or any(leaf.logical_type.type == "TIMESTAMP" for leaf in leaves):
+        return file.schema_arrow
+    return file.schema_arrow.with_metadata({**(file.schema_arrow.metadata or {}), INT96: b""})
+
+
 def _batch_rows(last: pa.RecordBatch, row: int, starts: np.ndarray) -> int:
     """How many rows to read at `row`. `starts` has the rows, then the bytes, before each row group."""
     # Arrow copies a column's whole dictionary into every batch, so a batch must be worth that.
@@ -134,7 +143,7 @@ def _batch_rows(last: pa.RecordBatch, row: int, starts: np.ndarray) -> int:
 def read(source: Source, start: int, stop: int) -> Iterator[Rows]:
     """Rows `start` to `stop`. The first batch is empty, so that even no rows have a schema."""
     with _explained(source), open_parquet(source.url, _int96_unit(source.url)) as file:
-        yield Rows(pa.RecordBatch.from_pylist([], schema=file.schema_arrow))
+        yield Rows(pa.RecordBatch.from_pylist([], schema=_schema(file)))
         starts = np.cumsum([(0, 0), *_row_groups(file.metadata)], axis=0).T
         groups = np.flatnonzero(np.maximum(starts[0, :-1], start) < np.minimum(starts[0, 1:], stop)).tolist()
         if not groups:

@@ -10,6 +10,8 @@ from cjkseg_beam.errors import InputError
 
 # A column of this name holds each row's own JSON object, which is written out again as it was.
 VERBATIM = "\0json"
+# A key in the metadata of a schema whose timestamps were all stored as INT96, and are to stay so.
+INT96 = b"cjkseg.int96"
 NO_COLUMNS = pa.schema([])
 
 

@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 
 from cjkseg_beam import storage
 from cjkseg_beam.corpus.records.parquet import open_parquet
-from cjkseg_beam.corpus.records.source import VERBATIM
+from cjkseg_beam.corpus.records.source import INT96, VERBATIM
 from cjkseg_beam.text.utf8 import as_utf8
 
 # In spaced text, for a word without a part of speech.
@@ -29,6 +29,10 @@ _OTHER_SCHEMAS = {
     b"iceberg.schema",
     b"huggingface",
 }
+
+
+class NotJsonError(Exception):
+    """Rows that JSON cannot hold."""
 
 
 class Segmented(NamedTuple):
@@ -50,7 +54,9 @@ def _stored_schema(first: Segmented) -> pa.Schema:
     schema = first.batch.schema
     for name, column in first.added.items():
         schema = schema.append(pa.field(name, pa.list_(pa.string()) if _is_encoded(column) else column.type))
-    metadata = {key: value for key, value in (schema.metadata or {}).items() if key not in _OTHER_SCHEMAS}
+    metadata = {
+        key: value for key, value in (schema.metadata or {}).items() if key not in {*_OTHER_SCHEMAS, INT96}
+    }
     return schema.with_metadata(metadata)
 
 
@@ -73,6 +79,7 @@ def _parquet_writer(stream: BinaryIO, first: Segmented, text_column: str) -> pq.
         write_statistics=plain,
         write_batch_size=1 << 14,
         store_schema=False,
+        use_deprecated_int96_timestamps=INT96 in (first.batch.schema.metadata or {}),
     )
     schema = _stored_schema(first)
     writer.add_key_value_metadata(
@@ -115,7 +122,12 @@ def _json_objects(batch: pa.RecordBatch) -> list[str]:
         column.cast(pa.string()) if getattr(column.type, "unit", None) == "ns" else column
         for column in batch.columns
     ]
-    rows = pa.record_batch(columns, names=batch.schema.names).to_pylist()
+    if len(set(batch.schema.names)) < len(columns):
+        raise NotJsonError("two columns have one name")
+    try:
+        rows = pa.record_batch(columns, names=batch.schema.names).to_pylist()
+    except (ValueError, OverflowError) as error:
+        raise NotJsonError(error) from error
     try:
         return list(map(_encode, rows))
     except ValueError:  # JSON has no NaN or infinity.

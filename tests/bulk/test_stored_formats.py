@@ -1,0 +1,77 @@
+"""What version 1 wrote must stay readable. These fixtures are never made again."""
+
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+from cjkseg_beam.bulk.settings import Settings, describe_segmenter
+from cjkseg_beam.jobs import nightly_config
+from cjkseg_beam.jobs.nightly_config import Config, ModelConfig, read_config
+from cjkseg_beam.segmenter_spec import SegmenterSpec
+from tests.bulk.helpers import ROOT, files, manifest, model, rows, set_aside, write_table
+
+FIXTURES = ROOT / "tests/fixtures"
+FOLDERS = ["output-1", "unfinished-output-1"]
+
+
+@pytest.mark.parametrize("name", FOLDERS)
+def test_a_night_builds_on_an_old_folder(cjkseg, inbox, out, name):
+    shutil.copytree(FIXTURES / name, out)
+    write_table(inbox / "day=3/c.parquet", ["今天"])
+    Path("nightly.toml").write_text(f"input = 'in'\noutput = 'out'\nmodel = '{model()}'\nmax_set_aside = 0.5")
+    cjkseg("nightly", "nightly.toml")
+    assert [row["words"] for row in rows(out)] == [
+        ["今天", "我们", "在", "学校"],
+        ["我们", "在", "学校"],
+        ["今天"],
+    ]
+    assert [(file["rows_read"], file["words"]) for file in manifest(out)["files"]] == [(1, 4), (2, 3), (1, 1)]
+    assert [(row["line"], row["reason"]) for row in set_aside(out)] == [(2, "not_text")]
+
+
+@pytest.mark.parametrize("name", FOLDERS)
+def test_overwrite_knows_an_old_folders_files(segment, inbox, out, name):
+    shutil.copytree(FIXTURES / name, out)
+    write_table(inbox / "c.parquet")
+    segment("--overwrite")
+    assert files(out) == ["_manifest.json", "c.parquet"]
+
+
+def test_a_segmenter_keeps_its_digest_so_that_an_upgrade_redoes_nothing():
+    stored = manifest(FIXTURES / "output-1")["segmenters"]["*"]
+    spec = SegmenterSpec(
+        stored["model"], stored["model_digest"], (), None, None, (), tuple(stored["keep_whole"])
+    )
+    assert describe_segmenter(spec)["digest"] == stored["digest"]
+
+
+def test_an_old_config():
+    zh = ModelConfig(
+        "/data/zh.cjkseg",
+        ["/data/dict.txt"],
+        "gbk",
+        ["letters", "addresses"],
+        ["/data/gold.txt"],
+        "spaced",
+        "utf-8",
+        0.9,
+    )
+    assert read_config(FIXTURES / "nightly-1.toml") == Config(
+        inputs=["/data/in"],
+        output="/data/out",
+        reports="/data/reports",
+        models={"zh": zh},
+        settings=Settings("body", "tokens", True, True, False, "jsonl", "csv", "gb18030", "lang"),
+        max_set_aside=0.1,
+        keep_orphans=False,
+        new_words=5,
+        beam_options=["--direct_num_workers=1"],
+    )
+
+
+def test_the_manual_lists_every_key_of_the_config():
+    keys = (ROOT / "docs/nightly.md").read_text().partition("## Keys")[2].partition("\n## ")[0]
+    first_cells = " ".join(re.findall(r"^\| (.+?) \|", keys, re.MULTILINE))
+    assert set(re.findall(r"`(\w+)`", first_cells)) == set(nightly_config._KEYS)
