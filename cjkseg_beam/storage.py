@@ -4,6 +4,7 @@ A local path is also its own URL: the absolute path, with no `file://`.
 """
 
 import contextlib
+import datetime
 import functools
 import glob
 import gzip
@@ -178,8 +179,10 @@ def _describe(fs: Any, name: str, relative: str, details: Any) -> FileInfo:
         if not stat.S_ISREG(status.st_mode):
             raise InputError(f"{name}: is a pipe or device, which can be read only once; save it to a file")
         return FileInfo(name, relative, status.st_size, str(status.st_mtime_ns))
-    stamp = next((str(details[key]) for key in _STAMP_KEYS if details.get(key)), "")
-    return FileInfo(fs.unstrip_protocol(name), relative, details["size"] or 0, stamp.strip('"'))
+    stamp = next((details[key] for key in _STAMP_KEYS if details.get(key)), "")
+    if isinstance(stamp, datetime.datetime):  # A store may give one time as a number in a listing.
+        stamp = stamp.timestamp()
+    return FileInfo(fs.unstrip_protocol(name), relative, details["size"] or 0, str(stamp).strip('"'))
 
 
 def _expand_one(path: str) -> list[FileInfo]:

@@ -30,6 +30,7 @@ def test_a_path_is_a_file_folder_or_glob(root, path, found):
     files = storage.expand([f"{root}/{path}"] * 2)
     assert [file.relative for file in files] == found
     assert [storage.read_bytes(file.url).decode() for file in files] == found
+    assert [storage.expand(file.url)[0].stamp for file in files] == [file.stamp for file in files]
 
 
 @pytest.mark.parametrize("path", ["missing", "in/*.csv"])
