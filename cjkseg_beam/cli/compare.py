@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="for the methods that use one",
     )
     add("--lexicon-encoding", metavar="NAME", help="the lexicon's encoding (default: detected)")
-    add("--learning-curve", action="store_true", help="also train on 1/4, 1/16 and 1/64 of the corpus")
+    add("--learning-curve", action="store_true", help="also train on 1/4, 1/16, 1/64 and 1/256 of the corpus")
     add("--format", choices=FORMATS, help="the format of both corpora (default: detected)")
     add("--encoding", metavar="NAME", help="the encoding of both corpora (default: detected)")
 

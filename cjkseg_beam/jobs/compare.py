@@ -1,24 +1,29 @@
 """The job that compares methods, and the folder that it leaves."""
 
 import dataclasses
+import functools
+import gc
 import logging
 import posixpath
 from collections.abc import Sequence
 
 import apache_beam as beam
+import pyarrow as pa
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from cjkseg_beam import storage
 from cjkseg_beam.corpus.reading import CorpusFile, check_trainable, read_corpus
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.jobs.runner import run_for_result
+from cjkseg_beam.jobs.runner import is_local, run_for_result
 from cjkseg_beam.jobs.train import check_writable
 from cjkseg_beam.methods import find_method
+from cjkseg_beam.methods.counting import CountingMethod
 from cjkseg_beam.report.comparison import FILES, model_file
 from cjkseg_beam.scoring import comparison
 from cjkseg_beam.scoring.comparison import Comparison, Trial
 from cjkseg_beam.transforms.compare import TryMethods
 from cjkseg_beam.transforms.read import ReadCorpus
+from cjkseg_beam.transforms.train import lexicon_reader
 
 logger = logging.getLogger(__name__)
 
@@ -51,45 +56,70 @@ def _check(contest: Contest) -> None:
                 )
 
 
-def _try_methods(contest: Contest, share: float, options: PipelineOptions) -> Trial:
+def _jobs(methods: Sequence[str], options: PipelineOptions) -> list[Sequence[str]]:
+    """The methods of each job.
+
+    The local runner keeps every epoch in memory until its job ends, so there a method that learns in passes
+    has a job of its own. The counting methods always share one, and so their counts.
+    """
+    if not is_local(options):
+        return [methods]
+    counting = [method for method in methods if isinstance(find_method(method), CountingMethod)]
+    return [job for job in (counting, *([method] for method in methods if method not in counting)) if job]
+
+
+def _run_job(contest: Contest, attempt: TryMethods, options: PipelineOptions) -> Trial:
     def build(pipeline: beam.Pipeline) -> beam.PCollection:
         train = pipeline | "Read training" >> ReadCorpus(contest.train)
         test = pipeline | "Read test" >> ReadCorpus(contest.test)
-        return (train, test) | TryMethods(contest.methods, contest.lexicon, contest.lexicon_encoding, share)
+        return (train, test) | attempt
 
-    portion = "the corpus" if share == 1 else f"1/{1 / share:.0f} of the corpus"
-    logger.info("Training %s on %s", ", ".join(contest.methods), portion)
+    portion = "" if attempt.share == 1 else f" on 1/{1 / attempt.share:.0f} of the corpus"
+    logger.info("Training %s%s", ", ".join(attempt.methods), portion)
     trial: Trial = run_for_result(build, options)
+    for method, model in trial.models.items():
+        model.save(posixpath.join(contest.output, model_file(method)))
+    # The local runner's copies of each step's result lie in reference cycles.
+    gc.collect()
+    pa.default_memory_pool().release_unused()
     return trial
 
 
 def compare_methods(contest: Contest, options: PipelineOptions) -> Comparison:
-    """Trains, scores and times the methods, and writes the models and the reports.
-
-    Each point of a learning curve is a job of its own, so that the curve needs no more memory.
-    """
+    """Trains, scores and times the methods, and writes the models and the reports."""
     _check(contest)
     texts = comparison.speed_text(read_corpus(contest.test))
     if not len(texts):
         raise InputError(f"{contest.test[0].source}: the test corpus is empty; give segmented sentences")
-    full = _try_methods(contest, 1, options)
-    for method, model in full.models.items():
-        model.save(posixpath.join(contest.output, model_file(method)))
-    shares = comparison.curve_shares(full.sentences) if contest.learning_curve else []
-    if contest.learning_curve and not shares:
-        logger.warning("No learning curve: %d training sentences are too few", full.sentences)
-    smaller = [_try_methods(contest, share, options) for share in shares]
+    read_lexicon = lexicon_reader(contest.lexicon, contest.lexicon_encoding)
+
+    def try_methods(share: float) -> Trial:
+        attempts = (TryMethods(methods, read_lexicon, share) for methods in _jobs(contest.methods, options))
+        return functools.reduce(Trial.joined, (_run_job(contest, attempt, options) for attempt in attempts))
+
+    full = try_methods(1)
     logger.info("Timing the models")
     speeds = comparison.measure_speeds(full.models, texts)
-    result = Comparison(
-        train=[file.source for file in contest.train],
-        test=[file.source for file in contest.test],
-        lexicon=list(contest.lexicon),
-        training_sentences=full.sentences,
-        training_words=full.words,
-        speed_characters=comparison.count_characters(texts),
-        results=comparison.rank_results(full, smaller, speeds, bool(contest.lexicon)),
-    )
-    for name, content in FILES.items():
-        storage.write_bytes(posixpath.join(contest.output, name), content(result))
-    return result
+
+    def publish(smaller: list[Trial]) -> Comparison:
+        result = Comparison(
+            train=[file.source for file in contest.train],
+            test=[file.source for file in contest.test],
+            lexicon=list(contest.lexicon),
+            training_sentences=full.sentences,
+            training_words=full.words,
+            speed_characters=comparison.count_characters(texts),
+            results=comparison.rank_results(full, smaller, speeds, bool(contest.lexicon)),
+        )
+        for name, content in FILES.items():
+            storage.write_bytes(posixpath.join(contest.output, name), content(result))
+        return result
+
+    # Before the curve too, so that stopping it loses nothing else.
+    result = publish([])
+    if not contest.learning_curve:
+        return result
+    if not (shares := comparison.curve_shares(full.sentences)):
+        logger.warning("No learning curve: %d training sentences are too few", full.sentences)
+        return result
+    return publish([try_methods(share) for share in shares])

@@ -18,7 +18,7 @@ from cjkseg_beam.segmenter import Segmenter
 
 SPEED_CHARACTERS = 500_000
 _SPEED_ROUNDS = 7
-_CURVE_SHARES = (1 / 64, 1 / 16, 1 / 4)
+_CURVE_SHARES = (1 / 256, 1 / 64, 1 / 16, 1 / 4)
 _CURVE_SENTENCES = 16  # The fewest, on average, for a point on the curve.
 
 
@@ -30,6 +30,14 @@ class Trial(NamedTuple):
     evaluations: dict[str, Evaluation]
     training_seconds: dict[str, float]
     models: dict[str, Model]
+
+    def joined(self, other: "Trial") -> "Trial":
+        """With the methods of another trial on the same corpora."""
+        return self._replace(
+            evaluations=self.evaluations | other.evaluations,
+            training_seconds=self.training_seconds | other.training_seconds,
+            models=self.models | other.models,
+        )
 
 
 class CurvePoint(NamedTuple):

@@ -1,6 +1,6 @@
 """Trains several methods on one corpus and evaluates them on another, in one pipeline."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,6 @@ from cjkseg_beam.scoring.evaluation import Evaluation, evaluate
 from cjkseg_beam.segmenter import Segmenter
 from cjkseg_beam.transforms.score import add_evaluations, predict
 from cjkseg_beam.transforms.timed_plan import TimedPlan
-from cjkseg_beam.transforms.train import training_plan
 
 
 @dataclass(eq=False, repr=False)
@@ -25,18 +24,20 @@ class TryMethods(beam.PTransform):
     """
 
     methods: Sequence[str]
-    lexicon: Sequence[str] = ()
-    lexicon_encoding: str | None = None
+    read_lexicon: Callable[[], pa.Array | None]
     share: float = 1.0
 
     def __post_init__(self) -> None:
         super().__init__()
 
-    def expand(self, corpora: tuple[beam.PCollection, beam.PCollection]) -> beam.PCollection:
+    def expand(self, corpora: Any) -> beam.PCollection:
         train, test = corpora
         train |= "Take share" >> beam.FlatMap(_take_share, self.share)
-        plan: Any = training_plan(train, self.lexicon, self.lexicon_encoding, plan_type=TimedPlan)
-        models = {method: plan_model(plan, method, {}) for method in self.methods}
+        plan = TimedPlan(train, self.read_lexicon)
+        models = {}
+        for method in self.methods:
+            plan.owner = method
+            models[method] = plan_model(plan, method, {})
         evaluations = (
             [
                 test | f"Evaluate {method}" >> beam.Map(_evaluate, AsSingleton(model.handle))

@@ -91,7 +91,7 @@ class ScoreSegmentation(beam.PTransform):
 class _PairPredictions(beam.PTransform):
     """(gold, predicted) batches -> Alignments. Gives none until every sentence is known to be paired."""
 
-    def expand(self, sides: tuple[beam.PCollection, beam.PCollection]) -> beam.PCollection:
+    def expand(self, sides: Any) -> beam.PCollection:
         gold, predicted = sides
         dealt = (
             gold | "DealGold" >> beam.FlatMap(deal_sentences),

@@ -43,6 +43,9 @@ class TimedPlan(BeamPlan):
     """Times the steps' own functions: not reading, shuffling or compiling."""
 
     def __init__(self, batches: beam.PCollection, read_lexicon: Callable[[], pa.Array | None]) -> None:
+        self.owner = (
+            ""  # Goes before the labels of the steps declared next, so that progress names the method.
+        )
         self._times: list[beam.PCollection] = []
         self._behind: dict[int, set[int]] = {}  # By a handle's id: the steps that lead to it.
         super().__init__(batches, read_lexicon)
@@ -62,7 +65,7 @@ class TimedPlan(BeamPlan):
 
     def _once(self, step: Step, label: str, *args: Any) -> Any:
         first = len(self._times)
-        handle = super()._once(step, label, *args)
+        handle = super()._once(step, f"{self.owner}: {label}" if self.owner else label, *args)
         inputs = (self._behind.get(id(arg.handle), ()) for arg in args if isinstance(arg, Value | Data))
         self._behind.setdefault(id(handle), set(range(first, len(self._times))).union(*inputs))
         return handle
