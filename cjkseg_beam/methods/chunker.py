@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numba import uint64
 
 from cjkseg_beam.counts.tables import count_rows
 from cjkseg_beam.jit import at, inline, kernel
@@ -84,7 +85,7 @@ def _hash_window(symbols: np.ndarray, centre: int, bits: int, members: np.ndarra
         for offset in range(_WIDTH):
             place = row * _WIDTH + offset
             mixed = scramble(((place + 1) << CODE_BITS + 1) + symbols[at(row), at(centre + offset - PADDING)])
-            members[at(place)] = scramble(mixed ^ mixed >> np.uint64(32)) >> np.uint64(64 - bits)
+            members[at(place)] = scramble(mixed ^ mixed >> uint64(32)) >> uint64(64 - bits)
 
 
 @kernel

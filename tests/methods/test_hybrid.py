@@ -12,8 +12,9 @@ from cjkseg_beam import Segmenter
 from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.methods.hybrid import METHOD
-from cjkseg_beam.methods.hybrid.counting import MOST_STATES
+from cjkseg_beam.methods.hybrid.counting import MOST_STATES, STATE_BITS
 from cjkseg_beam.methods.tagging.character_model import CharacterModel
+from cjkseg_beam.text import windows
 from cjkseg_beam.text.arrays import PADDING
 from tests.support.exhaustive import all_cuts, short_text
 from tests.support.models import train
@@ -167,6 +168,19 @@ def test_a_lexicon_adds_words_without_tags():
     model = train("hybrid", [batch(NEWS)], lexicon)
     assert columns(model, sentence)[2:] == [("量子ＤＮＡ力学", None), ("历史", "n")]
     assert "words from a lexicon alone: 1" in METHOD.describe(model.arrays)
+
+
+@pytest.mark.parametrize(("lexicon", "count"), [(None, 0), (["甲骨"], 1)])
+def test_a_word_seen_once_is_counted_whole_only_if_the_lexicon_has_it(lexicon, count):
+    arrays = train("hybrid", [batch(NEWS)], lexicon).arrays
+    entries = arrays["entry_tokens"] >> STATE_BITS == arrays["words"].index("甲骨").as_py()
+    assert arrays["entry_counts"][entries].tolist() == [count]
+
+
+def test_tags_a_row_longer_than_a_window(monkeypatch):
+    model, row = train("hybrid", [batch(NEWS)]), "这项研究很新" * 200
+    monkeypatch.setattr(windows, "WINDOW", 301)
+    assert columns(model, row) == NEWS[1] * 200
 
 
 def test_states_are_induced_on_request_or_unless_every_sentence_is_tagged():

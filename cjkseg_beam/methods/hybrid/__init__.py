@@ -18,6 +18,7 @@ import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam.methods.base import Arrays, Method, Paper, setting
+from cjkseg_beam.methods.counting import plan_lexicon
 from cjkseg_beam.methods.hybrid import counting
 from cjkseg_beam.methods.hybrid.counting import FIRST_WORD_STATE, MOST_STATES, STATE_BITS, STATE_MASK
 from cjkseg_beam.methods.hybrid.estimation import build_tables, estimate
@@ -96,7 +97,7 @@ def _train(plan: Plan, settings: Settings) -> Value[Arrays]:
         plan, classes, 1 if settings.states == "given" else settings.passes, settings.seed
     )
     words = plan.derive(
-        "Choose known words", counting.choose_vocabulary, word_counts(plan, corpus), plan.lexicon
+        "Choose known words", counting.choose_vocabulary, word_counts(plan, corpus), plan_lexicon(plan)
     )
     induced = plan.derive("Drop unlikely states", keep_likeliest, passes[-1], settings.word_states)
     labelled = plan.map("Assign states", counting.label_words, corpus, words, tags, symbols, induced)

@@ -17,7 +17,6 @@ from cjkseg_beam.methods.plan import Totals
 from cjkseg_beam.methods.shards import Shard
 from cjkseg_beam.methods.tagging.tags import BEGIN, END, INSIDE, SINGLE, TAGS
 from cjkseg_beam.methods.words.baum_welch import Symbols, expect, maximise, read_tokens
-from cjkseg_beam.text.arrays import fold
 from cjkseg_beam.text.utf8 import to_codes
 
 STATE_BITS = 8
@@ -72,9 +71,9 @@ def choose_tags(counts: pa.Table, states: str) -> pa.Array:
 
 
 def choose_vocabulary(counts: pa.Table, lexicon: pa.Array | None) -> Vocabulary:
-    """Words seen once are split into characters, unless the lexicon would have known them."""
+    """Words seen once are split into characters, unless the folded lexicon would have known them."""
     words, once = counts["word"].combine_chunks(), counts["count"].to_numpy() == 1
-    listed = pa.array([], pa.string()) if lexicon is None else pc.unique(fold(lexicon)).sort()
+    listed = pa.array([], pa.string()) if lexicon is None else lexicon
     others = listed.filter(pc.invert(pc.is_in(listed, value_set=words)))
     if len(words) + len(others) > MOST_WORDS:
         raise InputError(

@@ -22,9 +22,7 @@ class Tables(NamedTuple):
     emissions: np.ndarray  # float32[entries]: P(w | t)
     character_counts: np.ndarray  # float32[codes + 1]: in split words; the last is for all higher codes
     state_counts: np.ndarray  # float32[states]
-    transitions: (
-        np.ndarray
-    )  # float32[t_i-2, t_i-1, t_i]: what P(w | t) is multiplied by in the first three terms
+    transitions: np.ndarray  # float32[t_i-2, t_i-1, t_i]: the factor of P(w | t) in the first three terms
     pairs: Pairs  # The fourth term.
 
 
@@ -99,10 +97,8 @@ def _transitions(trigrams: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return counts / np.maximum(counts.sum(axis=-1, keepdims=True), 1)
 
     unigrams = np.maximum(trigrams.sum(axis=(0, 1)), UNSEEN)
-    orders = (unigrams, trigrams.sum(axis=0), trigrams)
-    return sum(weight * given(counts) for weight, counts in zip(weights, orders, strict=True)).astype(
-        np.float32
-    )
+    mixed = weights[0] * given(unigrams) + weights[1] * given(trigrams.sum(axis=0))
+    return (mixed + weights[2] * given(trigrams)).astype(np.float32)
 
 
 def build_tables(arrays: Arrays) -> Tables:
@@ -130,6 +126,6 @@ def build_tables(arrays: Arrays) -> Tables:
         emissions=(known_counts / state_counts[known & STATE_MASK]).astype(np.float32),
         character_counts=np.maximum(np.append(characters, 0), UNSEEN).astype(np.float32),
         state_counts=state_counts.astype(np.float32),
-        transitions=_transitions(trigrams, weights[:3]),
+        transitions=_transitions(trigrams, weights),
         pairs=build_pairs(pairs[firsts], weights[3] * pair_counts / _sums(previous[firsts], pair_counts)),
     )

@@ -7,6 +7,7 @@ cache. So a bitmap that does fit answers first, and the table holds the probabil
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.text.hashing import MISSING, HashTable, build_table, find, scramble
@@ -30,7 +31,7 @@ def pair_keys(previous: np.ndarray, tokens: np.ndarray) -> np.ndarray:
 @inline
 def _place(bitmap: np.ndarray, key: int) -> tuple[int, int]:
     """A key's byte, and the mask of its bit there."""
-    hashed = np.int64(scramble(key) >> np.uint64(32))
+    hashed = int64(scramble(key) >> np.uint64(32))
     return hashed >> 3 & len(bitmap) - 1, 1 << (hashed & 7)
 
 

@@ -8,6 +8,7 @@ instead, to make the best 1. Any path can go on, through characters, so no beam 
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.methods.hybrid.counting import EDGE, STATE_BITS, STATE_MASK
@@ -44,7 +45,7 @@ def _add_node(
     if size == _FULL or size + stop - path > len(paths):
         return _FULL
     while path < stop:
-        previous = np.int64(paths[at(path)].token)
+        previous = int64(paths[at(path)].token)
         last = previous & STATE_MASK
         if ends_word(last) != starts_word(state):
             path += 1
@@ -105,14 +106,14 @@ def _search(
 ) -> bool:
     """Fills `tokens`. Returns False if the chart has too little room."""
     codes, _, gaps = text
-    size = np.int64(0)
+    size = int64(0)
     for i in range(PADDING, len(codes)):
         if codes[i - 1] == PAD:
             size = _open_sentence(chart, i)
             if codes[i] == PAD:
                 continue
         if codes[i] == PAD:
-            size = _add_node(chart, tables, size, i, np.int64(EDGE), 1.0, 1.0)
+            size = _add_node(chart, tables, size, i, int64(EDGE), 1.0, 1.0)
         else:
             count = tables.character_counts[min(codes[i], len(tables.character_counts) - 1)]
             for tag in range(TAGS):
@@ -120,10 +121,10 @@ def _search(
                     emission = np.float64(positions[i, tag] * count / tables.state_counts[tag])
                     size = _add_node(chart, tables, size, i, codes[i] << STATE_BITS | tag, emission, 1.0)
             for node in range(lattice.offsets[i], lattice.offsets[i + 1]):
-                start, word = np.int64(lattice.starts[node]), lattice.words[node]
+                start, word = int64(lattice.starts[node]), lattice.words[node]
                 scale = np.exp(min(chart.log_scales[start] - chart.log_scales[i], _LARGEST_LOG))
                 for entry in range(tables.entries[word], tables.entries[word + 1]):
-                    token, emission = np.int64(tables.tokens[entry]), np.float64(tables.emissions[entry])
+                    token, emission = int64(tables.tokens[entry]), np.float64(tables.emissions[entry])
                     size = _add_node(chart, tables, size, start, token, emission, scale)
         if size == _FULL:
             return False

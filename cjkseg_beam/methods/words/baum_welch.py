@@ -65,7 +65,7 @@ class Induced(NamedTuple):
     passes: list[Value[Totals]]  # The `Expectations` of each.
 
 
-def with_edges(values: np.ndarray, sentences: pa.RecordBatch, edge: int) -> np.ndarray:
+def _with_edges(values: np.ndarray, sentences: pa.RecordBatch, edge: int) -> np.ndarray:
     """Values beside the batch's flattened words, with `edge` put before each sentence and after the last."""
     ends = np.cumsum(pc.list_value_length(sentences["words"]).to_numpy())
     return np.insert(values, np.concatenate(([0], ends)), edge)
@@ -73,7 +73,7 @@ def with_edges(values: np.ndarray, sentences: pa.RecordBatch, edge: int) -> np.n
 
 def read_tokens(shard: Shard, symbols: Symbols) -> Tokens:
     """The symbols of a folded shard."""
-    found = with_edges(symbols.find(shard.sentences["words"].flatten()), shard.sentences, EDGE)
+    found = _with_edges(symbols.find(shard.sentences["words"].flatten()), shard.sentences, EDGE)
     return Tokens(found, np.flatnonzero(found == EDGE))
 
 
@@ -199,10 +199,8 @@ def _choose_symbols(words: pa.Table, sentences: Totals) -> Symbols:
 
 
 def _deal_classes(symbols: Symbols, classes: int, seed: int) -> Totals:
-    generator, size = (
-        np.random.RandomState(seed),
-        len(symbols.counts),
-    )  # Its stream is the same in every numpy.
+    generator = np.random.RandomState(seed)  # Its stream is the same in every numpy.
+    size = len(symbols.counts)
     shares = np.zeros((size, classes + 1))
     shares[:, :-1] = generator.uniform(0.5, 1.5, (size, classes)) * _FIRST_DOUBT / classes
     shares[np.arange(size), generator.randint(classes, size=size)] += 1 - _FIRST_DOUBT

@@ -7,6 +7,7 @@ best paths that differ in their cuts. That is exact: a path outside them could b
 from typing import NamedTuple
 
 import numpy as np
+from numba import uint64
 
 from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.methods.tagging.tags import BEGIN, END, INSIDE, SINGLE, TAGS
@@ -29,7 +30,7 @@ class LogHmm(NamedTuple):
 
 
 @inline
-def _offer(best: np.ndarray, score: float, cuts: int, start: int, before: int) -> None:
+def _offer(best: np.ndarray, score: float, cuts: np.uint64, start: int, before: int) -> None:
     """Ranks a path that beats the last of the sorted `best`. Of two with the same cuts, the better stays."""
     place = len(best) - 1
     for rank in range(len(best) - 1):
@@ -54,7 +55,7 @@ def _add_word(entering: np.ndarray, emissions: np.ndarray, start: int, ended: np
             score = path.score + emissions[at(state)]
             if score <= ended[at(state), at(depth - 1)].score:
                 break
-            cuts = scramble((path.cuts ^ path.cuts >> np.uint64(32)) + np.uint64(start + 1))
+            cuts = scramble((path.cuts ^ path.cuts >> uint64(32)) + uint64(start + 1))
             _offer(ended[at(state)], score, cuts, start, path.before)
 
 
