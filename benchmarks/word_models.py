@@ -20,6 +20,7 @@ from cjkseg_beam.model import Model
 
 Corpus = list[pa.RecordBatch]
 _TIMED_SENTENCES = 500
+_LIKELIHOOD_HEADER = ["Classes", "Log likelihood a token, first pass", "Last pass", "Smallest change"]
 
 
 def _seconds(run: Callable[[], object]) -> float:
@@ -58,15 +59,11 @@ def _tagging(model: Model, test: Corpus) -> list[float]:
     return [float(right[among].mean()) for among in (tagged, seen, slice(None))]
 
 
-def _likelihood_row(plan: Plan, classes: int, passes: int) -> Sequence[object]:
-    symbols, steps = induce_classes(plan, classes, passes)
+def _likelihood_row(plan: Plan, model: Model) -> Sequence[object]:
+    classes = model.settings["classes"]
+    symbols, steps = induce_classes(plan, classes, model.settings["passes"])
     each = np.array([log_likelihood(step.handle) for step in steps]) / symbols.handle.counts.sum()
     return classes, f"{each[0]:.3f}", f"{each[-1]:.3f}", f"{np.diff(each).min():+.5f}"
-
-
-def _print_likelihoods(plan: Plan, models: Sequence[Model]) -> None:
-    rows = (_likelihood_row(plan, model.settings["classes"], model.settings["passes"]) for model in models)
-    print_table(["Classes", "Log likelihood a token, first pass", "Last pass", "Smallest change"], rows)
 
 
 def hybrid_tables(plan: Plan, test: Corpus, lexicon_plan: Plan | None) -> None:
@@ -80,7 +77,7 @@ def hybrid_tables(plan: Plan, test: Corpus, lexicon_plan: Plan | None) -> None:
         models["with the lexicon"] = train(lexicon_plan, "hybrid")
 
     def rows() -> Iterator[Sequence[object]]:
-        for name, model in {**models, "`maxent`": train(plan, "maxent")}.items():
+        for name, model in models.items():
             found = score(model, test)
             yield (
                 name,
@@ -101,20 +98,21 @@ def hybrid_tables(plan: Plan, test: Corpus, lexicon_plan: Plan | None) -> None:
         print_table(
             ["Of words cut right and tagged", "Of known words", "Of all words"], [_tagging(first, test)]
         )
-    _print_likelihoods(plan, [induced])
+    print_table(_LIKELIHOOD_HEADER, [_likelihood_row(plan, induced)])
 
 
-def chunker_tables(new_plan: Callable[[], Plan], test: Corpus) -> None:
+def chunker_tables(new_plan: Callable[[], Plan], test: Corpus, deepest: int) -> None:
     """The chunker's gain over `class-hmm` by classes and n, and Baum-Welch's likelihood."""
-    plan = new_plan()
-    hmms = [train(plan, "class-hmm", classes=classes) for classes in (5, 10)]
+    likelihoods = []
 
     def rows() -> Iterator[Sequence[object]]:
-        for hmm in hmms:
-            classes, base = hmm.settings["classes"], score(hmm, test).f1 or 0.0
-            for depth in range(5):
-                # A plan keeps the weights of every epoch, so each chunker gets its own.
-                model = train(new_plan(), "chunker", classes=classes, n_best=depth) if depth else hmm
+        for classes in (5, 10):
+            plan = new_plan()  # A plan keeps the weights of every epoch, so one is not used for all.
+            hmm = train(plan, "class-hmm", classes=classes)
+            likelihoods.append(_likelihood_row(plan, hmm))
+            base = score(hmm, test).f1 or 0.0
+            for depth in range(deepest + 1):
+                model = train(plan, "chunker", classes=classes, n_best=depth) if depth else hmm
                 found = score(model, test)
                 gain = f"{100 * ((found.f1 or 0.0) - base):+.2f}" if depth else ""
                 scores = found.recall, found.precision, found.f1, gain, found.oov_recall
@@ -124,7 +122,7 @@ def chunker_tables(new_plan: Callable[[], Plan], test: Corpus) -> None:
         ["Method", "Classes", "n", "Recall", "Precision", "F1", "Gain", "Unknown recall", "Times jieba"],
         rows(),
     )
-    _print_likelihoods(plan, hmms)
+    print_table(_LIKELIHOOD_HEADER, likelihoods)
 
 
 def main() -> None:
@@ -134,10 +132,11 @@ def main() -> None:
     parser.add_argument(
         "--lexicon", nargs="+", metavar="FILE", help="for one more row of the hybrid's tables"
     )
+    parser.add_argument("--n-best", type=int, default=4, metavar="N", help="the chunker's largest n")
     args = parser.parse_args()
     jieba.setLogLevel(logging.ERROR)
     if args.method == "chunker":
-        chunker_tables(lambda: plan_for(args.train), load(args.test))
+        chunker_tables(lambda: plan_for(args.train), load(args.test), args.n_best)
     else:
         lexicon_plan = plan_for(args.train, read_lexicon(args.lexicon)) if args.lexicon else None
         hybrid_tables(plan_for(args.train), load(args.test), lexicon_plan)
