@@ -15,7 +15,7 @@ TAKES_BEAM_OPTIONS = True
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
-        "corpus", nargs="+", metavar="CORPUS", help="a file, folder, glob, URL, or a name like pku-1998:train"
+        "corpus", nargs="*", metavar="CORPUS", help="a file, folder, glob, URL, or a name like pku-1998:train"
     )
     add("--model", required=True, metavar="FILE", help="where to write the model")
     add("--method", default=DEFAULT_METHOD, help=f"{', '.join(METHODS)} (default: {DEFAULT_METHOD})")
@@ -25,6 +25,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--set", action="append", default=[], metavar="NAME=VALUE", help="a method's setting; may be repeated"
     )
     add("--seed", type=int, help="for the methods that draw random numbers")
+    add("--save-counts", metavar="DIR", help="also keep the corpus's counts, as Parquet")
+    add(
+        "--counts",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="DIR",
+        help="saved counts, instead of a corpus",
+    )
     add("--format", choices=FORMATS, help="the corpus's format (default: detected)")
     add("--encoding", metavar="NAME", help="the corpus's encoding (default: detected)")
 
@@ -43,13 +52,29 @@ def _settings(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.counts and args.beam_args:
+        raise InputError(
+            f"unknown option {args.beam_args[0]}; --counts runs no Beam job, so takes none of Beam's"
+        )
+    if args.corpus and args.counts:
+        raise InputError("give a corpus or --counts, not both; count the corpus first, with --save-counts")
+    if not (args.corpus or args.counts):
+        raise InputError("no corpus was given; name one before the options, or see 'cjkseg train --help'")
+
     from cjkseg_beam.jobs.runner import pipeline_options
-    from cjkseg_beam.jobs.train import Training, train_model
+    from cjkseg_beam.jobs.train import Training, train_from_counts, train_model
     from cjkseg_beam.transforms.read import ReadCorpus
 
     started, options = time.monotonic(), pipeline_options(args.beam_args)
-    training = Training(args.model, args.method, _settings(args), args.lexicon, args.lexicon_encoding)
-    model = train_model(ReadCorpus(args.corpus, args.format, args.encoding), training, options)
+    training = Training(
+        args.model, args.method, _settings(args), args.lexicon, args.lexicon_encoding, args.save_counts
+    )
+    if args.corpus:
+        model = train_model(ReadCorpus(args.corpus, args.format, args.encoding), training, options)
+    else:
+        model = train_from_counts(args.counts, training)
+    if args.save_counts:
+        print(f"Wrote counts to {args.save_counts}")
     print(
         f"Wrote {args.model}: {model.method}, {len(model.vocabulary):,} training words, "
         f"{len(model.data) / 1e6:.2f} MB, in {time.monotonic() - started:.0f} s"

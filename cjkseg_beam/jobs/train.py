@@ -9,16 +9,19 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import apache_beam as beam
+import pyarrow as pa
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from cjkseg_beam import storage
 from cjkseg_beam.corpus.reading import check_trainable, find_corpus
+from cjkseg_beam.counts.saved import COUNTS, SavedCounts, check_destination, files_of, save_counts
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.jobs.runner import run_for_result
-from cjkseg_beam.methods import DEFAULT_METHOD
+from cjkseg_beam.methods import DEFAULT_METHOD, METHODS, find_method
+from cjkseg_beam.methods.counting import CountingMethod, Tables, fold_lexicon, plan_counts, plan_lexicon
 from cjkseg_beam.model import Model, plan_model
 from cjkseg_beam.transforms.read import ReadCorpus
-from cjkseg_beam.transforms.train import check_request, training_plan
+from cjkseg_beam.transforms.train import check_request, lexicon_reader, training_plan
 
 logger = logging.getLogger(__name__)
 
@@ -32,6 +35,7 @@ class Training:
     settings: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     lexicon: Sequence[str] = ()
     lexicon_encoding: str | None = None
+    save_counts: str | None = None  # A folder.
 
 
 def _try_writing_beside(url: str) -> None:
@@ -69,19 +73,60 @@ def _publish(model: Model, path: str) -> None:
         raise JobError(f"{path}: the store did not keep the model as it was written; train again")
 
 
+def _check(training: Training, corpus_urls: Sequence[str] = (), count_folders: Sequence[str] = ()) -> None:
+    lexicon_urls = [file.url for file in storage.expand(training.lexicon)] if training.lexicon else []
+    outputs = []
+    if training.save_counts is not None:
+        check_writable(check_destination(training.save_counts, count_folders))
+        outputs = [training.save_counts]
+    if storage.absolute(training.model) in map(storage.absolute, outputs):
+        raise InputError(f"{training.model}: is both the model and the folder of counts; give each a path")
+    counts_urls = files_of([*outputs, *count_folders])
+    check_writable(training.model, [*lexicon_urls, *corpus_urls, *counts_urls])
+
+
+def _with_counts(model: Model, lexicon: pa.Array | None, *tables: pa.Table) -> tuple[Model, Tables, Any]:
+    return model, dict(zip(COUNTS, tables, strict=True)), lexicon
+
+
 def train_model(corpus: ReadCorpus, training: Training, options: PipelineOptions) -> Model:
     """Trains and saves a model. It is saved only once it has arrived whole, so a failure changes nothing."""
     check_request(training.method, training.settings, bool(training.lexicon))
-    lexicon_files = [file.url for file in storage.expand(training.lexicon)] if training.lexicon else []
-    files = find_corpus(corpus.paths, corpus.format, corpus.encoding)
-    check_writable(training.model, [*lexicon_files, *(file.url for file in files)])
+    files = find_corpus(corpus.paths, corpus.format, corpus.encoding, corpus.words_column)
+    _check(training, [file.url for file in files])
     check_trainable(files)
 
     def build(pipeline: beam.Pipeline) -> beam.PCollection:
         plan = training_plan(pipeline | ReadCorpus(files), training.lexicon, training.lexicon_encoding)
         logger.info("Training %s", training.method)
-        return plan_model(plan, training.method, training.settings).handle
+        model = plan_model(plan, training.method, training.settings)
+        if training.save_counts is None:
+            return model.handle
+        tables = [plan_counts(plan, name) for name in COUNTS]
+        return plan.derive("Collect counts", _with_counts, model, plan_lexicon(plan), *tables).handle
 
-    model: Model = run_for_result(build, options)
+    model = run_for_result(build, options)
+    if training.save_counts is not None:
+        model, tables, lexicon = model
+        save_counts(training.save_counts, tables, lexicon)
+    _publish(model, training.model)
+    return model
+
+
+def train_from_counts(folders: Sequence[str], training: Training) -> Model:
+    """Builds and saves, in this process, the model that the sets' corpora together would give."""
+    method = find_method(training.method)
+    if not isinstance(method, CountingMethod):
+        able = ", ".join(name for name in METHODS if isinstance(find_method(name), CountingMethod))
+        raise InputError(f"{training.method} needs the corpus itself; with --counts, use --method {able}")
+    check_request(training.method, training.settings, bool(training.lexicon))
+    _check(training, count_folders=folders)
+    counts = SavedCounts(folders, fold_lexicon(lexicon_reader(training.lexicon, training.lexicon_encoding)()))
+    settings = method.configure(training.settings)
+    arrays = method.estimate(counts, counts.lexicon() if method.takes_lexicon else None, settings)
+    vocabulary = counts["vocabulary"]["word"].combine_chunks()
+    model = Model(training.method, dataclasses.asdict(settings), arrays, vocabulary)
+    if training.save_counts is not None:
+        save_counts(training.save_counts, counts, counts.lexicon())
     _publish(model, training.model)
     return model

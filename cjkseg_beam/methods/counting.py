@@ -28,7 +28,6 @@ Estimate = Callable[[Tables, pa.Array | None, Any], Arrays]
 class CountingMethod(Method):
     """Make one with `counting_method`."""
 
-    tables: tuple[str, ...]
     estimate: Estimate
 
 
@@ -51,7 +50,9 @@ def plan_lexicon(plan: Plan) -> Value[pa.Array | None]:
 
 
 def plan_counts(plan: Plan, table: str) -> Value[pa.Table]:
-    """A count of the folded corpus: words, word_bigrams, boundary_pairs or strings."""
+    """The vocabulary, or a count of the folded corpus: words, word_bigrams, boundary_pairs or strings."""
+    if table == "vocabulary":
+        return word_counts(plan, plan.corpus)
     corpus = folded_corpus(plan)
     if table == "words":
         return word_counts(plan, corpus)
@@ -84,4 +85,4 @@ def counting_method(
 ) -> CountingMethod:
     """The method that counts `tables` and estimates its arrays from them. `details` are `Method`'s."""
     train = functools.partial(_train, estimate, tables)
-    return CountingMethod(settings, train, decoder, tables=tables, estimate=estimate, **details)
+    return CountingMethod(settings, train, decoder, estimate=estimate, **details)

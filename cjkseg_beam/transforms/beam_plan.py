@@ -10,7 +10,9 @@ from typing import Any
 import apache_beam as beam
 import pyarrow as pa
 
+from cjkseg_beam.corpus.format_detection import why_unsegmented
 from cjkseg_beam.counts.tables import sort_counts
+from cjkseg_beam.errors import InputError
 from cjkseg_beam.methods.plan import Data, Plan, Totals, Value, add_totals
 from cjkseg_beam.methods.shards import Sharding, deal, join_shard, measure, plan_shards
 from cjkseg_beam.transforms.merge_counts import MergeCounts
@@ -20,11 +22,15 @@ logger = logging.getLogger(__name__)
 Step = Callable[..., Any]
 
 _QUIET_SECONDS = 1.0
+_SAMPLE = 1000  # Sentences that show whether a corpus is segmented.
 
 
 def _join(group: tuple[int, Iterable[pa.RecordBatch]], sharding: Sharding) -> tuple[int, Any]:
     number, pieces = group
-    return number, join_shard(number, pieces, sharding)
+    shard = join_shard(number, pieces, sharding)
+    if number == 0 and (reason := why_unsegmented(shard.sentences["words"][:_SAMPLE].to_pylist())):
+        raise InputError(f"the corpus looks unsegmented ({reason}); training needs its words marked")
+    return number, shard
 
 
 class ShardCorpus(beam.PTransform):

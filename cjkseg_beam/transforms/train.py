@@ -21,7 +21,7 @@ _SENT_BYTES = 1 << 22
 
 
 def _unpack_lexicon(packed: bytes) -> pa.Array:
-    return pa.array(zlib.decompress(packed).decode().split(), pa.string())
+    return pa.array(zlib.decompress(packed).decode().split("\n"), pa.string())
 
 
 def lexicon_reader(paths: storage.Paths | None, encoding: str | None) -> Callable[[], pa.Array | None]:

@@ -62,6 +62,11 @@ def sample_corpus():
     return pa.Table.from_batches(read_corpus(SAMPLES))["words"].to_pylist()
 
 
+def on_beam(build, workers=2):
+    options = pipeline_options([f"--direct_num_workers={workers}"])
+    return run_for_result(lambda pipeline: build(pipeline) | beam.combiners.ToList(), options)
+
+
 def count_on_beam(source, workers=2, **arguments):
     transforms = (
         CountWordBigrams(),
@@ -76,9 +81,9 @@ def count_on_beam(source, workers=2, **arguments):
             corpus | transform | name >> beam.WithKeys(name)
             for name, transform in zip(TWINS, transforms, strict=True)
         ]
-        return named | beam.Flatten() | beam.combiners.ToList()
+        return named | beam.Flatten()
 
-    found = run_for_result(build, pipeline_options([f"--direct_num_workers={workers}"]))
+    found = on_beam(build, workers)
     return {name: [table for key, table in found if key == name] for name in TWINS}
 
 
@@ -113,15 +118,18 @@ def test_a_corpus_from_files_with_a_lexicon(tmp_path):
         assert_exact(name, tables, sample_corpus(), lexicon)
 
 
-@pytest.mark.parametrize("corpus", [AWKWARD, []])
-def test_lists_of_words(corpus):
-    for name, tables in count_on_beam(beam.Create([*corpus, [], [" "]]), rare=0).items():
-        assert_exact(name, tables, corpus, reference.common_words(corpus, 0))
+def test_lists_of_words():
+    for name, tables in count_on_beam(beam.Create([*AWKWARD, [], [" "]]), rare=0).items():
+        assert_exact(name, tables, AWKWARD, reference.common_words(AWKWARD, 0))
+
+
+def test_an_empty_corpus_has_no_counts():
+    assert on_beam(lambda pipeline: pipeline | beam.Create([]) | CountJunctures()) == []
 
 
 def test_what_is_no_corpus_is_refused():
     with pytest.raises(InputError, match="cannot hold this str; give ReadCorpus's batches"):
-        count_on_beam(beam.Create(["今天 下雨"]))
+        on_beam(lambda pipeline: pipeline | beam.Create(["今天 下雨"]) | CountWordBigrams())
     with pytest.raises(InputError, match="rare must be"):
         CountPatterns(rare=-1)
 
@@ -161,8 +169,5 @@ def test_bigrams_give_the_strings_that_touch_two_words_at_most(corpus, lexicon):
 
 def test_more_tables_than_an_accumulator_holds():
     tables = [count_rows(word=pa.array(["同"] * i, pa.string())) for i in range(600)]
-    merged = run_for_result(
-        lambda pipeline: pipeline | beam.Create(tables) | MergeCounts() | beam.combiners.ToList(),
-        pipeline_options(["--direct_num_workers=2"]),
-    )
+    merged = on_beam(lambda pipeline: pipeline | beam.Create(tables) | MergeCounts())
     assert reference.as_reference(merged) == {("同",): {"count": sum(range(600))}}

@@ -5,7 +5,7 @@ import functools
 import pyarrow as pa
 
 from cjkseg_beam.counts.components import Lexicon
-from cjkseg_beam.counts.junctures import common_words
+from cjkseg_beam.counts.junctures import common_words, strings_of
 from cjkseg_beam.methods.base import Arrays, Method, Paper
 from cjkseg_beam.methods.counting import Tables, counting_method
 from cjkseg_beam.methods.juncture.decoder import LatticeDecoder, as_arrays
@@ -22,7 +22,9 @@ def _estimate(
     counted_by = (Spelling if by_character else Lexicon)(words, with_rules=True)
     stages = [bigram_stage(evidence, settings.discount)] if two_stage else []
     parts = evidence.units if by_character else None
-    stages.append(juncture_stage(evidence, counted_by, tables["strings"], settings, parts))
+    in_text = settings.strings == "text"
+    strings = tables["strings"] if in_text else strings_of(tables["word_bigrams"], evidence.known)
+    stages.append(juncture_stage(evidence, counted_by, strings, settings, parts))
     return as_arrays(evidence.words, *stages)
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 
+from cjkseg_beam.counts.junctures import RARE
 from cjkseg_beam.methods.base import setting
 
 
@@ -16,10 +17,15 @@ class BigramSettings:
 class Settings(BigramSettings):
     """For the three systems that find unknown words."""
 
-    rare: int = setting(1, "without a lexicon, words seen this often or less stand in for unknown ones")
+    rare: int = setting(RARE, "without a lexicon, words seen this often or less stand in for unknown ones")
     unseen_juncture: float = setting(
         0.003, "scales the chance that a pair never seen is inside a word", low=1e-9, high=1
     )
     max_length: int = setting(16, "the filter's longest unknown word, in characters", low=1, high=64)
     min_power: float = setting(0.003, "a component's word-formation power must exceed this", high=1)
     min_juncture: float = setting(0.0001, "an inner juncture's probability must exceed this", high=1)
+    strings: str = setting(
+        "text",
+        "where raw strings are counted; saved counts of any corpora merge with bigrams",
+        choices=("text", "bigrams"),
+    )
