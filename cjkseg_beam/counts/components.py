@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam.counts.rules import as_sentences, unit_end
-from cjkseg_beam.jit import at, kernel
+from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.text.arrays import CUT, JOIN, Text
 from cjkseg_beam.text.hashing import MISSING
-from cjkseg_beam.text.trie import ROOT, Matches, Trie, build_trie, find_matches, step
+from cjkseg_beam.text.trie import ROOT, Trie, build_trie, step
 from cjkseg_beam.text.utf8 import Strings, from_codes, to_codes
 
 
@@ -19,7 +19,7 @@ class Components(NamedTuple):
 
     starts: np.ndarray  # int32
     ends: np.ndarray  # int32
-    words: np.ndarray  # int32: an index into the lexicon, or MISSING
+    words: np.ndarray  # int32: an index into the lexicon, or past it
 
 
 @kernel
@@ -43,31 +43,47 @@ def longest_matches(text: Text, trie: Trie) -> np.ndarray:
     return cuts
 
 
+@inline
+def _scan(
+    text: Text, trie: Trie, first_unseen: int, found: np.ndarray, place: tuple[int, int]
+) -> tuple[int, int]:
+    """Goes on from a start in the text and a size of `found`, until either runs out. Returns the new two."""
+    codes, kinds, gaps = text
+    start, size = place
+    while start < len(codes) - 1 and size < found.shape[1]:
+        unit, after_unit, node = at(size), unit_end(gaps, start), np.int64(ROOT)
+        found[0, unit], found[1, unit], found[2, unit] = start, after_unit, first_unseen + kinds[at(start)]
+        more = size + 1
+        for end in range(start + 1, len(codes)):
+            node = step(trie, node, codes[at(end - 1)])
+            if node == MISSING:
+                break
+            word, gap = trie.values[at(node)], gaps[at(end)]
+            if word != MISSING and gap != JOIN:
+                if more == found.shape[1]:
+                    return start, size
+                row = unit if end == after_unit else at(more)
+                found[0, row], found[1, row], found[2, row] = start, end, word
+                more += end != after_unit
+            if gap == CUT:
+                break
+        start, size = after_unit, more
+    return start, size
+
+
 @kernel
-def _allowed(gaps: np.ndarray, matches: Matches) -> Components:
-    found = np.empty((3, len(gaps) + len(matches.lengths)), np.int32)
-    starts, ends, words = found[0], found[1], found[2]
-    size = start = next_cut = 0
-    while start < len(gaps) - 1:
-        while next_cut <= start or gaps[at(next_cut)] != CUT:
-            next_cut += 1
-        unit, after_unit = at(size), unit_end(gaps, start)
-        starts[unit], ends[unit], words[unit] = start, after_unit, MISSING
-        size += 1
-        for match in range(matches.offsets[at(start)], matches.offsets[at(start + 1)]):
-            end = start + matches.lengths[at(match)]
-            if end == after_unit:
-                words[unit] = matches.values[at(match)]
-            elif end <= next_cut and gaps[at(end)] != JOIN:
-                starts[at(size)], ends[at(size)], words[at(size)] = start, end, matches.values[at(match)]
-                size += 1
-        start = after_unit
-    return Components(starts[:size], ends[:size], words[:size])
+def find_components(text: Text, trie: Trie, first_unseen: int) -> Components:
+    """Every component that the gaps allow, up to the text's last pad.
 
-
-def find_components(text: Text, trie: Trie) -> Components:
-    """Every component that the gaps allow, up to the text's last pad."""
-    return _allowed(text.gaps, find_matches(trie, text.codes))
+    A unit that the lexicon lacks is numbered `first_unseen` plus its kind.
+    """
+    found = np.empty((3, 2 * len(text.codes)), np.int32)
+    start, size = np.int64(0), np.int64(0)
+    while True:
+        start, size = _scan(text, trie, first_unseen, found, (start, size))
+        if start >= len(text.codes) - 1:
+            return Components(found[0][:size], found[1][:size], found[2][:size])
+        found = np.concatenate((found, found), axis=1)
 
 
 class Lexicon:
@@ -101,7 +117,7 @@ class Lexicon:
         """
         spelling = to_codes(strings)
         text, indices = as_sentences(spelling, self.with_rules)
-        starts, _, words = find_components(text, self._trie)
+        starts, _, words = find_components(text, self._trie, len(self.words))
         longer = np.flatnonzero(np.diff(starts) == 0) + 1
         if times is not None:
             times = np.repeat(times, np.diff(spelling.offsets))[indices.searchsorted(starts[longer])]

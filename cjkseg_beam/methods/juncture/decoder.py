@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from cjkseg_beam.counts.components import Components, find_components
+from cjkseg_beam.counts.components import find_components
 from cjkseg_beam.methods.base import Arrays
 from cjkseg_beam.methods.juncture.estimate import Stage
 from cjkseg_beam.methods.juncture.search import Costs, best_path, pair_table
 from cjkseg_beam.text.arrays import Text
 from cjkseg_beam.text.characters import PAD
-from cjkseg_beam.text.hashing import MISSING
 from cjkseg_beam.text.trie import build_trie
 from cjkseg_beam.text.utf8 import to_codes
 
@@ -42,12 +41,9 @@ class LatticeDecoder:
         ]
 
     def cut(self, text: Text) -> np.ndarray:
-        lattice = find_components(text, self._trie)
-        unseen = np.flatnonzero(lattice.words == MISSING)
-        lattice.words[unseen] = text.kinds[lattice.starts[unseen]] + np.int32(self._first_unseen)
-        for costs in self._stages[:-1]:
-            chosen = best_path(text.gaps, lattice, costs)
-            lattice = Components(*(column[chosen] for column in lattice))
+        lattice = find_components(text, self._trie, self._first_unseen)
+        for costs in self._stages:
+            lattice = best_path(text.gaps, lattice, costs)
         cuts = np.zeros(len(text.codes), np.uint8)
-        cuts[lattice.ends[best_path(text.gaps, lattice, self._stages[-1])]] = 1
+        cuts.put(lattice.ends, 1)
         return cuts

@@ -39,6 +39,18 @@ class _Paths(NamedTuple):
     before: np.ndarray  # int32
 
 
+class _Chart(NamedTuple):
+    """The search's working arrays."""
+
+    closed: _Paths  # Beside the lattice.
+    opened: _Paths
+    first_open: np.ndarray  # Each component's run of `opened`.
+    by_length: _Paths  # The ways into the current component from an open word.
+    # The components that end at each position, as linked lists.
+    last_ending: np.ndarray
+    same_end: np.ndarray
+
+
 @kernel
 def pair_table(pairs: np.ndarray) -> HashTable:
     """From int32 rows of left, right, cost between words and cost inside one."""
@@ -72,36 +84,44 @@ def _paths(size: int) -> _Paths:
     return _Paths(np.empty(size, np.int64), np.empty(size, np.int32))
 
 
-@kernel
-def best_path(gaps: np.ndarray, lattice: Components, costs: Costs) -> np.ndarray:
-    """The last component (int32) of each word on the cheapest path. No word of `lattice` may be MISSING."""
+@inline
+def _enter(
+    chart: _Chart, lattice: Components, costs: Costs, here: int, may_continue: bool
+) -> tuple[int, int, int]:
+    """Crosses each juncture before component `here`, and fills `by_length` if a word may go on over it.
+
+    Returns the cost of starting a word here, the component before that, and the longest length filled.
+    """
     starts, ends, words = lattice
-    known, max_length = costs.components, costs.max_length
-    closed, opened = _paths(len(words)), _paths(len(words) * max_length)
-    first_open = np.zeros(len(words) + 1, np.int64)  # Each component's run of `opened`.
-    by_length = _paths(max_length + 1)
-    by_length.costs[:] = IMPOSSIBLE
-    # The components that end at each position, as linked lists.
-    last_ending, same_end = np.full(len(gaps), MISSING, np.int32), np.full(len(words), MISSING, np.int32)
-    last_ending[1], closed.costs[0], size = 0, 0, 0
+    closed, opened, first_open, by_length, last_ending, same_end = chart
+    entry, before, longest = IMPOSSIBLE, MISSING, 0
+    left = last_ending[at(starts[at(here)])]
+    while left != MISSING:
+        between, inside = pair_costs(costs, words[at(left)], words[at(here)])
+        if closed.costs[at(left)] + between < entry:
+            entry, before = closed.costs[at(left)] + between, left
+        if may_continue and inside < BLOCKED:
+            for state in range(first_open[at(left)], first_open[at(left + 1)]):
+                length = ends[at(here)] - ends[at(opened.before[at(state)])]
+                if length <= costs.max_length:
+                    _offer(by_length, length, opened.costs[at(state)] + inside, opened.before[at(state)])
+                    longest = max(longest, length)
+        left = same_end[at(left)]
+    return entry, before, longest
+
+
+@inline
+def _fill(chart: _Chart, gaps: np.ndarray, lattice: Components, costs: Costs) -> None:
+    """The forward pass."""
+    starts, ends, words = lattice
+    closed, opened, first_open, by_length, last_ending, same_end = chart
+    known, size = costs.components, 0
     for here in range(1, len(words)):
         start, end, word = starts[at(here)], ends[at(here)], at(words[at(here)])
         can_join = known[word, BEGIN] != BLOCKED
-        entry, before, longest = IMPOSSIBLE, MISSING, 0
-        left = last_ending[at(start)]
-        while left != MISSING:
-            between, inside = pair_costs(costs, words[at(left)], words[at(here)])
-            if closed.costs[at(left)] + between < entry:
-                entry, before = closed.costs[at(left)] + between, left
-            if can_join and inside < BLOCKED and gaps[at(start)] != CUT:
-                for state in range(first_open[at(left)], first_open[at(left + 1)]):
-                    length = end - ends[at(opened.before[at(state)])]
-                    if length <= max_length:
-                        _offer(by_length, length, opened.costs[at(state)] + inside, opened.before[at(state)])
-                        longest = max(longest, length)
-            left = same_end[at(left)]
+        entry, before, longest = _enter(chart, lattice, costs, here, can_join & (gaps[at(start)] != CUT))
         closed.costs[at(here)], closed.before[at(here)] = entry + known[word, SINGLE], before
-        if can_join and end - start <= max_length:
+        if can_join and end - start <= costs.max_length:
             cheapest = entry + known[word, BEGIN]
             opened.costs[at(size)], opened.before[at(size)] = cheapest, before
             size += 1
@@ -115,9 +135,35 @@ def best_path(gaps: np.ndarray, lattice: Components, costs: Costs) -> np.ndarray
                     size += 1
         first_open[at(here + 1)] = size
         same_end[at(here)], last_ending[at(end)] = last_ending[at(end)], here
-    path, here, size = same_end, len(words) - 1, len(words) - 1
-    path[size] = here
-    while here:
-        here, size = closed.before[at(here)], size - 1
-        path[at(size)] = here
-    return path[size:]
+
+
+@inline
+def _trace_back(before: np.ndarray, lattice: Components, path: np.ndarray) -> int:
+    """Writes the path at the end of `path`'s three rows. Returns where it starts."""
+    here = first = len(before) - 1
+    while True:
+        path[0, at(first)], path[1, at(first)] = lattice.starts[at(here)], lattice.ends[at(here)]
+        path[2, at(first)] = lattice.words[at(here)]
+        if here == 0:
+            return first
+        here, first = before[at(here)], first - 1
+
+
+@kernel
+def best_path(gaps: np.ndarray, lattice: Components, costs: Costs) -> Components:
+    """The last component of each word on the cheapest path."""
+    count = len(lattice.words)
+    chart = _Chart(
+        _paths(count),
+        _paths(count * costs.max_length),
+        np.zeros(count + 1, np.int64),
+        _paths(costs.max_length + 1),
+        np.full(len(gaps), MISSING, np.int32),
+        np.full(count, MISSING, np.int32),
+    )
+    chart.by_length.costs[:] = IMPOSSIBLE
+    chart.last_ending[1], chart.closed.costs[0] = 0, 0
+    _fill(chart, gaps, lattice, costs)
+    path = np.empty((3, count), np.int32)
+    first = _trace_back(chart.closed.before, lattice, path)
+    return Components(path[0][first:], path[1][first:], path[2][first:])
