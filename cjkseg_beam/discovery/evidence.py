@@ -1,7 +1,8 @@
 """The second pass: how each shortlisted word sits in the raw text, and the ranking that follows.
 
-Variety is the number of different characters seen before the string, or after it, whichever is fewer. Every
-punctuation mark or end of text counts as a new one. A fragment of a longer word has little variety.
+Variety is the effective number (the exponential of the entropy) of characters seen before the string, or
+after it, whichever is fewer. Every punctuation mark or end of text counts as a new one. A fragment of a
+longer word has a variety near 1, even if a few misspellings give it other neighbours.
 
 Cohesion is the normalised pointwise mutual information of the two parts of the string, at its weakest cut:
 1 if they occur only together, 0 if they meet by chance. A phrase of common words has little cohesion.
@@ -34,7 +35,7 @@ class NewWord(NamedTuple):
     word: str
     occurrences: int
     documents: int
-    variety: int
+    variety: float
     cohesion: float
     score: float
     # The first occurrence.
@@ -106,21 +107,19 @@ class Shortlist:
     def rank(self, evidence: Evidence) -> list[NewWord]:
         """The candidates, best first, given the evidence of the whole corpus."""
         strings, sides, neighbours, counts = (column.to_numpy() for column in evidence.counts.columns)
-        totals = np.zeros((3, len(self._ids)), np.int64)
-        np.add.at(totals, (sides, strings), np.where(neighbours == PAD, counts, 1))
+        totals, repeats = np.zeros((2, 3, len(self._ids)))
+        np.add.at(totals, (sides, strings), counts)
+        np.add.at(repeats, (sides, strings), np.where(neighbours == PAD, 0, counts * np.log(counts)))
         # Never 0, even if a row's text is not the one that its words came from.
         totals = np.maximum(totals, 1)
         frequency = dict(zip(self._ids, totals[_ITSELF].tolist(), strict=True))
-        varieties = np.minimum(totals[_LEFT], totals[_RIGHT]).tolist()
+        # Rounded, so that the order in which the floats were added cannot change the ranking.
+        varieties = (totals / np.exp(repeats / totals))[[_LEFT, _RIGHT]].min(axis=0).round(6).tolist()
         words = []
-        for rank, (candidate, folded) in enumerate(
-            zip(self._candidates.to_pylist(), self._folded, strict=True)
-        ):
+        for rank, candidate in enumerate(self._candidates.to_pylist()):
             word, count, documents = candidate.values()
-            variety, cohesion = (
-                varieties[self._ids[folded]],
-                _cohesion(folded, frequency, evidence.characters),
-            )
+            variety = varieties[self._ids[self._folded[rank]]]
+            cohesion = _cohesion(self._folded[rank], frequency, evidence.characters)
             score = cohesion * math.cbrt(math.log2(1 + count) * math.log2(1 + documents) * math.log2(variety))
             words.append(
                 NewWord(word, count, documents, variety, cohesion, score, *evidence.examples[rank][2:])
@@ -132,8 +131,8 @@ def _halves(word: str) -> list[tuple[str, str]]:
     return [(word[:cut], word[cut:]) for cut in range(1, len(word))]
 
 
-def _cohesion(word: str, frequency: dict[str, int], characters: int) -> float:
+def _cohesion(word: str, frequency: dict[str, float], characters: int) -> float:
     size = characters + 1
     together = frequency[word] / size
     by_chance = max((frequency[head] * frequency[tail] / size**2 for head, tail in _halves(word)), default=1)
-    return max(0.0, math.log(together / by_chance) / -math.log(together))
+    return min(max(math.log(together / by_chance) / -math.log(together), 0.0), 1.0)

@@ -16,8 +16,8 @@ _CONTROLS = regex.compile(r"[\p{Cc}\p{Z}\p{Bidi_Control}]")
 def new_words_text(words: Iterable[NewWord]) -> str:
     """A comment that names the columns, and a line a word."""
     return _HEADER + "".join(
-        f"{new.word}\t{new.occurrences}\t{new.documents}\t{new.variety}\t{new.cohesion:.2f}\t{new.score:.2f}\t"
-        f"{_example(new)}\n"
+        f"{new.word}\t{new.occurrences}\t{new.documents}\t{new.variety:.1f}\t{new.cohesion:.2f}\t"
+        f"{new.score:.2f}\t{_example(new)}\n"
         for new in words
     )
 
