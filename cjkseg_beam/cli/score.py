@@ -1,6 +1,7 @@
 """`cjkseg score`."""
 
 import argparse
+import fnmatch
 import json
 import logging
 
@@ -41,11 +42,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--report", metavar="FILE.html", help="also write a page with intervals and the most frequent errors")
     add("--format", choices=FORMATS, help="the gold's format (default: detected)")
     add("--encoding", metavar="NAME", help="the gold's encoding (default: detected)")
-    add("--words-column", metavar="NAME", help="the predictions' column (default: the manifest's, or words)")
+    add("--words-column", metavar="NAME", help="the predictions' column, or with --model the gold's")
     add("--predicted-format", choices=FORMATS, help="instead of detecting it")
     add("--predicted-encoding", metavar="NAME", help="instead of detecting it")
     add("--vocabulary-encoding", metavar="NAME", help="instead of detecting it")
     add_segmenter_options(parser)
+
+
+def _check_report(args: argparse.Namespace) -> None:
+    given = [*args.gold, *(args.predicted or ()), *(args.user_dict or ()), args.model, args.vocabulary]
+    inputs = [storage.absolute(path) for path in given if path]
+    check_writable(args.report, inputs)
+    report = storage.absolute(args.report)
+    for path in inputs:
+        if report.startswith(path.rstrip("/") + "/") or fnmatch.fnmatchcase(report, path):
+            raise InputError(f"{args.report}: would be among the input files of {path}; choose another path")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -54,9 +65,10 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(
             "--user-dict and --allow-cuts-in cannot change --predicted words; use them with --model"
         )
+    if args.model and (args.predicted_format or args.predicted_encoding):
+        raise InputError("--predicted-format and --predicted-encoding need --predicted; leave them out")
     if args.report:
-        inputs = [*args.gold, *(args.predicted or ()), *(args.user_dict or ()), args.model, args.vocabulary]
-        check_writable(args.report, [storage.absolute(path) for path in inputs if path])
+        _check_report(args)
     predicted, vocabulary = None, args.vocabulary
     if args.predicted:
         predicted = read_segmented(
@@ -64,7 +76,7 @@ def run(args: argparse.Namespace) -> None:
         )
         vocabulary = vocabulary or model_behind(args.predicted)
     evaluation = evaluate_corpus(
-        ReadCorpus(args.gold, args.format, args.encoding),
+        ReadCorpus(args.gold, args.format, args.encoding, args.words_column if args.model else None),
         predicted or segmenter_spec(args),
         options,
         vocabulary=vocabulary and VocabularyFile.resolve(vocabulary, args.vocabulary_encoding),

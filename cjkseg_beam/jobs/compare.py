@@ -21,6 +21,7 @@ from cjkseg_beam.methods.counting import CountingMethod
 from cjkseg_beam.report.comparison import FILES, model_file
 from cjkseg_beam.scoring import comparison
 from cjkseg_beam.scoring.comparison import Comparison, Trial
+from cjkseg_beam.scoring.raw_text import check_gold
 from cjkseg_beam.transforms.compare import TryMethods
 from cjkseg_beam.transforms.read import ReadCorpus
 from cjkseg_beam.transforms.train import lexicon_reader
@@ -48,6 +49,7 @@ def _check(contest: Contest) -> None:
     for name in (*FILES, *map(model_file, contest.methods)):
         check_writable(posixpath.join(contest.output, name), inputs)
     check_trainable(contest.train)
+    check_gold(contest.test)
     for test in contest.test:
         for train in contest.train:
             if train.url == test.url and (not train.tenths or not test.tenths or train.tenths & test.tenths):

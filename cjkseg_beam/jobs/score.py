@@ -4,10 +4,12 @@ import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from cjkseg_beam import storage
+from cjkseg_beam.corpus.reading import find_corpus
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.jobs.runner import run_for_result
 from cjkseg_beam.scoring import Scores
 from cjkseg_beam.scoring.evaluation import Evaluation
+from cjkseg_beam.scoring.raw_text import check_gold
 from cjkseg_beam.scoring.vocabulary import VocabularyFile
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 from cjkseg_beam.transforms.read import ReadCorpus
@@ -22,12 +24,14 @@ def evaluate_corpus(
     vocabulary: VocabularyFile | None = None,
     with_mistakes: bool = False,
 ) -> Evaluation:
-    """Evaluates a model, or the predictions that `system` reads. A gold corpus with no words is refused."""
+    """Evaluates a model, or the predictions that `system` reads. An empty or raw gold corpus is refused."""
+    files = find_corpus(gold.paths, gold.format, gold.encoding, gold.words_column)
+    check_gold(files)
     spec = system if isinstance(system, SegmenterSpec) else None
     evaluate = EvaluateSegmentation(spec, vocabulary, with_mistakes=with_mistakes)
 
     def build(pipeline: beam.Pipeline) -> beam.PCollection:
-        sentences = pipeline | "ReadGold" >> gold
+        sentences = pipeline | "ReadGold" >> ReadCorpus(files)
         return (sentences if spec else (sentences, pipeline | "ReadPredicted" >> system)) | evaluate
 
     evaluation: Evaluation = run_for_result(build, options)

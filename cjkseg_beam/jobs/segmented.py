@@ -5,8 +5,10 @@ import logging
 from cjkseg_beam import storage
 from cjkseg_beam.bulk.folder import MANIFEST, Folder
 from cjkseg_beam.bulk.ledger import Ledger
+from cjkseg_beam.corpus.reading import find_corpus
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.model import load_model
+from cjkseg_beam.scoring.raw_text import why_raw
 from cjkseg_beam.transforms.read import ReadCorpus
 
 logger = logging.getLogger(__name__)
@@ -41,7 +43,12 @@ def read_segmented(
     formats = {spaced[each.tags] if each.output_format == "text" else each.output_format for each in settings}
     if len(formats) == 1:
         format, encoding = format or formats.pop(), encoding or "utf-8"
-    return ReadCorpus(paths, format, encoding, words_column=words_column or next(iter(columns), None))
+    files = find_corpus(paths, format, encoding, words_column or next(iter(columns), None))
+    if files[0].is_detected and (reason := why_raw(files[0])):
+        logger.warning(
+            "%s: looks unsegmented (%s); run 'cjkseg segment' on it first", files[0].source, reason
+        )
+    return ReadCorpus(files)
 
 
 def model_behind(paths: storage.Paths) -> str | None:

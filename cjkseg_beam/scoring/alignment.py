@@ -101,8 +101,9 @@ def describe_difference(gold: str, predicted: str) -> str:
     if not predicted:
         return "the prediction is empty"
     same = next(i for i, (ours, theirs) in enumerate(zip_longest(gold, predicted)) if ours != theirs)
-    ours, theirs = (text[same : same + _QUOTED_CHARACTERS] for text in (gold, predicted))
-    return f"from character {same + 1} the gold has {ours!r} but the prediction has {theirs!r}"
+    rests = (text[same : same + _QUOTED_CHARACTERS] for text in (gold, predicted))
+    ours, theirs = (repr(rest) if rest else "nothing more" for rest in rests)
+    return f"from character {same + 1} the gold has {ours} but the prediction has {theirs}"
 
 
 def _offsets(sizes: np.ndarray) -> np.ndarray:

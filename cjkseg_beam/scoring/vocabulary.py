@@ -71,5 +71,12 @@ def _is_word_list(url: str, encoding: str | None) -> bool:
             return False
     except InputError:  # It is no corpus, but may be a dictionary with many columns.
         return True
-    # A row of jieba's has three fields; sentences have more.
-    return 2 * sum(len(line.partition("\t")[0].split()) > 3 for line in lines) <= len(lines)
+    return 2 * sum(map(_is_sentence, lines)) <= len(lines)
+
+
+def _is_sentence(line: str) -> bool:
+    fields = line.partition("\t")[0].split()
+    if "=>" in fields or fields[:1] == ["#"]:
+        return False
+    # A row of jieba's has up to three fields, of which the second is a count.
+    return len(fields) > 3 or (len(fields) == 3 and not fields[1].isascii())

@@ -7,9 +7,11 @@ from xml.etree import ElementTree
 import apache_beam as beam
 import numpy as np
 import pytest
+from apache_beam.options.pipeline_options import PipelineOptions
 
 from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.corpus.schema import sentence_batch
+from cjkseg_beam.jobs.compare import _jobs
 from cjkseg_beam.jobs.runner import pipeline_options, run_for_result
 from cjkseg_beam.report import charts
 from cjkseg_beam.scoring.comparison import take_share
@@ -39,6 +41,18 @@ def test_the_folder_agrees_with_train_and_score(cjkseg, parse):
         assert result["method"] in ElementTree.parse("out/accuracy-speed.svg").getroot().itertext()
 
 
+def test_methods_share_counts_and_only_some_get_the_lexicon(cjkseg):
+    Path("<i>words.txt").write_text("蓝莓塔塔", "utf-8")
+    run = cjkseg(f"compare {SAMPLE} --output out --methods max-match boundary-hmm --lexicon <i>words.txt")
+    assert {line for line in run.err.splitlines() if "Count words" in line} == {"max-match: Count words"}
+    assert "max-match + lexicon" in run.out
+    assert "boundary-hmm + lexicon" not in run.out
+    for method, lexicon in ("max-match", ["蓝莓塔塔"]), ("boundary-hmm", None):
+        model = train(method, read_corpus("sample-zh:train"), lexicon)
+        assert Path(f"out/{method}.cjkseg").read_bytes() == model.data
+    assert "&lt;i&gt;words.txt" in Path("out/comparison.html").read_text("utf-8")
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -46,12 +60,26 @@ def test_the_folder_agrees_with_train_and_score(cjkseg, parse):
         (f"{SAMPLE} --output empty.txt", "cannot be written"),
         (f"{SAMPLE} --output out --methods boundary-hmm --lexicon empty.txt", "uses a lexicon"),
         ("--train sample-zh:train --test empty.txt --output out", "test corpus is empty"),
+        ("--train sample-zh:train --test raw.txt --output out", "looks unsegmented"),
     ],
 )
 def test_mistakes_are_refused_before_training(cjkseg, arguments, message):
     Path("empty.txt").touch()
+    Path("raw.txt").write_text("蓝莓很甜，我很喜欢吃。", "utf-8")
     assert message in cjkseg(f"compare {arguments}", status=2).err
     assert not Path("out").exists()
+
+
+def test_only_the_local_runner_gives_a_method_its_own_job():
+    methods = ["crf", "bigram", "maxent", "max-match"]
+    assert _jobs(methods, pipeline_options()) == [["bigram", "max-match"], ["crf"], ["maxent"]]
+    assert _jobs(methods, PipelineOptions([], runner="FlinkRunner")) == [methods]
+
+
+def test_the_results_of_several_jobs_are_joined(cjkseg, monkeypatch):
+    monkeypatch.setattr("cjkseg_beam.jobs.compare._jobs", lambda methods, _: [[each] for each in methods])
+    table = cjkseg(f"compare {SAMPLE} --output out --methods max-match,boundary-hmm").out
+    assert {line.split()[0] for line in table.splitlines()[1:3]} == {"max-match", "boundary-hmm"}
 
 
 def work(*_):

@@ -33,7 +33,7 @@ def rank(lines, batch_size):
 
 
 def test_numbers_addresses_and_known_words_are_no_candidates():
-    numbers = "2024年 ３．５ 三百五十 百分之五 第十二 十二月"
+    numbers = "2024年 ３．５ 三百五十 百分之五 第十二 十二月 十分钟 三ヶ月"
     others = f"{numbers} a@b.cn http://例子.cn/词 hello 甜 ＝甜 …… 😀😀 ｹｰｷ 蓝莓"
     batch = sentence_batch([[*others.split(), "点赞", "点赞", "スマホ"], ["点赞", "T恤"]])
     assert most_widespread([count_candidates(batch, pa.array(["蓝莓", "ケーキ"]))]).to_pylist() == [
@@ -45,9 +45,17 @@ def test_numbers_addresses_and_known_words_are_no_candidates():
 
 def test_the_evidence_on_a_case_that_can_be_counted_by_eye():
     (word,) = rank(["吃 蓝莓 了", "吃 蓝莓 吧 蓝莓", "蓝 天"], 3)
-    assert (word.occurrences, word.documents, word.variety, word.before, word.after) == (3, 2, 2, "吃", "了")
+    assert (word.occurrences, word.documents, word.before, word.after) == (3, 2, "吃", "了")
+    # On its left, one character twice and another once.
+    assert word.variety == pytest.approx(1 / ((2 / 3) ** (2 / 3) * (1 / 3) ** (1 / 3)))
     # Of 12 characters, and one for smoothing: the word 3 times, its first half 4 times, its second 3.
     assert word.cohesion == pytest.approx(math.log((3 / 13) / (4 / 13 * 3 / 13)) / -math.log(3 / 13))
+
+
+def test_a_frequent_fragment_ranks_below_a_rare_word():
+    fragments = [f"{chr(0x5000 + i)} 性价 {'比' if i > 1 else '必币'[i]}" for i in range(300)]
+    words = [f"{chr(0x6000 + i)} 蓝莓 {chr(0x7000 + i)}" for i in range(8)]
+    assert [new.word for new in rank(fragments + words, 1000)] == ["蓝莓", "性价"]
 
 
 def test_the_ranking_does_not_depend_on_batching():
@@ -65,6 +73,11 @@ def test_the_list_is_a_user_dictionary_and_safe_in_a_spreadsheet(cjkseg, model):
     Path("new.tsv").write_text(listed, "utf-8")
     assert Segmenter(model, user_dict="new.tsv").cut("吃蓝莓酸奶") == ["吃", "蓝莓", "酸奶"]
     assert cjkseg("discover cut.txt --model m.cjkseg --user-dict new.tsv").out == listed.splitlines(True)[0]
+
+
+def test_raw_text_draws_a_warning(cjkseg, model):
+    Path("raw.txt").write_text("蓝莓很甜，我很喜欢吃。", "utf-8")
+    assert "raw.txt: looks unsegmented" in cjkseg("discover raw.txt --model m.cjkseg").err
 
 
 def test_json_from_an_output_folder(cjkseg, model, parse):

@@ -72,12 +72,22 @@ def test_predictions_of_other_text_are_refused(cjkseg, predicted, message):
     [
         ("empty.txt --model m.cjkseg", "no sentences"),
         ("gold.txt --model m.cjkseg --report gold.txt", "would be overwritten"),
+        ("raw.txt --model m.cjkseg", "raw.txt: looks unsegmented"),
+        ("gold.txt --predicted . --report _manifest.json", "among the input files"),
+        ("g*.txt --model m.cjkseg --report gold.txt", "among the input files"),
+        ("gold.txt --model m.cjkseg --predicted-format spaced", "need --predicted"),
         ("gold.txt --predicted gold.txt --user-dict gold.txt", "use them with --model"),
     ],
 )
 def test_mistakes_are_refused(cjkseg, arguments, message):
     write("empty.txt", [])
+    write("raw.txt", ["研究生命的起源，很难。"])
     assert message in cjkseg(f"score {arguments}", status=2).err
+
+
+def test_a_list_of_terms_is_fair_gold(cjkseg):
+    write("terms.txt", ["研究生", "起源", "蓝莓"])
+    assert json.loads(cjkseg("score terms.txt --model m.cjkseg --json").out)["recall"] == 2 / 3
 
 
 @pytest.mark.parametrize(
@@ -86,6 +96,7 @@ def test_mistakes_are_refused(cjkseg, arguments, message):
         ["我", "喜欢", "吃", "蓝莓"],
         ["我 9 r", "喜欢 8 v", "吃 7 v", "蓝莓 6 n"],
         ["我 喜欢 吃 蓝莓"],
+        ["我 喜欢 吃", "我 吃 蓝莓"],
         ["我/r 喜欢/v 吃/v 蓝莓/n"],
     ],
 )

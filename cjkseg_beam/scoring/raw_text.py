@@ -1,0 +1,33 @@
+"""Notices raw text given in place of segmented text, which would otherwise read as very long words."""
+
+from collections.abc import Iterable
+from itertools import chain, islice
+
+from cjkseg_beam.corpus.format_detection import why_unsegmented
+from cjkseg_beam.corpus.reading import CorpusFile, read_corpus
+from cjkseg_beam.errors import InputError
+
+_SENTENCES = 200
+# Training refuses more than this does: a list of short terms, each a sentence, is a fair test.
+_MEAN_WORD_LENGTH = 6
+
+
+def why_raw(file: CorpusFile) -> str | None:
+    """What shows that a file of spaced words starts with raw text instead, if anything does."""
+    if file.format != "spaced" or file.is_named:
+        return None
+    head = list(
+        islice((row for batch in read_corpus([file]) for row in batch["words"].to_pylist()), _SENTENCES)
+    )
+    words = list(chain.from_iterable(head))
+    return why_unsegmented(head) if sum(map(len, words)) > _MEAN_WORD_LENGTH * len(words) else None
+
+
+def check_gold(files: Iterable[CorpusFile]) -> None:
+    """Refuses gold files that hold raw text. A stated --format is taken at its word."""
+    for file in files:
+        if file.is_detected and (reason := why_raw(file)):
+            raise InputError(
+                f"{file.source}: looks unsegmented ({reason}); give text with its correct words marked, "
+                "or use --format spaced if that is what it holds"
+            )
