@@ -10,7 +10,6 @@ from pathlib import Path
 
 import pytest
 
-from cjkseg_beam.bulk.folder import is_data
 from cjkseg_beam.jobs import runner
 from cjkseg_beam.jobs.worker_package import worker_wheel
 from tests.bulk import helpers
@@ -87,11 +86,11 @@ def dependencies(job):
     ],
 )
 def test_a_graph_is_small_holds_no_model_and_brings_the_package(dry_run, data, command):
-    before = list(filter(is_data, helpers.files(data)))
+    before = helpers.files(data)
     job = dry_run(command)
     assert 1000 < job.proto_pipeline.ByteSize() < SMALL
     assert b"cjkseg_beam-" in dependencies(job)
-    assert list(filter(is_data, helpers.files(data))) == before
+    assert helpers.files(data) == before
 
 
 def test_an_image_of_ones_own_gets_no_package(dry_run):
