@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numba import int64
 
 from cjkseg_beam.counts.rules import as_sentences, unit_end
 from cjkseg_beam.jit import at, inline, kernel
@@ -30,7 +31,7 @@ def longest_matches(text: Text, trie: Trie) -> np.ndarray:
     start = 0
     while start < len(codes) - 1:
         cuts[start] = 1
-        node, end = np.int64(ROOT), unit_end(gaps, start)
+        node, end = int64(ROOT), unit_end(gaps, start)
         for i in range(start, len(codes) - 1):
             node = step(trie, node, codes[i])
             if node == MISSING:
@@ -51,7 +52,7 @@ def _scan(
     codes, kinds, gaps = text
     start, size = place
     while start < len(codes) - 1 and size < found.shape[1]:
-        unit, after_unit, node = at(size), unit_end(gaps, start), np.int64(ROOT)
+        unit, after_unit, node = at(size), unit_end(gaps, start), int64(ROOT)
         found[0, unit], found[1, unit], found[2, unit] = start, after_unit, first_unseen + kinds[at(start)]
         more = size + 1
         for end in range(start + 1, len(codes)):
@@ -78,7 +79,7 @@ def find_components(text: Text, trie: Trie, first_unseen: int) -> Components:
     A unit that the lexicon lacks is numbered `first_unseen` plus its kind.
     """
     found = np.empty((3, 2 * len(text.codes)), np.int32)
-    start, size = np.int64(0), np.int64(0)
+    start, size = int64(0), int64(0)
     while True:
         start, size = _scan(text, trie, first_unseen, found, (start, size))
         if start >= len(text.codes) - 1:

@@ -1,19 +1,21 @@
 """Runs a method's training steps on Beam. `Data` is a PCollection of (shard number, element) pairs."""
 
 import collections
+import functools
 import logging
 import operator
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import apache_beam as beam
+import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam.corpus.format_detection import why_unsegmented
 from cjkseg_beam.counts.tables import sort_counts
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.methods.plan import Data, Plan, Totals, Value, add_totals
+from cjkseg_beam.methods.plan import Data, Plan, Totals, Value
 from cjkseg_beam.methods.shards import Sharding, deal, join_shard, measure, plan_shards
 from cjkseg_beam.transforms.merge_counts import MergeCounts
 
@@ -22,6 +24,7 @@ logger = logging.getLogger(__name__)
 Step = Callable[..., Any]
 
 _QUIET_SECONDS = 1.0
+_SLICE = 1 << 18  # Numbers. Flink fails on a shuffled element that is larger than a sort buffer.
 _SAMPLE = 1000  # Sentences that show whether a corpus is segmented.
 
 
@@ -67,28 +70,40 @@ def _once(_: None, label: str, function: Step, *args: Any) -> Any:
         announce.cancel()
 
 
-def _as_one_table(partitions: list[pa.Table]) -> pa.Table:
+def _as_one_table(_: None, partitions: Iterable[pa.Table]) -> pa.Table:
     return sort_counts(pa.concat_tables(partitions))
 
 
-def _in_order(numbered: list[tuple[int, Any]]) -> list[Any]:
+def _in_order(_: None, numbered: Iterable[tuple[int, Any]]) -> list[Any]:
     return [element for _, element in sorted(numbered, key=operator.itemgetter(0))]
 
 
-class _AddTotals(beam.CombineFn):
+def _slices(numbered: tuple[int, Totals]) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
+    """Keyed by the array's place, the slice's start, and the array's shape."""
+    for place, array in enumerate(numbered[1]):
+        flat = np.ravel(array)
+        for start in range(0, max(1, len(flat)), _SLICE):
+            yield (place, start, *np.shape(array)), flat[start : start + _SLICE]
+
+
+def _whole_arrays(_: None, slices: Iterable[tuple[tuple[int, ...], np.ndarray]]) -> Totals:
+    arrays = collections.defaultdict(list)
+    for (place, _start, *shape), values in sorted(slices, key=operator.itemgetter(0)):
+        arrays[place, tuple(shape)].append(values)
+    return [np.concatenate(parts).reshape(shape) for (_place, shape), parts in arrays.items()]
+
+
+class _AddArrays(beam.CombineFn):
     def create_accumulator(self) -> None:
         return None
 
-    def add_input(self, total: Totals | None, more: Totals) -> Totals:
-        return more if total is None else add_totals([total, more])
+    def add_input(self, total: np.ndarray | None, more: np.ndarray) -> np.ndarray:
+        return more if total is None else total + more
 
-    def merge_accumulators(self, totals: Iterable[Totals | None]) -> Totals | None:
-        merged = None
-        for total in totals:
-            merged = merged if total is None else self.add_input(merged, total)
-        return merged
+    def merge_accumulators(self, totals: Iterable[np.ndarray | None]) -> np.ndarray | None:
+        return functools.reduce(self.add_input, (total for total in totals if total is not None), None)
 
-    def extract_output(self, total: Totals) -> Totals:
+    def extract_output(self, total: np.ndarray) -> np.ndarray:
         return total
 
 
@@ -105,7 +120,7 @@ class BeamPlan(Plan):
     def __init__(self, batches: beam.PCollection, read_lexicon: Callable[[], pa.Array | None]) -> None:
         self._labels: collections.Counter[str] = collections.Counter()
         self._start = batches.pipeline | "Start" >> beam.Create([None])
-        lexicon = Value(self._derive("Read lexicon", read_lexicon))
+        lexicon: Value[pa.Array | None] = Value(self._derive("Read lexicon", read_lexicon))
         super().__init__(Data(batches | ShardCorpus()), lexicon)
 
     def _unique(self, label: str) -> str:
@@ -115,17 +130,22 @@ class BeamPlan(Plan):
     def _map(self, label: str, function: Step, data: Data[Any], *args: Any) -> Any:
         return data.handle | self._unique(label) >> beam.Map(_on_shard, label, function, *_side_inputs(args))
 
+    def _joined(self, label: str, join: Step, parts: beam.PCollection) -> beam.PCollection:
+        """`join(None, parts)` on one worker. A side input, as the whole may be too large to shuffle."""
+        return self._start | self._unique(f"{label}, joined") >> beam.Map(join, beam.pvalue.AsIter(parts))
+
     def _count(self, label: str, function: Step, data: Data[Any], *args: Any) -> Any:
-        merge = beam.Values() | MergeCounts() | beam.combiners.ToList() | beam.Map(_as_one_table)
-        return self._map(label, function, data, *args) | self._unique(f"{label}, merged") >> merge
+        merge = beam.Values() | MergeCounts()
+        tables = self._map(label, function, data, *args) | self._unique(f"{label}, merged") >> merge
+        return self._joined(label, _as_one_table, tables)
 
     def _total(self, label: str, function: Step, data: Data[Any], *args: Any) -> Any:
-        add = beam.Values() | beam.CombineGlobally(_AddTotals()).without_defaults()
-        return self._map(label, function, data, *args) | self._unique(f"{label}, added") >> add
+        add = beam.FlatMap(_slices) | beam.CombinePerKey(_AddArrays())
+        sums = self._map(label, function, data, *args) | self._unique(f"{label}, added") >> add
+        return self._joined(label, _whole_arrays, sums)
 
     def _gather(self, label: str, function: Step, data: Data[Any], *args: Any) -> Any:
-        gather = beam.combiners.ToList() | beam.Map(_in_order)
-        return self._map(label, function, data, *args) | self._unique(f"{label}, gathered") >> gather
+        return self._joined(label, _in_order, self._map(label, function, data, *args))
 
     def _derive(self, label: str, function: Step, *args: Any) -> Any:
         return self._start | self._unique(label) >> beam.Map(_once, label, function, *_side_inputs(args))

@@ -31,7 +31,7 @@ def _bucket(words: Sequence[str]) -> tuple[int, Sequence[str]]:
     return zlib.crc32("".join(words).encode()) % _BUCKETS, words
 
 
-def _batch(bucket: int, sentences: Iterable[Sequence[str]]) -> pa.RecordBatch:
+def _batch(bucket: int, sentences: Iterable[list[str]]) -> pa.RecordBatch:
     # Lists come in no order, so they get one from their content. Parts below 0 are no file's.
     return sentence_batch(sorted(sentences), part=-2 - bucket)
 

@@ -39,21 +39,9 @@ def training_plan(
     corpus: beam.PCollection,
     lexicon: storage.Paths | None = None,
     lexicon_encoding: str | None = None,
-    plan_type: type[BeamPlan] = BeamPlan,
 ) -> BeamPlan:
     """The plan on which methods declare their steps, for corpus batches or lists of words."""
-    return plan_type(corpus | AsSentences(), lexicon_reader(lexicon, lexicon_encoding))
-
-
-def train_models(
-    corpus: beam.PCollection,
-    requests: Mapping[str, Mapping[str, Any]],
-    lexicon: storage.Paths | None = None,
-    lexicon_encoding: str | None = None,
-) -> dict[str, beam.PCollection]:
-    """One model for each method, with its settings. Steps that methods share are run once."""
-    plan = training_plan(corpus, lexicon, lexicon_encoding)
-    return {method: plan_model(plan, method, settings).handle for method, settings in requests.items()}
+    return BeamPlan(corpus | AsSentences(), lexicon_reader(lexicon, lexicon_encoding))
 
 
 def check_request(method: str, settings: Mapping[str, Any], has_lexicon: bool) -> None:
@@ -85,4 +73,4 @@ class TrainModel(beam.PTransform):
         self._lexicon = (lexicon, lexicon_encoding)
 
     def expand(self, corpus: beam.PCollection) -> beam.PCollection:
-        return train_models(corpus, {self._method: self._settings}, *self._lexicon)[self._method]
+        return plan_model(training_plan(corpus, *self._lexicon), self._method, self._settings).handle

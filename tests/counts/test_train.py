@@ -16,7 +16,7 @@ from cjkseg_beam.methods import shards
 from cjkseg_beam.methods.plan import LocalPlan
 from cjkseg_beam.methods.training import word_counts
 from cjkseg_beam.model import load_model
-from cjkseg_beam.transforms import ReadCorpus, TrainModel
+from cjkseg_beam.transforms import ReadCorpus, TrainModel, beam_plan
 from cjkseg_beam.transforms import train as training
 from cjkseg_beam.transforms.sentences import AsSentences
 from tests.support.models import SAMPLES, train
@@ -66,20 +66,21 @@ def ranks_of(shard):
 
 
 def scaled_sum(ranks, words):
-    return [np.array([sum(ranks) * len(words)])]
+    return [np.array(sum(ranks) * len(words)), np.zeros(0, int), np.arange(15).reshape(3, 5) * len(ranks)]
 
 
-def as_tuple(*values):
-    return values
+def as_tuple(totals, *values):
+    return [(array.shape, array.tolist()) for array in totals], *values
 
 
 def every_sort_of_step(plan):
     words, ranks = word_counts(plan, plan.corpus), plan.map("Ranks", ranks_of, plan.corpus)
     total, gathered = plan.total("Sum", scaled_sum, ranks, words), plan.gather("Sum", list, ranks)
-    return plan.derive("All", as_tuple, words, total, gathered, plan.lexicon).handle
+    return plan.derive("All", as_tuple, total, words, gathered, plan.lexicon).handle
 
 
-def test_every_step_of_the_beam_plan_equals_its_twin(several_shards):
+def test_every_step_of_the_beam_plan_equals_its_twin(several_shards, monkeypatch):
+    monkeypatch.setattr(beam_plan, "_SLICE", 4)
     expected = every_sort_of_step(LocalPlan(list(read_corpus(SAMPLES))))
     assert len(expected[2]) > 2
     assert on_beam(lambda begin: every_sort_of_step(training.training_plan(begin | ReadCorpus(SAMPLES)))) == (

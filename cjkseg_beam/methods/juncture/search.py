@@ -8,6 +8,7 @@ the cheapest way to reach it for each length of word so far, which keeps the len
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from cjkseg_beam.counts.components import Components
 from cjkseg_beam.jit import at, inline, kernel
@@ -56,21 +57,19 @@ def pair_table(pairs: np.ndarray) -> HashTable:
     """From int32 rows of left, right, cost between words and cost inside one."""
     table = empty_table(pairs.shape[1])
     for i in range(pairs.shape[1]):
-        insert(
-            table, np.int64(pairs[0, i]) << _HALF | pairs[1, i], np.int64(pairs[3, i]) << _HALF | pairs[2, i]
-        )
+        insert(table, int64(pairs[0, i]) << _HALF | pairs[1, i], int64(pairs[3, i]) << _HALF | pairs[2, i])
     return table
 
 
 @inline
 def pair_costs(costs: Costs, left: int, right: int) -> tuple[int, int]:
     """The cost of one component after another: between two words, and inside one."""
-    both = find(costs.pairs, np.int64(left) << _HALF | right)
+    both = find(costs.pairs, int64(left) << _HALF | right)
     if both != MISSING:
         return both & (1 << _HALF) - 1, both >> _HALF
     known = costs.components
     inside = costs.classes[at(known[at(left), LAST_CLASS]), at(known[at(right), FIRST_CLASS])]
-    return known[at(left), LEFT_BETWEEN] + known[at(right), RIGHT_BETWEEN], np.int64(inside)
+    return known[at(left), LEFT_BETWEEN] + known[at(right), RIGHT_BETWEEN], int64(inside)
 
 
 @inline
