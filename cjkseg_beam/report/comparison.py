@@ -34,10 +34,17 @@ def _gap(result: Result, best: Result) -> str:
     return f"{100 * (result.f1 - best.f1):.2f}{'*' if result.significant else ''}"
 
 
+def _p_value(result: Result) -> str:
+    if result.p_value is None:
+        return ABSENT
+    # Below this, the figure would tell more of the number of permutations than of the gap.
+    return "<0.01" if result.p_value < 0.01 else f"{result.p_value:.3f}"
+
+
 def _paper(result: Result) -> str:
     if not (paper := result.paper):
         return ABSENT
-    return f"{paper.score:g}{'' if paper.measure == 'F1' else ' ' + paper.measure} ({paper.citation})"
+    return f"{paper.score:g}{'' if paper.measure == 'F1' else ' ' + paper.measure}"
 
 
 def _cells(result: Result, best: Result) -> dict[str, str]:
@@ -48,7 +55,7 @@ def _cells(result: Result, best: Result) -> dict[str, str]:
         "F1": percent(result.f1),
         "95% interval": "–".join(map(percent, result.f1_interval)),
         "Gap": _gap(result, best),
-        "p": ABSENT if result.p_value is None else f"{result.p_value:.3f}".replace("0.000", "<0.001"),
+        "p": _p_value(result),
         "Precision": percent(scores.precision),
         "Recall": percent(scores.recall),
         "Known P": percent(scores.iv_precision),
@@ -61,7 +68,8 @@ def _cells(result: Result, best: Result) -> dict[str, str]:
         "M chars/s": _figure(result.characters_per_second / 1e6),
         "Training s": _figure(result.training_seconds),
         "Model MB": _figure(result.model_bytes / 1e6),
-        "Paper": _paper(result),
+        "In the paper": _paper(result),
+        "Paper": result.paper.citation if result.paper else ABSENT,
     }
 
 
@@ -96,7 +104,7 @@ def _markdown(comparison: Comparison) -> bytes:
         return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
 
     parts = [
-        table("F1", "Gap", *_COST_COLUMNS, "Paper"),
+        table("F1", "Gap", *_COST_COLUMNS, "In the paper", "Paper"),
         f"{_STAR} {_summary(comparison)} A paper's figure is on its own data.",
         table("Precision", "Recall", *_WORD_COLUMNS, "Boundary accuracy"),
     ]
@@ -142,7 +150,7 @@ def _page(comparison: Comparison) -> bytes:
         summary=_summary(comparison),
         overview=_table(comparison, "F1", "Gap", "p", "95% interval", *_COST_COLUMNS),
         details=_table(comparison, "Precision", "Recall", *_WORD_COLUMNS, "Boundary accuracy"),
-        papers=[row for row in _table(comparison, "F1", "Paper") if row[-1] != ABSENT],
+        papers=[row for row in _table(comparison, "F1", "In the paper", "Paper")[1:] if row[-1] != ABSENT],
         charts={name: (draw(charts.WIDE), draw(charts.NARROW)) for name, draw in drawings.items()},
         significance_level=bootstrap.SIGNIFICANCE_LEVEL,
     )

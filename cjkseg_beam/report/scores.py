@@ -7,6 +7,7 @@ from cjkseg_beam.scoring import Scores, bootstrap
 from cjkseg_beam.scoring.evaluation import LENGTHS, SCRIPTS, Evaluation
 from cjkseg_beam.scoring.mistakes import KINDS
 
+_FEW_SENTENCES = 30
 _KANA = regex.compile(r"[\p{Hiragana}\p{Katakana}]")
 
 
@@ -25,7 +26,8 @@ def scores_text(scores: Scores) -> str:
     table = [("%", "Precision", "Recall", "F1"), *((name, *map(percent, row)) for name, *row in rows)]
     return (
         f"{text_table(table)}\n\n"
-        f"{scores.gold_words:,} gold words in {scores.sentences:,} sentences; OOV rate {oov_rate}\n"
+        f"{scores.gold_words:,} gold words in {scores.sentences:,} sentence{'s' * (scores.sentences != 1)}; "
+        f"OOV rate {oov_rate}\n"
         f"Boundary accuracy {percent(scores.boundary_accuracy)}%; "
         f"{scores.over_generated:,} over-generated, {scores.under_generated:,} under-generated"
     )
@@ -50,6 +52,7 @@ def scores_page(evaluation: Evaluation, subject: Subject) -> bytes:
             measure: bootstrap.interval(samples)
             for measure, samples in bootstrap.resample(evaluation.groups).items()
         },
+        is_tiny=(evaluation.groups[:, 0] > 0).sum() < _FEW_SENTENCES,
         resamples=bootstrap.RESAMPLES,
         by_length=recall_rows(LENGTHS),
         by_script=recall_rows(SCRIPTS),

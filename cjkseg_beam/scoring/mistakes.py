@@ -101,4 +101,8 @@ def _pieces(text: str, cuts: np.ndarray, mistaken: range, sentence: range) -> tu
         Piece(text[left:right], bool(cuts[0, left]), bool(cuts[1, left]), left in mistaken)
         for left, right in pairwise([start, *inner.tolist(), end])
     ]
-    return (*pieces, Piece("…", False, False, True)) if clipped else tuple(pieces)
+    if start > sentence.start:
+        pieces.insert(0, Piece("…", False, False, False))
+    if end < sentence.stop:
+        pieces.append(Piece("…", bool(cuts[0, end]), bool(cuts[1, end]), clipped))
+    return tuple(pieces)

@@ -96,6 +96,12 @@ def test_mistakes_are_classed_and_counted():
     assert [example.line for example in found["split"].examples] == [1, 3]
 
 
+def test_an_example_shows_where_its_sentence_goes_on():
+    before, after = ["2008", "年"], ["的", "研究生", "们"]
+    ((_, mistake),) = find_mistakes(aligned([[*before, "起源", *after]], [[*before, "起", "源", *after]]))
+    assert "".join(piece.text for piece in mistake.examples[0].pieces) == "…008年起源的研究生…"
+
+
 def test_a_huge_mistake_has_a_small_example():
     ((_, mistake),) = find_mistakes(aligned([["字"] * 5000], [["字" * 5000]]))
     assert len(mistake.examples[0].pieces) < 30

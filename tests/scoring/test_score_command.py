@@ -140,3 +140,9 @@ def test_the_report_is_small_ranked_and_keeps_markup_as_text(cjkseg):
     assert "Wrongly joined: 3,005 in all" in page
     assert page.index("5 times") < page.index(">&lt;b&gt;<") < page.index(">&amp;amp;<") < page.index("Once")
     assert "<i>" not in page
+    assert "too narrow" not in page
+
+
+def test_the_report_distrusts_the_intervals_of_a_tiny_gold(cjkseg):
+    cjkseg("score gold.txt --model m.cjkseg --report report.html")
+    assert "too narrow to trust" in Path("report.html").read_text("utf-8")
