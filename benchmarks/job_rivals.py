@@ -82,7 +82,6 @@ def _copy_with_words(stored: dict[str, Any], output: Path, words: Path) -> None:
 
     def groups() -> Groups:
         read = parquet.read(Source(**stored["input"]), stored["start"], stored["stop"])
-        next(read)  # The empty batch.
         for ready in pa.ipc.open_stream(pa.memory_map(str(words / stored["path"]))):
             group, lists = [], ready["words"]
             while len(lists):  # The job's row groups end where its batches do.

@@ -4,7 +4,7 @@ Parquet's writer then has no words to hash, and what is done for each word (find
 vocabulary, spelling it as JSON) is done once for each distinct one.
 
 The time goes on cache misses. So a slot of the table holds the word itself, up to four Han characters,
-and a block of words is first looked up in a loop without branches, whose misses overlap.
+and a block of words is first looked up in short loops without branches, whose misses overlap.
 """
 
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numba import int64
 
 from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.text.hashing import MISSING, scramble
@@ -45,7 +46,7 @@ def _eight(words: _Words, start: int, end: int) -> int:
 
 @inline
 def _short_key(words: _Words, i: int) -> tuple[int, int]:
-    start, end = np.int64(words.offsets[at(i)]), np.int64(words.offsets[at(i + 1)])
+    start, end = int64(words.offsets[at(i)]), int64(words.offsets[at(i + 1)])
     tail = _eight(words, start + 8, end) & 0xFFFFFFFF
     return _eight(words, start, end), _HASHED if end - start > _KEY_BYTES else tail
 
@@ -53,17 +54,17 @@ def _short_key(words: _Words, i: int) -> tuple[int, int]:
 @inline
 def _mix(head: int, more: int) -> int:
     mixed = scramble(head)
-    return np.int64(mixed ^ mixed >> np.uint64(32)) ^ more
+    return int64(mixed ^ mixed >> np.uint64(32)) ^ more
 
 
 @inline
 def _home(table: WordTable, head: int, tail: int) -> int:
-    return np.int64(scramble(_mix(head, tail)) >> np.uint64(32)) & (len(table.slots) - 1)
+    return int64(scramble(_mix(head, tail)) >> np.uint64(32)) & (len(table.slots) - 1)
 
 
 @inline
 def _are_equal(words: _Words, i: int, others: _Words, j: int) -> bool:
-    start, end = np.int64(words.offsets[i]), np.int64(words.offsets[i + 1])
+    start, end = int64(words.offsets[i]), int64(words.offsets[i + 1])
     shift = others.offsets[j] - start
     if others.offsets[j + 1] - shift != end:
         return False
@@ -94,15 +95,22 @@ def _number(table: WordTable, words: _Words, numbers: np.ndarray, add: bool) -> 
     """Fills in each word's number, or MISSING. With `add`, the words are the table's own, and a new one
     gets the next number. Returns how many did, and stops if that fills the table.
     """
-    left, added = np.empty(_BLOCK, np.int64), 0
+    heads, tails = np.empty(_BLOCK, np.int64), np.empty(_BLOCK, np.int64)
+    homes, left = np.empty(_BLOCK, np.int64), np.empty(_BLOCK, np.int64)
+    added = 0
     for first in range(0, len(numbers), _BLOCK):
-        count = 0
-        for i in range(first, min(first + _BLOCK, len(numbers))):
-            head, tail = _short_key(words, i)
-            slot = table.slots[at(_home(table, head, tail))]
-            numbers[at(i)], left[at(count)] = slot.number, i
-            count += (slot.head != head) | (slot.tail != tail) | (tail == _HASHED) | (slot.number < 0)
-        for i in left[:count]:
+        size, count = min(_BLOCK, len(numbers) - first), 0
+        for j in range(size):
+            heads[j], tails[j] = _short_key(words, first + j)
+            homes[j] = _home(table, heads[j], tails[j])
+        for j in range(size):
+            numbers[at(first + j)] = table.slots[at(homes[j])].number
+        for j in range(size):
+            slot, left[at(count)] = table.slots[at(homes[j])], first + j
+            count += (
+                (slot.head != heads[j]) | (slot.tail != tails[j]) | (tails[j] == _HASHED) | (slot.number < 0)
+            )
+        for i in left[:count]:  # The new, the long, and those that another word has displaced.
             place, head, tail = _search(table, words, i)
             slot = table.slots[at(place)]
             if add and slot.number == MISSING:

@@ -81,7 +81,7 @@ def _fits(value: Any, kind: type) -> bool:
     if kind is dict:
         return isinstance(value, dict) and all(isinstance(each, dict) for each in value.values())
     if kind is float:
-        return type(value) in (int, float) and 0 <= value <= 1
+        return isinstance(value, (int, float)) and not isinstance(value, bool) and 0 <= value <= 1
     return type(value) is kind and (kind is not int or value >= 0)
 
 

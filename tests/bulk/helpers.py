@@ -33,8 +33,9 @@ def write_table(path, texts=TEXTS, first_id=0, row_group_size=None, **columns):
 
 
 def write_shards(folder, names="abc"):
+    """Each of the first three is smaller than the last, so one worker takes them in order."""
     for number, name in enumerate(names):
-        write_table(folder / f"{name}.parquet", first_id=100 * number)
+        write_table(folder / f"{name}.parquet", first_id=100 * number, row_group_size=number + 1)
     return folder
 
 

@@ -35,6 +35,8 @@ from tests.bulk.helpers import (
     write_table,
 )
 
+pytestmark = pytest.mark.xdist_group("faults")
+
 COMPLETE = ["_manifest.json", "a.parquet", "b.parquet", "c.parquet"]
 
 
@@ -136,7 +138,7 @@ def test_no_manifest_without_every_part(segment, inbox, out):
 
 
 def test_rows_are_counted_from_the_files(segment, inbox, out, monkeypatch):
-    write_shards(inbox)
+    write_table(inbox / "a.parquet")
     joined = writers.Segmented.joined
     monkeypatch.setattr(writers.Segmented, "joined", lambda piece: joined(piece)[1:])
     assert "5 rows went in, but 4 were written" in segment(status=1).err
@@ -190,9 +192,12 @@ def test_a_corrupt_file_among_good_ones(segment, inbox, out):
 
 @pytest.mark.parametrize("changed", "abc")
 def test_an_input_that_changes_before_while_or_after_it_is_read(segment, inbox, out, changed):
-    write_table(write_shards(inbox) / f"{changed}.parquet", TEXTS[::-1])
+    write_table(
+        write_shards(inbox) / f"{changed}.parquet", TEXTS[::-1], row_group_size="abc".index(changed) + 1
+    )
     driver = faults.start(faults.run, command(), faults.pause, "b.parquet")
     faults.wait_until(Path("paused").exists)
+    assert [path.name for path in out.glob("*.parquet")] == ["a.parquet"]
     write_table(inbox / f"{changed}.parquet")
     os.remove("paused")
     assert faults.status_of(driver) == 1

@@ -160,6 +160,23 @@ def test_nothing_is_published_below_the_gold_sets_floor(nightly, inbox, out):
     ]
 
 
+@pytest.mark.xdist_group("faults")
+def test_a_night_that_is_still_running_turns_the_next_away(nightly, inbox, out):
+    write_shards(inbox, "a")
+    nightly()
+    write_table(inbox / "b.parquet")
+    first = faults.start(faults.run, ["nightly", "nightly.toml"], faults.pause, "b.parquet")
+    faults.wait_until(Path("paused").exists)
+    try:
+        assert "another run is writing there" in nightly(status=1).err
+    finally:
+        Path("paused").unlink()
+    assert faults.status_of(first) == 0
+    assert [night["status"] for night in nights(out)] == ["published", "published", "failed"]
+    assert len(rows(out)) == 10
+
+
+@pytest.mark.xdist_group("faults")
 def test_a_killed_run_does_not_block_the_next_which_reports_all_the_rows(nightly, inbox, out):
     write_shards(inbox, "a")
     nightly()

@@ -99,12 +99,15 @@ def _row_groups(metadata: pq.FileMetaData) -> list[RowGroup]:
     return [RowGroup(group.num_rows, group.total_byte_size) for group in groups]
 
 
+def _int96_leaves(file: pq.ParquetFile) -> list[str]:
+    leaves = map(file.schema.column, range(file.metadata.num_columns))
+    return [leaf.path for leaf in leaves if leaf.physical_type == "INT96"]
+
+
 def _int96_unit(url: str) -> str:
     """The unit in which Spark's and Hive's old timestamps fit. In nanoseconds, the year 9999 wraps."""
     with open_parquet(url, "us") as file:
-        leaves = map(file.schema.column, range(file.metadata.num_columns))
-        names = [leaf.path for leaf in leaves if leaf.physical_type == "INT96"]
-        for batch in file.iter_batches(columns=names, use_threads=False) if names else ():
+        for batch in file.iter_batches(columns=_int96_leaves(file), use_threads=False):
             pending = list(batch.columns)
             while pending:
                 values = pending.pop()
@@ -121,9 +124,8 @@ def _int96_unit(url: str) -> str:
 
 def _schema(file: pq.ParquetFile) -> pa.Schema:
     """Spark writes timestamps as INT96, and cannot read the nanoseconds that Arrow would make of them."""
-    leaves = list(map(file.schema.column, range(file.metadata.num_columns)))
-    has_int96 = any(leaf.physical_type == "INT96" for leaf in leaves)
-    if not has_int96 or any(leaf.logical_type.type == "TIMESTAMP" for leaf in leaves):
+    leaves = map(file.schema.column, range(file.metadata.num_columns))
+    if not _int96_leaves(file) or any(leaf.logical_type.type == "TIMESTAMP" for leaf in leaves):
         return file.schema_arrow
     return file.schema_arrow.with_metadata({**(file.schema_arrow.metadata or {}), INT96: b""})
 
@@ -141,12 +143,16 @@ def _batch_rows(last: pa.RecordBatch, row: int, starts: np.ndarray) -> int:
 
 
 def read(source: Source, start: int, stop: int) -> Iterator[Rows]:
-    """Rows `start` to `stop`. The first batch is empty, so that even no rows have a schema."""
-    with _explained(source), open_parquet(source.url, _int96_unit(source.url)) as file:
-        yield Rows(pa.RecordBatch.from_pylist([], schema=_schema(file)))
+    """Rows `start` to `stop`. No rows give one empty batch, for its schema."""
+    with _explained(source), contextlib.ExitStack() as opened:
+        file = opened.enter_context(open_parquet(source.url))
+        if _int96_leaves(file):
+            file = opened.enter_context(open_parquet(source.url, _int96_unit(source.url)))
+        schema = _schema(file)
         starts = np.cumsum([(0, 0), *_row_groups(file.metadata)], axis=0).T
         groups = np.flatnonzero(np.maximum(starts[0, :-1], start) < np.minimum(starts[0, 1:], stop)).tolist()
         if not groups:
+            yield Rows(pa.RecordBatch.from_pylist([], schema=schema))
             return
         row = int(starts[0, groups[0]])
         rows, size = np.diff(starts[:, groups[0] : groups[0] + 2]).ravel().tolist()
@@ -156,7 +162,9 @@ def read(source: Source, start: int, stop: int) -> Iterator[Rows]:
         for batch in file.iter_batches(first_rows, groups, use_threads=False):
             skipped = max(0, start - row)
             if skipped < len(batch):
-                yield Rows(batch.slice(skipped, stop - row - skipped))
+                yield Rows(
+                    batch.slice(skipped, stop - row - skipped).replace_schema_metadata(schema.metadata)
+                )
             row += len(batch)
             if row >= stop:
                 return
