@@ -81,8 +81,10 @@ def _fits(value: Any, kind: type) -> bool:
     if kind is dict:
         return isinstance(value, dict) and all(isinstance(each, dict) for each in value.values())
     if kind is float:
-        return isinstance(value, (int, float)) and not isinstance(value, bool) and 0 <= value <= 1
-    return type(value) is kind and (kind is not int or value >= 0)
+        return type(value) in (int, float) and 0 <= value <= 1
+    if kind is int:
+        return type(value) is int and value >= 0
+    return type(value) is kind
 
 
 def _checked(table: Mapping[str, Any], keys: Mapping[str, type], where: str = "") -> dict[str, Any]:
