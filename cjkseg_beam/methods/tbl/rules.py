@@ -8,16 +8,20 @@ Every template ends with the current tag, so that is the lowest TAG_BITS.
 from typing import NamedTuple
 
 import numpy as np
+from numba import int32
 
 from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.methods.base import Arrays
 from cjkseg_beam.methods.tagging.tags import NO_TAG
 from cjkseg_beam.methods.tbl.alphabet import ID_BITS, printable
+from cjkseg_beam.text.characters import PAD
 
 CHARACTER, TAG = range(2)
 TAG_BITS = 3
 TAG_MASK = (1 << TAG_BITS) - 1
 REACH = 3
+_WIDTH = 4  # The most symbols in a template.
+_STRETCH = 128
 _NUMBER_SHIFT = 57
 _BITS = (ID_BITS, TAG_BITS)
 _TAG_NAMES = "LMRW#"  # Lu's names; # is the edge of a sentence.
@@ -32,7 +36,9 @@ NAMES = (
 )
 _PLACES = [[("ct".index(place[0]), int(place[1:])) for place in f"{name} t0".split()] for name in NAMES]
 # int64[templates, 9]: the number of symbols, then the row and offset of each.
-_TEMPLATES = np.array([[len(places), *np.ravel(places), *(0, 0) * (4 - len(places))] for places in _PLACES])
+_TEMPLATES = np.array(
+    [[len(places), *np.ravel(places), *(0, 0) * (_WIDTH - len(places))] for places in _PLACES]
+)
 
 
 class Occurrences(NamedTuple):
@@ -43,12 +49,11 @@ class Occurrences(NamedTuple):
 
 
 class Rules(NamedTuple):
-    """int64 vectors, in the order of learning. A rule is only tried near its rarest character, its anchor."""
+    """In the order of learning. A rule is only tried near its rarest character, if it names one."""
 
-    triggers: np.ndarray
-    tags: np.ndarray  # The new one.
-    anchors: np.ndarray  # An id, or 0 to try it everywhere.
-    offsets: np.ndarray  # The anchor's.
+    triggers: np.ndarray  # int64
+    tags: np.ndarray  # int64: the new one
+    conditions: np.ndarray  # int64[rules, _WIDTH, 3]: a row, an offset and a value; the rarest first
 
 
 @inline
@@ -72,14 +77,24 @@ def unpack(trigger: int) -> list[tuple[int, int, int]]:
     return symbols[::-1]
 
 
+def _conditions(trigger: int) -> list[tuple[int, int, int]]:
+    """Those on characters, by falling id, then those on tags; the last repeats.
+
+    A pad is no anchor, and a third one is not in the text, so conditions on those are left to `trigger_at`.
+    """
+    real = [
+        (row, offset, value)
+        for row, offset, value in unpack(trigger)
+        if (value != PAD if row == CHARACTER else value != NO_TAG or abs(offset) < REACH)
+    ]
+    real.sort(key=lambda symbol: (symbol[0], -symbol[2]))
+    return real + real[-1:] * (_WIDTH - len(real))
+
+
 def anchor_rules(triggers: list[int], tags: list[int]) -> Rules:
     """Rules that are ready to run."""
-    anchors = [
-        max(((value, offset) for row, offset, value in unpack(trigger) if row == CHARACTER), default=(0, 0))
-        for trigger in triggers
-    ]
-    columns = (triggers, tags, [value for value, _ in anchors], [offset for _, offset in anchors])
-    return Rules(*(np.array(column, np.int64) for column in columns))
+    conditions = np.array(list(map(_conditions, triggers)), np.int64).reshape(-1, _WIDTH, 3)
+    return Rules(np.array(triggers, np.int64), np.array(tags, np.int64), conditions)
 
 
 @kernel
@@ -98,19 +113,63 @@ def find_occurrences(ids: np.ndarray, alphabet_size: int) -> Occurrences:
 
 
 @inline
+def _holds(symbols: np.ndarray, condition: tuple[int, int, int], i: int) -> bool:
+    row, offset, value = condition
+    return symbols[at(row), min(at(i + offset), at(symbols.shape[1] - 1))] == value  # Outside, a pad.
+
+
+@inline
+def _sift(symbols: np.ndarray, condition: np.ndarray, found: np.ndarray, count: int) -> int:
+    """Keeps those of the first `count` positions where a condition holds. Returns how many."""
+    kept, wanted = 0, (condition[0], condition[1], condition[2])
+    for j in range(count):
+        found[at(kept)] = found[j]
+        kept += _holds(symbols, wanted, found[j])
+    return kept
+
+
+@inline
+def _may_hold(tags: np.ndarray, conditions: np.ndarray, start: int) -> bool:
+    """Whether conditions on tags alone may all hold somewhere in a stretch. It compiles to vector steps."""
+    if start < REACH or start + _STRETCH + REACH > len(tags):
+        return True
+    hits = int32(0)
+    for i in range(_STRETCH):
+        hit = True
+        for place in range(_WIDTH):
+            hit &= tags[at(start + conditions[place, 1]) + at(i)] == int32(conditions[place, 2])
+        hits |= hit
+    return hits != 0
+
+
+@inline
 def find_triggered(
     symbols: np.ndarray, occurrences: Occurrences, rules: Rules, rule: int, found: np.ndarray
 ) -> int:
-    """Puts the positions where a rule applies at the start of `found`. Returns how many."""
-    trigger, anchor, size = rules.triggers[rule], rules.anchors[rule], symbols.shape[1]
-    first, end = (occurrences.starts[anchor], occurrences.starts[anchor + 1]) if anchor else (0, size)
-    count = 0
-    for j in range(first, end):
-        i = occurrences.positions[at(j)] - rules.offsets[rule] if anchor else j
-        if 0 <= i < size and symbols[TAG, at(i)] == trigger & TAG_MASK:
-            found[at(count)] = i
-            count += trigger_at(symbols, trigger >> _NUMBER_SHIFT, i) == trigger
-    return count
+    """Puts the positions where a rule applies at the start of `found`. Returns how many.
+
+    Most fail a condition, unpredictably, so they are sifted out in loops without branches.
+    """
+    conditions, trigger, count = rules.conditions[rule], rules.triggers[rule], 0
+    row, offset, value = conditions[0, 0], conditions[0, 1], conditions[0, 2]
+    second = (conditions[1, 0], conditions[1, 1], conditions[1, 2])
+    if row == CHARACTER:
+        for j in range(occurrences.starts[value], occurrences.starts[value + 1]):
+            found[at(count)] = i = occurrences.positions[at(j)] - offset
+            count += _holds(symbols, second, i)
+    else:  # An HMM needs thousands of these, each of which mends a few impossible sequences.
+        for start in range(0, symbols.shape[1], _STRETCH):
+            if _may_hold(symbols[TAG], conditions, start):
+                for i in range(start, min(start + _STRETCH, symbols.shape[1])):
+                    found[at(count)] = i
+                    count += _holds(symbols, (row, offset, value), i) & _holds(symbols, second, i)
+    for place in range(2, _WIDTH):
+        count = _sift(symbols, conditions[place], found, count)
+    kept = 0
+    for j in range(count):  # The conditions know nothing of a sentence's edges.
+        found[kept] = found[j]
+        kept += trigger_at(symbols, trigger >> _NUMBER_SHIFT, found[j]) == trigger
+    return kept
 
 
 @kernel
