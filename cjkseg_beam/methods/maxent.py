@@ -3,7 +3,7 @@
     best tags = argmax prod_i P(t_i | c_{i-2} .. c_{i+2}, t_{i-2}, t_{i-1})
 
 The features are those of the hybrid's character model, with the previous tag and the previous two. It departs
-from the paper in its optimiser: AdaGrad for generalised iterative scaling.
+from the paper in its optimiser (AdaGrad for generalised iterative scaling) and in a lower default cut-off.
 """
 
 import dataclasses
@@ -29,7 +29,7 @@ TEMPLATES = Templates("cyt", (*character_model.TEMPLATES.names, "t-1", "t-2 t-1"
 class Settings:
     """The settings of `maxent`."""
 
-    cut_off: int = setting(character_model.CUT_OFF, "ignore features seen this many times or fewer")
+    cut_off: int = setting(1, "ignore features seen this many times or fewer")
     epochs: int = setting(character_model.EPOCHS, "passes over the corpus", low=1, high=100)
 
 
