@@ -21,6 +21,7 @@ T = TypeVar("T")
 
 # A worker deep in a library call cannot be stopped. It is a daemon thread, so we leave it after this.
 _PATIENCE_SECONDS = 5.0
+_LOCKING_MODULES = ("logging", "threading", "importlib")
 
 # Workers are told from other threads by what they run, not by whose they are.
 _one_run_at_a_time = threading.Lock()
@@ -91,22 +92,27 @@ def _serving_on_loopback() -> Iterator[None]:
         grpc.server = usual_server
 
 
-def _threads_in_bundles() -> set[int]:
-    return {
-        thread_id
-        for thread_id, top in sys._current_frames().items()
-        for frame, _ in traceback.walk_stack(top)
-        if frame.f_code.co_qualname == "SdkWorker.process_bundle"
-    }
+def _threads_in_bundles() -> dict[int, bool]:
+    """Each worker, and whether it is inside a module that an exception from outside could leave locked."""
+    workers = {}
+    for thread_id, top in sys._current_frames().items():
+        holds_lock = False
+        for frame, _ in traceback.walk_stack(top):
+            if frame.f_code.co_qualname == "SdkWorker.process_bundle":
+                workers[thread_id] = holds_lock
+                break
+            holds_lock |= frame.f_globals.get("__name__", "").partition(".")[0] in _LOCKING_MODULES
+    return workers
 
 
 def _stop_workers(run: threading.Thread) -> None:
     """Raises `_Stopped` in each worker, as Beam does to a DoFn that times out, and waits for them."""
     deadline, told = time.monotonic() + _PATIENCE_SECONDS, set[int]()
     while ((working := _threads_in_bundles()) or run.is_alive()) and time.monotonic() < deadline:
-        for thread_id in working - told:
+        due = {thread_id for thread_id, holds_lock in working.items() if not holds_lock} - told
+        for thread_id in due:
             ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread_id), ctypes.py_object(_Stopped))
-        told = working
+        told = (told | due) & working.keys()
         time.sleep(0.02)
 
 
