@@ -19,6 +19,7 @@ logger = logging.getLogger(__name__)
 
 _WARNINGS_SHOWN = 10
 _HEAD_LINES = 1000
+_OPTIONS = "--user-dict-encoding or --lexicon-encoding"
 
 # "#" opens a comment only before a space, so that hashtags are words, as is "#" with a count.
 _COMMENT = re.compile(r"#+(?:$|[^\S\t]|\t(?!\d))")
@@ -58,7 +59,7 @@ def _rows(url: str, encoding: str, skipped: list[str]) -> Iterator[tuple[int, st
     for block in read_blocks(url, encoding):
         for number, line in enumerate(block.lines(), block.first_line):
             if number in block.damaged:
-                skipped.append(f"{url}, line {number}: is not valid {encoding}; repair it, or set --encoding")
+                skipped.append(f"{url}, line {number}: is not valid {encoding}; repair it, or set {_OPTIONS}")
             elif "\ufeff" in line:
                 # Where a file without a final newline was joined to the next.
                 yield from ((number, row) for row in line.split("\ufeff") if _is_row(row))
@@ -75,7 +76,7 @@ def _read_file(url: str, encoding: str, entries: dict[str, list[str] | None], sk
         try:
             text, parts = entry_of(line).strip(), None
             if "\0" in text:
-                raise ValueError("holds a zero byte, so it is not text; remove it, or set --encoding")
+                raise ValueError(f"holds a zero byte, so it is not text; remove it, or set {_OPTIONS}")
             if "=>" in text and entry_of is not mecab_word:
                 parts = parse_entry(text)
                 text, parts = "".join(parts), parts if len(parts) > 1 else None
@@ -107,7 +108,11 @@ def read_dictionary(paths: storage.Paths, encoding: str | None = None) -> Dictio
     urls = [file.url for file in dictionary_files(paths)]
     entries: dict[str, list[str] | None] = {}
     skipped: list[str] = []
-    for url, found in zip(urls, detect_encodings(urls, encoding), strict=True):
+    try:
+        encodings = detect_encodings(urls, encoding)
+    except InputError as error:
+        raise InputError(str(error).replace(" --encoding", f" {_OPTIONS}")) from error
+    for url, found in zip(urls, encodings, strict=True):
         _read_file(url, found, entries, skipped)
     if skipped and not entries:
         raise InputError(skipped[0])

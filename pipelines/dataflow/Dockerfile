@@ -8,7 +8,7 @@ ARG BEAM=2.78.0
 FROM apache/beam_python${PYTHON}_sdk:${BEAM}
 ARG BEAM
 
-COPY setup.py pyproject.toml README.md /tmp/cjkseg/
+COPY setup.py pyproject.toml /tmp/cjkseg/
 COPY cjkseg_beam /tmp/cjkseg/cjkseg_beam
 RUN pip install --no-cache-dir "apache-beam==${BEAM}" "/tmp/cjkseg[gcs,s3]" && rm -r /tmp/cjkseg
 

@@ -43,6 +43,11 @@ def test_the_tail_of_a_cell_with_a_line_break_is_no_word(tmp_path):
     assert "line 3" in dictionary.skipped[0]
 
 
+def test_a_refusal_names_the_options_for_dictionaries(tmp_path):
+    with pytest.raises(InputError, match="--user-dict-encoding or --lexicon-encoding"):
+        read(tmp_path, "здравствуйте\nбиблиотека\nвелосипед\n", encoding="cp1251")
+
+
 def test_mecab_quotes_and_encoding(tmp_path):
     rows = ['"1,000円"', '""""', "図書館", "食べる", "ラーメン", "美味しい"]
     text = "".join(f"{word},1,1,100,名詞,一般,*,*\n" for word in rows)
