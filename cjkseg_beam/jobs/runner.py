@@ -25,6 +25,7 @@ from apache_beam.runners.runner import PipelineResult
 from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.jobs import handover
+from cjkseg_beam.jobs.local_memory import releasing_stages
 from cjkseg_beam.jobs.local_run import run_locally
 from cjkseg_beam.jobs.remote_run import check_job_server, end_dry_run, is_dataflow, is_dry_run, remote_options
 
@@ -164,7 +165,8 @@ def run_pipeline(build: Callable[[beam.Pipeline], object], options: PipelineOpti
     if is_local(options):
         pipeline = _built(build, options)
         try:
-            return run_locally(lambda: _run_to_end(pipeline))
+            with releasing_stages(pipeline.runner):
+                return run_locally(lambda: _run_to_end(pipeline))
         except Exception as error:
             raise _explain(error) from error
     with remote_options(options) as prepared:

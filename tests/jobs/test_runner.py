@@ -1,3 +1,4 @@
+import logging
 import signal
 import threading
 import time
@@ -5,6 +6,7 @@ import time
 import apache_beam as beam
 import pytest
 from apache_beam.options.pipeline_options import StandardOptions
+from apache_beam.runners.portability.fn_api_runner.fn_runner import FnApiRunner
 
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.jobs.runner import pipeline_options, run_for_result, run_pipeline
@@ -81,6 +83,26 @@ def test_a_failure_stops_the_other_worker_and_keeps_its_message(workers, capfd):
     assert "Traceback" not in capfd.readouterr().err
 
 
+def test_a_worker_is_not_stopped_while_it_logs(tmp_path):
+    class Slow(logging.Handler):
+        def emit(self, record):
+            (tmp_path / "began").touch()
+            for _ in range(50):
+                time.sleep(0.01)
+            (tmp_path / "ended").touch()
+
+    def refuse_meanwhile():
+        while not (tmp_path / "began").exists():
+            time.sleep(0.01)
+        refuse()
+
+    logger = logging.getLogger("slow")
+    logger.handlers = [Slow()]
+    with pytest.raises(InputError):
+        run_on_two_workers(lambda: logger.warning("") or work_for_ever(), refuse_meanwhile)
+    assert (tmp_path / "ended").exists()
+
+
 def test_any_other_failure_is_one_line():
     with pytest.raises(JobError, match=r"^the job failed: ZeroDivisionError: division by zero \(CJ[^\n]*$"):
         run_on_two_workers(lambda: 1 / 0, lambda: None)
@@ -102,3 +124,23 @@ def test_workers_are_served_on_loopback_only(mode):
     with Listeners() as listeners:
         run_pipeline(lambda pipeline: pipeline | beam.Create([1.5]) | beam.Map(time.sleep), options)
     assert listeners.check()
+
+
+def test_side_inputs_last_until_their_last_reader_and_no_longer(monkeypatch):
+    size, held, execute = 100_000, [], FnApiRunner._execute_bundle
+
+    def measure_and_execute(runner, context, *arguments):
+        stores = [*context.state_servicer._state.values(), *context.pcoll_buffers.values()]
+        held.append(sum(len(data) for store in stores for data in store))
+        return execute(runner, context, *arguments)
+
+    def build(pipeline):
+        start = pipeline | beam.Impulse()
+        first = last = start | "0" >> beam.Map(lambda _: b"a" * size)
+        for step in range(1, 7):
+            last = start | f"{step}" >> beam.Map(lambda _, data: data + b"b", beam.pvalue.AsSingleton(last))
+        return last | beam.Map(lambda last, first: last.removeprefix(first), beam.pvalue.AsSingleton(first))
+
+    monkeypatch.setattr(FnApiRunner, "_execute_bundle", measure_and_execute)
+    assert run_for_result(build, pipeline_options(TWO_WORKERS)) == b"b" * 6
+    assert size < max(held) < 3 * size

@@ -1,0 +1,74 @@
+"""Makes Beam's local runner let go of each stage's data once nothing will read it again.
+
+Left alone, it keeps every side input to the end of the job: once as its producer wrote it, and once more for
+each step that reads it. In training, that is several copies of the weights for every epoch.
+"""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+from apache_beam.portability.api import beam_fn_api_pb2
+from apache_beam.runners.portability.fn_api_runner import worker_handlers
+from apache_beam.runners.worker import sdk_worker
+
+_IDLE_SECONDS = 1
+
+
+def _may_run_again(context: Any, stage: str, finished: set[str]) -> bool:
+    """Whether it has put work off, or a stage that feeds it is still at work."""
+    queues = context.queues
+    waiting = [*queues.watermark_pending_inputs._keyed_elements, *queues.time_pending_inputs._keyed_elements]
+    inputs = context.watermark_manager.get_stage_node(stage).inputs
+    return (
+        stage in queues.ready_inputs._keyed_elements
+        or any(name == stage for name, _ in waiting)
+        or any(producer.name not in finished for each in inputs for producer in each.producers)
+    )
+
+
+def _release(context: Any, bundle: Any, finished: set[str]) -> None:
+    """After a stage's last bundle: drops the side inputs that it has handed on, and those that it read."""
+    by_producer, stage = context.side_input_descriptors_by_stage, bundle.stage.name
+    if _may_run_again(context, stage, finished):
+        return
+    finished.add(stage)
+    for buffer, _ in by_producer.get(stage, {}).values():
+        context.pcoll_buffers.pop(buffer, None)
+    steps = bundle.process_bundle_descriptor.transforms
+    for side_inputs in by_producer.values():
+        for step, tag in side_inputs:
+            if step in steps:
+                side_input = beam_fn_api_pb2.StateKey.IterableSideInput(transform_id=step, side_input_id=tag)
+                context.state_servicer.clear(beam_fn_api_pb2.StateKey(iterable_side_input=side_input))
+
+
+@contextlib.contextmanager
+def _setting(module: object, name: str, value: int) -> Iterator[None]:
+    usual = getattr(module, name, value)
+    setattr(module, name, value)
+    try:
+        yield
+    finally:
+        setattr(module, name, usual)
+
+
+@contextlib.contextmanager
+def releasing_stages(runner: Any) -> Iterator[None]:
+    """For one run of an FnApiRunner. If Beam's internals change, a job only needs more memory."""
+    finished: set[str] = set()
+
+    def execute_and_release(context: Any, bundle: Any, *inputs: Any) -> Any:
+        result = type(runner)._execute_bundle(runner, context, bundle, *inputs)
+        with contextlib.suppress(AttributeError):
+            _release(context, bundle, finished)
+        return result
+
+    runner._execute_bundle = execute_and_release
+    with (
+        # Workers keep a stage too, with its side inputs decoded, until it has been idle for this long.
+        _setting(sdk_worker, "DEFAULT_BUNDLE_PROCESSOR_CACHE_SHUTDOWN_THRESHOLD_S", _IDLE_SECONDS),
+        # A side input is cached for the one step that has just read it, and arrays seem to weigh nothing.
+        _setting(worker_handlers, "STATE_CACHE_SIZE_MB", 0),
+    ):
+        yield
