@@ -61,8 +61,8 @@ def _check(contest: Contest) -> None:
 def _jobs(methods: Sequence[str], options: PipelineOptions) -> list[Sequence[str]]:
     """The methods of each job.
 
-    The local runner keeps every epoch in memory until its job ends, so there a method that learns in passes
-    has a job of its own. The counting methods always share one, and so their counts.
+    The local runner interleaves a job's methods, all in this process's memory, so there a method that learns
+    in passes has a job of its own. The counting methods always share one, and so their counts.
     """
     if not is_local(options):
         return [methods]

@@ -32,7 +32,9 @@ def evaluate_corpus(
 
     def build(pipeline: beam.Pipeline) -> beam.PCollection:
         sentences = pipeline | "ReadGold" >> ReadCorpus(files)
-        return (sentences if spec else (sentences, pipeline | "ReadPredicted" >> system)) | evaluate
+        if isinstance(system, SegmenterSpec):
+            return sentences | evaluate
+        return (sentences, pipeline | "ReadPredicted" >> system) | evaluate
 
     evaluation: Evaluation = run_for_result(build, options)
     if not evaluation.tally.sentences:

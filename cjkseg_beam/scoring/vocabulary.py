@@ -40,7 +40,9 @@ class VocabularyFile:
         else:
             stamps = tuple(each.stamp for each in storage.expand(path))
             file = cls(storage.absolute(path), encoding, may_be_corpus, stamps)
-        file.get()
+        # A user dictionary may be empty, but against an empty vocabulary every word would be unknown.
+        if not len(file.get()) and may_be_corpus:
+            raise InputError(f"{path}: the vocabulary has no words; give a model, a word list or a corpus")
         return file
 
     def get(self) -> pa.Array:

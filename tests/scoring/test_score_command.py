@@ -72,6 +72,7 @@ def test_predictions_of_other_text_are_refused(cjkseg, predicted, message):
     [
         ("empty.txt --model m.cjkseg", "no sentences"),
         ("gold.txt --model m.cjkseg --report gold.txt", "would be overwritten"),
+        ("gold.txt --model m.cjkseg --vocabulary empty.txt", "has no words"),
         ("raw.txt --model m.cjkseg", "raw.txt: looks unsegmented"),
         ("gold.txt --predicted . --report _manifest.json", "among the input files"),
         ("g*.txt --model m.cjkseg --report gold.txt", "among the input files"),
