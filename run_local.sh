@@ -41,7 +41,7 @@ install() {
     index=${PIP_INDEX_URL:-$("${pip[@]}" config get global.index-url 2>/dev/null || true)}
     {
         { "${pip[@]}" install --retries 1 uv &&
-            .venv/bin/uv pip install --python .venv/bin/python ${index:+--default-index "$index"} -e "$target"; } ||
+            .venv/bin/uv pip install --compile-bytecode --python .venv/bin/python ${index:+--default-index "$index"} -e "$target"; } ||
             "${pip[@]}" install --retries 1 -e "$target"
     } >.venv/install.log 2>&1 || {
         tail -n 3 .venv/install.log >&2

@@ -49,5 +49,5 @@ setup(
             "vaporetto",
         ],
     },
-    entry_points={"console_scripts": ["cjkseg = cjkseg_beam.cli.main:main"]},
+    entry_points={"console_scripts": ["cjkseg = cjkseg_beam.cli.main:run_process"]},
 )

@@ -1,5 +1,3 @@
-"""`python -m cjkseg_beam` is `cjkseg`."""
+from cjkseg_beam.cli.main import run_process
 
-from cjkseg_beam.cli.main import main
-
-raise SystemExit(main())
+run_process()

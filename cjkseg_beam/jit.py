@@ -4,6 +4,7 @@ import contextlib
 import functools
 import hashlib
 import os
+import pickle
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -11,6 +12,8 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
+from numba.core.types import unliteral
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,7 +38,7 @@ def _source_digest(module: str) -> str:
         for package, names in _IMPORT.findall(_source(found)):
             imported = [package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))]
             modules += [name for name in imported if name not in modules and _source(name)]
-    sources = "".join(map(_source, modules)) + str(bool(numba.config.BOUNDSCHECK))
+    sources = "".join(map(_source, modules)) + f"{bool(numba.config.BOUNDSCHECK)} {int(numba.config.OPT)}"
     return hashlib.sha256(sources.encode()).hexdigest()[:12]
 
 
@@ -53,6 +56,13 @@ def _locked(folder: str) -> Iterator[None]:
 class _SharedCache(FunctionCache):
     """Survives a full disk, and workers that start cold together and would pick the same file name."""
 
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # numba's own would first import all that it can compile, and SciPy. Cached code needs only its heap.
+        rtsys.initialize(target_context)
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+            return self._load_overload(sig, target_context)
+        return None
+
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(OSError), _locked(self.cache_path):
             super().save_overload(sig, data)
@@ -60,6 +70,9 @@ class _SharedCache(FunctionCache):
 
 def _compile(function: Function, **options: bool) -> Function:
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    # numba would compile a function again for each constant that another passes to it.
+    find_template = compiled.get_call_template
+    compiled.get_call_template = lambda args, named: find_template(tuple(map(unliteral, args)), named)
     name = function.__qualname__
     # numba names cache files after the function, and notices edits to the function's own file only.
     function.__qualname__ = f"{name}.{_source_digest(function.__module__)}"

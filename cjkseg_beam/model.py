@@ -60,7 +60,12 @@ class Model:
     def decoder(self) -> Decoder:
         """The method's decoder, with its tables built."""
         method = find_method(self.method)
-        return method.decoder(self.arrays, method.configure(self.settings))
+        try:
+            return method.decoder(self.arrays, method.configure(self.settings))
+        except InputError:
+            raise
+        except (ValueError, KeyError, IndexError, TypeError) as error:
+            raise InputError(f"the {self.method} model is malformed ({error!r}); train it again") from error
 
     @property
     def has_tags(self) -> bool:

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import cast
+from typing import TypeAlias, cast
 
 import numpy as np
 import pyarrow as pa
@@ -17,12 +17,12 @@ from cjkseg_beam.text.constraints import KEEP_WHOLE, class_bits
 from cjkseg_beam.text.python import encode, from_python, to_python
 from cjkseg_beam.text.reading import Rules, read_constrained
 from cjkseg_beam.text.rows import REASONS, bad_rows, too_long
-from cjkseg_beam.text.user_words import as_entries, compile_user_words
-from cjkseg_beam.text.utf8 import Utf8, as_utf8, is_text
+from cjkseg_beam.text.user_words import NO_USER_WORDS, as_entries, compile_user_words
+from cjkseg_beam.text.utf8 import Utf8, as_plain, as_utf8, is_text
 from cjkseg_beam.text.windows import decode_in_windows
 from cjkseg_beam.text.words import empty_spelling, find_words, locate_words, spell_words, spelt_array
 
-ArrowStrings = pa.Array | pa.ChunkedArray
+ArrowStrings: TypeAlias = pa.Array | pa.ChunkedArray
 
 _BLOCK_BYTES = 1 << 16  # Of text decoded at once: its arrays stay in the processor's cache.
 _CHUNK_BYTES = 1 << 30  # Of text in one array of the result, whose offsets have 32 bits.
@@ -87,7 +87,7 @@ class Segmenter:
     def __setstate__(self, state: tuple[Model, pa.Array, int]) -> None:
         self.model, self._entries, self._classes = state
         self._decoder = self.model.decoder
-        user_words = compile_user_words(self._entries) if len(self._entries) else None
+        user_words = compile_user_words(self._entries) if len(self._entries) else NO_USER_WORDS
         self._rules = Rules(characters(), self._classes, user_words)
         self._tables = self._decoder.tables if isinstance(self._decoder, OneCallDecoder) else None
 
@@ -135,19 +135,16 @@ class Segmenter:
             raise InputError(f"cannot segment values of type {strings.type}; give strings")
         if tags and not self.model.has_tags:
             raise InputError(
-                f"this {self.model.method} model has no parts of speech; train 'hybrid' on a tagged corpus"
+                f"this {self.model.method} model has no parts of speech; "
+                "train 'hybrid', with its default states, on a tagged corpus"
             )
         chunked = isinstance(strings, pa.ChunkedArray)
         pieces, done = [], 0
-        for chunk in (strings.chunks or [pa.array([], pa.string())]) if chunked else [strings]:
+        for chunk in map(as_plain, (strings.chunks or [pa.nulls(0)]) if chunked else [strings]):
             data, bounds = as_utf8(chunk)
             for start, end in _runs(bounds, _CHUNK_BYTES):
                 rows = Utf8(data, bounds[start : end + 1])
-                nulls = (
-                    chunk[start:end].is_null()
-                    if chunk.null_count or pa.types.is_dictionary(chunk.type)
-                    else None
-                )
+                nulls = chunk[start:end].is_null() if chunk.null_count else None
                 try:
                     if too_long(rows):
                         raise _refuse(rows, done + start)

@@ -1,6 +1,7 @@
 """Picks the command, runs it, and turns what goes wrong into one line and an exit status."""
 
 import argparse
+import gc
 import importlib
 import logging
 import os
@@ -93,3 +94,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _fail("interrupted", 130)
     return 0
+
+
+def run_process() -> NoReturn:
+    """`main` for a process of its own, which can do with less garbage collection."""
+    # Importing Beam and numba makes a million objects that never die. Python would search them many times
+    # over as they load, and again at exit.
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)

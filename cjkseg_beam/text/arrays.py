@@ -1,7 +1,8 @@
 """Text as a decoder sees it.
 
-A *character* here is a grapheme cluster, so no decoder can cut inside one. Its code is the code point of its
-base, folded: width is dropped, a base and a mark are composed where Unicode can, and other marks are ignored.
+A *character* here is a grapheme cluster, so no decoder can cut inside one. Its code is one code point,
+folded: width, joiners and variation selectors are dropped, a base and a mark are composed where Unicode can,
+and any other sequence is hashed into the private-use planes.
 Whitespace is not there at all, and leaves a forced cut. Rows and line breaks end a *sentence*; two PAD
 characters stand before and after each, so that a window of two to each side needs no bounds test.
 """
@@ -10,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numba import int64
 
 from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.text.characters import (
@@ -33,6 +35,7 @@ from cjkseg_beam.text.utf8 import INVALID, Strings, Utf8, as_utf8, from_codes, n
 
 FREE, CUT, JOIN = range(3)  # A gap is the decoder's to decide, or must be cut, or must not be.
 PADDING = 2
+_PRIVATE_FIRST, _PRIVATE_PRIME = 0xF0000, 130_003
 
 
 class Text(NamedTuple):
@@ -74,12 +77,14 @@ def _end_sentence(text: Text, places: Places, size: int) -> int:
 
 @inline
 def _compose(known: Characters, base: int, mark: int) -> int:
-    pair = np.int64(base) << CODE_BITS | mark
+    if mark in (0x200C, 0x200D) or 0xFE00 <= mark <= 0xFE0F or 0xE0100 <= mark <= 0xE01EF:
+        return base
+    pair = int64(base) << CODE_BITS | mark
     low, high = 0, len(known.pairs) - 1
     while low < high:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if known.pairs[middle] < pair else (low, middle)
-    return known.composed[low] if known.pairs[low] == pair else base
+    return known.composed[low] if known.pairs[low] == pair else _PRIVATE_FIRST + pair % _PRIVATE_PRIME
 
 
 @inline
@@ -126,7 +131,7 @@ def read_rows(rows: Utf8, known: Characters) -> tuple[Text, Places]:
     spans, classes = np.empty((3, capacity), np.int32), np.zeros((2, capacity), np.uint8)
     text = Text(spans[0], classes[0], classes[1])
     places = Places(spans[1], spans[2], np.empty(count + 1, np.int64))
-    size = _end_sentence(text, places, np.int64(0))
+    size = _end_sentence(text, places, int64(0))
     for row in range(count):
         places.rows[row] = size
         span = (rows.offsets[row] - origin, rows.offsets[row + 1] - origin)
@@ -162,10 +167,7 @@ def sentence_bounds(text: Text) -> tuple[np.ndarray, np.ndarray]:
 
 
 def fold(strings: pa.Array | pa.ChunkedArray) -> pa.Array:
-    """Each string spelt with the codes of its characters. `to_codes` of the result matches a `Text`.
-
-    Do not fold twice: two flags, each one code now, would become one.
-    """
+    """Each string spelt with the codes of its characters. `to_codes` of the result matches a `Text`."""
     text, places = read_text(strings)
     real = text.codes != PAD
     return from_codes(Strings(text.codes[real], np.concatenate(([0], np.cumsum(real)))[places.rows]))

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from cjkseg_beam.jit import at, inline, kernel
 
@@ -25,7 +26,7 @@ def scramble(key: int) -> np.uint64:
 @inline
 def _slot(slots: np.ndarray, key: int) -> int:
     mask = len(slots) - 1
-    slot = np.int64(scramble(key ^ key >> 29) >> np.uint64(32)) & mask
+    slot = int64(scramble(key ^ key >> 29) >> np.uint64(32)) & mask
     while slots[at(slot), 1] != MISSING and slots[at(slot), 0] != key:
         slot = (slot + 1) & mask
     return slot

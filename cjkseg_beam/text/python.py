@@ -29,7 +29,7 @@ def from_python(texts: Iterable[str | None]) -> pa.Array:
     rows = texts if hasattr(texts, "__len__") else list(texts)
     try:
         return pa.array(rows, pa.large_string(), from_pandas=True)
-    except (UnicodeEncodeError, pa.ArrowTypeError):
+    except (UnicodeEncodeError, pa.ArrowTypeError, pa.ArrowInvalid):
         for index, text in enumerate(rows):
             encode("" if text is None else text, f"text {index}")
         raise

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from cjkseg_beam.jit import inline, kernel
 from cjkseg_beam.text.characters import CODE_BITS
@@ -30,7 +31,7 @@ class Matches(NamedTuple):
 @inline
 def step(trie: Trie, node: int, code: int) -> int:
     """The child of a node, or MISSING."""
-    return find(trie.edges, np.int64(node) << CODE_BITS | code)
+    return find(trie.edges, int64(node) << CODE_BITS | code)
 
 
 @kernel
@@ -39,7 +40,7 @@ def _insert_all(strings: Strings, capacity: int) -> Trie:
     edges, values = empty_table(capacity), np.full(capacity + 1, MISSING, np.int32)
     nodes = 1
     for string in range(len(offsets) - 1):
-        node = np.int64(ROOT)
+        node = int64(ROOT)
         for i in range(offsets[string], offsets[string + 1]):
             node = insert(edges, node << CODE_BITS | codes[i], nodes)
             nodes += node == nodes
@@ -69,7 +70,7 @@ def find_strings(trie: Trie, strings: Strings) -> np.ndarray:
     codes, offsets = strings
     values = np.full(len(offsets) - 1, MISSING, np.int32)
     for string in range(len(values)):
-        node = np.int64(ROOT)
+        node = int64(ROOT)
         for i in range(offsets[string], offsets[string + 1]):
             node = step(trie, node, codes[i])
             if node == MISSING:
@@ -95,7 +96,7 @@ def find_matches(trie: Trie, codes: np.ndarray) -> Matches:
 
 @inline
 def _match_from(trie: Trie, codes: np.ndarray, start: int, found: np.ndarray, size: int) -> int:
-    node = np.int64(ROOT)
+    node = int64(ROOT)
     for end in range(start, len(codes)):
         node = step(trie, node, codes[end])
         if node == MISSING:

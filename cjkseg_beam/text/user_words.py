@@ -6,15 +6,17 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numba import int64
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.jit import inline, kernel
 from cjkseg_beam.text.arrays import CUT, JOIN, PADDING, Places, Text, read_rows
 from cjkseg_beam.text.characters import PAD, characters
-from cjkseg_beam.text.hashing import MISSING
+from cjkseg_beam.text.hashing import MISSING, HashTable
 from cjkseg_beam.text.trie import ROOT, Trie, build_trie, step
 from cjkseg_beam.text.utf8 import Strings, as_utf8
 
+_ENTRIES = pa.list_(pa.string())
 _SPACE = ord(" ")  # In the trie, stands for any run of whitespace within a line.
 
 
@@ -24,6 +26,13 @@ class UserWords(NamedTuple):
     trie: Trie
     gaps: np.ndarray  # uint8
     offsets: np.ndarray  # int64[entries + 1]
+
+
+NO_USER_WORDS = UserWords(
+    Trie(HashTable(np.full((2, 2), MISSING, np.int64)), np.full(1, MISSING, np.int32)),
+    np.empty(0, np.uint8),
+    np.zeros(1, np.int64),
+)
 
 
 def as_entries(user_words: Iterable[str | Sequence[str]]) -> pa.Array:
@@ -36,7 +45,8 @@ def as_entries(user_words: Iterable[str | Sequence[str]]) -> pa.Array:
     for entry in entries:
         if not (entry and isinstance(entry, Sequence) and all(map(_can_match, entry))):
             raise InputError(f"the user word {entry!r} can never match: give text on one line, and not blank")
-    return pa.array(entries, pa.list_(pa.string()))
+    # `pa.array` imports pandas where it is installed, which would double the time to start.
+    return pa.array(entries, _ENTRIES) if entries else pa.nulls(0, _ENTRIES)
 
 
 def _can_match(part: object) -> bool:
@@ -77,7 +87,7 @@ def compile_user_words(entries: pa.Array) -> UserWords:
 
 @inline
 def _longest_entry(text: Text, places: Places, trie: Trie, start: int) -> int:
-    node, entry = np.int64(ROOT), MISSING
+    node, entry = int64(ROOT), MISSING
     for i in range(start, len(text.codes)):
         if i > start and places.begins[i] != places.ends[i - 1]:
             node = step(trie, node, _SPACE)

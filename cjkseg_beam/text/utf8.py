@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numba import int64
 
 from cjkseg_beam.jit import at, inline, kernel
 
@@ -31,12 +32,16 @@ def is_text(kind: pa.DataType) -> bool:
     return kind in (pa.string(), pa.large_string(), pa.string_view(), pa.null())
 
 
+def as_plain(strings: pa.Array) -> pa.Array:
+    """Strings of any layout as string or large_string."""
+    return strings if strings.type in (pa.string(), pa.large_string()) else _widen(strings)
+
+
 def as_utf8(strings: pa.Array | pa.ChunkedArray) -> Utf8:
     """Views strings of any layout, copying only where it must. A null is an empty row."""
     if isinstance(strings, pa.ChunkedArray):
         strings = strings.chunk(0) if strings.num_chunks == 1 else _widen(strings).combine_chunks()
-    if strings.type not in (pa.string(), pa.large_string()):
-        strings = _widen(strings)
+    strings = as_plain(strings)
     if strings.null_count:
         strings = strings.fill_null("")  # The slot of a null may hold any bytes.
     _, offsets, data = strings.buffers()
@@ -56,21 +61,21 @@ def _widen(strings: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
 @inline
 def next_code(data: np.ndarray, position: int, end: int) -> tuple[int, int]:
     """The code point at `position`, or INVALID, and the position after it."""
-    lead = np.int64(data[at(position)])
+    lead = int64(data[at(position)])
     if lead >> 4 == 0xE and position + 2 < end:  # Three bytes, as nearly all Han and kana have.
-        second, third = np.int64(data[at(position + 1)]) ^ 0x80, np.int64(data[at(position + 2)]) ^ 0x80
+        second, third = int64(data[at(position + 1)]) ^ 0x80, int64(data[at(position + 2)]) ^ 0x80
         code = (lead & 0xF) << 12 | second << 6 | third
         if (second | third) < 0x40 and code >= 0x800 and code >> 11 != 0x1B:  # 0x1B: the surrogates.
             return code, position + 3
     elif lead < 0x80:
         return lead, position + 1
     elif 0xC2 <= lead < 0xE0 and position + 1 < end:
-        second = np.int64(data[position + 1]) ^ 0x80
+        second = int64(data[position + 1]) ^ 0x80
         if second < 0x40:
             return (lead & 0x1F) << 6 | second, position + 2
     elif lead >> 3 == 0x1E and position + 3 < end:
-        second, third = np.int64(data[position + 1]) ^ 0x80, np.int64(data[position + 2]) ^ 0x80
-        fourth = np.int64(data[position + 3]) ^ 0x80
+        second, third = int64(data[position + 1]) ^ 0x80, int64(data[position + 2]) ^ 0x80
+        fourth = int64(data[position + 3]) ^ 0x80
         code = (lead & 7) << 18 | second << 12 | third << 6 | fourth
         if (second | third | fourth) < 0x40 and 0x10000 <= code <= 0x10FFFF:
             return code, position + 4

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numba import int64
 
 from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.text.arrays import Places, Text
@@ -59,7 +60,7 @@ def spell_words(rows: Utf8, places: Places, words: Words, out: Spelling, done: i
     """Appends the words to `out`, which holds `done` words already."""
     data, offsets = rows.data[rows.offsets[0] :], out.offsets[done:]
     # Words with no whitespace between them are copied as one run.
-    run_begin, run_end, run_target = 0, 0, np.int64(offsets[0])
+    run_begin, run_end, run_target = 0, 0, int64(offsets[0])
     for word in range(len(words.firsts) - 1):
         begin, end = byte_span(places, words, word)
         if begin != run_end:

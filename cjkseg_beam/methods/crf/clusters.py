@@ -18,7 +18,8 @@ def _profiles(ids: np.ndarray, roles: np.ndarray, weights: np.ndarray, size: int
 
 def _k_means(points: np.ndarray, weights: np.ndarray, count: int, seed: int) -> np.ndarray:
     random = np.random.RandomState(seed)  # Its stream is the same in every release of numpy.
-    centres, distances = [], np.full(len(points), 4.0)
+    centres: list[np.ndarray] = []
+    distances = np.full(len(points), 4.0)
     while len(centres) < count and (odds := weights * distances).sum() > 1e-9:
         centres.append(points[random.choice(len(points), p=odds / odds.sum())])
         distances = np.minimum(distances, ((points - centres[-1]) ** 2).sum(axis=1))

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.methods.base import Arrays
@@ -22,8 +23,8 @@ from cjkseg_beam.methods.crf.features import (
 )
 from cjkseg_beam.methods.crf.lanes import load, store, widen, window
 from cjkseg_beam.text.arrays import CUT, JOIN, PADDING, Text
-from cjkseg_beam.text.reading import Rules, read_bytes
-from cjkseg_beam.text.utf8 import Strings, to_codes
+from cjkseg_beam.text.reading import Rules, read_constrained
+from cjkseg_beam.text.utf8 import Strings, Utf8, to_codes
 from cjkseg_beam.text.words import spell_lines
 
 # No score can overflow 16 bits. It lies under at most six context rows of each of the five sorts, and under
@@ -47,9 +48,9 @@ class Tables(NamedTuple):
 def _find_strings(ids: np.ndarray, links: np.ndarray, pairs: np.ndarray, triples: np.ndarray) -> None:
     """The rows of the two and of the three characters from each position."""
     for i in range(len(ids) - 2):
-        pairs[i] = child(links, ROOT_BASE + np.int64(ids[i]), np.int64(ids[i + 1]))
+        pairs[i] = child(links, ROOT_BASE + int64(ids[i]), int64(ids[i + 1]))
     for i in range(len(ids) - 2):
-        triples[i] = child(links, pairs[i], np.int64(ids[i + 2]))
+        triples[i] = child(links, pairs[i], int64(ids[i + 2]))
 
 
 @inline
@@ -86,7 +87,7 @@ def _add_long_strings(ids: np.ndarray, tables: Tables, found: np.ndarray, scores
     while count:
         alive = 0
         for match in range(count):
-            row = child(links, rows[match], np.int64(ids[at(starts[match] + length)]))
+            row = child(links, rows[match], int64(ids[at(starts[match] + length)]))
             starts[at(alive)], rows[at(alive)] = starts[match], row
             alive += row != DEAD
         count, length = alive, length + 1
@@ -110,9 +111,9 @@ def score_text(text: Text, tables: Tables) -> np.ndarray:
 def best_cuts(scores: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     """Viterbi. With two states it need only carry the lead of the best path that cuts over the best other."""
     cuts = np.ones(len(gaps), np.uint8)
-    last, lead = len(gaps) - PADDING, np.int64(_FORCED[CUT])
+    last, lead = len(gaps) - PADDING, int64(_FORCED[CUT])
     for i in range(PADDING, last):
-        agree = np.int64(scores[at(2 * i + 1)])
+        agree = int64(scores[at(2 * i + 1)])
         # For now, whether to cut here: bit 0 if the next gap is not cut, bit 1 if it is.
         cuts[at(i)] = (lead > agree) + 2 * (lead + agree > 0)
         gain = scores[at(2 * i + 2)] + _FORCED[gaps[at(i + 1)]]
@@ -126,7 +127,10 @@ def best_cuts(scores: np.ndarray, gaps: np.ndarray) -> np.ndarray:
 
 @kernel
 def _cut_bytes(data: bytes, rules: Rules, tables: Tables) -> np.ndarray:
-    rows, text, places = read_bytes(data, rules)
+    offsets = np.empty(2, np.int64)
+    offsets[0], offsets[1] = 0, len(data)
+    rows = Utf8(np.frombuffer(data, np.uint8), offsets)
+    text, places = read_constrained(rows, rules)
     return spell_lines(rows, text, places, best_cuts(score_text(text, tables), text.gaps))
 
 

@@ -1,6 +1,6 @@
 """Finds the known strings in a shard, once for all epochs.
 
-A sentence sees word counts without its own tenth of the corpus. Otherwise every word of the training text
+A sentence sees counts without its own tenth of the corpus. Otherwise every word of the training text
 would be a known word, and the model would learn to trust the word list blindly.
 """
 
@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cjkseg_beam.methods.crf.features import Contexts, character_table, read_contexts
-from cjkseg_beam.methods.crf.inventory import NONE, Inventory, string_rows
+from cjkseg_beam.methods.crf.inventory import NONE, Inventory
+from cjkseg_beam.methods.crf.string_rows import ROWS_A_STRING, Occurrences, string_rows
 from cjkseg_beam.methods.plan import Totals
 from cjkseg_beam.methods.shards import Shard
 from cjkseg_beam.text.arrays import PADDING, sentence_bounds
@@ -34,36 +35,45 @@ class Examples(NamedTuple):
     lengths: np.ndarray  # uint8 beside `rows`
 
 
-def _starts_and_folds(shard: Shard, gold: Gold, matches: Matches) -> tuple[np.ndarray, np.ndarray]:
+def _find_strings(shard: Shard, inventory: Inventory) -> tuple[Gold, Matches, np.ndarray, np.ndarray]:
+    """The shard, its matches, and each match's start and fold."""
+    gold = read_gold(shard.sentences)
+    matches = find_matches(build_trie(to_codes(inventory.strings)), gold.text.codes)
     folds = np.pad(np.repeat(shard.folds(FOLDS), np.diff(gold.rows)), (PADDING, 0))
     starts = np.repeat(np.arange(len(folds)), np.diff(matches.offsets))
-    return starts, folds[starts]
+    return gold, matches, starts, folds[starts]
 
 
 def count_occurrences(shard: Shard, inventory: Inventory) -> Totals:
-    """Two arrays [FOLDS, corpus words]: how often each occurs as a word, and anywhere."""
-    gold, words = read_gold(shard.sentences), inventory.strings.filter(inventory.words != NONE)
-    matches = find_matches(build_trie(to_codes(words)), gold.text.codes)
-    starts, folds = _starts_and_folds(shard, gold, matches)
-    ends, cuts_so_far = starts + matches.lengths, np.cumsum(gold.cuts, dtype=np.int64)
-    is_word = gold.cuts[starts] & gold.cuts[ends] & (cuts_so_far[ends] - cuts_so_far[starts] == 1)
-    cells = folds.astype(np.int64) * len(words) + matches.values
+    """The arrays of `Occurrences`, for each fold."""
+    gold, matches, starts, folds = _find_strings(shard, inventory)
+    cuts, ends, size = gold.cuts == 1, starts + matches.lengths, len(inventory.strings)
+    cuts_so_far, cells = np.cumsum(cuts), folds.astype(np.int64) * size + matches.values
+    is_word = cuts[starts] & cuts[ends] & (cuts_so_far[ends] - cuts_so_far[starts] == 1)
+
+    def count(strings: np.ndarray, *conditions: np.ndarray) -> np.ndarray:
+        chosen = [cells, *(cells[condition] for condition in conditions)]
+        counts = [
+            np.bincount(some, minlength=FOLDS * size).reshape(FOLDS, size)[:, strings] for some in chosen
+        ]
+        return np.stack(counts, axis=1, dtype=np.int32)
+
     return [
-        np.bincount(chosen, minlength=FOLDS * len(words)).reshape(FOLDS, len(words))
-        for chosen in (cells[is_word == 1], cells)
+        count(inventory.words, is_word),
+        count(inventory.pairs, cuts[starts], cuts[starts + 1], cuts[ends]),
     ]
 
 
 def make_examples(shard: Shard, inventory: Inventory, occurrences: Totals) -> Examples:
     """`occurrences` is the total of `count_occurrences`."""
-    gold = read_gold(shard.sentences)
-    text = gold.text
-    matches = find_matches(build_trie(to_codes(inventory.strings)), text.codes)
-    _, folds = _starts_and_folds(shard, gold, matches)
-    rows = np.empty((len(folds), 4), np.int32)
+    gold, matches, _, folds = _find_strings(shard, inventory)
+    text, everywhere = gold.text, [counts.sum(axis=0) for counts in occurrences]
+    rows = np.empty((len(folds), ROWS_A_STRING), np.int32)
     for fold in range(FOLDS):
-        elsewhere = (counts.sum(axis=0) - counts[fold] for counts in occurrences)
-        rows[folds == fold] = string_rows(inventory, *elsewhere)[matches.values[folds == fold]]
+        elsewhere = Occurrences(
+            *(total - each[fold] for total, each in zip(everywhere, occurrences, strict=True))
+        )
+        rows[folds == fold] = string_rows(inventory, elsewhere)[matches.values[folds == fold]]
     fires = rows != NONE
     counts = fires.sum(axis=1)
     return Examples(

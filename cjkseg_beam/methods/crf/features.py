@@ -13,6 +13,7 @@ A string of over three characters stretches its row: lanes 4 and 5 repeat for ea
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.text.arrays import PADDING, Text
@@ -83,11 +84,11 @@ def read_contexts(text: Text, table: np.ndarray) -> Contexts:
 @inline
 def context_rows(contexts: Contexts, kinds: np.ndarray, i: int) -> tuple[int, int, int, int, int]:
     """The rows that fire at character i."""
-    neighbours = NEIGHBOURS + np.int64(contexts.ids[at(i)]) * ROWS_AN_ID
+    neighbours = NEIGHBOURS + int64(contexts.ids[at(i)]) * ROWS_AN_ID
     return (
-        FIVE_KINDS + np.int64(contexts.five_kinds[at(i)]),
-        THREE_CLUSTERS + np.int64(contexts.three_clusters[at(i)]),
-        REPEATS + np.int64(contexts.repeats[at(i)]),
+        FIVE_KINDS + int64(contexts.five_kinds[at(i)]),
+        THREE_CLUSTERS + int64(contexts.three_clusters[at(i)]),
+        REPEATS + int64(contexts.repeats[at(i)]),
         neighbours + kinds[at(i - 1)],
         neighbours + KINDS + kinds[at(i + 1)],
     )

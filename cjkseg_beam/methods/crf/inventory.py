@@ -1,8 +1,4 @@
-"""From counts of the corpus to the characters and strings that a model knows, and the rows of each string.
-
-A string has up to four rows: its own, if it is a frequent pair or triple; and, shared with its like, one for
-how often it is a word, one for its part of speech, and one for being in the lexicon.
-"""
+"""From counts of the corpus to the characters and strings that a model knows."""
 
 from typing import NamedTuple
 
@@ -20,29 +16,27 @@ from cjkseg_beam.text.characters import CODE_BITS, CODE_MASK, CODE_POINTS, PAD, 
 from cjkseg_beam.text.utf8 import Strings, from_codes, to_codes
 
 NONE = -1
-
-_TAGS = 64  # Number 0 stands for no tag, and for the rarest.
-_LENGTHS = 4  # 2, 3, 4, and more.
-_FREQUENCIES = np.array([2, 4, 16])
-_SHARES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])  # Of a string's occurrences, those as a word.
-
-# Where each table of string rows starts.
-_BY_COUNTS = 0
-_BY_TAG = _BY_COUNTS + (len(_FREQUENCIES) + 1) * (len(_SHARES) + 1) * _LENGTHS
-_BY_KINDS = _BY_TAG + _TAGS * _LENGTHS
-OWN = _BY_KINDS + KINDS * KINDS * _LENGTHS
+TAGS = 64  # Number 0 stands for no tag, and for the rarest.
+_AFFIX_LENGTHS = (2, 3)
 
 
 class Inventory(NamedTuple):
-    """`own`, `listed`, `words` and `tags` are int32 beside `strings`."""
+    """The strings are the words of the corpus and lexicon, affixes, pairs and frequent triples."""
 
     alphabet: np.ndarray  # int32 codes, the most frequent first
     clusters: np.ndarray  # uint8 beside `alphabet`
     strings: pa.Array  # Folded and sorted.
-    own: np.ndarray  # Its own row, or NONE.
-    listed: np.ndarray  # Its row as a word of the lexicon, or NONE.
-    words: np.ndarray  # Its number among those that are words of the corpus, or NONE.
-    tags: np.ndarray  # Its commonest tag as such.
+    # Indices into `strings`.
+    words: np.ndarray  # Of the corpus.
+    pairs: np.ndarray  # Of neighbouring characters in the corpus.
+    prefixes: np.ndarray  # [2, :]: a string, and a longer word that starts with it.
+    suffixes: np.ndarray
+    # Beside `strings`.
+    frequent: np.ndarray  # bool: it gets weights of its own.
+    listed: np.ndarray  # bool: the lexicon has it.
+    tags: np.ndarray  # uint8: its commonest tag as a word.
+    end_kinds: np.ndarray  # uint8: the kinds of its first and last characters, as one number.
+    last_clusters: np.ndarray  # uint8
 
 
 def count_tagged_words(shard: Shard, use_tags: bool) -> pa.Table:
@@ -65,14 +59,14 @@ def count_short_strings(shard: Shard) -> pa.Table:
     return pa.table({"codes": distinct, "count": counts})
 
 
-def _frequent_strings(counted: pa.Table, most: int) -> pa.Array:
-    keys, counts = counted["codes"].to_numpy().view(np.int64), counted["count"].to_numpy()
-    is_triple = keys & CODE_MASK != PAD
-    # A pair seen once is worth as much as a triple seen twice. A triple seen once is worth nothing.
-    worth = counts - is_triple
-    chosen = keys[np.argsort(-worth, kind="stable")[: min(most, np.count_nonzero(worth))]]
-    codes = (chosen[:, None] >> np.array([2 * CODE_BITS, CODE_BITS, 0]) & CODE_MASK).astype(np.int32)
-    return from_codes(Strings(codes[codes != PAD], np.append(0, np.cumsum((codes != PAD).sum(axis=1)))))
+def _commonest(short: pa.Table, most: int) -> tuple[pa.Array, np.ndarray]:
+    """The commonest pairs and triples, with their counts. A triple seen once is of no use."""
+    keys, counts = short["codes"].to_numpy().view(np.int64), short["count"].to_numpy()
+    useful = np.flatnonzero((counts > 1) | (keys & CODE_MASK == PAD))
+    chosen = useful[np.argsort(-counts[useful], kind="stable")[:most]]
+    codes = (keys[chosen, None] >> np.array([2 * CODE_BITS, CODE_BITS, 0]) & CODE_MASK).astype(np.int32)
+    offsets = np.append(0, np.cumsum((codes != PAD).sum(axis=1)))
+    return from_codes(Strings(codes[codes != PAD], offsets)), counts[chosen]
 
 
 def _index_in(strings: pa.Array | pa.ChunkedArray, among: pa.Array | pa.ChunkedArray) -> np.ndarray:
@@ -81,12 +75,17 @@ def _index_in(strings: pa.Array | pa.ChunkedArray, among: pa.Array | pa.ChunkedA
 
 def _number_tags(words: pa.Table) -> np.ndarray:
     tags = merge_counts([words.select(["tag", "count"]).filter(pc.not_equal(words["tag"], ""))])
-    commonest = tags.sort_by([("count", "descending"), ("tag", "ascending")])["tag"][: _TAGS - 1]
+    commonest = tags.sort_by([("count", "descending"), ("tag", "ascending")])["tag"][: TAGS - 1]
     return _index_in(words["tag"], commonest) + 1
 
 
-def _length_classes(strings: pa.Array) -> np.ndarray:
-    return np.minimum(pc.utf8_length(strings).to_numpy() - 2, _LENGTHS - 1)
+def _affixes(words: pa.Array, from_end: bool) -> tuple[pa.Array, pa.Array]:
+    """The words' short prefixes or suffixes, and beside each its word."""
+    parts, wholes = [], []
+    for length in _AFFIX_LENGTHS:
+        wholes.append(words.filter(pc.greater(pc.utf8_length(words), length)))
+        parts.append(pc.utf8_slice_codeunits(wholes[-1], *((-length,) if from_end else (0, length))))
+    return pa.concat_arrays(parts), pa.concat_arrays(wholes)
 
 
 def _choose_alphabet(words: Strings, counts: np.ndarray, others: Strings) -> np.ndarray:
@@ -115,37 +114,25 @@ def take_inventory(
     ranked = Strings(ranks[spelt.codes], spelt.offsets)
     clusters = cluster_characters(ranked, counts, tags, len(alphabet) + 1, settings.seed)[:-1]
 
-    frequent = _frequent_strings(short, settings.strings)
-    every = pc.unique(pa.concat_arrays([frequent, listed, *words["word"].chunks]))
+    common, occurrences = _commonest(short, settings.strings)
+    frequent = common.filter(occurrences > 1)  # Own weights would only learn a single occurrence by heart.
+    known = _usable(pc.unique(words["word"]), ranks, len(alphabet))
+    prefixes, suffixes = _affixes(known, from_end=False), _affixes(known, from_end=True)
+    every = pc.unique(pa.concat_arrays([common, listed, known, prefixes[0], suffixes[0]]))
     strings = _usable(every, ranks, len(alphabet)).sort()
-    own, in_corpus = _index_in(strings, frequent), _index_in(strings, words["word"])
     codes, offsets = to_codes(strings)
-    kinds = kinds_of(codes[offsets[:-1]]).astype(np.int32) * KINDS + kinds_of(codes[offsets[1:] - 1])
-    by_kinds = _BY_KINDS + kinds * _LENGTHS + _length_classes(strings)
+    firsts, lasts = codes[offsets[:-1]], codes[offsets[1:] - 1]
     return Inventory(
         alphabet,
         clusters,
         strings,
-        np.where(own == NONE, NONE, OWN + own),
-        np.where(_index_in(strings, listed) == NONE, NONE, by_kinds),
-        np.where(in_corpus == NONE, NONE, np.cumsum(in_corpus != NONE, dtype=np.int32) - 1),
-        tags[in_corpus],
+        words=_index_in(known, strings),
+        pairs=np.flatnonzero((np.diff(offsets) == 2) & (_index_in(strings, common) != NONE)),
+        prefixes=np.stack([_index_in(side, strings) for side in prefixes]),
+        suffixes=np.stack([_index_in(side, strings) for side in suffixes]),
+        frequent=_index_in(strings, frequent) != NONE,
+        listed=_index_in(strings, listed) != NONE,
+        tags=tags[_index_in(strings, words["word"])].astype(np.uint8),
+        end_kinds=kinds_of(firsts) * KINDS + kinds_of(lasts),
+        last_clusters=clusters[ranks[lasts]],
     )
-
-
-def string_row_count(inventory: Inventory) -> int:
-    """The number of string rows."""
-    return int(inventory.own.max(initial=OWN - 1)) + 1
-
-
-def string_rows(inventory: Inventory, as_word: np.ndarray, anywhere: np.ndarray) -> np.ndarray:
-    """int32[strings, 4]: the rows of each string, given how often each corpus word occurs in either way."""
-    is_word = inventory.words != NONE
-    lengths, tags = _length_classes(inventory.strings)[is_word], inventory.tags[is_word]
-    shares = np.searchsorted(_SHARES, as_word / np.maximum(anywhere, 1))
-    by_counts = np.searchsorted(_FREQUENCIES, as_word, "right") * (len(_SHARES) + 1) + shares
-    rows = np.full((len(is_word), 4), NONE, np.int32)
-    rows[:, 0], rows[:, 1] = inventory.own, inventory.listed
-    rows[is_word, 2] = np.where(as_word > 0, _BY_COUNTS + by_counts * _LENGTHS + lengths, NONE)
-    rows[is_word, 3] = np.where((as_word > 0) & (tags > 0), _BY_TAG + tags * _LENGTHS + lengths, NONE)
-    return rows

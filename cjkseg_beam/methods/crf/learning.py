@@ -22,9 +22,9 @@ from cjkseg_beam.methods.crf.features import (
     add_long_string,
     context_rows,
 )
-from cjkseg_beam.methods.crf.inventory import OWN
 from cjkseg_beam.methods.crf.lanes import load, sqrt, store
 from cjkseg_beam.methods.crf.settings import Settings
+from cjkseg_beam.methods.crf.string_rows import OWN
 from cjkseg_beam.methods.mixing import Learner
 from cjkseg_beam.text.arrays import CUT, PADDING
 
@@ -32,8 +32,8 @@ WIDTH = 12  # LANES, rounded up for vector instructions.
 _CERTAIN = 30.0  # As log odds.
 
 # The lanes that each sort of feature may use, from and to: those of `_rows_at`, then those of strings.
-_SPANS = [(4, 7), (4, 7), (4, 7), (2, 9), (2, 9), (4, 7), (2, 7), (0, 11), (0, 9), (2, 9), (0, 11)]
-_PAIR, _OWN_TRIPLE, _WORD = range(8, 11)
+_SPANS = [(4, 7), (4, 7), (4, 7), (2, 9), (2, 9), (4, 7), (2, 7), (0, 11), (0, 9), (2, 9), (0, 9), (0, 11)]
+_OWN_PAIR, _OWN_TRIPLE, _SHARED_PAIR, _SHARED = range(8, 12)
 _MASKS = np.array([[first <= lane < end for lane in range(WIDTH)] for first, end in _SPANS], np.float32)
 
 
@@ -94,7 +94,7 @@ def _list_features(examples: Examples, layout: Layout, start: int, end: int, fea
             row, length = examples.rows[match], examples.lengths[match]
             features[count, 0], features[count, 1] = (layout.strings + row) * WIDTH, 2 * (i - start) + 2
             features[count, 2] = length
-            features[count, 3] = _PAIR if length == 2 else _OWN_TRIPLE if row >= OWN else _WORD
+            features[count, 3] = (_OWN_PAIR if row >= OWN else _SHARED_PAIR) + (length > 2)
             count += 1
     return count
 
@@ -106,7 +106,8 @@ def _drop_out(features: np.ndarray, count: int, share: float, state: np.uint64) 
     for feature in range(count):
         state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
         store(features, 4 * kept, load(features, 4 * feature, 4))
-        kept += state >= threshold
+        # Shared rows come from held-out counts, so they cannot learn a sentence by heart.
+        kept += (state >= threshold) | (features[feature, 3] >= _SHARED_PAIR)
     return kept, state
 
 
@@ -191,7 +192,7 @@ def _learn(
 
 def new_step(characters: int, strings: int, rate: float) -> _Step:
     """Room for a sentence of that many characters and string rows."""
-    features = np.zeros((characters * _PAIR + strings, 4), np.int32)
+    features = np.zeros((characters * _OWN_PAIR + strings, 4), np.int32)
     scores, gradient = np.zeros((2, 2 * (characters + WIDTH)), np.float32)
     lanes = np.repeat(np.array([0, rate], np.float32), WIDTH)
     return _Step(features, scores, gradient, np.zeros((characters + PADDING, 3)), lanes)

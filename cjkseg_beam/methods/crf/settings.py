@@ -7,11 +7,11 @@ from cjkseg_beam.methods.base import setting
 
 @dataclass(frozen=True)
 class Settings:
-    epochs: int = setting(10, "passes over the corpus; the later half are averaged", low=1, high=100)
-    rate: float = setting(0.07, "AdaGrad's step", low=0.001, high=1)
-    dropout: float = setting(0.15, "the share of features hidden at each step", high=0.9)
+    epochs: int = setting(6, "passes over the corpus; the later half are averaged", low=1, high=100)
+    rate: float = setting(0.08, "AdaGrad's step", low=0.001, high=1)
+    dropout: float = setting(0.12, "the share of features hidden at each step", high=0.9)
     margin: float = setting(1.5, "by how much the right choice at each gap should win", high=10)
-    strings: int = setting(400_000, "the most pairs and triples of characters that get weights of their own")
-    prune: float = setting(0.15, "a pair or triple is dropped if all of its weights are smaller")
+    strings: int = setting(600_000, "the most pairs and triples of characters that are kept")
+    prune: float = setting(0.2, "a pair or triple is dropped if all of its weights are smaller")
     use_tags: bool = setting(True, "learn classes of words and characters from the corpus's parts of speech")
     seed: int = setting(0, "for dropout, the order of sentences and the classes of characters", high=2**31)

@@ -7,16 +7,14 @@ from cjkseg_beam.methods.crf.examples import count_occurrences, make_examples
 from cjkseg_beam.methods.crf.features import LANES, context_count
 from cjkseg_beam.methods.crf.inventory import (
     NONE,
-    OWN,
     Inventory,
     count_short_strings,
     count_tagged_words,
-    string_row_count,
-    string_rows,
     take_inventory,
 )
 from cjkseg_beam.methods.crf.learning import WIDTH, Layout, lay_out, merged_contexts, run_epoch
 from cjkseg_beam.methods.crf.settings import Settings
+from cjkseg_beam.methods.crf.string_rows import OWN, Occurrences, string_row_count, string_rows
 from cjkseg_beam.methods.mixing import learn_weights
 from cjkseg_beam.methods.plan import Plan, Totals, Value
 
@@ -37,7 +35,7 @@ def _compile(weights: np.ndarray, inventory: Inventory, occurrences: Totals, pru
     contexts, parts = merged_contexts(rows, layout), rows[layout.strings :].copy()
     parts[OWN:][np.abs(parts[OWN:]).max(axis=1) < prune] = 0
     strings = np.zeros((len(inventory.strings), LANES), np.float32)
-    for chosen in string_rows(inventory, *(counts.sum(axis=0) for counts in occurrences)).T:
+    for chosen in string_rows(inventory, Occurrences(*(counts.sum(axis=0) for counts in occurrences))).T:
         strings[chosen != NONE] += parts[chosen[chosen != NONE]]
     scale = _LARGEST / max(np.abs(contexts).max(), np.abs(strings).max(initial=1))
     contexts, strings = (np.rint(table * scale).astype(np.int8) for table in (contexts, strings))
@@ -56,7 +54,7 @@ def train(plan: Plan, settings: Settings) -> Value[Arrays]:
     words = plan.count("Count words and tags", count_tagged_words, plan.corpus, settings.use_tags)
     short = plan.count("Count pairs and triples", count_short_strings, plan.corpus)
     inventory = plan.derive("Choose features", take_inventory, words, short, plan.lexicon, settings)
-    occurrences = plan.total("Count where words occur", count_occurrences, plan.corpus, inventory)
+    occurrences = plan.total("Count how strings are cut", count_occurrences, plan.corpus, inventory)
     examples = plan.map("Find features", make_examples, plan.corpus, inventory, occurrences)
     layout = plan.derive("Lay out weights", _layout, inventory)
     size = plan.derive("Size weights", _size, inventory, layout)
