@@ -30,8 +30,8 @@ _JOB_SERVER = "org.apache.beam.runners.flink.FlinkJobServerDriver"
 _JOB_MANAGER = "org.apache.flink.runtime.entrypoint.StandaloneSessionClusterEntrypoint"
 _TASK_MANAGER = "org.apache.flink.runtime.taskexecutor.TaskManagerRunner"
 # Flink's serialisers reach into these, which Java 17 forbids unless told.
-_OPENED = ("java.lang", "java.lang.reflect", "java.io", "java.net", "java.nio", "java.time", "java.util")
-_OPENED += ("java.util.concurrent", "java.util.concurrent.atomic", "sun.nio.ch")
+_OPENED = ["java.lang", "java.lang.reflect", "java.io", "java.net", "java.nio", "java.time", "java.util"]
+_OPENED += ["java.util.concurrent", "java.util.concurrent.atomic", "sun.nio.ch"]
 
 
 @dataclass(frozen=True)
