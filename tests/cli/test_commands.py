@@ -1,0 +1,75 @@
+"""`cut`, `info`, and what all commands share."""
+
+import gzip
+import subprocess
+import sys
+
+import pytest
+
+from cjkseg_beam import Segmenter
+from cjkseg_beam.cli.main import COMMANDS, main
+from tests.support.models import sample_model, sample_model_path
+
+pytestmark = pytest.mark.xdist_group("crf")
+
+LINES = ["今天天气很好，我们一起去学校。", "", "他们在图书馆里看书，没有人说话。"]
+
+
+def spaced(lines, *user_words):
+    return "".join(" ".join(words) + "\n" for words in Segmenter(sample_model(), user_words).cut_many(lines))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "gb18030"])
+def test_cut_gives_a_line_for_a_line(tmp_path, capsys, encoding):
+    (tmp_path / "in.txt.gz").write_bytes(gzip.compress("\r\n".join(LINES).encode(encoding)))
+    (tmp_path / "words.txt").write_text("气很 3 n\n", encoding="utf-8")
+    options = ["--model", sample_model_path(), "--user-dict", str(tmp_path / "words.txt")]
+    assert main(["cut", str(tmp_path / "in.txt.gz"), *options]) == 0
+    out, err = capsys.readouterr()
+    assert out == spaced(LINES, "气很")
+    assert "Loaded 1 dictionary entry" in err
+
+
+def test_cut_answers_each_line_of_a_pipe_at_once():
+    command = [sys.executable, "-m", "cjkseg_beam", "cut", "--model", sample_model_path()]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, encoding="utf-8") as cut:
+        for line in LINES:
+            print(line, file=cut.stdin, flush=True)
+            assert cut.stdout.readline() == spaced([line])
+    assert cut.returncode == 0
+
+
+def test_cut_names_a_damaged_line(tmp_path, capsys):
+    (tmp_path / "in.txt").write_bytes("\n".join(LINES).encode() + b"\n\xff\n")
+    assert main(["cut", str(tmp_path / "in.txt"), "--model", sample_model_path(), "--encoding=utf-8"]) == 2
+    assert "in.txt, line 4: is not valid utf-8" in capsys.readouterr().err
+
+
+def test_info(capsys):
+    assert main(["info", sample_model_path()]) == 0
+    out = capsys.readouterr().out
+    assert all(fact in out for fact in ("crf", "epochs=", "format version 1", sample_model().digest))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ([], "COMMAND"),
+        (["cutt"], "invalid choice"),
+        (["cut", "--model", "absent.cjkseg"], "absent.cjkseg"),
+        (["cut", "--model", "m", "--user-dic", "d"], "--user-dic"),
+        (["cut", "--model", "m", "--allow-cuts-in", "digits"], "numbers, letters, addresses"),
+        (["info", __file__], "is not a cjkseg model"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_status_2(capsys, arguments, cause):
+    assert main(arguments) == 2
+    out, err = capsys.readouterr()
+    assert not out and cause in err and err.count("\n") == 1
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_has_help(capsys, command):
+    with pytest.raises(SystemExit, match="0"):
+        main([command, "--help"])
+    assert f"usage: cjkseg {command}" in capsys.readouterr().out

@@ -1,0 +1,109 @@
+"""Characters, graphemes and UTF-8, against Python's and `regex`'s own."""
+
+import itertools
+import sys
+
+import numpy as np
+import pyarrow as pa
+import pytest
+import regex
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cjkseg_beam.corpus.schema import sentence_batch
+from cjkseg_beam.text import characters as ch
+from cjkseg_beam.text.arrays import fold, read_text
+from cjkseg_beam.text.gold import read_gold
+from cjkseg_beam.text.rows import find_bad_rows
+from cjkseg_beam.text.trie import build_trie, find_matches
+from cjkseg_beam.text.utf8 import from_codes, to_codes
+from tests.support.texts import awkward_text
+
+pytestmark = pytest.mark.xdist_group("crf")
+
+
+def read_characters(string):
+    text, places = read_text(pa.array([string]))
+    data, real = string.encode(), text.codes != ch.PAD
+    return [
+        data[begin:end].decode() for begin, end in zip(places.begins[real], places.ends[real], strict=True)
+    ]
+
+
+@settings(max_examples=500)
+@given(awkward_text)
+def test_no_character_ends_inside_a_grapheme_cluster(string):
+    characters = read_characters(string)
+    clusters = [cluster for piece in string.split() for cluster in regex.findall(r"\X", piece)]
+    assert "".join(characters) == "".join(clusters)
+    assert set(itertools.accumulate(map(len, characters))) <= set(itertools.accumulate(map(len, clusters)))
+
+
+def test_clusters_are_not_joined_to_their_neighbours():
+    clusters = [
+        "👩‍🚀",
+        "👍🏽",
+        "🇯🇵",
+        "🇨🇳",
+        "辻\U000e0100",
+        "か\u3099",
+        "ﾊﾟ",
+        "\u1100\u1161\u11a8",
+        "1\ufe0f\u20e3",
+        "\0",
+    ]
+    assert read_characters("".join(clusters)) == clusters
+
+
+def test_whitespace_is_what_python_calls_whitespace():
+    roles = ch.characters().table >> ch.ROLE_SHIFT
+    spaces = np.flatnonzero((roles == ch.SPACE) | (roles == ch.LINE_BREAK))
+    assert spaces.tolist() == [code for code in range(sys.maxunicode + 1) if chr(code).isspace()]
+
+
+@pytest.mark.parametrize(
+    ("string", "kind"),
+    [
+        ("𩸽𠮷\U00031350々", ch.HAN),
+        ("ｱアー", ch.KATAKANA),
+        ("7７٣", ch.DIGIT),
+        ("aＺéж한", ch.LETTER),
+        ("。!", ch.OTHER),
+    ],
+)
+def test_kinds(string, kind):
+    assert set(ch.kinds_of(to_codes(pa.array([string])).codes)) == {kind}
+
+
+def test_folding_drops_width_and_the_value_of_digits():
+    assert fold(pa.array(["ＵＳＢ３6", "ﾊﾟﾝ", "か\u3099", "㈱"])).to_pylist() == ["USB00", "パン", "が", "㈱"]
+
+
+@settings(max_examples=300)
+@given(st.lists(st.sampled_from(b"a\x80\x8f\x90\x9f\xa0\xbf\xc0\xc2\xe0\xe4\xed\xf0\xf4\xf5"), max_size=5))
+def test_invalid_utf8_is_what_python_refuses(values):
+    data = bytes(values)
+    rows = pa.array([b"\xe4\xb8\xad", data, b"\xb8\xad"]).view(pa.string())
+    is_valid = data.decode(errors="ignore").encode() == data
+    assert list(find_bad_rows(rows)) == ([2] if is_valid else [1, 2])
+
+
+@given(st.lists(awkward_text))
+def test_codes_round_trip(strings):
+    assert from_codes(to_codes(pa.array(strings, pa.string()))).to_pylist() == strings
+
+
+@given(st.lists(st.text("ab", min_size=1, max_size=4), unique=True), st.text("abc", max_size=12))
+def test_a_trie_finds_every_occurrence(words, string):
+    trie = build_trie(to_codes(pa.array(words, pa.string())))
+    matches = find_matches(trie, to_codes(pa.array([string])).codes)
+    starts = np.repeat(np.arange(len(string)), np.diff(matches.offsets))
+    expected = {
+        (i, n) for i in range(len(string)) for n, word in enumerate(words) if string.startswith(word, i)
+    }
+    assert set(zip(starts.tolist(), matches.values.tolist(), strict=True)) == expected
+
+
+def test_a_gold_cut_inside_a_cluster_is_dropped():
+    gold = read_gold(sentence_batch([["今天", "か", "\u3099", "a", "b"]], texts=["今天か\u3099a b"]))
+    assert gold.cuts[gold.text.codes != ch.PAD].tolist() == [1, 0, 1, 1, 1]
