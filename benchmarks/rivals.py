@@ -22,7 +22,10 @@ def vaporetto(kytea_model: str) -> Rival:
     from vaporetto import Vaporetto
 
     data = Path(kytea_model).read_bytes()
-    tokenizer = Vaporetto.create_from_kytea_model(gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data)
+    # Its own folding is off, as `prepare` has done that.
+    tokenizer = Vaporetto.create_from_kytea_model(
+        gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data, norm=False
+    )
     return Rival(
         "Vaporetto",
         "one spaced string",

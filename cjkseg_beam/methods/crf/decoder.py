@@ -1,4 +1,4 @@
-"""Finds the best cuts with 8-bit weights. Each stage is a tight loop, so that cache misses overlap."""
+"""Finds the best cuts with 8-bit weights. Cache misses cost the most, so rows are fetched ahead."""
 
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from cjkseg_beam.methods.crf.features import (
     context_rows,
     read_contexts,
 )
-from cjkseg_beam.methods.crf.lanes import load, store, widen, window
+from cjkseg_beam.methods.crf.lanes import load, prefetch, store, widen, window
 from cjkseg_beam.text.arrays import CUT, JOIN, PADDING, Text
 from cjkseg_beam.text.reading import Rules, read_constrained
 from cjkseg_beam.text.utf8 import Strings, Utf8, to_codes
@@ -31,6 +31,7 @@ from cjkseg_beam.text.words import spell_lines
 # at most `length + 3` strings of each length.
 assert 128 * (6 * 5 + sum(length + 3 for length in range(2, LONGEST_STRING + 1))) < 1 << 15
 
+_AHEAD = 24  # Characters between asking for a row and using it.
 _FORCED = np.zeros(3, np.int32)  # What each sort of gap adds to a cut: more than any weights can.
 _FORCED[CUT], _FORCED[JOIN] = 1 << 20, -1 << 20
 
@@ -45,27 +46,44 @@ class Tables(NamedTuple):
 
 
 @inline
-def _find_strings(ids: np.ndarray, links: np.ndarray, pairs: np.ndarray, triples: np.ndarray) -> None:
-    """The rows of the two and of the three characters from each position."""
-    for i in range(len(ids) - 2):
-        pairs[i] = child(links, ROOT_BASE + int64(ids[i]), int64(ids[i + 1]))
-    for i in range(len(ids) - 2):
-        triples[i] = child(links, pairs[i], int64(ids[i + 2]))
+def _pair(ids: np.ndarray, links: np.ndarray, i: int) -> int:
+    """The row of the pair that ends at character i."""
+    return child(links, ROOT_BASE + int64(ids[at(i - 1)]), int64(ids[at(i)]))
 
 
 @inline
-def _add_rows(
-    contexts: Contexts, kinds: np.ndarray, tables: Tables, found: np.ndarray, scores: np.ndarray
-) -> None:
-    """Sets the scores from contexts, pairs and triples. The sums slide through one register."""
-    weights, strings = tables.contexts, tables.strings
+def _fetch_ahead(contexts: Contexts, kinds: np.ndarray, tables: Tables, i: int) -> None:
+    """A triple's place is in its pair's row, so pairs are fetched twice as far ahead."""
+    ids, links, last = contexts.ids, tables.links, len(kinds) - PADDING - 1
+    near, far = min(i + _AHEAD, last), min(i + 2 * _AHEAD, last)
+    prefetch(tables.strings, (base_of(links, ROOT_BASE + ids[at(far - 1)]) + ids[at(far)]) * ROW_BYTES)
+    prefetch(tables.strings, (base_of(links, _pair(ids, links, near)) + ids[at(near + 1)]) * ROW_BYTES)
+    _, three_clusters, _, left, right = context_rows(contexts, kinds, near)
+    prefetch(tables.contexts, three_clusters * ROW_BYTES)
+    prefetch(tables.contexts, left * ROW_BYTES)
+    prefetch(tables.contexts, right * ROW_BYTES)
+
+
+@inline
+def _add_short_rows(
+    contexts: Contexts, kinds: np.ndarray, tables: Tables, scores: np.ndarray, matches: np.ndarray
+) -> int:
+    """Sets the scores from contexts, pairs and triples. The sums slide through one register.
+
+    Lists in `matches` the start and row of each triple that longer strings begin with, and counts those.
+    """
+    ids, (_, weights, strings, links), count = contexts.ids, tables, 0
     sums = widen(window(load(strings, DEAD, ROW_BYTES), 0, LANES))
     for i in range(PADDING, len(kinds) - PADDING):
+        _fetch_ahead(contexts, kinds, tables, i)
         five_kinds, three_clusters, repeats, left, right = context_rows(contexts, kinds, i)
-        pair = widen(load(strings, found[0, at(i - 1)] * ROW_BYTES, ROW_BYTES))
-        triple = widen(load(strings, found[1, at(i - 1)] * ROW_BYTES, ROW_BYTES))
+        pair = _pair(ids, links, i)
+        triple = child(links, pair, int64(ids[at(i + 1)]))
+        both = widen(load(strings, pair * ROW_BYTES, ROW_BYTES)) + widen(
+            load(strings, triple * ROW_BYTES, ROW_BYTES)
+        )
         sums = window(sums, 2, ROW_BYTES) + (
-            window(pair + triple, 0, LANES)
+            window(both, 0, LANES)
             + widen(load(weights, five_kinds * ROW_BYTES, ROW_BYTES))
             + widen(load(weights, three_clusters * ROW_BYTES, ROW_BYTES))
             + widen(load(weights, repeats * ROW_BYTES, ROW_BYTES))
@@ -73,21 +91,22 @@ def _add_rows(
             + widen(load(weights, right * ROW_BYTES, ROW_BYTES))
         )
         store(scores, 2 * i - 4, sums)
+        matches[0, at(count)], matches[1, at(count)] = i - 1, triple
+        count += base_of(links, triple) != 0
+        prefetch(strings, (base_of(links, triple) + ids[at(i + 2)]) * ROW_BYTES)
+    return count
 
 
 @inline
-def _add_long_strings(ids: np.ndarray, tables: Tables, found: np.ndarray, scores: np.ndarray) -> None:
-    """Extends the triples a character at a time. Overwrites `found` with the matches that are still alive."""
-    starts, rows, links = found[0], found[1], tables.links
-    count = 0
-    for i in range(len(ids) - 2):
-        starts[at(count)], rows[at(count)] = i, rows[i]
-        count += base_of(links, rows[i]) != 0
-    length = 3
+def _add_long_strings(
+    ids: np.ndarray, tables: Tables, scores: np.ndarray, matches: np.ndarray, count: int
+) -> None:
+    """Extends all the matches a character at a time, keeping at the front those that are still alive."""
+    starts, rows, length = matches[0], matches[1], 3
     while count:
         alive = 0
         for match in range(count):
-            row = child(links, rows[match], int64(ids[at(starts[match] + length)]))
+            row = child(tables.links, int64(rows[match]), int64(ids[at(starts[match] + length)]))
             starts[at(alive)], rows[at(alive)] = starts[match], row
             alive += row != DEAD
         count, length = alive, length + 1
@@ -99,11 +118,10 @@ def _add_long_strings(ids: np.ndarray, tables: Tables, found: np.ndarray, scores
 def score_text(text: Text, tables: Tables) -> np.ndarray:
     """The interleaved scores, int16. Those of the pads mean nothing."""
     contexts = read_contexts(text, tables.characters)
-    found = np.empty((2, len(text.codes)), np.int32)
+    matches = np.empty((2, len(text.codes)), np.int32)
     scores = np.empty(2 * len(text.codes) + ROW_BYTES, np.int16)
-    _find_strings(contexts.ids, tables.links, found[0], found[1])
-    _add_rows(contexts, text.kinds, tables, found, scores)
-    _add_long_strings(contexts.ids, tables, found, scores)
+    count = _add_short_rows(contexts, text.kinds, tables, scores, matches)
+    _add_long_strings(contexts.ids, tables, scores, matches, count)
     return scores
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.methods.crf.features import LANES, LONGEST_STRING, MOST_IDS
+from cjkseg_beam.methods.crf.lanes import mask_of
 from cjkseg_beam.text.utf8 import Strings
 
 ROW_BYTES = 16
@@ -41,7 +42,7 @@ def base_of(links: np.ndarray, row: int) -> int:
 def child(links: np.ndarray, row: int, label: int) -> int:
     """The row of a node's child, or DEAD."""
     found = base_of(links, row) + label
-    return found * (links[at(2 * found + 1)] >> _LABEL_SHIFT & 0xFFFF == label)
+    return found & mask_of(links[at(2 * found + 1)] >> _LABEL_SHIFT & 0xFFFF == label)
 
 
 @kernel

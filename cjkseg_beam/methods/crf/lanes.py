@@ -1,4 +1,4 @@
-"""Short vectors that live in a register, which numba lacks. LLVM maps them to any processor's SIMD."""
+"""What numba lacks: short vectors in a register, and hints. LLVM maps them to any processor's own."""
 
 import operator
 from collections.abc import Callable
@@ -54,6 +54,32 @@ def store(_: Any, array: types.Array, start: types.Integer, vector: Vector) -> A
         builder.store(args[2], _address(context, builder, signature, args, vector), align=1)
 
     return (types.none(array, start, vector), generate) if array.dtype == vector.dtype else None
+
+
+@intrinsic
+def prefetch(_: Any, array: types.Array, start: types.Integer) -> Any:
+    """Asks the processor to fetch `array.flat[start]` and goes on. Any index is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        data = context.make_array(array)(context, builder, args[0]).data
+        address = builder.gep(data, [context.cast(builder, args[1], start, types.intp)])
+        address, number = builder.bitcast(address, cgutils.voidptr_t), cgutils.int32_t
+        shape = ir.FunctionType(ir.VoidType(), [address.type, number, number, number])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(function, [address, number(0), number(3), number(1)])  # To read, to keep, as data.
+
+    return types.none(array, start), generate
+
+
+@intrinsic
+def mask_of(_: Any, condition: types.Boolean) -> Any:
+    """An int64 of all ones or all zeros. It passes through empty assembly, or LLVM would branch on it."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        mask = builder.sext(args[0], ir.IntType(64))
+        return builder.asm(ir.FunctionType(mask.type, [mask.type]), "", "=r,0", [mask], side_effect=False)
+
+    return types.int64(condition), generate
 
 
 @intrinsic
