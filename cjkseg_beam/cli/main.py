@@ -32,7 +32,22 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}; see '{self.prog} --help'")
 
 
-def _run(argv: Sequence[str]) -> None:
+def _split_off_unknown(parser: argparse.ArgumentParser, argv: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The parser's own arguments, and the other options with their values, wherever those stand."""
+    own, others, rest = [], [], list(argv)
+    while rest and rest[0] != "--":
+        word = rest.pop(0)
+        if not word.startswith("--") or word.partition("=")[0] in parser._option_string_actions:
+            own.append(word)
+        else:
+            others.append(word)
+            if "=" not in word and rest and not rest[0].startswith("--"):
+                others.append(rest.pop(0))
+    return own + rest, others
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    """The command's arguments, with `run`, the function that takes them."""
     parser = _Parser(prog="cjkseg", description="Chinese and Japanese word segmentation on Apache Beam.")
     parser.add_argument("--version", action="version", version=metadata.version("cjkseg-beam"))
     commands = parser.add_subparsers(metavar="COMMAND", required=True, dest="command")
@@ -50,12 +65,10 @@ def _run(argv: Sequence[str]) -> None:
         allow_abbrev=False,
     )
     command.add_arguments(parser)
-    if takes_beam_options:
-        args, beam_args = parser.parse_known_args(argv[1:])
-        args.beam_args = beam_args
-    else:
-        args = parser.parse_intermixed_args(argv[1:])
-    command.run(args)
+    parser.set_defaults(run=command.run)
+    own, beam_args = _split_off_unknown(parser, argv[1:]) if takes_beam_options else (argv[1:], [])
+    parser.set_defaults(beam_args=beam_args)
+    return parser.parse_intermixed_args(own)
 
 
 def show_progress_only() -> None:
@@ -81,7 +94,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Runs `cjkseg` and returns its exit status: 2 for a user's mistake, 1 for a failed job."""
     show_progress_only()
     try:
-        _run(sys.argv[1:] if argv is None else argv)
+        args = parse(sys.argv[1:] if argv is None else argv)
+        args.run(args)
         sys.stdout.flush()
     except InputError as error:
         return _fail(error, 2)

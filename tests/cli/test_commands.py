@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from cjkseg_beam import Segmenter
-from cjkseg_beam.cli.main import COMMANDS, main
+from cjkseg_beam.cli.main import COMMANDS, main, parse
 from tests.support.models import sample_model, sample_model_path
 
 pytestmark = pytest.mark.xdist_group("crf")
@@ -66,6 +66,14 @@ def test_a_mistake_gets_one_line_and_status_2(capsys, arguments, cause):
     assert main(arguments) == 2
     out, err = capsys.readouterr()
     assert not out and cause in err and err.count("\n") == 1
+
+
+def test_beams_options_may_stand_anywhere():
+    args = parse(
+        ["train", "--runner", "Flink", "a", "--model", "m", "b", "--no_auth", "--parallelism=2", "c"]
+    )
+    assert args.corpus == ["a", "b", "c"]
+    assert args.beam_args == ["--runner", "Flink", "--no_auth", "--parallelism=2"]
 
 
 @pytest.mark.parametrize("command", COMMANDS)
