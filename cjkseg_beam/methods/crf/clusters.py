@@ -6,7 +6,7 @@ from cjkseg_beam.methods.crf.features import CLUSTERS, FIRST_CLUSTER
 from cjkseg_beam.text.utf8 import Strings
 
 _LEAST_COUNT = 3
-_ROUNDS = 20
+_TRIES, _ROUNDS = 8, 20
 
 
 def _profiles(ids: np.ndarray, roles: np.ndarray, weights: np.ndarray, size: int) -> np.ndarray:
@@ -16,8 +16,10 @@ def _profiles(ids: np.ndarray, roles: np.ndarray, weights: np.ndarray, size: int
     return np.sqrt(sums / np.maximum(sums.sum(axis=1, keepdims=True), 1))
 
 
-def _k_means(points: np.ndarray, weights: np.ndarray, count: int, seed: int) -> np.ndarray:
-    random = np.random.RandomState(seed)  # Its stream is the same in every release of numpy.
+def _k_means(
+    points: np.ndarray, weights: np.ndarray, count: int, random: np.random.RandomState
+) -> tuple[float, np.ndarray]:
+    """The weighted sum of squared distances to the means, and each point's cluster."""
     centres: list[np.ndarray] = []
     distances = np.full(len(points), 4.0)
     while len(centres) < count and (odds := weights * distances).sum() > 1e-9:
@@ -30,7 +32,7 @@ def _k_means(points: np.ndarray, weights: np.ndarray, count: int, seed: int) -> 
         for cluster in np.unique(nearest):
             members = nearest == cluster
             means[cluster] = np.average(points[members], axis=0, weights=weights[members])
-    return nearest
+    return round(weights @ ((points - means[nearest]) ** 2).sum(axis=1), 6), nearest
 
 
 def cluster_characters(
@@ -50,8 +52,8 @@ def cluster_characters(
     frequencies = np.bincount(ids, counts[word], size)
     common, clusters = frequencies >= _LEAST_COUNT, np.zeros(size, np.uint8)
     if common.any():
-        importance = np.sqrt(frequencies[common])
-        clusters[common] = FIRST_CLUSTER + _k_means(
-            points[common], importance, CLUSTERS - FIRST_CLUSTER, seed
-        )
+        random = np.random.RandomState(seed)  # Its stream is the same in every release of numpy.
+        importance, count = np.sqrt(frequencies[common]), CLUSTERS - FIRST_CLUSTER
+        tries = [_k_means(points[common], importance, count, random) for _ in range(_TRIES)]
+        clusters[common] = FIRST_CLUSTER + min(tries, key=lambda found: found[0])[1]
     return clusters
