@@ -1,7 +1,6 @@
 import dataclasses
 import json
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,8 +9,7 @@ from cjkseg_beam import InputError, Segmenter
 from cjkseg_beam.methods import METHODS
 from cjkseg_beam.model import FORMAT_VERSION, load_model
 from tests.support.models import sample_model
-
-FIXTURES = Path(__file__).parent / "fixtures" / "models"
+from tests.support.store_models import FIXTURES
 
 
 @pytest.mark.xdist_group("crf")
