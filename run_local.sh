@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 set -euo pipefail
 cd "$(dirname "$0")"
+unset PYTHONDONTWRITEBYTECODE # Without bytecode, each process takes several seconds more to import Beam.
 
 usage() {
     cat <<'END'
@@ -41,7 +42,7 @@ install() {
     index=${PIP_INDEX_URL:-$("${pip[@]}" config get global.index-url 2>/dev/null || true)}
     {
         { "${pip[@]}" install --retries 1 uv &&
-            .venv/bin/uv pip install --compile-bytecode --python .venv/bin/python ${index:+--default-index "$index"} -e "$target"; } ||
+            .venv/bin/uv pip install --python .venv/bin/python ${index:+--default-index "$index"} -e "$target"; } ||
             "${pip[@]}" install --retries 1 -e "$target"
     } >.venv/install.log 2>&1 || {
         tail -n 3 .venv/install.log >&2

@@ -100,10 +100,10 @@ def _tiers(language: str) -> list[Iterable[tuple[str, float]]]:
         common = [_ranked(_HIRAGANA, 0.2), _ranked(_KATAKANA, 0.07), _ranked(_KANJI, 0.35)]
         return [*marks, symbols, *kana, *common, _even(second, 0.01), _even(first, 0.18)]
     if language == "korean":
-        common = (
+        syllables = (
             "이다는의에을하고가지한로기서은사대도리를인자시어수일정나있아그적해부것으들전국제상보라주과만게니"
         )
-        return [_even(_coded("euc_kr", 0xB0A1, 0xC8FE), 0.4), _ranked(common, 0.55)]
+        return [_even(_coded("euc_kr", 0xB0A1, 0xC8FE), 0.4), _ranked(syllables, 0.55)]
     if language == "cyrillic":
         return [_even(_span("Ѐ", "џ"), 0.05), _ranked("оеаинтсрвлкмдпуяыьгзбчйхжшюцщэф", 0.5)]
     alphabets = _span("\xa0", "ž") + _span("Ά", "ώ") + _span("א", "ת") + _span("ء", "ي") + "ǎǐǒǔǘǚǜ"

@@ -18,7 +18,7 @@ class HashTable(NamedTuple):
 
 
 @inline
-def scramble(key: int) -> np.uint64:
+def scramble(key: int | np.uint64) -> np.uint64:
     """A hash of the key whose high bits are the good ones."""
     return np.uint64(key) * _GOLDEN
 

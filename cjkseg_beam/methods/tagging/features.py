@@ -1,6 +1,6 @@
 """Features that join up to three symbols near a character.
 
-`symbols` is int32[rows, characters]: a row of codes, one of character types, one of tags and so on. A template
+`symbols` is int32[rows, characters]: a row of codes, one of kinds, one of tags and so on. A template
 such as "c-1 c0" names each symbol by its row's letter and its offset. A feature is a template with values.
 """
 

@@ -95,7 +95,7 @@ def _descend(
 
 
 def fit_examples(examples: Examples, learner: Learner, seed: int, objective: Objective) -> None:
-    """One pass, in an order that the seed decides; updates the learner. It is an epoch for `learn_weights`."""
+    """One pass, in an order that the seed decides; updates the learner. An epoch for `learn_weights`."""
     generator = np.random.RandomState(seed)  # Unlike Generator, its stream is the same in every numpy.
     order = generator.permutation(len(examples.labels))
     objective = objective._replace(rate=float(objective.rate), dropout=float(objective.dropout))

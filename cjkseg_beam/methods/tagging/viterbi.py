@@ -13,7 +13,7 @@ HISTORY = TAGS + 1  # The values of an earlier tag, with NO_TAG.
 
 
 class Chain(NamedTuple):
-    """Tag t at character i, after the tags u and v, has the odds `own[i, t] * history[contexts[i], u, v, t]`."""
+    """Tag t at i, after the tags u and v, has the odds `own[i, t] * history[contexts[i], u, v, t]`."""
 
     own: np.ndarray  # float32[characters, TAGS], above 0
     history: np.ndarray  # float32[contexts, HISTORY, HISTORY, TAGS], above 0
