@@ -5,6 +5,9 @@ each step that reads it. In training, that is several copies of the weights for 
 """
 
 import contextlib
+import ctypes
+import gc
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,7 +15,8 @@ from apache_beam.portability.api import beam_fn_api_pb2
 from apache_beam.runners.portability.fn_api_runner import worker_handlers
 from apache_beam.runners.worker import sdk_worker
 
-_IDLE_SECONDS = 1
+_IDLE_SECONDS = 0.1
+_COLLECT_BYTES = 1 << 27
 
 
 def _may_run_again(context: Any, stage: str, finished: set[str]) -> bool:
@@ -27,24 +31,37 @@ def _may_run_again(context: Any, stage: str, finished: set[str]) -> bool:
     )
 
 
-def _release(context: Any, bundle: Any, finished: set[str]) -> None:
-    """After a stage's last bundle: drops the side inputs that it has handed on, and those that it read."""
+def _release(context: Any, bundle: Any, finished: set[str]) -> int:
+    """After a stage's last bundle: drops the side inputs that it has handed on, and those that it read.
+
+    Returns the bytes of the latter.
+    """
     by_producer, stage = context.side_input_descriptors_by_stage, bundle.stage.name
     if _may_run_again(context, stage, finished):
-        return
+        return 0
     finished.add(stage)
     for buffer, _ in by_producer.get(stage, {}).values():
         context.pcoll_buffers.pop(buffer, None)
-    steps = bundle.process_bundle_descriptor.transforms
+    steps, size = bundle.process_bundle_descriptor.transforms, 0
     for side_inputs in by_producer.values():
         for step, tag in side_inputs:
             if step in steps:
                 side_input = beam_fn_api_pb2.StateKey.IterableSideInput(transform_id=step, side_input_id=tag)
-                context.state_servicer.clear(beam_fn_api_pb2.StateKey(iterable_side_input=side_input))
+                key = beam_fn_api_pb2.StateKey(iterable_side_input=side_input)
+                size += len(context.state_servicer.get_raw(key)[0])
+                context.state_servicer.clear(key)
+    return size
+
+
+def _collect() -> None:
+    """A worker's stage is a reference cycle, and Python collects those by number, not by size."""
+    gc.collect()
+    if sys.platform == "linux":  # glibc keeps what each thread has freed for that thread.
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 @contextlib.contextmanager
-def _setting(module: object, name: str, value: int) -> Iterator[None]:
+def _setting(module: object, name: str, value: float) -> Iterator[None]:
     usual = getattr(module, name, value)
     setattr(module, name, value)
     try:
@@ -57,11 +74,16 @@ def _setting(module: object, name: str, value: int) -> Iterator[None]:
 def releasing_stages(runner: Any) -> Iterator[None]:
     """For one run of an FnApiRunner. If Beam's internals change, a job only needs more memory."""
     finished: set[str] = set()
+    released = 0
 
     def execute_and_release(context: Any, bundle: Any, *inputs: Any) -> Any:
+        nonlocal released
         result = type(runner)._execute_bundle(runner, context, bundle, *inputs)
         with contextlib.suppress(AttributeError):
-            _release(context, bundle, finished)
+            released += _release(context, bundle, finished)
+            if released > _COLLECT_BYTES:
+                released = 0
+                _collect()
         return result
 
     runner._execute_bundle = execute_and_release
