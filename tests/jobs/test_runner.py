@@ -108,7 +108,11 @@ def test_any_other_failure_is_one_line():
         run_on_two_workers(lambda: 1 / 0, lambda: None)
 
 
-def test_ctrl_c_stops_the_workers():
+def test_ctrl_c_stops_the_workers(request):
+    # A shell starts a background job with SIGINT ignored.
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, usual))
+
     def interrupt():
         signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
         work_for_ever()

@@ -56,13 +56,14 @@ def test_the_launcher_on_embedded_flink_equals_the_local_runner(tmp_path, local)
     assert (results(tmp_path / "flink"), scores_in(run.stdout)) == local
 
 
-class TestStandalone:
-    @pytest.fixture(scope="class")
-    def cluster(self, tmp_path_factory):
-        with Listeners() as listeners, running_flink(tmp_path_factory.mktemp("flink"), True) as flink:
-            assert "java" in listeners.check()  # Before any job is sent.
-            yield flink
+@pytest.fixture(scope="class")
+def cluster(tmp_path_factory):
+    with Listeners() as listeners, running_flink(tmp_path_factory.mktemp("flink"), True) as flink:
+        assert "java" in listeners.check()  # Before any job is sent.
+        yield flink
 
+
+class TestStandalone:
     def test_it_equals_the_local_runner_and_uses_every_subtask(self, cluster, tmp_path, local, capsys):
         train_segment_score(CORPUS, METHOD, tmp_path / "flink", cluster.beam_args)
         assert (results(tmp_path / "flink"), scores_in(capsys.readouterr().out)) == local
