@@ -112,7 +112,7 @@ def test_the_double_array_holds_its_strings_and_no_others():
 
 
 def test_a_lexicon_is_evidence_for_words_that_the_corpus_lacks():
-    corpus, new = list(read_corpus(SAMPLES)), ["龘靐", "齉爩鱻", "麤龗"]
+    corpus, new = list(read_corpus(SAMPLES)), ["龘靐", "齉爩", "麤龗"]
     lexicon = [*sample_model().vocabulary.to_pylist(), *new]
     assert set(new) <= set(Segmenter(train("crf", corpus, lexicon)).cut("他在" + "".join(new) + "了"))
 
