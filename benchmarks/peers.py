@@ -82,7 +82,7 @@ def _process(*arguments: str, **environment: str) -> Callable[[], object]:
 def _latencies(model: str, texts: list[str], rounds: int) -> Iterator[Row]:
     short = [sentence for text in texts for sentence in _SHORT_SENTENCE.findall(text)][:5000]
     cuts = {"ours": Segmenter.load(model).cut, "rjieba": rivals.rjieba().run}
-    times = race({name: _each(cut, short) for name, cut in cuts.items()}, 3 * rounds)
+    times = race({name: _each(cut, short) for name, cut in cuts.items()}, rounds)
     ours, theirs = (f"{1e6 * statistics.median(seconds) / len(short):.1f} µs" for seconds in times.values())
     ratio = f"{speedup(times, 'rjieba', 'ours'):.2f}"
     yield "`cut` on a sentence of 10 to 20 characters", ours, f"rjieba: {theirs}", ratio
@@ -109,7 +109,7 @@ def main() -> None:
             metavar="FILE",
             help="our model; a KyTea model of the same corpus; a test corpus; more corpora, for their text",
         )
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=15)
     args = parser.parse_args()
     if not (args.chinese or args.japanese) or min(map(len, filter(None, (args.chinese, args.japanese)))) < 3:
         parser.error("give --chinese or --japanese, each with three files or more")

@@ -24,7 +24,7 @@ from cjkseg_beam.text.words import empty_spelling, find_words, locate_words, spe
 
 ArrowStrings: TypeAlias = pa.Array | pa.ChunkedArray
 
-_BLOCK_BYTES = 1 << 16  # Of text decoded at once: its arrays stay in the processor's cache.
+_BLOCK_BYTES = 1 << 17  # Of text decoded at once: its arrays stay in the processor's cache.
 _CHUNK_BYTES = 1 << 30  # Of text in one array of the result, whose offsets have 32 bits.
 
 

@@ -7,7 +7,15 @@ from numba import int64
 
 from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.methods.base import Arrays
-from cjkseg_beam.methods.crf.double_array import DEAD, ROOT_BASE, ROW_BYTES, base_of, build_rows, child
+from cjkseg_beam.methods.crf.double_array import (
+    DEAD,
+    ROOT_BASE,
+    ROW_BYTES,
+    base_of,
+    build_rows,
+    checked,
+    child,
+)
 from cjkseg_beam.methods.crf.features import (
     CLUSTERS,
     FIRST_ID,
@@ -21,7 +29,7 @@ from cjkseg_beam.methods.crf.features import (
     context_rows,
     read_contexts,
 )
-from cjkseg_beam.methods.crf.lanes import load, prefetch, store, widen, window
+from cjkseg_beam.methods.crf.lanes import Vector, load, prefetch, store, widen, window
 from cjkseg_beam.text.arrays import CUT, JOIN, PADDING, Text
 from cjkseg_beam.text.reading import Rules, read_constrained
 from cjkseg_beam.text.utf8 import Strings, Utf8, to_codes
@@ -31,7 +39,7 @@ from cjkseg_beam.text.words import spell_lines
 # at most `length + 3` strings of each length.
 assert 128 * (6 * 5 + sum(length + 3 for length in range(2, LONGEST_STRING + 1))) < 1 << 15
 
-_AHEAD = 24  # Characters between asking for a row and using it.
+_AHEAD = 24  # Characters between asking for a row and using it. A pair's holds the place of its triple's.
 _FORCED = np.zeros(3, np.int32)  # What each sort of gap adds to a cut: more than any weights can.
 _FORCED[CUT], _FORCED[JOIN] = 1 << 20, -1 << 20
 
@@ -46,63 +54,71 @@ class Tables(NamedTuple):
 
 
 @inline
-def _pair(ids: np.ndarray, links: np.ndarray, i: int) -> int:
-    """The row of the pair that ends at character i."""
-    return child(links, ROOT_BASE + int64(ids[at(i - 1)]), int64(ids[at(i)]))
+def _fetch_pair(ids: np.ndarray, tables: Tables, found: np.ndarray, i: int) -> None:
+    """Notes where the pair that ends at character i would be."""
+    row = found[0, at(i)] = base_of(tables.links, ROOT_BASE + ids[at(i - 1)]) + ids[at(i)]
+    prefetch(tables.strings, row * ROW_BYTES)
 
 
 @inline
-def _fetch_ahead(contexts: Contexts, kinds: np.ndarray, tables: Tables, i: int) -> None:
-    """A triple's place is in its pair's row, so pairs are fetched twice as far ahead."""
-    ids, links, last = contexts.ids, tables.links, len(kinds) - PADDING - 1
-    near, far = min(i + _AHEAD, last), min(i + 2 * _AHEAD, last)
-    prefetch(tables.strings, (base_of(links, ROOT_BASE + ids[at(far - 1)]) + ids[at(far)]) * ROW_BYTES)
-    prefetch(tables.strings, (base_of(links, _pair(ids, links, near)) + ids[at(near + 1)]) * ROW_BYTES)
-    _, three_clusters, _, left, right = context_rows(contexts, kinds, near)
-    prefetch(tables.contexts, three_clusters * ROW_BYTES)
-    prefetch(tables.contexts, left * ROW_BYTES)
-    prefetch(tables.contexts, right * ROW_BYTES)
+def _fetch_triple(ids: np.ndarray, tables: Tables, found: np.ndarray, i: int) -> None:
+    """Checks that pair, and notes where the triple with the next character would be."""
+    pair = found[0, at(i)] = checked(tables.links, int64(found[0, at(i)]), int64(ids[at(i)]))
+    row = found[1, at(i)] = base_of(tables.links, pair) + ids[at(i + 1)]
+    prefetch(tables.strings, row * ROW_BYTES)
+
+
+@inline
+def _fetch_contexts(contexts: Contexts, kinds: np.ndarray, weights: np.ndarray, i: int) -> None:
+    five_kinds, three_clusters, _, left, right = context_rows(contexts, kinds, i)
+    prefetch(weights, five_kinds * ROW_BYTES)
+    prefetch(weights, three_clusters * ROW_BYTES)
+    prefetch(weights, left * ROW_BYTES)
+    prefetch(weights, right * ROW_BYTES)
+
+
+@inline
+def _row(rows: np.ndarray, row: int) -> Vector:
+    return widen(load(rows, row * ROW_BYTES, ROW_BYTES))
 
 
 @inline
 def _add_short_rows(
-    contexts: Contexts, kinds: np.ndarray, tables: Tables, scores: np.ndarray, matches: np.ndarray
+    contexts: Contexts, kinds: np.ndarray, tables: Tables, scores: np.ndarray, found: np.ndarray
 ) -> int:
     """Sets the scores from contexts, pairs and triples. The sums slide through one register.
 
-    Lists in `matches` the start and row of each triple that longer strings begin with, and counts those.
+    Leaves at the front of `found` the start and row of each triple that has children, and counts those.
     """
-    ids, (_, weights, strings, links), count = contexts.ids, tables, 0
-    sums = widen(window(load(strings, DEAD, ROW_BYTES), 0, LANES))
-    for i in range(PADDING, len(kinds) - PADDING):
-        _fetch_ahead(contexts, kinds, tables, i)
+    ids, (_, weights, strings, links), end = contexts.ids, tables, len(kinds) - PADDING
+    for i in range(PADDING, min(end, PADDING + 2 * _AHEAD)):
+        _fetch_pair(ids, tables, found, i)
+    for i in range(PADDING, min(end, PADDING + _AHEAD)):
+        _fetch_triple(ids, tables, found, i)
+    sums, count = window(_row(strings, DEAD), 0, LANES), 0
+    for i in range(PADDING, end):
+        if i + 2 * _AHEAD < end:
+            _fetch_pair(ids, tables, found, i + 2 * _AHEAD)
+        if i + _AHEAD < end:
+            _fetch_triple(ids, tables, found, i + _AHEAD)
+            _fetch_contexts(contexts, kinds, weights, i + _AHEAD)
+        pair, triple = int64(found[0, at(i)]), checked(links, int64(found[1, at(i)]), int64(ids[at(i + 1)]))
         five_kinds, three_clusters, repeats, left, right = context_rows(contexts, kinds, i)
-        pair = _pair(ids, links, i)
-        triple = child(links, pair, int64(ids[at(i + 1)]))
-        both = widen(load(strings, pair * ROW_BYTES, ROW_BYTES)) + widen(
-            load(strings, triple * ROW_BYTES, ROW_BYTES)
-        )
-        sums = window(sums, 2, ROW_BYTES) + (
-            window(both, 0, LANES)
-            + widen(load(weights, five_kinds * ROW_BYTES, ROW_BYTES))
-            + widen(load(weights, three_clusters * ROW_BYTES, ROW_BYTES))
-            + widen(load(weights, repeats * ROW_BYTES, ROW_BYTES))
-            + widen(load(weights, left * ROW_BYTES, ROW_BYTES))
-            + widen(load(weights, right * ROW_BYTES, ROW_BYTES))
-        )
+        added = window(_row(strings, pair) + _row(strings, triple), 0, LANES)
+        added = added + _row(weights, five_kinds) + _row(weights, three_clusters) + _row(weights, repeats)
+        sums = window(sums, 2, ROW_BYTES) + (added + _row(weights, left) + _row(weights, right))
         store(scores, 2 * i - 4, sums)
-        matches[0, at(count)], matches[1, at(count)] = i - 1, triple
+        found[0, at(count)], found[1, at(count)] = i - 1, triple
         count += base_of(links, triple) != 0
-        prefetch(strings, (base_of(links, triple) + ids[at(i + 2)]) * ROW_BYTES)
     return count
 
 
 @inline
 def _add_long_strings(
-    ids: np.ndarray, tables: Tables, scores: np.ndarray, matches: np.ndarray, count: int
+    ids: np.ndarray, tables: Tables, scores: np.ndarray, found: np.ndarray, count: int
 ) -> None:
     """Extends all the matches a character at a time, keeping at the front those that are still alive."""
-    starts, rows, length = matches[0], matches[1], 3
+    starts, rows, length = found[0], found[1], 3
     while count:
         alive = 0
         for match in range(count):
@@ -118,10 +134,10 @@ def _add_long_strings(
 def score_text(text: Text, tables: Tables) -> np.ndarray:
     """The interleaved scores, int16. Those of the pads mean nothing."""
     contexts = read_contexts(text, tables.characters)
-    matches = np.empty((2, len(text.codes)), np.int32)
+    found = np.empty((2, len(text.codes)), np.int32)
     scores = np.empty(2 * len(text.codes) + ROW_BYTES, np.int16)
-    count = _add_short_rows(contexts, text.kinds, tables, scores, matches)
-    _add_long_strings(contexts.ids, tables, scores, matches, count)
+    count = _add_short_rows(contexts, text.kinds, tables, scores, found)
+    _add_long_strings(contexts.ids, tables, scores, found, count)
     return scores
 
 

@@ -39,10 +39,15 @@ def base_of(links: np.ndarray, row: int) -> int:
 
 
 @inline
+def checked(links: np.ndarray, row: int, label: int) -> int:
+    """The row if it has this label, or else DEAD."""
+    return row & mask_of(links[at(2 * row + 1)] >> _LABEL_SHIFT & 0xFFFF == label)
+
+
+@inline
 def child(links: np.ndarray, row: int, label: int) -> int:
     """The row of a node's child, or DEAD."""
-    found = base_of(links, row) + label
-    return found & mask_of(links[at(2 * found + 1)] >> _LABEL_SHIFT & 0xFFFF == label)
+    return checked(links, base_of(links, row) + label, label)
 
 
 @kernel
