@@ -3,12 +3,14 @@
 import argparse
 import shlex
 import sys
+import timeit
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 
+from cjkseg_beam import Segmenter
 from cjkseg_beam.cli.main import main
 from cjkseg_beam.corpus.reading import read_corpus
 
@@ -50,12 +52,21 @@ def show_sentences(folder: Path) -> None:
         print("  " + " / ".join(words))
 
 
+def show_speed(model: Path, folder: Path) -> None:
+    """A job this small is all start-up, so the decoder is timed apart."""
+    segmenter, texts = Segmenter.load(model), ds.dataset(folder).to_table()["text"].combine_chunks()
+    seconds = min(timeit.repeat(lambda: segmenter.segment(texts), number=1, repeat=5))
+    rate = sum(map(len, texts.to_pylist())) / seconds / 1e6
+    print(f"\nThat was nearly all start-up and compiling; decoding does {rate:.1f} M characters/s a core.")
+
+
 def run(corpus: str, folder: Path) -> None:
     model, text, words = folder / "model.cjkseg", folder / "text", folder / "words"
     folder.mkdir(parents=True, exist_ok=True)
     cjkseg("train", f"{corpus}:train+dev", "--model", model)
     write_shards(f"{corpus}:test", text)
     cjkseg("segment", text, "--model", model, "--output", words, "--overwrite")
+    show_speed(model, text)
     show_sentences(words)
     cjkseg("score", f"{corpus}:test", "--predicted", words, "--vocabulary", model)
     print(NEXT_STEPS.format(folder=folder.resolve(), model=shlex.quote(str(model))))
