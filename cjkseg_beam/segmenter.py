@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.jit import bind
-from cjkseg_beam.methods.base import OneCallDecoder, Tagger
+from cjkseg_beam.methods.base import FusedDecoder, Tagger
 from cjkseg_beam.model import Model, load_model
 from cjkseg_beam.storage import PathLike, Paths
 from cjkseg_beam.text.characters import characters
@@ -20,11 +20,11 @@ from cjkseg_beam.text.rows import REASONS, bad_rows, too_long
 from cjkseg_beam.text.user_words import NO_USER_WORDS, as_entries, compile_user_words
 from cjkseg_beam.text.utf8 import Utf8, as_plain, as_utf8, is_text
 from cjkseg_beam.text.windows import decode_in_windows
-from cjkseg_beam.text.words import empty_spelling, find_words, locate_words, spell_words, spelt_array
+from cjkseg_beam.text.words import append_words, empty_output, find_words, locate_words, output_values
 
 ArrowStrings: TypeAlias = pa.Array | pa.ChunkedArray
 
-_BLOCK_BYTES = 1 << 17  # Of text decoded at once: its arrays stay in the processor's cache.
+_BLOCK_BYTES = 1 << 17  # Of text given to a decoder at once, unless one row is longer.
 _CHUNK_BYTES = 1 << 30  # Of text in one array of the result, whose offsets have 32 bits.
 
 
@@ -89,18 +89,19 @@ class Segmenter:
         self._decoder = self.model.decoder
         user_words = compile_user_words(self._entries) if len(self._entries) else NO_USER_WORDS
         self._rules = Rules(characters(), self._classes, user_words)
-        self._tables = self._decoder.tables if isinstance(self._decoder, OneCallDecoder) else None
+        self._fused = self._decoder if isinstance(self._decoder, FusedDecoder) else None
 
     @functools.cached_property
     def _cut_bytes(self) -> Callable[..., np.ndarray]:
-        return bind(cast(OneCallDecoder, self._decoder).cut_bytes, b"", self._rules, self._tables)
+        assert self._fused
+        return bind(self._fused.cut_bytes, b"", self._rules, self._fused.tables)
 
     def cut(self, text: str) -> list[str]:
         """The words of a text. A lone surrogate, which is not text, is an InputError."""
         data = encode(text)
-        if self._tables is None or len(data) > _BLOCK_BYTES:
+        if self._fused is None or len(data) > _BLOCK_BYTES:
             return self.cut_many([text])[0]
-        lines = self._cut_bytes(data, self._rules, self._tables).tobytes().decode()
+        lines = self._cut_bytes(data, self._rules, self._fused.tables).tobytes().decode()
         return lines.split("\n") if lines else []
 
     def cut_many(self, texts: Iterable[str]) -> list[list[str]]:
@@ -157,25 +158,19 @@ class Segmenter:
         return pieces[0]
 
     def _columns(self, rows: Utf8, nulls: pa.Array | None, offsets: bool, tags: bool) -> dict[str, pa.Array]:
-        spelling, bounds = empty_spelling(rows), np.zeros(len(rows.offsets), np.int32)
-        spans, labels, count = [], [], 0
-        tagger = cast(Tagger, self._decoder)
+        out, labels, tagger = empty_output(rows, offsets), [], cast(Tagger, self._decoder)
         for start, end in _runs(rows.offsets, _BLOCK_BYTES):
             block = Utf8(rows.data, rows.offsets[start : end + 1])
-            text, places = read_constrained(block, self._rules)
-            marks = decode_in_windows(tagger.tag if tags else self._decoder.cut, text)
-            words = find_words(text, places, marks[0].astype(np.uint8) if tags else marks)
-            spell_words(block, places, words, spelling, count)
-            bounds[start : end + 1] = words.rows + count
-            count += len(words.firsts) - 1
-            if offsets:
-                spans.append(locate_words(block, places, words))
+            if self._fused and not tags and rows.offsets[end] - rows.offsets[start] <= _BLOCK_BYTES:
+                self._fused.cut_rows(block, self._rules, self._fused.tables, out, start)
+                continue
+            read = read_constrained(block, self._rules)
+            marks = decode_in_windows(tagger.tag if tags else self._decoder.cut, read[0])
+            words = append_words(block, read, marks[0].astype(np.uint8) if tags else marks, out, start)
             if tags:
                 labels.append(marks[1, words.firsts[:-1]])
-        values = {"words": spelt_array(spelling, count)}
-        if offsets:
-            values["starts"], values["ends"] = map(pa.array, np.concatenate(spans, axis=1))
+        values = output_values(out)
         if tags:
             indices = np.concatenate(labels)
             values["tags"] = tagger.tag_names.take(pa.array(indices, mask=indices < 0))
-        return {name: pa.ListArray.from_arrays(bounds, array, mask=nulls) for name, array in values.items()}
+        return {name: pa.ListArray.from_arrays(out.rows, array, mask=nulls) for name, array in values.items()}

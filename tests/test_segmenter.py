@@ -72,6 +72,14 @@ def test_blocks_and_chunks_change_nothing(segmenter, monkeypatch):
     assert segmenter.cut(TEXTS[3]) == expected[3]
 
 
+def test_offsets_hold_across_tiles_blocks_and_long_rows(segmenter):
+    texts = [*TEXTS[2:] * 3000, TEXTS[3] * 6000, *TEXTS[2:]]
+    words, starts, ends = (lists.to_pylist() for lists in segmenter.columns(texts, offsets=True).values())
+    for text, *row in zip(texts, words, starts, ends, strict=True):
+        assert "".join(row[0]) == "".join(text.split())
+        assert row[0] == [text[start:end] for start, end in zip(*row[1:], strict=True)]
+
+
 def test_threads_and_pickles_give_the_same_words(segmenter):
     batches = [pa.array(TEXTS[turn:] * 500) for turn in range(5)] * 4
     with ThreadPoolExecutor(4) as pool:

@@ -38,11 +38,12 @@ class Tagger(Protocol):
 
 
 @runtime_checkable
-class OneCallDecoder(Protocol):
-    """Reads, cuts and spells a text in one kernel: on a short text, calls are most of the cost."""
+class FusedDecoder(Protocol):
+    """A decoder with kernels that read, cut and spell in one call. Calls cost much beside a fast search."""
 
     tables: Any
-    cut_bytes: Callable[..., np.ndarray]  # Of UTF-8 bytes, `Rules` and the tables; gives `spell_lines`.
+    cut_bytes: Callable[..., np.ndarray]  # Of one text's UTF-8, `Rules` and the tables; gives `spell_lines`.
+    cut_rows: Callable[..., None]  # Of `Utf8`, `Rules`, the tables, and the last two of `append_words`.
 
 
 class Paper(NamedTuple):

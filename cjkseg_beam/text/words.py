@@ -19,11 +19,13 @@ class Words(NamedTuple):
     rows: np.ndarray  # int32[rows + 1]: each row's first word
 
 
-class Spelling(NamedTuple):
-    """The buffers of an Arrow string array that is being filled."""
+class Output(NamedTuple):
+    """The buffers of Arrow lists that are being filled, a run of rows at a time."""
 
-    data: np.ndarray  # uint8
-    offsets: np.ndarray  # int32
+    data: np.ndarray  # uint8: the words
+    offsets: np.ndarray  # int32: where each word starts in `data`
+    rows: np.ndarray  # int32[rows + 1]: each row's first word
+    spans: np.ndarray  # int32[2, :]: as from `locate_words`; empty if they are not wanted
 
 
 @kernel
@@ -55,8 +57,8 @@ def copy_bytes(source: np.ndarray, begin: int, end: int, target: np.ndarray, pos
         target[at(position + i)] = source[at(begin + i)]
 
 
-@kernel
-def spell_words(rows: Utf8, places: Places, words: Words, out: Spelling, done: int) -> None:
+@inline
+def _spell(rows: Utf8, places: Places, words: Words, out: Output, done: int) -> None:
     """Appends the words to `out`, which holds `done` words already."""
     data, offsets = rows.data[rows.offsets[0] :], out.offsets[done:]
     # Words with no whitespace between them are copied as one run.
@@ -102,15 +104,37 @@ def locate_words(rows: Utf8, places: Places, words: Words) -> np.ndarray:
     return spans
 
 
-def empty_spelling(rows: Utf8) -> Spelling:
+@kernel
+def append_words(rows: Utf8, read: tuple[Text, Places], cuts: np.ndarray, out: Output, first: int) -> Words:
+    """Adds the words that `cuts` marks to `out`, which holds `first` rows already."""
+    text, places = read
+    words, done = find_words(text, places, cuts), int64(out.rows[first])
+    _spell(rows, places, words, out, done)
+    for row in range(len(words.rows)):
+        out.rows[first + row] = done + words.rows[row]
+    if out.spans.size:
+        spans = locate_words(rows, places, words)
+        for word in range(spans.shape[1]):
+            out.spans[0, done + word], out.spans[1, done + word] = spans[0, word], spans[1, word]
+    return words
+
+
+def empty_output(rows: Utf8, with_spans: bool) -> Output:
     """Room for the words of the rows. Arrow's pool reuses its pages, where numpy's would fault them in."""
     first, last = rows.offsets[0], rows.offsets[-1]
-    offsets = np.frombuffer(pa.allocate_buffer(4 * (count_codes(rows.data, first, last) + 1)), np.int32)
+    most = count_codes(rows.data, first, last) + 1
+    offsets = np.frombuffer(pa.allocate_buffer(4 * most), np.int32)
     offsets[0] = 0
-    return Spelling(np.frombuffer(pa.allocate_buffer(last - first), np.uint8), offsets)
+    spans = np.frombuffer(pa.allocate_buffer(8 * most * with_spans), np.int32).reshape(2, most * with_spans)
+    data = np.frombuffer(pa.allocate_buffer(last - first), np.uint8)
+    return Output(data, offsets, np.zeros(len(rows.offsets), np.int32), spans)
 
 
-def spelt_array(spelling: Spelling, count: int) -> pa.Array:
-    """The first `count` words, without a copy."""
-    data, offsets = spelling.data[: spelling.offsets[count]], spelling.offsets[: count + 1]
-    return pa.StringArray.from_buffers(count, pa.py_buffer(offsets), pa.py_buffer(data))
+def output_values(out: Output) -> dict[str, pa.Array]:
+    """The words, and any starts and ends, without a copy. `out.rows` makes lists of them."""
+    count = int(out.rows[-1])
+    offsets, data = pa.py_buffer(out.offsets[: count + 1]), pa.py_buffer(out.data[: out.offsets[count]])
+    values = {"words": pa.StringArray.from_buffers(count, offsets, data)}
+    if out.spans.size:
+        values["starts"], values["ends"] = map(pa.array, out.spans[:, :count])
+    return values

@@ -9,7 +9,8 @@ import pytest
 from cjkseg_beam import Segmenter
 from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.methods.crf import double_array, features, learning
-from cjkseg_beam.methods.crf.decoder import CrfDecoder, best_cuts, score_text
+from cjkseg_beam.methods.crf.decoder import CrfDecoder
+from cjkseg_beam.methods.crf.search import best_cuts, score_text
 from cjkseg_beam.text.arrays import JOIN
 from cjkseg_beam.text.characters import PAD
 from cjkseg_beam.text.utf8 import Strings

@@ -1,20 +1,13 @@
-"""Finds the best cuts with 8-bit weights. Cache misses cost the most, so rows are fetched ahead."""
+"""Lays a model out for the search, and joins the search to reading and spelling."""
 
-from typing import NamedTuple
 
 import numpy as np
-from numba import int64
 
-from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.jit import kernel
 from cjkseg_beam.methods.base import Arrays
 from cjkseg_beam.methods.crf.double_array import (
-    DEAD,
-    ROOT_BASE,
     ROW_BYTES,
-    base_of,
     build_rows,
-    checked,
-    child,
 )
 from cjkseg_beam.methods.crf.features import (
     CLUSTERS,
@@ -22,141 +15,18 @@ from cjkseg_beam.methods.crf.features import (
     LANES,
     LONGEST_STRING,
     MOST_IDS,
-    Contexts,
-    add_long_string,
     character_table,
     context_count,
-    context_rows,
-    read_contexts,
 )
-from cjkseg_beam.methods.crf.lanes import Vector, load, prefetch, store, widen, window
-from cjkseg_beam.text.arrays import CUT, JOIN, PADDING, Text
+from cjkseg_beam.methods.crf.search import Tables, best_cuts, score_text
+from cjkseg_beam.text.arrays import Text
 from cjkseg_beam.text.reading import Rules, read_constrained
 from cjkseg_beam.text.utf8 import Strings, Utf8, to_codes
-from cjkseg_beam.text.words import spell_lines
+from cjkseg_beam.text.words import Output, append_words, spell_lines
 
-# No score can overflow 16 bits. It lies under at most six context rows of each of the five sorts, and under
-# at most `length + 3` strings of each length.
-assert 128 * (6 * 5 + sum(length + 3 for length in range(2, LONGEST_STRING + 1))) < 1 << 15
-
-_AHEAD = 24  # Characters between asking for a row and using it. A pair's holds the place of its triple's.
-_FORCED = np.zeros(3, np.int32)  # What each sort of gap adds to a cut: more than any weights can.
-_FORCED[CUT], _FORCED[JOIN] = 1 << 20, -1 << 20
-
-
-class Tables(NamedTuple):
-    """A model, laid out for speed."""
-
-    characters: np.ndarray  # As `character_table` gives it.
-    contexts: np.ndarray  # int8, ROW_BYTES a row
-    strings: np.ndarray  # int8: the double array
-    links: np.ndarray  # The same bytes as int64.
-
-
-@inline
-def _fetch_pair(ids: np.ndarray, tables: Tables, found: np.ndarray, i: int) -> None:
-    """Notes where the pair that ends at character i would be."""
-    row = found[0, at(i)] = base_of(tables.links, ROOT_BASE + ids[at(i - 1)]) + ids[at(i)]
-    prefetch(tables.strings, row * ROW_BYTES)
-
-
-@inline
-def _fetch_triple(ids: np.ndarray, tables: Tables, found: np.ndarray, i: int) -> None:
-    """Checks that pair, and notes where the triple with the next character would be."""
-    pair = found[0, at(i)] = checked(tables.links, int64(found[0, at(i)]), int64(ids[at(i)]))
-    row = found[1, at(i)] = base_of(tables.links, pair) + ids[at(i + 1)]
-    prefetch(tables.strings, row * ROW_BYTES)
-
-
-@inline
-def _fetch_contexts(contexts: Contexts, kinds: np.ndarray, weights: np.ndarray, i: int) -> None:
-    five_kinds, three_clusters, _, left, right = context_rows(contexts, kinds, i)
-    prefetch(weights, five_kinds * ROW_BYTES)
-    prefetch(weights, three_clusters * ROW_BYTES)
-    prefetch(weights, left * ROW_BYTES)
-    prefetch(weights, right * ROW_BYTES)
-
-
-@inline
-def _row(rows: np.ndarray, row: int) -> Vector:
-    return widen(load(rows, row * ROW_BYTES, ROW_BYTES))
-
-
-@inline
-def _add_short_rows(
-    contexts: Contexts, kinds: np.ndarray, tables: Tables, scores: np.ndarray, found: np.ndarray
-) -> int:
-    """Sets the scores from contexts, pairs and triples. The sums slide through one register.
-
-    Leaves at the front of `found` the start and row of each triple that has children, and counts those.
-    """
-    ids, (_, weights, strings, links), end = contexts.ids, tables, len(kinds) - PADDING
-    for i in range(PADDING, min(end, PADDING + 2 * _AHEAD)):
-        _fetch_pair(ids, tables, found, i)
-    for i in range(PADDING, min(end, PADDING + _AHEAD)):
-        _fetch_triple(ids, tables, found, i)
-    sums, count = window(_row(strings, DEAD), 0, LANES), 0
-    for i in range(PADDING, end):
-        if i + 2 * _AHEAD < end:
-            _fetch_pair(ids, tables, found, i + 2 * _AHEAD)
-        if i + _AHEAD < end:
-            _fetch_triple(ids, tables, found, i + _AHEAD)
-            _fetch_contexts(contexts, kinds, weights, i + _AHEAD)
-        pair, triple = int64(found[0, at(i)]), checked(links, int64(found[1, at(i)]), int64(ids[at(i + 1)]))
-        five_kinds, three_clusters, repeats, left, right = context_rows(contexts, kinds, i)
-        added = window(_row(strings, pair) + _row(strings, triple), 0, LANES)
-        added = added + _row(weights, five_kinds) + _row(weights, three_clusters) + _row(weights, repeats)
-        sums = window(sums, 2, ROW_BYTES) + (added + _row(weights, left) + _row(weights, right))
-        store(scores, 2 * i - 4, sums)
-        found[0, at(count)], found[1, at(count)] = i - 1, triple
-        count += base_of(links, triple) != 0
-    return count
-
-
-@inline
-def _add_long_strings(
-    ids: np.ndarray, tables: Tables, scores: np.ndarray, found: np.ndarray, count: int
-) -> None:
-    """Extends all the matches a character at a time, keeping at the front those that are still alive."""
-    starts, rows, length = found[0], found[1], 3
-    while count:
-        alive = 0
-        for match in range(count):
-            row = child(tables.links, int64(rows[match]), int64(ids[at(starts[match] + length)]))
-            starts[at(alive)], rows[at(alive)] = starts[match], row
-            alive += row != DEAD
-        count, length = alive, length + 1
-        for match in range(count):
-            add_long_string(scores, starts[match], length, tables.strings, rows[match] * ROW_BYTES)
-
-
-@kernel
-def score_text(text: Text, tables: Tables) -> np.ndarray:
-    """The interleaved scores, int16. Those of the pads mean nothing."""
-    contexts = read_contexts(text, tables.characters)
-    found = np.empty((2, len(text.codes)), np.int32)
-    scores = np.empty(2 * len(text.codes) + ROW_BYTES, np.int16)
-    count = _add_short_rows(contexts, text.kinds, tables, scores, found)
-    _add_long_strings(contexts.ids, tables, scores, found, count)
-    return scores
-
-
-@kernel
-def best_cuts(scores: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-    """Viterbi. With two states it need only carry the lead of the best path that cuts over the best other."""
-    cuts = np.ones(len(gaps), np.uint8)
-    last, lead = len(gaps) - PADDING, int64(_FORCED[CUT])
-    for i in range(PADDING, last):
-        agree = int64(scores[at(2 * i + 1)])
-        # For now, whether to cut here: bit 0 if the next gap is not cut, bit 1 if it is.
-        cuts[at(i)] = (lead > agree) + 2 * (lead + agree > 0)
-        gain = scores[at(2 * i + 2)] + _FORCED[gaps[at(i + 1)]]
-        lead = gain + max(lead + agree, 0) - max(lead, agree)
-    cut = 1
-    for i in range(last - 1, PADDING - 1, -1):
-        cut = cuts[at(i)] >> cut & 1
-        cuts[at(i)] = cut
-    return cuts
+_TILE_BYTES = (
+    1 << 13
+)  # Of text at a time: few enough that its arrays leave the processor's cache to the model.
 
 
 @kernel
@@ -166,6 +36,19 @@ def _cut_bytes(data: bytes, rules: Rules, tables: Tables) -> np.ndarray:
     rows = Utf8(np.frombuffer(data, np.uint8), offsets)
     text, places = read_constrained(rows, rules)
     return spell_lines(rows, text, places, best_cuts(score_text(text, tables), text.gaps))
+
+
+@kernel
+def _cut_rows(rows: Utf8, rules: Rules, tables: Tables, out: Output, first: int) -> None:
+    start, count = 0, len(rows.offsets) - 1
+    while start < count:
+        end = start + 1
+        while end < count and rows.offsets[end + 1] - rows.offsets[start] <= _TILE_BYTES:
+            end += 1
+        tile = Utf8(rows.data, rows.offsets[start : end + 1])
+        text, places = read_constrained(tile, rules)
+        append_words(tile, (text, places), best_cuts(score_text(text, tables), text.gaps), out, first + start)
+        start = end
 
 
 def _build_tables(arrays: Arrays) -> Tables:
@@ -187,11 +70,11 @@ def _build_tables(arrays: Arrays) -> Tables:
 
 
 class CrfDecoder:
-    """A `Decoder`, and a `OneCallDecoder`."""
+    """A `Decoder`, and a `FusedDecoder`."""
 
     def __init__(self, arrays: Arrays) -> None:
         self.tables = _build_tables(arrays)
-        self.cut_bytes = _cut_bytes
+        self.cut_bytes, self.cut_rows = _cut_bytes, _cut_rows
 
     def cut(self, text: Text) -> np.ndarray:
         return best_cuts(score_text(text, self.tables), text.gaps)
