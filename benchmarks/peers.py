@@ -1,7 +1,9 @@
-"""Times `crf` and other segmenters on one thread, in turns, and prints the tables of docs/benchmarks.md."""
+"""Times `crf` and other segmenters on one thread, in turns, for the tables of docs/benchmarks.md."""
 
 import argparse
+import contextlib
 import functools
+import io
 import os
 import re
 import statistics
@@ -10,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 
 import pyarrow as pa
 
@@ -27,6 +30,7 @@ from cjkseg_beam.text.utf8 import as_utf8
 SEGMENT, CUT_MANY, KERNEL = "`Segmenter.segment`", "`Segmenter.cut_many`", "`crf`'s kernels alone"
 _SHORT_SENTENCE = re.compile(r"(?<![^。！？])[^。！？]{10,20}[。！？]")
 _ROWS_A_BLOCK = 200
+_MARK = "<!-- benchmarks.peers -->\n"
 
 Row = Sequence[object]
 
@@ -100,20 +104,7 @@ def _latencies(model: str, texts: list[str], rounds: int) -> Iterator[Row]:
         yield "`cjkseg cut`, compiling (once an install)", f"{time.perf_counter() - started:.0f} s", "", ""
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser("python -m benchmarks.peers", description=__doc__)
-    for language in ("chinese", "japanese"):
-        parser.add_argument(
-            f"--{language}",
-            nargs="+",
-            metavar="FILE",
-            help="our model; a KyTea model of the same corpus; a test corpus; more corpora, for their text",
-        )
-    parser.add_argument("--rounds", type=int, default=15)
-    args = parser.parse_args()
-    if not (args.chinese or args.japanese) or min(map(len, filter(None, (args.chinese, args.japanese)))) < 3:
-        parser.error("give --chinese or --japanese, each with three files or more")
-
+def _print_tables(args: argparse.Namespace) -> None:
     for language, files, makers in (
         ("Chinese", args.chinese, (rivals.rjieba, rivals.jieba)),
         ("Japanese", args.japanese, (rivals.mecab, rivals.sudachi)),
@@ -133,6 +124,29 @@ def main() -> None:
         print()
         rows = _latencies(args.chinese[0], _texts(args.chinese[2:]), args.rounds)
         print_table(["Latency", "Ours", "Theirs", "Ratio"], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks.peers", description=__doc__)
+    for language in ("chinese", "japanese"):
+        parser.add_argument(
+            f"--{language}",
+            nargs="+",
+            metavar="FILE",
+            help="our model; a KyTea model of the same corpus; a test corpus; more corpora, for their text",
+        )
+    parser.add_argument("--rounds", type=int, default=11)
+    parser.add_argument("--update", type=Path, metavar="PAGE", help="also put the tables between its marks")
+    args = parser.parse_args()
+    if not (args.chinese or args.japanese) or min(map(len, filter(None, (args.chinese, args.japanese)))) < 3:
+        parser.error("give --chinese or --japanese, each with three files or more")
+
+    with contextlib.redirect_stdout(io.StringIO()) as tables:
+        _print_tables(args)
+    print(tables.getvalue())
+    if args.update:
+        before, _, after = args.update.read_text(encoding="utf-8").split(_MARK)
+        args.update.write_text(f"{before}{_MARK}{tables.getvalue()}\n{_MARK}{after}", encoding="utf-8")
 
 
 if __name__ == "__main__":

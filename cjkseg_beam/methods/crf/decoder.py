@@ -1,6 +1,5 @@
 """Lays a model out for the search, and joins the search to reading and spelling."""
 
-
 import numpy as np
 
 from cjkseg_beam.jit import kernel
