@@ -183,8 +183,3 @@ def load_model(path: str | os.PathLike[str]) -> Model:
         raise InputError(
             f"cannot read the model {name}: {error.strerror or error}; give a readable file"
         ) from error
-
-
-def save_model(model: Model, path: str | os.PathLike[str]) -> None:
-    """`model.save(path)`."""
-    model.save(path)

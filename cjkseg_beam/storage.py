@@ -234,12 +234,6 @@ def _compression_of(head: bytes) -> str | None:
     return next((name for magic, name in _MAGIC.items() if head.startswith(magic)), None)
 
 
-def compression(url: PathLike) -> str | None:
-    """`gzip`, `zstd` or None, by the file's first bytes."""
-    with open_binary(url) as stream:
-        return _compression_of(stream.read(4))
-
-
 class _Decompressed(io.RawIOBase):
     def __init__(self, stored: BinaryIO, codec: str, name: str) -> None:
         import pyarrow as pa

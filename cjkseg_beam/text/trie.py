@@ -65,22 +65,6 @@ def build_trie(strings: Strings) -> Trie:
 
 
 @kernel
-def find_strings(trie: Trie, strings: Strings) -> np.ndarray:
-    """The value (int32) of each whole string, or MISSING."""
-    codes, offsets = strings
-    values = np.full(len(offsets) - 1, MISSING, np.int32)
-    for string in range(len(values)):
-        node = int64(ROOT)
-        for i in range(offsets[string], offsets[string + 1]):
-            node = step(trie, node, codes[i])
-            if node == MISSING:
-                break
-        else:
-            values[string] = trie.values[node]
-    return values
-
-
-@kernel
 def find_matches(trie: Trie, codes: np.ndarray) -> Matches:
     """Every occurrence of every string in `codes`. No match crosses a pad; gaps are the caller's to test."""
     offsets = np.zeros(len(codes) + 1, np.int64)
