@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import hashlib
+import logging
 import os
 import pickle
 import re
@@ -53,6 +54,12 @@ def _locked(folder: str) -> Iterator[None]:
         yield
 
 
+@functools.cache
+def _announce_compiling() -> None:
+    if os.isatty(2):  # Someone is waiting.
+        logging.getLogger(__name__).info("Compiling for this machine; later runs start sooner")
+
+
 class _SharedCache(FunctionCache):
     """Survives a full disk, and workers that start cold together and would pick the same file name."""
 
@@ -64,6 +71,7 @@ class _SharedCache(FunctionCache):
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
+        _announce_compiling()
         with contextlib.suppress(OSError), _locked(self.cache_path):
             super().save_overload(sig, data)
 
