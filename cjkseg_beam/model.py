@@ -79,7 +79,8 @@ class Model:
         return f"<Model {self.method}, {len(self.vocabulary):,} words>"
 
 
-def _assemble(method: str, settings: Any, arrays: Arrays, words: pa.Table) -> Model:
+def assemble_model(method: str, settings: Any, arrays: Arrays, words: pa.Table) -> Model:
+    """From a method's settings and arrays, and the counts of the corpus's words."""
     return Model(method, dataclasses.asdict(settings), arrays, words["word"].combine_chunks())
 
 
@@ -87,7 +88,9 @@ def plan_model(plan: Plan, method: str, settings: Mapping[str, Any]) -> Value[Mo
     """Adds to a plan the steps that train one model."""
     chosen = find_method(method).configure(settings)
     arrays = find_method(method).train(plan, chosen)
-    return plan.derive("Assemble model", _assemble, method, chosen, arrays, word_counts(plan, plan.corpus))
+    return plan.derive(
+        "Assemble model", assemble_model, method, chosen, arrays, word_counts(plan, plan.corpus)
+    )
 
 
 def _pack(array: np.ndarray | pa.Array) -> tuple[str, tuple[int, ...], bytes]:

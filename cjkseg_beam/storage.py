@@ -104,6 +104,11 @@ def _explained(path: PathLike) -> Iterator[None]:
         raise InputError(f"{path}: permission denied; check your access to it") from error
 
 
+def is_from_store(error: Exception) -> bool:
+    """Whether reading failed, which a retry may mend. Arrow reports bad contents as a bare OSError."""
+    return isinstance(error, OSError) and (type(error) is not OSError or bool(error.errno))
+
+
 def open_binary(path: PathLike) -> BinaryIO:
     """The file's bytes as stored, seekable unless it is a pipe."""
     with _explained(path):

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from cjkseg_beam.bulk.settings import Settings
 from cjkseg_beam.bulk.word_numbers import WordTable, are_in, number_words
-from cjkseg_beam.corpus.records.writers import Segmented
+from cjkseg_beam.corpus.records.writers import Segmented, with_values
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 
 # In memory. Large enough that a row group's dictionary of words pays for itself.
@@ -27,10 +27,6 @@ class Piece(NamedTuple):
 @functools.lru_cache(maxsize=16)
 def _vocabulary(spec: SegmenterSpec) -> WordTable:
     return number_words([spec.get().model.vocabulary.cast(pa.string())])[1]
-
-
-def _with_values(lists: pa.ListArray, values: pa.Array) -> pa.ListArray:
-    return pa.ListArray.from_arrays(lists.offsets.to_numpy(), values, mask=lists.is_null())
 
 
 class Grouper:
@@ -61,7 +57,7 @@ class Grouper:
         group = []
         for batch, columns, rows_by_spec in pieces:
             count = len(columns["words"].values)
-            words, encoded = _with_values(columns["words"], encoded[:count]), encoded[count:]
+            words, encoded = with_values(columns["words"], encoded[:count]), encoded[count:]
             for spec, places in rows_by_spec:
                 own = (words if len(places) == len(words) else words.take(places)).values.indices.to_numpy()
                 self.unknown_words += len(own) - int(np.count_nonzero(is_known[spec].take(own)))

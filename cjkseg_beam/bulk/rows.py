@@ -17,6 +17,7 @@ from cjkseg_beam.corpus.records.source import Rows
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 from cjkseg_beam.text.rows import find_bad_rows
+from cjkseg_beam.text.utf8 import as_plain
 
 
 def _take(values: Any, places: np.ndarray) -> Any:
@@ -85,8 +86,7 @@ class RowSegmenter:
         }
 
     def _texts(self, batch: pa.RecordBatch) -> pa.Array:
-        texts = batch[self._settings.column]
-        return texts if texts.type == pa.string() else texts.cast(pa.large_string())
+        return as_plain(batch[self._settings.column])
 
     def _by_language(self, batch: pa.RecordBatch, usable: np.ndarray) -> dict[str, np.ndarray]:
         """The places of each language's rows. A row without a language has the empty one."""

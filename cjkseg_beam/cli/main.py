@@ -65,9 +65,8 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         allow_abbrev=False,
     )
     command.add_arguments(parser)
-    parser.set_defaults(run=command.run)
     own, beam_args = _split_off_unknown(parser, argv[1:]) if takes_beam_options else (argv[1:], [])
-    parser.set_defaults(beam_args=beam_args)
+    parser.set_defaults(run=command.run, beam_args=beam_args)
     return parser.parse_intermixed_args(own)
 
 

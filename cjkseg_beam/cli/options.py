@@ -28,13 +28,12 @@ def add_segmenter_options(parser: argparse.ArgumentParser) -> None:
 
 def segmenter_arguments(args: argparse.Namespace) -> dict[str, Any]:
     """What `add_segmenter_options` read, as keywords for `Segmenter.load`."""
-    from cjkseg_beam.text.constraints import CLASSES, class_bits
+    from cjkseg_beam.text.constraints import other_classes
 
-    allowed = class_bits(args.allow_cuts_in)
     return {
         "user_dict": args.user_dict,
         "user_dict_encoding": args.user_dict_encoding,
-        "keep_whole": [name for name, bit in CLASSES.items() if not allowed & bit],
+        "keep_whole": other_classes(args.allow_cuts_in),
     }
 
 

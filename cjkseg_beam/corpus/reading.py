@@ -145,8 +145,8 @@ def _open_parquet(file: CorpusFile) -> Iterator[Any]:
             # Buffered, or Arrow would load a row group's columns whole.
             yield pq.ParquetFile(source, buffer_size=1 << 20, pre_buffer=False)
         except (pa.ArrowException, UnicodeDecodeError, OSError) as error:
-            if isinstance(error, OSError) and (type(error) is not OSError or error.errno):
-                raise  # Arrow reports corrupt pages as a bare OSError; this one came from the store.
+            if storage.is_from_store(error):
+                raise
             reason = str(error).partition("\n")[0]
             raise InputError(f"{file.source}: is not sound Parquet ({reason}); write it again") from error
 
@@ -238,13 +238,19 @@ def read_corpus(
     return (batch for file in files for piece in split_file(file) for batch in read_piece(piece))
 
 
+def first_sentences(file: CorpusFile, count: int) -> list[list[str]]:
+    """The words of up to `count` sentences at the start of a file."""
+    return list(
+        islice(chain.from_iterable(batch["words"].to_pylist() for batch in read_corpus([file])), count)
+    )
+
+
 def check_trainable(paths: CorpusPaths) -> None:
     """Refuses a corpus that is empty, or has a file whose start is plainly unsegmented."""
     files = find_corpus(paths)
     is_empty = not any(file.is_named for file in files)
     for file in files:
-        batches = () if file.is_named else read_corpus([file])
-        head = list(islice(chain.from_iterable(batch["words"].to_pylist() for batch in batches), 1000))
+        head = [] if file.is_named else first_sentences(file, 1000)
         is_empty &= not head
         # Among many files, one that holds just a heading or two proves nothing.
         is_telling = len(files) == 1 or sum(map(len, chain.from_iterable(head))) >= 30

@@ -16,7 +16,7 @@ from cjkseg_beam.corpus.encodings import detect_encoding
 from cjkseg_beam.corpus.lines import read_blocks
 from cjkseg_beam.discovery.candidates import MAX_CANDIDATES
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.text.constraints import CLASSES, class_bits
+from cjkseg_beam.text.constraints import other_classes
 
 VERSION = 1
 REPORTS = "_runs"
@@ -123,12 +123,12 @@ def _resolve(path: str, folder: str) -> str:
 def _model(table: Mapping[str, Any], folder: str, where: str = "") -> ModelConfig:
     if "min_f1" in table and not table.get("gold"):
         raise InputError(f'min_f1{where} needs a gold set; add gold = "PATH"')
-    allowed = class_bits(table.get("allow_cuts_in", []))
+    keep_whole = other_classes(table.get("allow_cuts_in", []))
     return ModelConfig(
         model=_resolve(_required(table, "model", where), folder),
         user_dict=[_resolve(path, folder) for path in table.get("user_dict", [])],
         user_dict_encoding=table.get("user_dict_encoding"),
-        keep_whole=[name for name, bit in CLASSES.items() if not allowed & bit],
+        keep_whole=keep_whole,
         gold=[
             path if path.partition(":")[0] in named.CORPORA else _resolve(path, folder)
             for path in table.get("gold", [])

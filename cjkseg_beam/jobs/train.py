@@ -19,7 +19,7 @@ from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.jobs.runner import run_for_result
 from cjkseg_beam.methods import DEFAULT_METHOD, METHODS, find_method
 from cjkseg_beam.methods.counting import CountingMethod, Tables, fold_lexicon, plan_counts, plan_lexicon
-from cjkseg_beam.model import Model, plan_model
+from cjkseg_beam.model import Model, assemble_model, plan_model
 from cjkseg_beam.transforms.read import ReadCorpus
 from cjkseg_beam.transforms.train import check_request, lexicon_reader, training_plan
 
@@ -124,8 +124,7 @@ def train_from_counts(folders: Sequence[str], training: Training) -> Model:
     counts = SavedCounts(folders, fold_lexicon(lexicon_reader(training.lexicon, training.lexicon_encoding)()))
     settings = method.configure(training.settings)
     arrays = method.estimate(counts, counts.lexicon() if method.takes_lexicon else None, settings)
-    vocabulary = counts["vocabulary"]["word"].combine_chunks()
-    model = Model(training.method, dataclasses.asdict(settings), arrays, vocabulary)
+    model = assemble_model(training.method, settings, arrays, counts["vocabulary"])
     if training.save_counts is not None:
         save_counts(training.save_counts, counts, counts.lexicon())
     _publish(model, training.model)

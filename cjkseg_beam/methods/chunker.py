@@ -30,11 +30,13 @@ from cjkseg_beam.methods.plan import Plan, Value
 from cjkseg_beam.methods.shards import Shard
 from cjkseg_beam.methods.tagging.linear import HINGE, Examples, Objective, fit_examples
 from cjkseg_beam.methods.training import folded_corpus
-from cjkseg_beam.text.arrays import CUT, FREE, JOIN, PADDING, Text, fold_digits, read_rows, sentence_bounds
+from cjkseg_beam.text.arrays import CUT, FREE, JOIN, PADDING, Text, sentence_bounds
 from cjkseg_beam.text.characters import CODE_BITS, characters
-from cjkseg_beam.text.constraints import KEEP_WHOLE, class_bits, keep_classes_whole
+from cjkseg_beam.text.constraints import KEEP_WHOLE, class_bits
 from cjkseg_beam.text.gold import read_gold
 from cjkseg_beam.text.hashing import scramble
+from cjkseg_beam.text.reading import Rules, read_constrained
+from cjkseg_beam.text.user_words import NO_USER_WORDS
 from cjkseg_beam.text.utf8 import as_utf8
 from cjkseg_beam.text.windows import decode_in_windows
 
@@ -142,9 +144,8 @@ def _count_by_fold(shard: Shard, hmm: Arrays) -> pa.Table:
 
 def _analyse_sentences(sentences: pa.RecordBatch, hmm: ClassHmm, n_best: int) -> Analysed:
     # The HMM must err as it will in use, where numbers and runs of letters are kept whole.
-    text, places = read_rows(as_utf8(sentences["text"]), characters())
-    keep_classes_whole(text, places, class_bits(KEEP_WHOLE))
-    fold_digits(text)
+    rules = Rules(characters(), class_bits(KEEP_WHOLE), NO_USER_WORDS)
+    text, _ = read_constrained(as_utf8(sentences["text"]), rules)
     gold = read_gold(sentences)
     positions = np.flatnonzero(gold.text.gaps == FREE)
     return Analysed(

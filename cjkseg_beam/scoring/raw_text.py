@@ -1,10 +1,10 @@
 """Notices raw text given in place of segmented text, which would otherwise read as very long words."""
 
 from collections.abc import Iterable
-from itertools import chain, islice
+from itertools import chain
 
 from cjkseg_beam.corpus.format_detection import why_unsegmented
-from cjkseg_beam.corpus.reading import CorpusFile, read_corpus
+from cjkseg_beam.corpus.reading import CorpusFile, first_sentences
 from cjkseg_beam.errors import InputError
 
 _SENTENCES = 200
@@ -16,9 +16,7 @@ def why_raw(file: CorpusFile) -> str | None:
     """What shows that a file of spaced words starts with raw text instead, if anything does."""
     if file.format != "spaced" or file.is_named:
         return None
-    head = list(
-        islice((row for batch in read_corpus([file]) for row in batch["words"].to_pylist()), _SENTENCES)
-    )
+    head = first_sentences(file, _SENTENCES)
     words = list(chain.from_iterable(head))
     return why_unsegmented(head) if sum(map(len, words)) > _MEAN_WORD_LENGTH * len(words) else None
 

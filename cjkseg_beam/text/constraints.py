@@ -26,6 +26,12 @@ def class_bits(keep_whole: Iterable[str]) -> int:
     return sum(CLASSES[name] for name in names)
 
 
+def other_classes(names: Iterable[str]) -> list[str]:
+    """The classes to keep whole when cuts are allowed in these."""
+    allowed = class_bits(names)
+    return [name for name, bit in CLASSES.items() if not allowed & bit]
+
+
 @inline
 def _run_length(text: Text, start: int, kind: int) -> int:
     """The characters of this kind from `start` on, up to any forced cut, even one at `start`."""

@@ -31,6 +31,12 @@ def read_gold(sentences: pa.RecordBatch) -> Gold:
     return Gold(text, cuts.view(np.uint8), np.minimum(words, len(word_ends) - 1), places.rows)
 
 
+def are_words(cuts: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """For each span, whether it has a cut at both ends and none inside."""
+    so_far = np.cumsum(cuts, dtype=np.int64)
+    return (cuts[starts] & cuts[ends] == 1) & (so_far[ends] - so_far[starts] == 1)
+
+
 def fold_sentences(sentences: pa.RecordBatch) -> pa.RecordBatch:
     """The batch with `text` and `words` folded, so that counts of it match the codes of a `Text`."""
     lengths = pc.list_value_length(sentences["words"]).to_numpy()

@@ -48,9 +48,7 @@ def _explained(source: Source) -> Iterator[None]:
     except PermissionError as error:
         raise InputError(f"{source.url}: permission denied; check your access to it") from error
     except (pa.ArrowException, OSError, UnicodeError) as error:
-        # Arrow reports bad contents as a bare OSError. A real one has a number, and may pass on a retry.
-        is_transient = isinstance(error, OSError) and (error.errno or type(error) is not OSError)
-        if is_transient or isinstance(error, MemoryError):
+        if storage.is_from_store(error) or isinstance(error, MemoryError):
             raise
         cause = " ".join(str(error).split())[:160]
         raise InputError(

@@ -144,10 +144,14 @@ def _write_lines(stream: BinaryIO, *fields: pa.Array | str) -> None:
     stream.write(data[offsets[0] : offsets[-1]].data)
 
 
+def with_values(lists: pa.ListArray, values: pa.Array) -> pa.ListArray:
+    """Lists of the same lengths and nulls, with other values."""
+    return pa.ListArray.from_arrays(lists.offsets.to_numpy(), values, mask=lists.is_null())
+
+
 def _join(lists: pa.ListArray, values: pa.Array, separator: str) -> pa.Array:
     """Joins `values`, which stand for those of `lists`, row by row. A null list gives a null."""
-    spelt = pa.ListArray.from_arrays(lists.offsets.to_numpy(), values, mask=lists.is_null())
-    return pc.binary_join(spelt, separator)
+    return pc.binary_join(with_values(lists, values), separator)
 
 
 def _json_values(values: pa.Array) -> pa.Array:

@@ -14,7 +14,7 @@ from cjkseg_beam.methods.crf.string_rows import ROWS_A_STRING, Occurrences, stri
 from cjkseg_beam.methods.plan import Totals
 from cjkseg_beam.methods.shards import Shard
 from cjkseg_beam.text.arrays import PADDING, sentence_bounds
-from cjkseg_beam.text.gold import Gold, read_gold
+from cjkseg_beam.text.gold import Gold, are_words, read_gold
 from cjkseg_beam.text.trie import Matches, build_trie, find_matches
 from cjkseg_beam.text.utf8 import to_codes
 
@@ -48,8 +48,8 @@ def count_occurrences(shard: Shard, inventory: Inventory) -> Totals:
     """The arrays of `Occurrences`, for each fold."""
     gold, matches, starts, folds = _find_strings(shard, inventory)
     cuts, ends, size = gold.cuts == 1, starts + matches.lengths, len(inventory.strings)
-    cuts_so_far, cells = np.cumsum(cuts), folds.astype(np.int64) * size + matches.values
-    is_word = cuts[starts] & cuts[ends] & (cuts_so_far[ends] - cuts_so_far[starts] == 1)
+    cells = folds.astype(np.int64) * size + matches.values
+    is_word = are_words(gold.cuts, starts, ends)
 
     def count(strings: np.ndarray, *conditions: np.ndarray) -> np.ndarray:
         chosen = [cells, *(cells[condition] for condition in conditions)]

@@ -38,6 +38,7 @@ from cjkseg_beam.methods.tbl.patterns import (
 from cjkseg_beam.methods.training import folded_corpus, word_counts
 from cjkseg_beam.text.arrays import CUT, Text
 from cjkseg_beam.text.characters import kinds_of
+from cjkseg_beam.text.gold import are_words
 from cjkseg_beam.text.trie import build_trie
 from cjkseg_beam.text.utf8 import Strings, from_codes, to_codes
 
@@ -80,11 +81,10 @@ def _list_candidates(table: pa.Table) -> _Candidates:
 def _count_fits(shard: Tagged, candidates: _Candidates) -> Totals:
     """For words, numeric patterns and reduplications, int64[2, each]: strings that fit, and words that do."""
     text, cuts = shard.text, cuts_after(shard.tags)
-    words_so_far = np.cumsum(cuts)
 
     def count(spans: Spans, size: int) -> np.ndarray:
         starts, ends, values = spans
-        whole = (cuts[starts] & cuts[ends] == 1) & (words_so_far[ends] - words_so_far[starts] == 1)
+        whole = are_words(cuts, starts, ends)
         return np.stack([np.bincount(chosen, minlength=size) for chosen in (values, values[whole])])
 
     words, _, patterns, _ = candidates
