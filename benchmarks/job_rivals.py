@@ -76,9 +76,9 @@ def plain_pool(cores: int, inputs: Path, output: Path, model: str) -> None:
 
 
 def _copy_with_words(stored: dict[str, Any], output: Path, words: Path) -> None:
-    from cjkseg_beam.corpus.records import parquet
-    from cjkseg_beam.corpus.records.source import Source
-    from cjkseg_beam.corpus.records.writers import Groups, Segmented, write_parquet
+    from cjkseg_beam.records import parquet
+    from cjkseg_beam.records.source import Source
+    from cjkseg_beam.records.writers import Groups, Segmented, write_parquet
 
     def groups() -> Groups:
         read = parquet.read(Source(**stored["input"]), stored["start"], stored["stop"])

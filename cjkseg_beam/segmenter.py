@@ -11,7 +11,7 @@ from cjkseg_beam.errors import InputError
 from cjkseg_beam.jit import bind
 from cjkseg_beam.methods.base import FusedDecoder, Tagger
 from cjkseg_beam.model import Model, load_model
-from cjkseg_beam.storage import PathLike, Paths
+from cjkseg_beam.records.storage import PathLike, Paths
 from cjkseg_beam.text.characters import characters
 from cjkseg_beam.text.constraints import KEEP_WHOLE, class_bits
 from cjkseg_beam.text.python import encode, from_python, to_python

@@ -6,9 +6,9 @@ import hashlib
 import threading
 from collections.abc import Iterable, Sequence
 
-from cjkseg_beam import storage
 from cjkseg_beam.errors import JobError
 from cjkseg_beam.model import load_model
+from cjkseg_beam.records import storage
 from cjkseg_beam.segmenter import Segmenter
 from cjkseg_beam.text.constraints import CLASSES, KEEP_WHOLE, class_bits
 from cjkseg_beam.text.user_words import as_entries

@@ -18,9 +18,9 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import BinaryIO, TypeVar
 
-from cjkseg_beam import storage
 from cjkseg_beam.bulk.ledger import Ledger, Part
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records import storage
 
 T = TypeVar("T")
 R = TypeVar("R")

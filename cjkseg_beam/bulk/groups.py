@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from cjkseg_beam.bulk.settings import Settings
 from cjkseg_beam.bulk.word_numbers import WordTable, are_in, number_words
-from cjkseg_beam.corpus.records.writers import Segmented, with_values
+from cjkseg_beam.records.writers import Segmented, with_values
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 
 # In memory. Large enough that a row group's dictionary of words pays for itself.

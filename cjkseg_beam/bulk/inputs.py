@@ -8,9 +8,9 @@ import os
 import re
 from collections.abc import Sequence
 
-from cjkseg_beam import storage
-from cjkseg_beam.corpus.records.source import Source
 from cjkseg_beam.errors import InputError, JobError
+from cjkseg_beam.records import storage
+from cjkseg_beam.records.source import Source
 
 logger = logging.getLogger(__name__)
 

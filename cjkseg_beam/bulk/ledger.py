@@ -10,8 +10,8 @@ from typing import Any
 import pyarrow as pa
 
 from cjkseg_beam.bulk.settings import Settings
-from cjkseg_beam.corpus.records.source import NO_COLUMNS, Source
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records.source import NO_COLUMNS, Source
 
 VERSION = 1
 KIND = "cjkseg-manifest"

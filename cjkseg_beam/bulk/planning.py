@@ -11,15 +11,15 @@ from typing import Literal, NamedTuple
 
 import pyarrow as pa
 
-from cjkseg_beam import storage
 from cjkseg_beam.bulk import inputs as input_files
 from cjkseg_beam.bulk.folder import Folder, is_data, is_intact, map_files, receipt_path
 from cjkseg_beam.bulk.ledger import Ledger, Part
 from cjkseg_beam.bulk.settings import MAX_SET_ASIDE, Settings, describe_segmenter
 from cjkseg_beam.bulk.splitting import check_distinct, split_into_parts
-from cjkseg_beam.corpus.records.formats import split_suffix
-from cjkseg_beam.corpus.records.source import NO_COLUMNS
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records import storage
+from cjkseg_beam.records.formats import split_suffix
+from cjkseg_beam.records.source import NO_COLUMNS
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 
 logger = logging.getLogger(__name__)

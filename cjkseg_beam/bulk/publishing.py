@@ -26,8 +26,8 @@ from cjkseg_beam.bulk.folder import (
 from cjkseg_beam.bulk.inputs import check_unchanged
 from cjkseg_beam.bulk.ledger import OTHER_LANGUAGE, Ledger, Part, summarise
 from cjkseg_beam.bulk.planning import Plan, Run
-from cjkseg_beam.corpus.records.formats import split_suffix
 from cjkseg_beam.errors import InputError, JobError
+from cjkseg_beam.records.formats import split_suffix
 
 
 def submit(plan: Plan) -> None:

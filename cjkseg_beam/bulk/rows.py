@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 from cjkseg_beam.bulk.groups import Piece
 from cjkseg_beam.bulk.ledger import OTHER_LANGUAGE, Part
 from cjkseg_beam.bulk.settings import ANY_LANGUAGE, Settings
-from cjkseg_beam.corpus.records.source import Rows
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records.source import Rows
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 from cjkseg_beam.text.rows import find_bad_rows
 from cjkseg_beam.text.utf8 import as_plain

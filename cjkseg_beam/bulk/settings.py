@@ -7,10 +7,10 @@ from typing import Any
 
 import pyarrow as pa
 
-from cjkseg_beam.corpus.records.formats import FORMATS
-from cjkseg_beam.corpus.records.source import NO_COLUMNS, Columns
-from cjkseg_beam.corpus.records.writers import OUTPUT_FORMATS
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records.formats import FORMATS
+from cjkseg_beam.records.source import NO_COLUMNS, Columns
+from cjkseg_beam.records.writers import OUTPUT_FORMATS
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 
 ANY_LANGUAGE = "*"

@@ -7,16 +7,15 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 
-from cjkseg_beam import storage
 from cjkseg_beam.bulk.folder import map_files
 from cjkseg_beam.bulk.ledger import Part
 from cjkseg_beam.bulk.settings import Settings
-from cjkseg_beam.corpus.records import parquet
-from cjkseg_beam.corpus.records.formats import LINE_READERS, identify, split_suffix
-from cjkseg_beam.corpus.records.json_types import common_columns
-from cjkseg_beam.corpus.records.source import Source
-from cjkseg_beam.corpus.records.writers import OUTPUT_FORMATS
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records import parquet, storage
+from cjkseg_beam.records.formats import LINE_READERS, identify, split_suffix
+from cjkseg_beam.records.json_types import common_columns
+from cjkseg_beam.records.source import Source
+from cjkseg_beam.records.writers import OUTPUT_FORMATS
 
 # Sizes are in bytes before compression. A small job is cut finely enough to keep every core busy, and
 # a large one into pieces that take seconds, as that is what a crash loses.

@@ -14,11 +14,11 @@ from cjkseg_beam.bulk.planning import Run
 from cjkseg_beam.bulk.publishing import check_owner
 from cjkseg_beam.bulk.rows import RowSegmenter
 from cjkseg_beam.bulk.settings import describe_segmenter
-from cjkseg_beam.corpus.records import json_lines, parquet
-from cjkseg_beam.corpus.records.formats import LINE_READERS
-from cjkseg_beam.corpus.records.source import Rows
-from cjkseg_beam.corpus.records.writers import OUTPUT_FORMATS, NotJsonError, count_lines
 from cjkseg_beam.errors import InputError, JobError
+from cjkseg_beam.records import json_lines, parquet
+from cjkseg_beam.records.formats import LINE_READERS
+from cjkseg_beam.records.source import Rows
+from cjkseg_beam.records.writers import OUTPUT_FORMATS, NotJsonError, count_lines
 
 
 def _read(part: Part, run: Run) -> Iterator[Rows]:

@@ -5,11 +5,11 @@ import os
 import sys
 from collections.abc import Iterator
 
-from cjkseg_beam import storage
 from cjkseg_beam.cli.options import add_segmenter_options, segmenter_arguments
-from cjkseg_beam.corpus.encodings import detect_encodings
-from cjkseg_beam.corpus.lines import Block, read_blocks, stream_blocks
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records import storage
+from cjkseg_beam.records.encodings import detect_encodings
+from cjkseg_beam.records.lines import Block, read_blocks, stream_blocks
 from cjkseg_beam.segmenter import Segmenter
 from cjkseg_beam.text.rows import MAX_ROW_CHARACTERS, REASONS
 

@@ -5,7 +5,6 @@ import fnmatch
 import json
 import logging
 
-from cjkseg_beam import storage
 from cjkseg_beam.cli.options import add_segmenter_options, segmenter_spec
 from cjkseg_beam.corpus.formats import FORMATS
 from cjkseg_beam.errors import InputError
@@ -13,6 +12,7 @@ from cjkseg_beam.jobs.runner import pipeline_options
 from cjkseg_beam.jobs.score import evaluate_corpus
 from cjkseg_beam.jobs.segmented import model_behind, read_segmented
 from cjkseg_beam.jobs.train import check_writable
+from cjkseg_beam.records import storage
 from cjkseg_beam.report.scores import scores_json, scores_page, scores_text
 from cjkseg_beam.scoring.vocabulary import VocabularyFile
 from cjkseg_beam.transforms.read import ReadCorpus

@@ -9,11 +9,11 @@ from itertools import accumulate, chain, islice
 
 import pyarrow as pa
 
-from cjkseg_beam import storage
 from cjkseg_beam.corpus.dictionary_rows import CSV_NAME, choose_reader, mecab_word
-from cjkseg_beam.corpus.encodings import detect_encodings
-from cjkseg_beam.corpus.lines import read_blocks
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records import storage
+from cjkseg_beam.records.encodings import detect_encodings
+from cjkseg_beam.records.lines import read_blocks
 
 logger = logging.getLogger(__name__)
 

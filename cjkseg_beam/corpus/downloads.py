@@ -11,8 +11,8 @@ from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 
-from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records import storage
 
 logger = logging.getLogger(__name__)
 

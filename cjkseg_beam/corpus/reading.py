@@ -11,13 +11,13 @@ from typing import Any, cast
 
 import pyarrow as pa
 
-from cjkseg_beam import storage
 from cjkseg_beam.corpus import formats, listed_words, named
-from cjkseg_beam.corpus.encodings import UTF8, detect_encodings
 from cjkseg_beam.corpus.format_detection import detect_format, why_unsegmented, without_tags
-from cjkseg_beam.corpus.lines import read_blocks
 from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records import storage
+from cjkseg_beam.records.encodings import UTF8, detect_encodings
+from cjkseg_beam.records.lines import read_blocks
 
 logger = logging.getLogger(__name__)
 

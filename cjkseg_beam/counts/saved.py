@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from cjkseg_beam import storage
 from cjkseg_beam.counts.tables import key_columns, merge_counts, sort_counts
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records import storage
 
 FORMAT_VERSION = 1
 MANIFEST = "_counts.json"

@@ -10,7 +10,6 @@ from typing import Any
 
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from cjkseg_beam import storage
 from cjkseg_beam.bulk.folder import Folder, is_data
 from cjkseg_beam.bulk.inputs import check_apart, is_inside
 from cjkseg_beam.bulk.ledger import summarise
@@ -23,6 +22,7 @@ from cjkseg_beam.jobs.nightly_config import Config
 from cjkseg_beam.jobs.remote_run import is_dry_run
 from cjkseg_beam.jobs.score import score_model
 from cjkseg_beam.jobs.segment import run_plan
+from cjkseg_beam.records import storage
 from cjkseg_beam.report.new_words import new_words_text
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 

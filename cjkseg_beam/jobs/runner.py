@@ -22,12 +22,12 @@ from apache_beam.runners import create_runner
 from apache_beam.runners.portability.job_server import ExternalJobServer
 from apache_beam.runners.runner import PipelineResult
 
-from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.jobs import handover
 from cjkseg_beam.jobs.local_memory import releasing_stages
 from cjkseg_beam.jobs.local_run import run_locally
 from cjkseg_beam.jobs.remote_run import check_job_server, end_dry_run, is_dataflow, is_dry_run, remote_options
+from cjkseg_beam.records import storage
 
 _LOCAL_RUNNER = "FnApiRunner"
 # DirectRunner would try to download Prism before it falls back on FnApiRunner.

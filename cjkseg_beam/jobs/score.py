@@ -3,10 +3,10 @@
 import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from cjkseg_beam import storage
 from cjkseg_beam.corpus.reading import find_corpus
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.jobs.runner import run_for_result
+from cjkseg_beam.records import storage
 from cjkseg_beam.scoring import Scores
 from cjkseg_beam.scoring.evaluation import Evaluation
 from cjkseg_beam.scoring.raw_text import check_gold

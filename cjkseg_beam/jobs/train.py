@@ -12,7 +12,6 @@ import apache_beam as beam
 import pyarrow as pa
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from cjkseg_beam import storage
 from cjkseg_beam.corpus.reading import check_trainable, find_corpus
 from cjkseg_beam.counts.saved import COUNTS, SavedCounts, check_destination, files_of, save_counts
 from cjkseg_beam.errors import InputError, JobError
@@ -20,6 +19,7 @@ from cjkseg_beam.jobs.runner import run_for_result
 from cjkseg_beam.methods import DEFAULT_METHOD, METHODS, find_method
 from cjkseg_beam.methods.counting import CountingMethod, Tables, fold_lexicon, plan_counts, plan_lexicon
 from cjkseg_beam.model import Model, assemble_model, plan_model
+from cjkseg_beam.records import storage
 from cjkseg_beam.transforms.read import ReadCorpus
 from cjkseg_beam.transforms.train import check_request, lexicon_reader, training_plan
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import jinja2
 
-from cjkseg_beam import storage
+from cjkseg_beam.records import storage
 
 ABSENT = "-"
 

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cjkseg_beam import storage
 from cjkseg_beam.corpus import named
 from cjkseg_beam.corpus.dictionaries import dictionary_files
-from cjkseg_beam.corpus.encodings import detect_encodings
 from cjkseg_beam.corpus.format_detection import detect_format
-from cjkseg_beam.corpus.lines import read_blocks
 from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.methods.lexicon import read_lexicon
 from cjkseg_beam.model import load_model
+from cjkseg_beam.records import storage
+from cjkseg_beam.records.encodings import detect_encodings
+from cjkseg_beam.records.lines import read_blocks
 
 _loading = threading.Lock()
 

@@ -11,13 +11,13 @@ from typing import Any
 import apache_beam as beam
 import pyarrow as pa
 
-from cjkseg_beam import storage
 from cjkseg_beam.counts.bigrams import count_word_bigrams
 from cjkseg_beam.counts.boundary_pairs import count_boundary_pairs
 from cjkseg_beam.counts.components import Lexicon
 from cjkseg_beam.counts.junctures import RARE, common_words, count_junctures, count_patterns
 from cjkseg_beam.counts.vocabulary import count_words
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records import storage
 from cjkseg_beam.transforms.merge_counts import MergeCounts
 from cjkseg_beam.transforms.sentences import AsSentences
 from cjkseg_beam.transforms.train import lexicon_reader

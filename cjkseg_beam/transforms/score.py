@@ -8,8 +8,8 @@ from typing import Any
 import apache_beam as beam
 import pyarrow as pa
 
-from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records import storage
 from cjkseg_beam.scoring.alignment import Alignment, align, place
 from cjkseg_beam.scoring.evaluation import Evaluation, evaluate
 from cjkseg_beam.scoring.mistakes import MISTAKES_A_KIND, Mistake, find_mistakes, merge_mistakes

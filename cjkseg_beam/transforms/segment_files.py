@@ -9,12 +9,12 @@ import apache_beam as beam
 from apache_beam.metrics import Metrics
 from apache_beam.options.pipeline_options import DirectOptions
 
-from cjkseg_beam import storage
 from cjkseg_beam.bulk import publishing
 from cjkseg_beam.bulk.ledger import Part, summarise
 from cjkseg_beam.bulk.planning import Job, Plan, Run, make_plan
 from cjkseg_beam.bulk.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
 from cjkseg_beam.bulk.worker import write_part
+from cjkseg_beam.records import storage
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 from cjkseg_beam.text.constraints import KEEP_WHOLE
 

@@ -7,8 +7,8 @@ import apache_beam as beam
 import pyarrow as pa
 from apache_beam.utils.windowed_value import WindowedValue
 
-from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records import storage
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 from cjkseg_beam.text.constraints import KEEP_WHOLE
 from cjkseg_beam.text.python import from_python, to_python

@@ -16,8 +16,8 @@ from cjkseg_beam.bulk import lock, publishing
 from cjkseg_beam.bulk.folder import Folder
 from cjkseg_beam.bulk.planning import Job, make_plan
 from cjkseg_beam.bulk.worker import write_part
-from cjkseg_beam.corpus.records import writers
 from cjkseg_beam.errors import JobError
+from cjkseg_beam.records import writers
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 from tests.bulk import faults
 from tests.bulk.helpers import (

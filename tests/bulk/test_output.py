@@ -15,9 +15,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cjkseg_beam.bulk import groups, splitting, word_numbers, worker
-from cjkseg_beam.corpus.records import parquet
-from cjkseg_beam.corpus.records.source import Source
 from cjkseg_beam.jobs.runner import pipeline_options, run_pipeline
+from cjkseg_beam.records import parquet
+from cjkseg_beam.records.source import Source
 from cjkseg_beam.text import rows as text_rows
 from cjkseg_beam.transforms import SegmentFiles
 from tests.bulk.helpers import (

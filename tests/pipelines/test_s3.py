@@ -12,7 +12,7 @@ import s3fs
 from moto.server import DomainDispatcherApplication, create_backend_app
 from werkzeug.serving import make_server
 
-from cjkseg_beam import storage
+from cjkseg_beam.records import storage
 from tests.bulk.helpers import TEXTS, words_of
 from tests.pipelines.listeners import Listeners
 from tests.support.models import SAMPLES, sample_model

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from cjkseg_beam.corpus.lines import read_blocks
-from cjkseg_beam.corpus.records.source import NO_COLUMNS, Columns, Rows, Source, undecodable
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records.lines import read_blocks
+from cjkseg_beam.records.source import NO_COLUMNS, Columns, Rows, Source, undecodable
 
 _DELIMITERS = {"csv": ",;\t|", "tsv": "\t"}
 _BATCH_CHARACTERS = 1 << 19

@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from cjkseg_beam import storage
-from cjkseg_beam.corpus.records.source import INT96, Columns, Rows, Source
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records import storage
+from cjkseg_beam.records.source import INT96, Columns, Rows, Source
 from cjkseg_beam.text.utf8 import as_utf8, is_text
 
 _BATCH_BYTES = 2 << 20

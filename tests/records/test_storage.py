@@ -2,8 +2,8 @@ import os
 
 import pytest
 
-from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records import storage
 
 
 @pytest.fixture(params=["local", "memory"])

@@ -11,9 +11,9 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from cjkseg_beam import storage
-from cjkseg_beam.corpus.plausibility import cost
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records import storage
+from cjkseg_beam.records.plausibility import cost
 
 logger = logging.getLogger(__name__)
 

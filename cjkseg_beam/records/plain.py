@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cjkseg_beam.corpus.lines import read_blocks
-from cjkseg_beam.corpus.records.source import NO_COLUMNS, Columns, Rows, Source, undecodable
+from cjkseg_beam.records.lines import read_blocks
+from cjkseg_beam.records.source import NO_COLUMNS, Columns, Rows, Source, undecodable
 
 
 def inspect(source: Source, columns: Columns) -> pa.Schema:

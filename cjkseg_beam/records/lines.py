@@ -13,9 +13,8 @@ from dataclasses import dataclass, field
 from itertools import chain, product
 from typing import Any, BinaryIO, cast
 
-from cjkseg_beam import storage
-from cjkseg_beam.corpus import encodings
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records import encodings, storage
 
 logger = logging.getLogger(__name__)
 

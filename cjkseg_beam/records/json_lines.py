@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from cjkseg_beam.corpus.lines import BLOCK_BYTES, read_blocks
-from cjkseg_beam.corpus.records.json_types import (
+from cjkseg_beam.errors import InputError
+from cjkseg_beam.records.json_types import (
     MOST_COLUMNS,
     UNFIT,
     ColumnTypes,
@@ -23,8 +23,8 @@ from cjkseg_beam.corpus.records.json_types import (
     type_of,
     unified,
 )
-from cjkseg_beam.corpus.records.source import NO_COLUMNS, VERBATIM, Columns, Rows, Source, undecodable
-from cjkseg_beam.errors import InputError
+from cjkseg_beam.records.lines import BLOCK_BYTES, read_blocks
+from cjkseg_beam.records.source import NO_COLUMNS, VERBATIM, Columns, Rows, Source, undecodable
 
 _SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
 _LONG_NUMBER = re.compile(r"\d{16}")

@@ -14,9 +14,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from cjkseg_beam import storage
-from cjkseg_beam.corpus.records.parquet import open_parquet
-from cjkseg_beam.corpus.records.source import INT96, VERBATIM
+from cjkseg_beam.records import storage
+from cjkseg_beam.records.parquet import open_parquet
+from cjkseg_beam.records.source import INT96, VERBATIM
 from cjkseg_beam.text.utf8 import as_utf8
 
 # In spaced text, for a word without a part of speech.

@@ -12,9 +12,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cjkseg_beam.corpus.encodings import detect_encoding, detect_encodings
-from cjkseg_beam.corpus.lines import read_blocks, stream_blocks
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records.encodings import detect_encoding, detect_encodings
+from cjkseg_beam.records.lines import read_blocks, stream_blocks
 
 SIMPLIFIED = "我们 明天 去 图书馆 借 书 。\n这 家 饭店 的 菜 很 好吃 。\n"
 TRADITIONAL = "我們 明天 去 圖書館 借 書 。\n這 家 飯店 的 菜 很 好吃 。\n"

@@ -4,11 +4,10 @@ import posixpath
 import re
 from collections.abc import Sequence
 
-from cjkseg_beam import storage
-from cjkseg_beam.corpus.encodings import detect_encodings
-from cjkseg_beam.corpus.records import delimited, json_lines, plain
-from cjkseg_beam.corpus.records.source import Source
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records import delimited, json_lines, plain, storage
+from cjkseg_beam.records.encodings import detect_encodings
+from cjkseg_beam.records.source import Source
 
 LINE_READERS = {"jsonl": json_lines, "csv": delimited, "tsv": delimited, "text": plain}
 FORMATS = ("parquet", *LINE_READERS)
