@@ -3,11 +3,11 @@
 import argparse
 import json
 
-from cjkseg_beam.bulk.planning import Plan
 from cjkseg_beam.jobs.nightly import Night, inputs_gone, plan_night
 from cjkseg_beam.jobs.nightly_config import read_config
 from cjkseg_beam.jobs.runner import pipeline_options
 from cjkseg_beam.jobs.segment import counted, describe
+from cjkseg_beam.output.planning import WorkPlan
 
 TAKES_BEAM_OPTIONS = True
 
@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON: the run's summary, or the work")
 
 
-def _print_work(plan: Plan, as_json: bool) -> None:
+def _print_work(plan: WorkPlan, as_json: bool) -> None:
     gone = inputs_gone(plan)
     if as_json:
         print(json.dumps({"segment": plan.reasons, "inputs_gone": gone}, indent=2))

@@ -8,9 +8,9 @@ import logging
 from cjkseg_beam.cli.options import add_segmenter_options, segmenter_spec
 from cjkseg_beam.corpus.formats import FORMATS
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.jobs.read_output import model_behind, read_segmented
 from cjkseg_beam.jobs.runner import pipeline_options
 from cjkseg_beam.jobs.score import evaluate_corpus
-from cjkseg_beam.jobs.segmented import model_behind, read_segmented
 from cjkseg_beam.jobs.train import check_writable
 from cjkseg_beam.records import storage
 from cjkseg_beam.report.scores import scores_json, scores_page, scores_text

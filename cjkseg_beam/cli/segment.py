@@ -2,11 +2,11 @@
 
 import argparse
 
-from cjkseg_beam.bulk.planning import Job
-from cjkseg_beam.bulk.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
 from cjkseg_beam.cli.options import add_segmenter_options, segmenter_spec
 from cjkseg_beam.jobs.runner import pipeline_options
 from cjkseg_beam.jobs.segment import describe, segment_files
+from cjkseg_beam.output.planning import Job
+from cjkseg_beam.output.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
 from cjkseg_beam.records import storage
 from cjkseg_beam.records.formats import FORMATS
 from cjkseg_beam.records.writers import OUTPUT_FORMATS

@@ -10,18 +10,18 @@ from typing import Any
 
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from cjkseg_beam.bulk.folder import Folder, is_data
-from cjkseg_beam.bulk.inputs import check_apart, is_inside
-from cjkseg_beam.bulk.ledger import summarise
-from cjkseg_beam.bulk.lock import locked
-from cjkseg_beam.bulk.planning import Job, Plan, make_plan
-from cjkseg_beam.bulk.settings import ANY_LANGUAGE, describe_segmenter
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.jobs.discover import discover_words
 from cjkseg_beam.jobs.nightly_config import Config
 from cjkseg_beam.jobs.remote_run import is_dry_run
 from cjkseg_beam.jobs.score import score_model
 from cjkseg_beam.jobs.segment import run_plan
+from cjkseg_beam.output.folder import Folder, is_data
+from cjkseg_beam.output.inputs import check_apart, is_inside
+from cjkseg_beam.output.ledger import summarise
+from cjkseg_beam.output.lock import locked
+from cjkseg_beam.output.planning import Job, WorkPlan, make_plan
+from cjkseg_beam.output.settings import ANY_LANGUAGE, describe_segmenter
 from cjkseg_beam.records import storage
 from cjkseg_beam.report.new_words import new_words_text
 from cjkseg_beam.segmenter_spec import SegmenterSpec
@@ -50,12 +50,12 @@ def _job(config: Config) -> Job:
     )
 
 
-def plan_night(config: Config) -> Plan:
+def plan_night(config: Config) -> WorkPlan:
     """What a run would do now. Nothing is written, and the gold sets are not scored."""
     return make_plan(_job(config))
 
 
-def inputs_gone(plan: Plan) -> dict[str, str]:
+def inputs_gone(plan: WorkPlan) -> dict[str, str]:
     """For each input that has gone, what becomes of its output: "kept" or "deleted"."""
     kept = {part.source for part in plan.ledger.parts}
     return {part.source.url: "kept" if part.source in kept else "deleted" for part in plan.orphans}
@@ -143,13 +143,13 @@ class Night:
                 f"{'; '.join(failures)}; nothing was published; restore the last good model and dictionary"
             )
 
-    def _segment(self, plan: Plan) -> None:
+    def _segment(self, plan: WorkPlan) -> None:
         self.summary |= run_plan(plan, self._options)
         self.summary["status"] = "unchanged" if plan.is_complete else "published"
         for fate in inputs_gone(plan).values():
             self.summary["inputs_gone"][fate] += 1
 
-    def _list_new_words(self, plan: Plan) -> None:
+    def _list_new_words(self, plan: WorkPlan) -> None:
         config = self._config
         fresh = [self._folder.url_of(part.path) for part in plan.ledger.parts if not part.published]
         if not (config.new_words and self.summary["words"]):

@@ -9,10 +9,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from cjkseg_beam.bulk.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
 from cjkseg_beam.corpus import named
 from cjkseg_beam.discovery.candidates import MAX_CANDIDATES
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.output.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
 from cjkseg_beam.records import storage
 from cjkseg_beam.records.encodings import detect_encoding
 from cjkseg_beam.records.lines import read_blocks

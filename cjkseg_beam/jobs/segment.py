@@ -9,14 +9,14 @@ from typing import Any
 
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from cjkseg_beam.bulk.folder import MANIFEST, SET_ASIDE, WORK, Folder, plan_path
-from cjkseg_beam.bulk.ledger import summarise
-from cjkseg_beam.bulk.lock import locked
-from cjkseg_beam.bulk.planning import Job, Plan, make_plan
-from cjkseg_beam.bulk.publishing import clear_work
 from cjkseg_beam.errors import JobError
 from cjkseg_beam.jobs.remote_run import is_dry_run
 from cjkseg_beam.jobs.runner import run_pipeline
+from cjkseg_beam.output.folder import MANIFEST, SET_ASIDE, WORK, Folder, plan_path
+from cjkseg_beam.output.ledger import summarise
+from cjkseg_beam.output.lock import locked
+from cjkseg_beam.output.planning import Job, WorkPlan, make_plan
+from cjkseg_beam.output.publishing import clear_work
 from cjkseg_beam.transforms.segment_files import RunPlan
 
 logger = logging.getLogger(__name__)
@@ -49,7 +49,7 @@ def _showing_progress(folder: Folder, files: int) -> Iterator[None]:
         ended.set()
 
 
-def run_plan(plan: Plan, options: PipelineOptions) -> dict[str, Any]:
+def run_plan(plan: WorkPlan, options: PipelineOptions) -> dict[str, Any]:
     """Carries the plan out, and returns the summary. The caller holds the folder's lock."""
     folder, pending = Folder(plan.run.output), plan.pending()
     if plan.is_complete:

@@ -9,11 +9,11 @@ import apache_beam as beam
 from apache_beam.metrics import Metrics
 from apache_beam.options.pipeline_options import DirectOptions
 
-from cjkseg_beam.bulk import publishing
-from cjkseg_beam.bulk.ledger import Part, summarise
-from cjkseg_beam.bulk.planning import Job, Plan, Run, make_plan
-from cjkseg_beam.bulk.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
-from cjkseg_beam.bulk.worker import write_part
+from cjkseg_beam.output import publishing
+from cjkseg_beam.output.ledger import Part, summarise
+from cjkseg_beam.output.planning import Job, Run, WorkPlan, make_plan
+from cjkseg_beam.output.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
+from cjkseg_beam.output.worker import write_part
 from cjkseg_beam.records import storage
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 from cjkseg_beam.text.constraints import KEEP_WHOLE
@@ -67,7 +67,7 @@ def _finish(_: object, run: Run, written: Iterable[Part]) -> dict[str, Any]:
 class RunPlan(beam.PTransform):
     """Carries a plan out, and yields its summary. The graph holds the plan's name, not its list of files."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: WorkPlan) -> None:
         super().__init__()
         self._run = plan.run
         self._finished = summarise(plan.ledger.parts, plan.run.id, 0) if plan.is_complete else None

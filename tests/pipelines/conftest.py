@@ -1,3 +1,3 @@
-from tests.bulk.conftest import cjkseg
+from tests.output.conftest import cjkseg
 
 __all__ = ["cjkseg"]

@@ -12,7 +12,7 @@ import pytest
 
 from cjkseg_beam.jobs import runner
 from cjkseg_beam.jobs.worker_package import worker_wheel
-from tests.bulk import helpers
+from tests.output import helpers
 from tests.support.models import train
 
 pytestmark = pytest.mark.xdist_group("dataflow")

@@ -13,7 +13,7 @@ from moto.server import DomainDispatcherApplication, create_backend_app
 from werkzeug.serving import make_server
 
 from cjkseg_beam.records import storage
-from tests.bulk.helpers import TEXTS, words_of
+from tests.output.helpers import TEXTS, words_of
 from tests.pipelines.listeners import Listeners
 from tests.support.models import SAMPLES, sample_model
 

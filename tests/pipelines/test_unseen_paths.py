@@ -4,7 +4,7 @@ import tempfile
 
 import pytest
 
-from tests.bulk import helpers
+from tests.output import helpers
 from tests.support.models import sample_model
 
 

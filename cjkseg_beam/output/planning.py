@@ -11,12 +11,12 @@ from typing import Literal, NamedTuple
 
 import pyarrow as pa
 
-from cjkseg_beam.bulk import inputs as input_files
-from cjkseg_beam.bulk.folder import Folder, is_data, is_intact, map_files, receipt_path
-from cjkseg_beam.bulk.ledger import Ledger, Part
-from cjkseg_beam.bulk.settings import MAX_SET_ASIDE, Settings, describe_segmenter
-from cjkseg_beam.bulk.splitting import check_distinct, split_into_parts
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.output import inputs as input_files
+from cjkseg_beam.output.folder import Folder, is_data, is_intact, map_files, receipt_path
+from cjkseg_beam.output.ledger import Ledger, Part
+from cjkseg_beam.output.settings import MAX_SET_ASIDE, Settings, describe_segmenter
+from cjkseg_beam.output.splitting import check_distinct, split_into_parts
 from cjkseg_beam.records import storage
 from cjkseg_beam.records.formats import split_suffix
 from cjkseg_beam.records.source import NO_COLUMNS
@@ -61,7 +61,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Plan:
+class WorkPlan:
     run: Run
     ledger: Ledger  # Its parts without counts are the work.
     reasons: dict[str, str]  # Why each input that has work does, by URL.
@@ -180,7 +180,7 @@ def _reusable(job: Job, last: Ledger, new: Ledger, files: list[storage.FileInfo]
     return not difference and not (job.existing == "overwrite" and last.summary)
 
 
-def make_plan(job: Job) -> Plan:
+def make_plan(job: Job) -> WorkPlan:
     """Compares the inputs with what the output folder holds."""
     started, folder = time.time(), Folder(job.output)
     described = {language: describe_segmenter(spec) for language, spec in job.segmenters.items()}
@@ -203,4 +203,4 @@ def make_plan(job: Job) -> Plan:
 
     run = Run(new.run, folder.url, job.segmenters, job.settings, job.max_set_aside, started, known)
     is_complete = last is not None and last.summary is not None and last.parts == parts
-    return Plan(run, dataclasses.replace(new, parts=parts, columns=known), reasons, orphans, is_complete)
+    return WorkPlan(run, dataclasses.replace(new, parts=parts, columns=known), reasons, orphans, is_complete)

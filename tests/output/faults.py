@@ -20,7 +20,7 @@ import cjkseg_beam.cli.nightly
 import cjkseg_beam.cli.segment  # noqa: F401
 from cjkseg_beam import Segmenter
 from cjkseg_beam.cli.main import main
-from tests.bulk.helpers import ROOT
+from tests.output.helpers import ROOT
 from tests.support.models import sample_model
 
 Segmenter(sample_model("max-match")).columns(["今天"], offsets=True)  # Loads the kernels.

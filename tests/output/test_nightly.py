@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.bulk import faults
-from tests.bulk.helpers import (
+from tests.output import faults
+from tests.output.helpers import (
     ROOT,
     TEXTS,
     files,

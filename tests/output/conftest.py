@@ -4,7 +4,7 @@ from typing import NamedTuple
 import pytest
 
 from cjkseg_beam.cli.main import main
-from tests.bulk.helpers import model
+from tests.output.helpers import model
 
 
 class Outcome(NamedTuple):

@@ -6,15 +6,15 @@ import json
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
-from cjkseg_beam.bulk.folder import Folder, is_intact, receipt_path, set_aside_path
-from cjkseg_beam.bulk.groups import Grouper
-from cjkseg_beam.bulk.inputs import check_unchanged
-from cjkseg_beam.bulk.ledger import Counts, Part
-from cjkseg_beam.bulk.planning import Run
-from cjkseg_beam.bulk.publishing import check_owner
-from cjkseg_beam.bulk.rows import RowSegmenter
-from cjkseg_beam.bulk.settings import describe_segmenter
 from cjkseg_beam.errors import InputError, JobError
+from cjkseg_beam.output.folder import Folder, is_intact, receipt_path, set_aside_path
+from cjkseg_beam.output.groups import Grouper
+from cjkseg_beam.output.inputs import check_unchanged
+from cjkseg_beam.output.ledger import Counts, Part
+from cjkseg_beam.output.planning import Run
+from cjkseg_beam.output.publishing import check_owner
+from cjkseg_beam.output.rows import RowSegmenter
+from cjkseg_beam.output.settings import describe_segmenter
 from cjkseg_beam.records import json_lines, parquet
 from cjkseg_beam.records.formats import LINE_READERS
 from cjkseg_beam.records.source import Rows

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from tests.bulk.helpers import files, manifest, rows, snapshot, write_shards, write_table
+from tests.output.helpers import files, manifest, rows, snapshot, write_shards, write_table
 
 
 @pytest.fixture

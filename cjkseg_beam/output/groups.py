@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from cjkseg_beam.bulk.settings import Settings
-from cjkseg_beam.bulk.word_numbers import WordTable, are_in, number_words
+from cjkseg_beam.output.settings import Settings
+from cjkseg_beam.output.word_numbers import WordTable, are_in, number_words
 from cjkseg_beam.records.writers import Segmented, with_values
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 

@@ -14,13 +14,13 @@ from apache_beam.testing.util import assert_that, equal_to
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cjkseg_beam.bulk import groups, splitting, word_numbers, worker
 from cjkseg_beam.jobs.runner import pipeline_options, run_pipeline
+from cjkseg_beam.output import groups, splitting, word_numbers, worker
 from cjkseg_beam.records import parquet
 from cjkseg_beam.records.source import Source
 from cjkseg_beam.text import rows as text_rows
 from cjkseg_beam.transforms import SegmentFiles
-from tests.bulk.helpers import (
+from tests.output.helpers import (
     ROOT,
     TEXTS,
     files,

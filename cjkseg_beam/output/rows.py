@@ -10,10 +10,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cjkseg_beam.bulk.groups import Piece
-from cjkseg_beam.bulk.ledger import OTHER_LANGUAGE, Part
-from cjkseg_beam.bulk.settings import ANY_LANGUAGE, Settings
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.output.groups import Piece
+from cjkseg_beam.output.ledger import OTHER_LANGUAGE, Part
+from cjkseg_beam.output.settings import ANY_LANGUAGE, Settings
 from cjkseg_beam.records.source import Rows
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 from cjkseg_beam.text.rows import find_bad_rows

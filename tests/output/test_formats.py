@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from cjkseg_beam.corpus.schema import sentence_batch
-from tests.bulk.helpers import manifest, rows, set_aside, with_bad_bytes, words_of, write_table
+from tests.output.helpers import manifest, rows, set_aside, with_bad_bytes, words_of, write_table
 from tests.support.models import train
 
 SIMPLIFIED = [

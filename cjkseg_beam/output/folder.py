@@ -18,8 +18,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import BinaryIO, TypeVar
 
-from cjkseg_beam.bulk.ledger import Ledger, Part
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.output.ledger import Ledger, Part
 from cjkseg_beam.records import storage
 
 T = TypeVar("T")

@@ -16,8 +16,8 @@ import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
-from cjkseg_beam.bulk.folder import Folder
 from cjkseg_beam.errors import InputError, JobError
+from cjkseg_beam.output.folder import Folder
 
 logger = logging.getLogger(__name__)
 

@@ -2,11 +2,11 @@
 
 import logging
 
-from cjkseg_beam.bulk.folder import MANIFEST, Folder
-from cjkseg_beam.bulk.ledger import Ledger
 from cjkseg_beam.corpus.reading import find_corpus
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.model import load_model
+from cjkseg_beam.output.folder import MANIFEST, Folder
+from cjkseg_beam.output.ledger import Ledger
 from cjkseg_beam.records import storage
 from cjkseg_beam.scoring.raw_text import why_raw
 from cjkseg_beam.transforms.read import ReadCorpus

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 
-from cjkseg_beam.bulk.folder import map_files
-from cjkseg_beam.bulk.ledger import Part
-from cjkseg_beam.bulk.settings import Settings
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.output.folder import map_files
+from cjkseg_beam.output.ledger import Part
+from cjkseg_beam.output.settings import Settings
 from cjkseg_beam.records import parquet, storage
 from cjkseg_beam.records.formats import LINE_READERS, identify, split_suffix
 from cjkseg_beam.records.json_types import common_columns

@@ -12,15 +12,15 @@ import psutil
 import pyarrow.parquet as pq
 import pytest
 
-from cjkseg_beam.bulk import lock, publishing
-from cjkseg_beam.bulk.folder import Folder
-from cjkseg_beam.bulk.planning import Job, make_plan
-from cjkseg_beam.bulk.worker import write_part
 from cjkseg_beam.errors import JobError
+from cjkseg_beam.output import lock, publishing
+from cjkseg_beam.output.folder import Folder
+from cjkseg_beam.output.planning import Job, make_plan
+from cjkseg_beam.output.worker import write_part
 from cjkseg_beam.records import writers
 from cjkseg_beam.segmenter_spec import SegmenterSpec
-from tests.bulk import faults
-from tests.bulk.helpers import (
+from tests.output import faults
+from tests.output.helpers import (
     TEXTS,
     files,
     manifest,

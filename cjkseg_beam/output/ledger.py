@@ -9,8 +9,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from cjkseg_beam.bulk.settings import Settings
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.output.settings import Settings
 from cjkseg_beam.records.source import NO_COLUMNS, Source
 
 VERSION = 1

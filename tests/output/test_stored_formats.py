@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from cjkseg_beam.bulk.settings import Settings, describe_segmenter
 from cjkseg_beam.jobs import nightly_config
 from cjkseg_beam.jobs.nightly_config import Config, ModelConfig, read_config
+from cjkseg_beam.output.settings import Settings, describe_segmenter
 from cjkseg_beam.segmenter_spec import SegmenterSpec
-from tests.bulk.helpers import ROOT, files, manifest, model, rows, set_aside, write_table
+from tests.output.helpers import ROOT, files, manifest, model, rows, set_aside, write_table
 
 FIXTURES = ROOT / "tests/fixtures"
 FOLDERS = ["output-1", "unfinished-output-1"]

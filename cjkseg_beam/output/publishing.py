@@ -10,7 +10,8 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
-from cjkseg_beam.bulk.folder import (
+from cjkseg_beam.errors import InputError, JobError
+from cjkseg_beam.output.folder import (
     JOB,
     MANIFEST,
     SET_ASIDE,
@@ -23,14 +24,13 @@ from cjkseg_beam.bulk.folder import (
     plan_path,
     set_aside_path,
 )
-from cjkseg_beam.bulk.inputs import check_unchanged
-from cjkseg_beam.bulk.ledger import OTHER_LANGUAGE, Ledger, Part, summarise
-from cjkseg_beam.bulk.planning import Plan, Run
-from cjkseg_beam.errors import InputError, JobError
+from cjkseg_beam.output.inputs import check_unchanged
+from cjkseg_beam.output.ledger import OTHER_LANGUAGE, Ledger, Part, summarise
+from cjkseg_beam.output.planning import Run, WorkPlan
 from cjkseg_beam.records.formats import split_suffix
 
 
-def submit(plan: Plan) -> None:
+def submit(plan: WorkPlan) -> None:
     """On the driver: leaves the plan for the workers. Nothing else in the folder changes yet."""
     try:
         Folder(plan.run.output).write(plan_path(plan.run.id), plan.ledger.to_bytes())
