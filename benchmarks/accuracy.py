@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from cjkseg_beam import Segmenter
 from cjkseg_beam.corpus.reading import read_corpus
-from cjkseg_beam.methods.plan import LocalPlan, Plan
 from cjkseg_beam.model import Model, plan_model
 from cjkseg_beam.scoring import Scores, Tally, score_sentences
+from cjkseg_beam.training.plan import LocalPlan, Plan
 
 
 def add_corpus_arguments(parser: argparse.ArgumentParser) -> None:

@@ -12,16 +12,16 @@ from benchmarks.accuracy import add_corpus_arguments, load, plan_for, print_tabl
 from cjkseg_beam.counts.components import Lexicon
 from cjkseg_beam.counts.junctures import RARE, common_words
 from cjkseg_beam.counts.tables import count_rows
-from cjkseg_beam.methods.counting import plan_counts
+from cjkseg_beam.methods.common.counting import plan_counts
 from cjkseg_beam.methods.juncture.decoder import as_arrays
 from cjkseg_beam.methods.juncture.estimate import juncture_stage
 from cjkseg_beam.methods.juncture.evidence import Evidence
 from cjkseg_beam.methods.juncture.settings import Settings
-from cjkseg_beam.methods.lexicon import read_lexicon
-from cjkseg_beam.methods.plan import Plan
-from cjkseg_beam.methods.shards import Shard
-from cjkseg_beam.methods.training import folded_corpus
 from cjkseg_beam.model import Model
+from cjkseg_beam.training.lexicon import read_lexicon
+from cjkseg_beam.training.plan import Plan
+from cjkseg_beam.training.shards import Shard
+from cjkseg_beam.training.steps import folded_corpus
 
 Corpus = list[pa.RecordBatch]
 

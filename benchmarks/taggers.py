@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 
 from benchmarks.accuracy import add_corpus_arguments, load, plan_for, print_table, score, train
-from cjkseg_beam.methods.plan import Plan
-from cjkseg_beam.methods.tagging.character_model import CUT_OFF
-from cjkseg_beam.methods.tagging.tags import NO_TAG, position_tags
+from cjkseg_beam.methods.common.tagging.character_model import CUT_OFF
+from cjkseg_beam.methods.common.tagging.tags import NO_TAG, position_tags
 from cjkseg_beam.methods.tbl import Tbl
 from cjkseg_beam.model import Model
 from cjkseg_beam.text.gold import read_gold
+from cjkseg_beam.training.plan import Plan
 
 Corpus = list[pa.RecordBatch]
 _SCORES = ["Recall", "Precision", "F1", "Unknown recall", "Known recall"]

@@ -13,10 +13,10 @@ import pyarrow as pa
 
 from benchmarks.accuracy import add_corpus_arguments, load, plan_for, print_table, score, train
 from cjkseg_beam import Segmenter
-from cjkseg_beam.methods.lexicon import read_lexicon
-from cjkseg_beam.methods.plan import Plan
-from cjkseg_beam.methods.words.baum_welch import induce_classes, log_likelihood
+from cjkseg_beam.methods.common.baum_welch import induce_classes, log_likelihood
 from cjkseg_beam.model import Model
+from cjkseg_beam.training.lexicon import read_lexicon
+from cjkseg_beam.training.plan import Plan
 
 Corpus = list[pa.RecordBatch]
 _TIMED_SENTENCES = 500

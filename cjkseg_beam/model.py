@@ -15,10 +15,10 @@ import pyarrow as pa
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.methods import METHODS, find_method
 from cjkseg_beam.methods.base import Arrays, Decoder, Tagger
-from cjkseg_beam.methods.plan import Plan, Value
-from cjkseg_beam.methods.training import word_counts
 from cjkseg_beam.records import storage
 from cjkseg_beam.text.utf8 import as_utf8
+from cjkseg_beam.training.plan import Plan, Value
+from cjkseg_beam.training.steps import word_counts
 
 FORMAT_VERSION = 1
 _MAGIC = b"\x89CJKSEG\n"

@@ -16,7 +16,7 @@ from cjkseg_beam.errors import InputError
 from cjkseg_beam.jobs.runner import is_local, run_for_result
 from cjkseg_beam.jobs.train import check_writable
 from cjkseg_beam.methods import find_method
-from cjkseg_beam.methods.counting import CountingMethod
+from cjkseg_beam.methods.common.counting import CountingMethod
 from cjkseg_beam.records import storage
 from cjkseg_beam.report.comparison import FILES, model_file
 from cjkseg_beam.scoring import comparison

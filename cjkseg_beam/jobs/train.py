@@ -17,7 +17,13 @@ from cjkseg_beam.counts.saved import COUNTS, SavedCounts, check_destination, fil
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.jobs.runner import run_for_result
 from cjkseg_beam.methods import DEFAULT_METHOD, METHODS, find_method
-from cjkseg_beam.methods.counting import CountingMethod, Tables, fold_lexicon, plan_counts, plan_lexicon
+from cjkseg_beam.methods.common.counting import (
+    CountingMethod,
+    Tables,
+    fold_lexicon,
+    plan_counts,
+    plan_lexicon,
+)
 from cjkseg_beam.model import Model, assemble_model, plan_model
 from cjkseg_beam.records import storage
 from cjkseg_beam.transforms.read import ReadCorpus

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.methods.plan import Plan, Value
 from cjkseg_beam.text.arrays import Text
+from cjkseg_beam.training.plan import Plan, Value
 
 # What training leaves in a model file: numeric arrays of any shape, and Arrow arrays of strings.
 Arrays = dict[str, np.ndarray | pa.Array]

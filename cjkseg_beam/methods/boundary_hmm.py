@@ -19,8 +19,8 @@ import pyarrow as pa
 from cjkseg_beam.counts.boundary_pairs import STATES
 from cjkseg_beam.jit import at, kernel
 from cjkseg_beam.methods.base import Arrays, Paper, setting
-from cjkseg_beam.methods.costs import IMPOSSIBLE, as_costs
-from cjkseg_beam.methods.counting import Tables, counting_method
+from cjkseg_beam.methods.common.costs import IMPOSSIBLE, as_costs
+from cjkseg_beam.methods.common.counting import Tables, counting_method
 from cjkseg_beam.text.arrays import CUT, JOIN, Text
 from cjkseg_beam.text.characters import CODE_BITS, PAD
 from cjkseg_beam.text.hashing import build_table, find_all

@@ -25,11 +25,7 @@ from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.methods import class_hmm
 from cjkseg_beam.methods.base import Arrays, Method, Paper, setting
 from cjkseg_beam.methods.class_hmm import MOST_CLASSES, ClassHmm
-from cjkseg_beam.methods.mixing import Learner, learn_weights
-from cjkseg_beam.methods.plan import Plan, Value
-from cjkseg_beam.methods.shards import Shard
-from cjkseg_beam.methods.tagging.linear import HINGE, Examples, Objective, fit_examples
-from cjkseg_beam.methods.training import folded_corpus
+from cjkseg_beam.methods.common.tagging.linear import HINGE, Examples, Objective, fit_examples
 from cjkseg_beam.text.arrays import CUT, FREE, JOIN, PADDING, Text, sentence_bounds
 from cjkseg_beam.text.characters import CODE_BITS, characters
 from cjkseg_beam.text.constraints import KEEP_WHOLE, class_bits
@@ -39,6 +35,10 @@ from cjkseg_beam.text.reading import Rules, read_constrained
 from cjkseg_beam.text.user_words import NO_USER_WORDS
 from cjkseg_beam.text.utf8 import as_utf8
 from cjkseg_beam.text.windows import decode_in_windows
+from cjkseg_beam.training.mixing import Learner, learn_weights
+from cjkseg_beam.training.plan import Plan, Value
+from cjkseg_beam.training.shards import Shard
+from cjkseg_beam.training.steps import folded_corpus
 
 _FOLDS = 10
 _OBJECTIVE = Objective(HINGE, 1, rate=0.02, dropout=0.15)

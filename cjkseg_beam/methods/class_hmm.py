@@ -12,13 +12,13 @@ import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam.methods.base import Arrays, Method, Paper, setting
-from cjkseg_beam.methods.plan import Plan, Totals, Value
-from cjkseg_beam.methods.tagging.tags import BEGIN, SINGLE, TAGS
-from cjkseg_beam.methods.training import folded_corpus, word_counts
-from cjkseg_beam.methods.words.baum_welch import RARE, Symbols, class_shares, induce_classes, maximise
-from cjkseg_beam.methods.words.lattice import Dictionary
-from cjkseg_beam.methods.words.nbest import LogHmm, best_paths
+from cjkseg_beam.methods.common.baum_welch import RARE, Symbols, class_shares, induce_classes, maximise
+from cjkseg_beam.methods.common.lattice import Dictionary
+from cjkseg_beam.methods.common.nbest import LogHmm, best_paths
+from cjkseg_beam.methods.common.tagging.tags import BEGIN, SINGLE, TAGS
 from cjkseg_beam.text.arrays import Text, sentence_bounds
+from cjkseg_beam.training.plan import Plan, Totals, Value
+from cjkseg_beam.training.steps import folded_corpus, word_counts
 
 _UNKNOWN_COUNT = 0.5
 MOST_CLASSES = 32

@@ -5,7 +5,7 @@ import pyarrow as pa
 
 from cjkseg_beam.counts.components import longest_matches
 from cjkseg_beam.methods.base import Arrays, NoSettings, Paper
-from cjkseg_beam.methods.counting import Tables, counting_method
+from cjkseg_beam.methods.common.counting import Tables, counting_method
 from cjkseg_beam.text.arrays import Text
 from cjkseg_beam.text.trie import build_trie
 from cjkseg_beam.text.utf8 import to_codes

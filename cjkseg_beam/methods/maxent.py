@@ -11,16 +11,16 @@ import dataclasses
 import numpy as np
 
 from cjkseg_beam.methods.base import Arrays, Method, Paper, setting
-from cjkseg_beam.methods.plan import Plan, Value
-from cjkseg_beam.methods.shards import Shard
-from cjkseg_beam.methods.tagging import character_model
-from cjkseg_beam.methods.tagging.character_model import character_symbols, label_characters
-from cjkseg_beam.methods.tagging.classifier import Labelled, choose_features, train_classifier
-from cjkseg_beam.methods.tagging.features import Templates
-from cjkseg_beam.methods.tagging.scorer import Scorer, tabulate, to_odds
-from cjkseg_beam.methods.tagging.tags import cuts_after
-from cjkseg_beam.methods.tagging.viterbi import HISTORY, Chain, best_tags
+from cjkseg_beam.methods.common.tagging import character_model
+from cjkseg_beam.methods.common.tagging.character_model import character_symbols, label_characters
+from cjkseg_beam.methods.common.tagging.classifier import Labelled, choose_features, train_classifier
+from cjkseg_beam.methods.common.tagging.features import Templates
+from cjkseg_beam.methods.common.tagging.scorer import Scorer, tabulate, to_odds
+from cjkseg_beam.methods.common.tagging.tags import cuts_after
+from cjkseg_beam.methods.common.tagging.viterbi import HISTORY, Chain, best_tags
 from cjkseg_beam.text.arrays import Text
+from cjkseg_beam.training.plan import Plan, Value
+from cjkseg_beam.training.shards import Shard
 
 TEMPLATES = Templates("cyt", (*character_model.TEMPLATES.names, "t-1", "t-2 t-1"))
 

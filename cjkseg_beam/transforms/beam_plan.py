@@ -15,8 +15,8 @@ import pyarrow as pa
 from cjkseg_beam.corpus.format_detection import why_unsegmented
 from cjkseg_beam.counts.tables import sort_counts
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.methods.plan import Data, Plan, Totals, Value
-from cjkseg_beam.methods.shards import Sharding, deal, join_shard, measure, plan_shards
+from cjkseg_beam.training.plan import Data, Plan, Totals, Value
+from cjkseg_beam.training.shards import Sharding, deal, join_shard, measure, plan_shards
 from cjkseg_beam.transforms.merge_counts import MergeCounts
 
 logger = logging.getLogger(__name__)

@@ -10,7 +10,7 @@ import apache_beam as beam
 import pyarrow as pa
 from numba.core import event
 
-from cjkseg_beam.methods.plan import Data, Value
+from cjkseg_beam.training.plan import Data, Value
 from cjkseg_beam.transforms.beam_plan import BeamPlan, Step
 
 

@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.methods import DEFAULT_METHOD, find_method
-from cjkseg_beam.methods.lexicon import read_lexicon
 from cjkseg_beam.model import plan_model
 from cjkseg_beam.records import storage
+from cjkseg_beam.training.lexicon import read_lexicon
 from cjkseg_beam.transforms.beam_plan import BeamPlan
 from cjkseg_beam.transforms.sentences import AsSentences
 

@@ -12,10 +12,10 @@ from cjkseg_beam import InputError, Segmenter
 from cjkseg_beam.cli.main import main
 from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.jobs.runner import pipeline_options, run_for_result
-from cjkseg_beam.methods import shards
-from cjkseg_beam.methods.plan import LocalPlan
-from cjkseg_beam.methods.training import word_counts
 from cjkseg_beam.model import load_model
+from cjkseg_beam.training import shards
+from cjkseg_beam.training.plan import LocalPlan
+from cjkseg_beam.training.steps import word_counts
 from cjkseg_beam.transforms import ReadCorpus, TrainModel, beam_plan
 from cjkseg_beam.transforms import train as training
 from cjkseg_beam.transforms.sentences import AsSentences

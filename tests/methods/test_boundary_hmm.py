@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cjkseg_beam import Segmenter
-from cjkseg_beam.methods.costs import COST_OF_E
+from cjkseg_beam.methods.common.costs import COST_OF_E
 from cjkseg_beam.text.arrays import PADDING
 from tests.support.exhaustive import all_cuts, short_text
 from tests.support.models import train

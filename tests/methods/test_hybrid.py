@@ -11,9 +11,9 @@ import pytest
 from cjkseg_beam import Segmenter
 from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.methods.common.tagging.character_model import CharacterModel
 from cjkseg_beam.methods.hybrid import METHOD
 from cjkseg_beam.methods.hybrid.counting import MOST_STATES, STATE_BITS
-from cjkseg_beam.methods.tagging.character_model import CharacterModel
 from cjkseg_beam.text import windows
 from cjkseg_beam.text.arrays import PADDING
 from tests.support.exhaustive import all_cuts, short_text

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from cjkseg_beam import Segmenter
-from cjkseg_beam.methods.costs import COST_OF_E
+from cjkseg_beam.methods.common.costs import COST_OF_E
 from cjkseg_beam.methods.juncture import search
 from cjkseg_beam.methods.juncture.evidence import KINDS
 from cjkseg_beam.methods.juncture.search import BEGIN, BLOCKED, END, MIDDLE, SINGLE

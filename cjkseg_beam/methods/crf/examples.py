@@ -11,12 +11,12 @@ import numpy as np
 from cjkseg_beam.methods.crf.features import Contexts, character_table, read_contexts
 from cjkseg_beam.methods.crf.inventory import NONE, Inventory
 from cjkseg_beam.methods.crf.string_rows import ROWS_A_STRING, Occurrences, string_rows
-from cjkseg_beam.methods.plan import Totals
-from cjkseg_beam.methods.shards import Shard
 from cjkseg_beam.text.arrays import PADDING, sentence_bounds
 from cjkseg_beam.text.gold import Gold, are_words, read_gold
 from cjkseg_beam.text.trie import Matches, build_trie, find_matches
 from cjkseg_beam.text.utf8 import to_codes
+from cjkseg_beam.training.plan import Totals
+from cjkseg_beam.training.shards import Shard
 
 FOLDS = 10
 

@@ -10,10 +10,10 @@ from cjkseg_beam.counts.tables import count_rows, merge_counts
 from cjkseg_beam.methods.crf.clusters import cluster_characters
 from cjkseg_beam.methods.crf.features import FIRST_ID, KINDS, LONGEST_STRING, MOST_IDS
 from cjkseg_beam.methods.crf.settings import Settings
-from cjkseg_beam.methods.shards import Shard
 from cjkseg_beam.text.arrays import fold, read_text
 from cjkseg_beam.text.characters import CODE_BITS, CODE_MASK, CODE_POINTS, PAD, kinds_of
 from cjkseg_beam.text.utf8 import Strings, from_codes, to_codes
+from cjkseg_beam.training.shards import Shard
 
 NONE = -1
 TAGS = 64  # Number 0 stands for no tag, and for the rarest.

@@ -25,8 +25,8 @@ from cjkseg_beam.methods.crf.features import (
 from cjkseg_beam.methods.crf.lanes import load, sqrt, store
 from cjkseg_beam.methods.crf.settings import Settings
 from cjkseg_beam.methods.crf.string_rows import OWN
-from cjkseg_beam.methods.mixing import Learner
 from cjkseg_beam.text.arrays import CUT, PADDING
+from cjkseg_beam.training.mixing import Learner
 
 WIDTH = 12  # LANES, rounded up for vector instructions.
 _CERTAIN = 30.0  # As log odds.

@@ -15,8 +15,8 @@ from cjkseg_beam.methods.crf.inventory import (
 from cjkseg_beam.methods.crf.learning import WIDTH, Layout, lay_out, merged_contexts, run_epoch
 from cjkseg_beam.methods.crf.settings import Settings
 from cjkseg_beam.methods.crf.string_rows import OWN, Occurrences, string_row_count, string_rows
-from cjkseg_beam.methods.mixing import learn_weights
-from cjkseg_beam.methods.plan import Plan, Totals, Value
+from cjkseg_beam.training.mixing import learn_weights
+from cjkseg_beam.training.plan import Plan, Totals, Value
 
 _LARGEST = 127
 

@@ -18,18 +18,23 @@ import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam.methods.base import Arrays, Method, Paper, setting
-from cjkseg_beam.methods.counting import plan_lexicon
+from cjkseg_beam.methods.common.baum_welch import induce_classes, keep_likeliest
+from cjkseg_beam.methods.common.counting import plan_lexicon
+from cjkseg_beam.methods.common.lattice import Dictionary
+from cjkseg_beam.methods.common.tagging.character_model import (
+    CUT_OFF,
+    EPOCHS,
+    CharacterModel,
+    train_character_model,
+)
+from cjkseg_beam.methods.common.tagging.tags import END, INSIDE
 from cjkseg_beam.methods.hybrid import counting
 from cjkseg_beam.methods.hybrid.counting import FIRST_WORD_STATE, MOST_STATES, STATE_BITS, STATE_MASK
 from cjkseg_beam.methods.hybrid.estimation import build_tables, estimate
 from cjkseg_beam.methods.hybrid.search import NO_TOKEN, best_tokens
-from cjkseg_beam.methods.plan import Plan, Value
-from cjkseg_beam.methods.tagging.character_model import CUT_OFF, EPOCHS, CharacterModel, train_character_model
-from cjkseg_beam.methods.tagging.tags import END, INSIDE
-from cjkseg_beam.methods.training import folded_corpus, word_counts
-from cjkseg_beam.methods.words.baum_welch import induce_classes, keep_likeliest
-from cjkseg_beam.methods.words.lattice import Dictionary
 from cjkseg_beam.text.arrays import Text
+from cjkseg_beam.training.plan import Plan, Value
+from cjkseg_beam.training.steps import folded_corpus, word_counts
 
 
 @dataclasses.dataclass(frozen=True)

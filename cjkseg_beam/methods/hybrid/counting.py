@@ -13,11 +13,11 @@ import pyarrow.compute as pc
 
 from cjkseg_beam.counts.tables import count_rows
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.methods.plan import Totals
-from cjkseg_beam.methods.shards import Shard
-from cjkseg_beam.methods.tagging.tags import BEGIN, END, INSIDE, SINGLE, TAGS
-from cjkseg_beam.methods.words.baum_welch import Symbols, expect, maximise, read_tokens
+from cjkseg_beam.methods.common.baum_welch import Symbols, expect, maximise, read_tokens
+from cjkseg_beam.methods.common.tagging.tags import BEGIN, END, INSIDE, SINGLE, TAGS
 from cjkseg_beam.text.utf8 import to_codes
+from cjkseg_beam.training.plan import Totals
+from cjkseg_beam.training.shards import Shard
 
 STATE_BITS = 8
 STATE_MASK = (1 << STATE_BITS) - 1

@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam.methods.base import Arrays
+from cjkseg_beam.methods.common.tagging.tags import TAGS
 from cjkseg_beam.methods.hybrid.counting import EDGE, STATE_BITS, STATE_MASK, Vocabulary
 from cjkseg_beam.methods.hybrid.pairs import Pairs, build_pairs, pair_keys
-from cjkseg_beam.methods.tagging.tags import TAGS
 
 UNSEEN = 0.5  # The count of what was never seen.
 _LEXICON_STATES = 3  # That a word of the lexicon may be in.

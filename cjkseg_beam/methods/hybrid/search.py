@@ -11,11 +11,11 @@ import numpy as np
 from numba import int64
 
 from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.methods.common.lattice import Lattice
+from cjkseg_beam.methods.common.tagging.tags import TAGS, ends_word, fits, starts_word
 from cjkseg_beam.methods.hybrid.counting import EDGE, STATE_BITS, STATE_MASK
 from cjkseg_beam.methods.hybrid.estimation import Tables
 from cjkseg_beam.methods.hybrid.pairs import pair_probability
-from cjkseg_beam.methods.tagging.tags import TAGS, ends_word, fits, starts_word
-from cjkseg_beam.methods.words.lattice import Lattice
 from cjkseg_beam.text.arrays import PADDING, Text
 from cjkseg_beam.text.characters import PAD
 

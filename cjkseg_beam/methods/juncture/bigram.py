@@ -3,7 +3,7 @@
 import pyarrow as pa
 
 from cjkseg_beam.methods.base import Arrays, Paper
-from cjkseg_beam.methods.counting import Tables, counting_method
+from cjkseg_beam.methods.common.counting import Tables, counting_method
 from cjkseg_beam.methods.juncture.decoder import LatticeDecoder, as_arrays
 from cjkseg_beam.methods.juncture.estimate import bigram_stage
 from cjkseg_beam.methods.juncture.evidence import Evidence

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam.counts.components import Lexicon
-from cjkseg_beam.methods.costs import as_costs
+from cjkseg_beam.methods.common.costs import as_costs
 from cjkseg_beam.methods.juncture import search
 from cjkseg_beam.methods.juncture.evidence import KINDS, Evidence, Junctures
 from cjkseg_beam.methods.juncture.settings import Settings

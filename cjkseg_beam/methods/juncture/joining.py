@@ -7,7 +7,7 @@ import pyarrow as pa
 from cjkseg_beam.counts.components import Lexicon
 from cjkseg_beam.counts.junctures import common_words, strings_of
 from cjkseg_beam.methods.base import Arrays, Method, Paper
-from cjkseg_beam.methods.counting import Tables, counting_method
+from cjkseg_beam.methods.common.counting import Tables, counting_method
 from cjkseg_beam.methods.juncture.decoder import LatticeDecoder, as_arrays
 from cjkseg_beam.methods.juncture.estimate import bigram_stage, juncture_stage
 from cjkseg_beam.methods.juncture.evidence import Evidence, Spelling

@@ -12,7 +12,7 @@ from numba import int64
 
 from cjkseg_beam.counts.components import Components
 from cjkseg_beam.jit import at, inline, kernel
-from cjkseg_beam.methods.costs import IMPOSSIBLE
+from cjkseg_beam.methods.common.costs import IMPOSSIBLE
 from cjkseg_beam.text.arrays import CUT
 from cjkseg_beam.text.hashing import MISSING, HashTable, empty_table, find, insert
 

@@ -12,7 +12,6 @@ narrower lists of long words and name characters. docs/methods/tbl.md has every 
 import numpy as np
 
 from cjkseg_beam.methods.base import Arrays, Method, Paper
-from cjkseg_beam.methods.plan import Plan, Value
 from cjkseg_beam.methods.tbl.alphabet import character_ids, tag_shard
 from cjkseg_beam.methods.tbl.held_out import train_rules
 from cjkseg_beam.methods.tbl.initial import initial_tagger, join_arrays, train_tagger
@@ -21,6 +20,7 @@ from cjkseg_beam.methods.tbl.rules import TAG, anchor_rules, apply_rules, descri
 from cjkseg_beam.methods.tbl.settings import Settings
 from cjkseg_beam.methods.tbl.word_lists import describe_lists, learn_word_lists
 from cjkseg_beam.text.arrays import Text
+from cjkseg_beam.training.plan import Plan, Value
 
 
 class Tbl:

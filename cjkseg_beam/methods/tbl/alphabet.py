@@ -7,13 +7,13 @@ import pyarrow as pa
 
 from cjkseg_beam.counts.tables import count_rows
 from cjkseg_beam.methods.base import Arrays
-from cjkseg_beam.methods.shards import Shard
-from cjkseg_beam.methods.tagging.tags import NO_TAG, TAGS, position_tags
-from cjkseg_beam.methods.tagging.viterbi import HISTORY
+from cjkseg_beam.methods.common.tagging.tags import NO_TAG, TAGS, position_tags
+from cjkseg_beam.methods.common.tagging.viterbi import HISTORY
 from cjkseg_beam.methods.tbl.settings import FOLDS
 from cjkseg_beam.text.arrays import PADDING, Text
 from cjkseg_beam.text.characters import CODE_POINTS, PAD
 from cjkseg_beam.text.gold import read_gold
+from cjkseg_beam.training.shards import Shard
 
 ID_BITS = 15  # Id 0 is PAD. The id after the alphabet's last stands for every other character.
 NO_FOLD = -1

@@ -3,14 +3,14 @@
 import numpy as np
 
 from cjkseg_beam.methods.base import Arrays
-from cjkseg_beam.methods.plan import Data, Plan, Value
-from cjkseg_beam.methods.tagging.tags import END, NO_TAG, SINGLE
+from cjkseg_beam.methods.common.tagging.tags import END, NO_TAG, SINGLE
 from cjkseg_beam.methods.tbl.alphabet import Tagged, character_ids
 from cjkseg_beam.methods.tbl.initial import initial_tagger, train_tagger
 from cjkseg_beam.methods.tbl.learning import Sample, learn_rules
 from cjkseg_beam.methods.tbl.settings import FOLDS, Settings
 from cjkseg_beam.text.arrays import PADDING
 from cjkseg_beam.text.characters import PAD
+from cjkseg_beam.training.plan import Data, Plan, Value
 
 
 def _padded(ids: np.ndarray, tags: np.ndarray, truth: np.ndarray) -> Sample:

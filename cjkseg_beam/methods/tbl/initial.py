@@ -4,17 +4,17 @@ import numpy as np
 
 from cjkseg_beam.jit import kernel
 from cjkseg_beam.methods.base import Arrays
-from cjkseg_beam.methods.plan import Data, Plan, Value
-from cjkseg_beam.methods.tagging.classifier import Labelled, choose_features, train_classifier
-from cjkseg_beam.methods.tagging.features import Templates
-from cjkseg_beam.methods.tagging.linear import HINGE, Objective
-from cjkseg_beam.methods.tagging.scorer import Scorer, tabulate, to_odds
-from cjkseg_beam.methods.tagging.tags import NO_TAG, TAGS, fits
-from cjkseg_beam.methods.tagging.viterbi import HISTORY, Chain, best_tags, next_tags
+from cjkseg_beam.methods.common.tagging.classifier import Labelled, choose_features, train_classifier
+from cjkseg_beam.methods.common.tagging.features import Templates
+from cjkseg_beam.methods.common.tagging.linear import HINGE, Objective
+from cjkseg_beam.methods.common.tagging.scorer import Scorer, tabulate, to_odds
+from cjkseg_beam.methods.common.tagging.tags import NO_TAG, TAGS, fits
+from cjkseg_beam.methods.common.tagging.viterbi import HISTORY, Chain, best_tags, next_tags
 from cjkseg_beam.methods.tbl.alphabet import NO_FOLD, Tagged, character_ids, count_tags, shares, tally_tags
 from cjkseg_beam.methods.tbl.settings import Settings
 from cjkseg_beam.text.arrays import Text
 from cjkseg_beam.text.characters import PAD
+from cjkseg_beam.training.plan import Data, Plan, Value
 
 # Lu's Table 1: c is a character, t a tag and a an ambiguity class.
 TEMPLATES = Templates(

@@ -10,7 +10,7 @@ import numpy as np
 
 from cjkseg_beam.jit import inline, kernel
 from cjkseg_beam.methods.base import Arrays
-from cjkseg_beam.methods.tagging.tags import BEGIN, END, SINGLE, cuts_after
+from cjkseg_beam.methods.common.tagging.tags import BEGIN, END, SINGLE, cuts_after
 from cjkseg_beam.methods.tbl.alphabet import shares
 from cjkseg_beam.methods.tbl.known import (
     FIXED,

@@ -12,7 +12,7 @@ from numba import int32
 
 from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.methods.base import Arrays
-from cjkseg_beam.methods.tagging.tags import NO_TAG
+from cjkseg_beam.methods.common.tagging.tags import NO_TAG
 from cjkseg_beam.methods.tbl.alphabet import ID_BITS, printable
 from cjkseg_beam.text.characters import PAD
 

@@ -10,8 +10,7 @@ import pyarrow.compute as pc
 import regex
 
 from cjkseg_beam.methods.base import Arrays
-from cjkseg_beam.methods.plan import Data, Plan, Totals, Value
-from cjkseg_beam.methods.tagging.tags import cuts_after
+from cjkseg_beam.methods.common.tagging.tags import cuts_after
 from cjkseg_beam.methods.tbl.alphabet import Tagged, printable
 from cjkseg_beam.methods.tbl.known import (
     FIXED,
@@ -35,12 +34,13 @@ from cjkseg_beam.methods.tbl.patterns import (
     find_words,
     han_among,
 )
-from cjkseg_beam.methods.training import folded_corpus, word_counts
 from cjkseg_beam.text.arrays import CUT, Text
 from cjkseg_beam.text.characters import kinds_of
 from cjkseg_beam.text.gold import are_words
 from cjkseg_beam.text.trie import build_trie
 from cjkseg_beam.text.utf8 import Strings, from_codes, to_codes
+from cjkseg_beam.training.plan import Data, Plan, Totals, Value
+from cjkseg_beam.training.steps import folded_corpus, word_counts
 
 LONGEST_WORD = 32  # Longer words are not listed, which bounds the matches at a character.
 _LONG = 4

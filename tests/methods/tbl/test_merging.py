@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from cjkseg_beam.methods.tagging.tags import NO_TAG
+from cjkseg_beam.methods.common.tagging.tags import NO_TAG
 from cjkseg_beam.methods.tbl.alphabet import character_ids
 from cjkseg_beam.methods.tbl.merging import Merger, group_spans
 from cjkseg_beam.methods.tbl.names import name_characters

@@ -3,7 +3,7 @@ import collections
 import numpy as np
 import pytest
 
-from cjkseg_beam.methods.tagging.tags import NO_TAG
+from cjkseg_beam.methods.common.tagging.tags import NO_TAG
 from cjkseg_beam.methods.tbl import METHOD
 from cjkseg_beam.methods.tbl.learning import Sample, learn_rules
 from cjkseg_beam.methods.tbl.rules import (

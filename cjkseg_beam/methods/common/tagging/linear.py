@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cjkseg_beam.jit import at, inline, kernel
-from cjkseg_beam.methods.mixing import Learner
 from cjkseg_beam.text.hashing import MISSING, scramble
+from cjkseg_beam.training.mixing import Learner
 
 MAXIMUM_ENTROPY, HINGE = range(2)
 _DAMPING = np.float32(0.01)  # Added to AdaGrad's squares, or a tiny first gradient would take a whole step.

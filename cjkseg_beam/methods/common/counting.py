@@ -13,10 +13,10 @@ from cjkseg_beam.counts.boundary_pairs import count_boundary_pairs
 from cjkseg_beam.counts.components import Lexicon
 from cjkseg_beam.counts.junctures import count_strings
 from cjkseg_beam.methods.base import Arrays, Decoder, Method
-from cjkseg_beam.methods.plan import Plan, Value
-from cjkseg_beam.methods.shards import Shard
-from cjkseg_beam.methods.training import folded_corpus, word_counts
 from cjkseg_beam.text.arrays import fold
+from cjkseg_beam.training.plan import Plan, Value
+from cjkseg_beam.training.shards import Shard
+from cjkseg_beam.training.steps import folded_corpus, word_counts
 
 # Count tables by name; see `plan_counts`.
 Tables = Mapping[str, pa.Table]

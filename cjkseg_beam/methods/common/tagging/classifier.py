@@ -6,12 +6,12 @@ import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam.methods.base import Arrays
-from cjkseg_beam.methods.mixing import Learner, learn_weights
-from cjkseg_beam.methods.plan import Data, Plan, Value
-from cjkseg_beam.methods.tagging.features import Templates, feature_keys
-from cjkseg_beam.methods.tagging.linear import Examples, Objective, fit_examples
-from cjkseg_beam.methods.tagging.tags import NO_TAG
+from cjkseg_beam.methods.common.tagging.features import Templates, feature_keys
+from cjkseg_beam.methods.common.tagging.linear import Examples, Objective, fit_examples
+from cjkseg_beam.methods.common.tagging.tags import NO_TAG
 from cjkseg_beam.text.hashing import build_table, find_all
+from cjkseg_beam.training.mixing import Learner, learn_weights
+from cjkseg_beam.training.plan import Data, Plan, Value
 
 KEYS, WEIGHTS = "feature_keys", "feature_weights"  # The classifier's arrays in a model.
 

@@ -3,9 +3,9 @@
 import pyarrow as pa
 
 from cjkseg_beam.counts.vocabulary import count_words
-from cjkseg_beam.methods.plan import Data, Plan, Value
-from cjkseg_beam.methods.shards import Shard
 from cjkseg_beam.text.gold import fold_sentences
+from cjkseg_beam.training.plan import Data, Plan, Value
+from cjkseg_beam.training.shards import Shard
 
 
 def _fold_shard(shard: Shard) -> Shard:

@@ -3,16 +3,16 @@
 import numpy as np
 
 from cjkseg_beam.methods.base import Arrays
-from cjkseg_beam.methods.plan import Plan, Value
-from cjkseg_beam.methods.shards import Shard
-from cjkseg_beam.methods.tagging.classifier import Labelled, choose_features, train_classifier
-from cjkseg_beam.methods.tagging.features import Templates
-from cjkseg_beam.methods.tagging.linear import MAXIMUM_ENTROPY, Objective
-from cjkseg_beam.methods.tagging.scorer import Scorer, to_odds
-from cjkseg_beam.methods.tagging.tags import TAGS, position_tags
+from cjkseg_beam.methods.common.tagging.classifier import Labelled, choose_features, train_classifier
+from cjkseg_beam.methods.common.tagging.features import Templates
+from cjkseg_beam.methods.common.tagging.linear import MAXIMUM_ENTROPY, Objective
+from cjkseg_beam.methods.common.tagging.scorer import Scorer, to_odds
+from cjkseg_beam.methods.common.tagging.tags import TAGS, position_tags
 from cjkseg_beam.text.arrays import Text
 from cjkseg_beam.text.characters import DATE_UNIT, DIGIT, HAN, HAN_NUMERAL, KIND_NAMES, PAD
 from cjkseg_beam.text.gold import read_gold
+from cjkseg_beam.training.plan import Plan, Value
+from cjkseg_beam.training.shards import Shard
 
 CUT_OFF = 10
 EPOCHS = 8

@@ -4,9 +4,9 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from cjkseg_beam.methods.tagging.tags import BEGIN, END, INSIDE, SINGLE, TAGS
-from cjkseg_beam.methods.words.lattice import LONGEST_WORD, Dictionary
-from cjkseg_beam.methods.words.nbest import NO_LABEL, LogHmm, best_paths
+from cjkseg_beam.methods.common.lattice import LONGEST_WORD, Dictionary
+from cjkseg_beam.methods.common.nbest import NO_LABEL, LogHmm, best_paths
+from cjkseg_beam.methods.common.tagging.tags import BEGIN, END, INSIDE, SINGLE, TAGS
 from cjkseg_beam.text.arrays import CUT, JOIN, PADDING
 from tests.support.exhaustive import all_cuts, short_text
 

@@ -10,8 +10,8 @@ import numpy as np
 from numba import uint64
 
 from cjkseg_beam.jit import at, inline, kernel
-from cjkseg_beam.methods.tagging.tags import BEGIN, END, INSIDE, SINGLE, TAGS
-from cjkseg_beam.methods.words.lattice import Lattice
+from cjkseg_beam.methods.common.lattice import Lattice
+from cjkseg_beam.methods.common.tagging.tags import BEGIN, END, INSIDE, SINGLE, TAGS
 from cjkseg_beam.text.arrays import JOIN
 from cjkseg_beam.text.hashing import scramble
 

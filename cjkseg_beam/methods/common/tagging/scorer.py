@@ -12,8 +12,14 @@ import numpy as np
 
 from cjkseg_beam.jit import at, kernel
 from cjkseg_beam.methods.base import Arrays
-from cjkseg_beam.methods.tagging.classifier import KEYS, WEIGHTS
-from cjkseg_beam.methods.tagging.features import NUMBER_SHIFT, REACH, Templates, feature_key, feature_keys
+from cjkseg_beam.methods.common.tagging.classifier import KEYS, WEIGHTS
+from cjkseg_beam.methods.common.tagging.features import (
+    NUMBER_SHIFT,
+    REACH,
+    Templates,
+    feature_key,
+    feature_keys,
+)
 from cjkseg_beam.text.hashing import MISSING, HashTable, build_table, find, find_all
 
 _LARGEST_SCORE = 30  # Keeps odds, and their products, finite and above 0.

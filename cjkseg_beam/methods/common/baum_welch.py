@@ -14,9 +14,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cjkseg_beam.jit import at, inline, kernel
-from cjkseg_beam.methods.plan import Plan, Totals, Value
-from cjkseg_beam.methods.shards import Shard
-from cjkseg_beam.methods.training import folded_corpus, word_counts
+from cjkseg_beam.training.plan import Plan, Totals, Value
+from cjkseg_beam.training.shards import Shard
+from cjkseg_beam.training.steps import folded_corpus, word_counts
 
 EDGE, RARE = range(2)
 _FIRST_WORD = 2

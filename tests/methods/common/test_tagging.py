@@ -8,19 +8,25 @@ import pytest
 
 from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.methods import maxent
-from cjkseg_beam.methods.mixing import Learner
-from cjkseg_beam.methods.plan import LocalPlan
-from cjkseg_beam.methods.tagging import character_model
-from cjkseg_beam.methods.tagging.character_model import CharacterModel, character_symbols
-from cjkseg_beam.methods.tagging.classifier import KEYS, WEIGHTS, Labelled, choose_features
-from cjkseg_beam.methods.tagging.features import Templates
-from cjkseg_beam.methods.tagging.linear import HINGE, MAXIMUM_ENTROPY, Examples, Objective, fit_examples
-from cjkseg_beam.methods.tagging.scorer import Scorer, tabulate, to_odds
-from cjkseg_beam.methods.tagging.tags import NO_TAG, TAGS, cuts_after, position_tags
-from cjkseg_beam.methods.tagging.viterbi import HISTORY, Chain, best_tags
+from cjkseg_beam.methods.common.tagging import character_model
+from cjkseg_beam.methods.common.tagging.character_model import CharacterModel, character_symbols
+from cjkseg_beam.methods.common.tagging.classifier import KEYS, WEIGHTS, Labelled, choose_features
+from cjkseg_beam.methods.common.tagging.features import Templates
+from cjkseg_beam.methods.common.tagging.linear import (
+    HINGE,
+    MAXIMUM_ENTROPY,
+    Examples,
+    Objective,
+    fit_examples,
+)
+from cjkseg_beam.methods.common.tagging.scorer import Scorer, tabulate, to_odds
+from cjkseg_beam.methods.common.tagging.tags import NO_TAG, TAGS, cuts_after, position_tags
+from cjkseg_beam.methods.common.tagging.viterbi import HISTORY, Chain, best_tags
 from cjkseg_beam.text.arrays import JOIN, read_text
 from cjkseg_beam.text.gold import read_gold
 from cjkseg_beam.text.hashing import MISSING
+from cjkseg_beam.training.mixing import Learner
+from cjkseg_beam.training.plan import LocalPlan
 from tests.support.exhaustive import short_text
 from tests.support.models import sample_model
 from tests.support.tagging import all_tags, slow_key, slow_scores

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cjkseg_beam.methods.plan import Data, Plan, Totals, Value
+from cjkseg_beam.training.plan import Data, Plan, Totals, Value
 
 _ONE = 1 << 14  # In fixed point. With changes under 8, 16,000 shards fit in 32 bits.
 _FIRST_SQUARES = 1e-6

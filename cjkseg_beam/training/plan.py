@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam.counts.tables import merge_counts, sort_counts
-from cjkseg_beam.methods.shards import Shard, deal, join_shard, measure, plan_shards
+from cjkseg_beam.training.shards import Shard, deal, join_shard, measure, plan_shards
 
 T = TypeVar("T")
 

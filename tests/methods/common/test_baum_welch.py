@@ -6,9 +6,7 @@ import pytest
 
 from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.corpus.schema import sentence_batch
-from cjkseg_beam.methods import shards
-from cjkseg_beam.methods.plan import LocalPlan
-from cjkseg_beam.methods.words.baum_welch import (
+from cjkseg_beam.methods.common.baum_welch import (
     EDGE,
     RARE,
     Hmm,
@@ -19,6 +17,8 @@ from cjkseg_beam.methods.words.baum_welch import (
     keep_likeliest,
     log_likelihood,
 )
+from cjkseg_beam.training import shards
+from cjkseg_beam.training.plan import LocalPlan
 from tests.support.models import SAMPLES
 
 pytestmark = pytest.mark.xdist_group("class-hmm")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cjkseg_beam.jit import at, inline, kernel
-from cjkseg_beam.methods.tagging.tags import BEGIN, END, INSIDE, NO_TAG, SINGLE, TAGS, ends_word, fits
+from cjkseg_beam.methods.common.tagging.tags import BEGIN, END, INSIDE, NO_TAG, SINGLE, TAGS, ends_word, fits
 from cjkseg_beam.text.arrays import Text
 from cjkseg_beam.text.characters import PAD
 

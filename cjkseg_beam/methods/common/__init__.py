@@ -1,0 +1,1 @@
+"""Code that several methods share: lattices, Baum-Welch, character tagging and training from counts."""

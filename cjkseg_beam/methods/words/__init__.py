@@ -1,1 +1,0 @@
-"""What the Markov models of words share: Baum-Welch, the lattice of known words and its n best paths."""
