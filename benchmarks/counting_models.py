@@ -21,7 +21,7 @@ from cjkseg_beam.model import Model
 from cjkseg_beam.training.lexicon import read_lexicon
 from cjkseg_beam.training.plan import Plan
 from cjkseg_beam.training.shards import Shard
-from cjkseg_beam.training.steps import folded_corpus
+from cjkseg_beam.training.steps import normalized_corpus
 
 Corpus = list[pa.RecordBatch]
 
@@ -64,7 +64,7 @@ def _words_by_part(shard: Shard, parts: int) -> pa.Table:
 
 def _held_out(plan: Plan, usual: Model, parts: int) -> Model:
     """`juncture` in which a word stands in for an unknown one if no other part of the corpus has it."""
-    by_part = plan.count("Count by part", _words_by_part, folded_corpus(plan), parts).handle
+    by_part = plan.count("Count by part", _words_by_part, normalized_corpus(plan), parts).handle
     counted_by = Lexicon(common_words(count_rows(word=by_part["word"]), 1), with_rules=True)
     evidence = Evidence(plan_counts(plan, "word_bigrams").handle, None)
     stage = juncture_stage(evidence, counted_by, plan_counts(plan, "strings").handle, Settings(), None)

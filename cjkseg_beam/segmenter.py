@@ -114,9 +114,9 @@ class Segmenter:
         rows = Utf8(np.frombuffer(data, np.uint8), np.array([0, len(data)]))
         if too_long(rows):
             raise InputError(f"the text {REASONS['too_long']}")
-        read, places = read_constrained(rows, self._rules)
-        words = find_words(read, places, decode_in_windows(self._decoder.cut, read))
-        return list(zip(*locate_words(rows, places, words).tolist(), strict=True))
+        read, alignment = read_constrained(rows, self._rules)
+        words = find_words(read, alignment, decode_in_windows(self._decoder.cut, read))
+        return list(zip(*locate_words(rows, alignment, words).tolist(), strict=True))
 
     def segment(self, strings: ArrowStrings) -> ArrowStrings:
         """The words of Arrow strings of any layout, as list<string>. A null stays null.

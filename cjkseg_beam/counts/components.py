@@ -49,11 +49,15 @@ def _scan(
     text: Text, trie: Trie, first_unseen: int, found: np.ndarray, place: tuple[int, int]
 ) -> tuple[int, int]:
     """Goes on from a start in the text and a size of `found`, until either runs out. Returns the new two."""
-    codes, kinds, gaps = text
+    codes, char_types, gaps = text
     start, size = place
     while start < len(codes) - 1 and size < found.shape[1]:
         unit, after_unit, node = at(size), unit_end(gaps, start), int64(ROOT)
-        found[0, unit], found[1, unit], found[2, unit] = start, after_unit, first_unseen + kinds[at(start)]
+        found[0, unit], found[1, unit], found[2, unit] = (
+            start,
+            after_unit,
+            first_unseen + char_types[at(start)],
+        )
         more = size + 1
         for end in range(start + 1, len(codes)):
             node = step(trie, node, codes[at(end - 1)])

@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cjkseg_beam.counts.tables import count_rows, merge_counts
-from cjkseg_beam.text.arrays import fold
+from cjkseg_beam.text.arrays import normalize
 
 MAX_CANDIDATES = 20_000
 NO_CANDIDATES = pa.schema({"word": pa.string(), "count": pa.int64(), "documents": pa.int64()}).empty_table()
@@ -30,7 +30,7 @@ def count_candidates(sentences: pa.RecordBatch, known: pa.Array) -> pa.Table:
     wanted = pc.and_(
         pc.match_substring_regex(words, _SPELLING), pc.match_substring_regex(words, _HAN_OR_KANA)
     )
-    unwanted = pc.or_(pc.match_substring_regex(words, _HAN_NUMBER), pc.is_in(fold(words), known))
+    unwanted = pc.or_(pc.match_substring_regex(words, _HAN_NUMBER), pc.is_in(normalize(words), known))
     chosen = pc.and_not(wanted, unwanted).take(encoded.indices)
     rows = pc.list_parent_indices(sentences["words"]).cast(pa.int32())
     by_row = count_rows(word=words.take(encoded.indices.filter(chosen)), row=rows.filter(chosen))

@@ -19,7 +19,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cjkseg_beam.counts.tables import count_rows, merge_counts
-from cjkseg_beam.text.arrays import fold, read_text
+from cjkseg_beam.text.arrays import normalize, read_text
 from cjkseg_beam.text.characters import OTHER, PAD
 from cjkseg_beam.text.trie import build_trie, find_matches
 from cjkseg_beam.text.utf8 import to_codes
@@ -66,7 +66,7 @@ class Shortlist:
     def __init__(self, candidates: pa.Table) -> None:
         self._candidates = candidates
         self._words = candidates["word"].combine_chunks()
-        self._folded: list[str] = fold(self._words).to_pylist()
+        self._folded: list[str] = normalize(self._words).to_pylist()
         whole = dict.fromkeys(self._folded)
         parts = dict.fromkeys(part for word in whole for halves in _halves(word) for part in halves)
         self._whole_words = len(whole)
@@ -83,7 +83,7 @@ class Shortlist:
         tables = [pa.table(columns, schema=_COUNTS)]
         whole = strings < self._whole_words
         starts = np.repeat(np.arange(len(text.codes)), np.diff(offsets))[whole]
-        neighbours = np.where(text.kinds == OTHER, PAD, text.codes).astype(np.int32)
+        neighbours = np.where(text.char_types == OTHER, PAD, text.codes).astype(np.int32)
         for side, places in ((_LEFT, starts - 1), (_RIGHT, starts + lengths[whole])):
             sides = np.full(len(starts), side, np.int8)
             tables.append(count_rows(string=strings[whole], side=sides, neighbour=neighbours[places]))

@@ -20,7 +20,7 @@ from cjkseg_beam.methods import DEFAULT_METHOD, METHODS, find_method
 from cjkseg_beam.methods.common.counting import (
     CountingMethod,
     Tables,
-    fold_lexicon,
+    normalize_lexicon,
     plan_counts,
     plan_lexicon,
 )
@@ -127,7 +127,9 @@ def train_from_counts(folders: Sequence[str], training: Training) -> Model:
         raise InputError(f"{training.method} needs the corpus itself; with --counts, use --method {able}")
     check_request(training.method, training.settings, bool(training.lexicon))
     _check(training, count_folders=folders)
-    counts = SavedCounts(folders, fold_lexicon(lexicon_reader(training.lexicon, training.lexicon_encoding)()))
+    counts = SavedCounts(
+        folders, normalize_lexicon(lexicon_reader(training.lexicon, training.lexicon_encoding)())
+    )
     settings = method.configure(training.settings)
     arrays = method.estimate(counts, counts.lexicon() if method.takes_lexicon else None, settings)
     model = assemble_model(training.method, settings, arrays, counts["vocabulary"])

@@ -42,7 +42,7 @@ class FusedDecoder(Protocol):
     """A decoder with kernels that read, cut and spell in one call. Calls cost much beside a fast search."""
 
     tables: Any
-    cut_bytes: Callable[..., np.ndarray]  # Of one text's UTF-8, `Rules` and the tables; gives `spell_lines`.
+    cut_bytes: Callable[..., np.ndarray]  # Of one text's UTF-8, `Rules` and the tables; gives `join_words`.
     cut_rows: Callable[..., None]  # Of `Utf8`, `Rules`, the tables, and the last two of `append_words`.
 
 

@@ -38,7 +38,7 @@ from cjkseg_beam.text.windows import decode_in_windows
 from cjkseg_beam.training.mixing import Learner, learn_weights
 from cjkseg_beam.training.plan import Plan, Value
 from cjkseg_beam.training.shards import Shard
-from cjkseg_beam.training.steps import folded_corpus
+from cjkseg_beam.training.steps import normalized_corpus
 
 _FOLDS = 10
 _OBJECTIVE = Objective(HINGE, 1, rate=0.02, dropout=0.15)
@@ -186,7 +186,7 @@ def _assemble(hmm: Arrays, weights: np.ndarray) -> Arrays:
 
 def _train(plan: Plan, settings: Settings) -> Value[Arrays]:
     hmm = class_hmm.train_class_hmm(plan, settings)
-    counts = plan.count("Count words by fold", _count_by_fold, folded_corpus(plan), hmm)
+    counts = plan.count("Count words by fold", _count_by_fold, normalized_corpus(plan), hmm)
     data = plan.map("Analyse with the word HMM", _analyse_shard, plan.corpus, hmm, counts, settings.n_best)
     size = plan.derive("SVM: size", _table_size, hmm, settings.table_bits)
     weights = learn_weights(plan, "SVM", _run_epoch, data, size, settings.epochs)

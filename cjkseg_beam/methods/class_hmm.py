@@ -18,7 +18,7 @@ from cjkseg_beam.methods.common.nbest import LogHmm, best_paths
 from cjkseg_beam.methods.common.tagging.tags import BEGIN, SINGLE, TAGS
 from cjkseg_beam.text.arrays import Text, sentence_bounds
 from cjkseg_beam.training.plan import Plan, Totals, Value
-from cjkseg_beam.training.steps import folded_corpus, word_counts
+from cjkseg_beam.training.steps import normalized_corpus, word_counts
 
 _UNKNOWN_COUNT = 0.5
 MOST_CLASSES = 32
@@ -66,7 +66,7 @@ def _assemble(words: pa.Table, symbols: Symbols, counted: Totals) -> Arrays:
 def train_class_hmm(plan: Plan, settings: Settings) -> Value[Arrays]:
     """The arrays of a `ClassHmm`."""
     induced = induce_classes(plan, settings.classes, settings.passes, settings.seed)
-    words = word_counts(plan, folded_corpus(plan))
+    words = word_counts(plan, normalized_corpus(plan))
     return plan.derive("Assemble word HMM", _assemble, words, induced.symbols, induced.passes[-1])
 
 

@@ -5,7 +5,7 @@ import regex
 from cjkseg_beam.report.rendering import Subject, page, percent, text_table
 from cjkseg_beam.scoring import Scores, bootstrap
 from cjkseg_beam.scoring.evaluation import LENGTHS, SCRIPTS, Evaluation
-from cjkseg_beam.scoring.mistakes import KINDS
+from cjkseg_beam.scoring.mistakes import CHAR_TYPES
 
 _FEW_SENTENCES = 30
 _KANA = regex.compile(r"[\p{Hiragana}\p{Katakana}]")
@@ -58,7 +58,7 @@ def scores_page(evaluation: Evaluation, subject: Subject) -> bytes:
         by_script=recall_rows(SCRIPTS),
         by_vocabulary=[(name, words.correct, words.gold) for name, words in classes.items()],
         mistakes={
-            kind: [mistake for mistake in evaluation.mistakes if mistake.kind == kind] for kind in KINDS
+            kind: [mistake for mistake in evaluation.mistakes if mistake.kind == kind] for kind in CHAR_TYPES
         },
         totals=evaluation.mistakes_by_kind,
         language="ja" if has_kana else "zh",

@@ -15,7 +15,7 @@ import numpy as np
 
 from cjkseg_beam.scoring.alignment import Alignment
 
-KINDS = ("split", "joined", "crossing")
+CHAR_TYPES = ("split", "joined", "crossing")
 MISTAKES_A_KIND = 12
 EXAMPLES_A_MISTAKE = 2
 # In characters: how much of a mistake is shown, and how much of the sentence on either side.

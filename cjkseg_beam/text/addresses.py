@@ -5,7 +5,7 @@ import string
 import numpy as np
 
 from cjkseg_beam.jit import inline
-from cjkseg_beam.text.arrays import CUT, Places, Text
+from cjkseg_beam.text.arrays import CUT, Alignment, Text
 
 # What an ASCII character may be part of, as bits.
 _LETTER, _HOST, _MAILBOX, _PATH, _LAST = 1, 2, 4, 8, 16
@@ -42,9 +42,9 @@ def _run_start(text: Text, i: int, part: int, floor: int) -> int:
 
 
 @inline
-def _url_end(text: Text, places: Places, mark: int, host: int) -> int:
+def _url_end(text: Text, alignment: Alignment, mark: int, host: int) -> int:
     """The end of a URL whose host starts at `host`, and whose first punctuation mark is at `mark`."""
-    narrow = places.ends[mark] - places.begins[mark] == 1
+    narrow = alignment.ends[mark] - alignment.begins[mark] == 1
     end, i, depth, in_host = host, host, 0, True
     while text.gaps[i] != CUT and _is(text, i, _PATH):
         code = text.codes[i]
@@ -54,7 +54,7 @@ def _url_end(text: Text, places: Places, mark: int, host: int) -> int:
         if (
             depth < 0
             or (in_host and code in _CLAUSE_MARKS)
-            or (narrow and places.ends[i] - places.begins[i] > 1)
+            or (narrow and alignment.ends[i] - alignment.begins[i] > 1)
         ):
             break
         i += 1
@@ -79,7 +79,7 @@ def _domain_end(text: Text, start: int) -> int:
 
 
 @inline
-def address_at(text: Text, places: Places, mark: int, floor: int) -> tuple[int, int]:
+def address_at(text: Text, alignment: Alignment, mark: int, floor: int) -> tuple[int, int]:
     """The span of the address whose `://`, `@` or the dot of whose `www.` is at `mark`, else an empty span.
 
     It starts at `floor` or later.
@@ -107,5 +107,5 @@ def address_at(text: Text, places: Places, mark: int, floor: int) -> tuple[int, 
                 return mark, mark
     else:
         return mark, mark
-    end = _url_end(text, places, mark, host)
+    end = _url_end(text, alignment, mark, host)
     return (start, end) if end > host else (mark, mark)

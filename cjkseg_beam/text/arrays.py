@@ -42,11 +42,16 @@ class Text(NamedTuple):
     """Characters and pads. A decoder returns `cuts`, uint8 beside `codes`: 1 where a word starts."""
 
     codes: np.ndarray  # int32
-    kinds: np.ndarray  # uint8; OTHER for a pad
+    char_types: np.ndarray  # uint8; OTHER for a pad
     gaps: np.ndarray  # uint8: the gap before each character; CUT on both sides of a pad
 
+    @property
+    def kinds(self) -> np.ndarray:
+        """Another name for `char_types`, which methods written outside this project may use."""
+        return self.char_types
 
-class Places(NamedTuple):
+
+class Alignment(NamedTuple):
     """Where a `Text` came from. A pad is an empty span at the end of the character before it."""
 
     begins: np.ndarray  # int32 beside `codes`: bytes from the start of the first row
@@ -65,12 +70,12 @@ def _capacity(data: np.ndarray, rows: int) -> int:
 
 
 @inline
-def _end_sentence(text: Text, places: Places, size: int) -> int:
+def _end_sentence(text: Text, alignment: Alignment, size: int) -> int:
     if size and text.codes[size - 1] == PAD:
         return size
     for i in range(size, size + PADDING):
-        text.codes[i], text.kinds[i], text.gaps[i] = PAD, OTHER, CUT
-        places.begins[i] = places.ends[i] = places.ends[size - 1] if size else 0
+        text.codes[i], text.char_types[i], text.gaps[i] = PAD, OTHER, CUT
+        alignment.begins[i] = alignment.ends[i] = alignment.ends[size - 1] if size else 0
     text.gaps[size + PADDING] = CUT
     return size + PADDING
 
@@ -89,10 +94,10 @@ def _compose(known: Characters, base: int, mark: int) -> int:
 
 @inline
 def _read_row(
-    data: np.ndarray, span: tuple[int, int], known: Characters, text: Text, places: Places, size: int
+    data: np.ndarray, span: tuple[int, int], known: Characters, text: Text, alignment: Alignment, size: int
 ) -> int:
     """Appends a row after `size` characters. Returns the new size, or INVALID."""
-    codes, kinds, gaps = text
+    codes, char_types, gaps = text
     position, end = span
     state = CONTROL
     while position < end:
@@ -107,57 +112,57 @@ def _read_row(
         elif role in (SPACE, LINE_BREAK):
             starts_character, state, gaps[size] = False, CONTROL, CUT
             if role == LINE_BREAK:
-                size = _end_sentence(text, places, size)
+                size = _end_sentence(text, alignment, size)
         else:
             continues, state = follow(state, role)
             if continues:
                 starts_character = False
                 codes[size - 1] = _compose(known, codes[size - 1], entry & CODE_MASK)
-                places.ends[size - 1] = after
+                alignment.ends[size - 1] = after
         if starts_character:
-            codes[at(size)], kinds[at(size)] = entry & CODE_MASK, entry >> CODE_BITS & 7
-            places.begins[at(size)], places.ends[at(size)] = position, after
+            codes[at(size)], char_types[at(size)] = entry & CODE_MASK, entry >> CODE_BITS & 7
+            alignment.begins[at(size)], alignment.ends[at(size)] = position, after
             size += 1
         position = after
-    return _end_sentence(text, places, size)
+    return _end_sentence(text, alignment, size)
 
 
 @kernel
-def read_rows(rows: Utf8, known: Characters) -> tuple[Text, Places]:
+def read_rows(rows: Utf8, known: Characters) -> tuple[Text, Alignment]:
     """Reads under 2 GiB of rows. Digits are not folded yet. Raises UnicodeError on invalid UTF-8."""
     origin, count = rows.offsets[0], len(rows.offsets) - 1
     data = rows.data[origin : rows.offsets[-1]]
     capacity = _capacity(data, count)
     spans, classes = np.empty((3, capacity), np.int32), np.zeros((2, capacity), np.uint8)
     text = Text(spans[0], classes[0], classes[1])
-    places = Places(spans[1], spans[2], np.empty(count + 1, np.int64))
-    size = _end_sentence(text, places, int64(0))
+    alignment = Alignment(spans[1], spans[2], np.empty(count + 1, np.int64))
+    size = _end_sentence(text, alignment, int64(0))
     for row in range(count):
-        places.rows[row] = size
+        alignment.rows[row] = size
         span = (rows.offsets[row] - origin, rows.offsets[row + 1] - origin)
-        size = _read_row(data, span, known, text, places, size)
+        size = _read_row(data, span, known, text, alignment, size)
         if size == INVALID:
             raise UnicodeError
-    places.rows[count] = size
+    alignment.rows[count] = size
     return (
-        Text(text.codes[:size], text.kinds[:size], text.gaps[:size]),
-        Places(places.begins[:size], places.ends[:size], places.rows),
+        Text(text.codes[:size], text.char_types[:size], text.gaps[:size]),
+        Alignment(alignment.begins[:size], alignment.ends[:size], alignment.rows),
     )
 
 
 @inline
-def fold_digits(text: Text) -> None:
+def normalize_digits(text: Text) -> None:
     """Gives every digit the code ZERO, in place."""
-    codes, kinds, _ = text
+    codes, char_types, _ = text
     for i in range(len(codes)):
-        codes[i] = ZERO if kinds[i] == DIGIT else codes[i]
+        codes[i] = ZERO if char_types[i] == DIGIT else codes[i]
 
 
-def read_text(strings: pa.Array | pa.ChunkedArray) -> tuple[Text, Places]:
+def read_text(strings: pa.Array | pa.ChunkedArray) -> tuple[Text, Alignment]:
     """Strings as decoders get them, but with no constraint other than whitespace."""
-    text, places = read_rows(as_utf8(strings), characters())
-    fold_digits(text)
-    return text, places
+    text, alignment = read_rows(as_utf8(strings), characters())
+    normalize_digits(text)
+    return text, alignment
 
 
 def sentence_bounds(text: Text) -> tuple[np.ndarray, np.ndarray]:
@@ -166,8 +171,8 @@ def sentence_bounds(text: Text) -> tuple[np.ndarray, np.ndarray]:
     return edges[0::2].copy(), edges[1::2].copy()
 
 
-def fold(strings: pa.Array | pa.ChunkedArray) -> pa.Array:
+def normalize(strings: pa.Array | pa.ChunkedArray) -> pa.Array:
     """Each string spelt with the codes of its characters. `to_codes` of the result matches a `Text`."""
-    text, places = read_text(strings)
+    text, alignment = read_text(strings)
     real = text.codes != PAD
-    return from_codes(Strings(text.codes[real], np.concatenate(([0], np.cumsum(real)))[places.rows]))
+    return from_codes(Strings(text.codes[real], np.concatenate(([0], np.cumsum(real)))[alignment.rows]))

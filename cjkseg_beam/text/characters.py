@@ -9,7 +9,7 @@ import regex
 
 # Kinds. Digits and letters come last, so that one comparison finds both.
 OTHER, HAN, HAN_NUMERAL, DATE_UNIT, HIRAGANA, KATAKANA, DIGIT, LETTER = range(8)
-KIND_NAMES = ("other", "Han", "Han numeral", "date unit", "hiragana", "katakana", "digit", "letter")
+CHAR_TYPE_NAMES = ("other", "Han", "Han numeral", "date unit", "hiragana", "katakana", "digit", "letter")
 
 # Roles in Unicode's grapheme cluster rules (UAX #29), and our two sorts of whitespace.
 PLAIN, SPACE, LINE_BREAK, CONTROL, EXTEND, JOINER, LINKER, PREPEND, FLAG_HALF, PICTURE = range(10)
@@ -80,9 +80,9 @@ def characters() -> Characters:
     for code in range(0xFF01, 0xFFEF):  # The half-width and full-width forms.
         if decomposition := unicodedata.decomposition(chr(code)):
             folded[code] = int(decomposition.split()[1], 16)
-    kinds = _classify(_KINDS)
-    kinds[0x20000:0x40000] = HAN  # Planes 2 and 3 are set aside for it.
-    table = folded | kinds[folded] << CODE_BITS | _classify(_ROLES) << ROLE_SHIFT
+    char_types = _classify(_KINDS)
+    char_types[0x20000:0x40000] = HAN  # Planes 2 and 3 are set aside for it.
+    table = folded | char_types[folded] << CODE_BITS | _classify(_ROLES) << ROLE_SHIFT
 
     compositions = {}
     for code in (*range(0xC0, 0x500), *range(0x1E00, 0x2000), *range(0x3040, 0x3100)):
@@ -93,6 +93,6 @@ def characters() -> Characters:
     return Characters(table, np.array(pairs), np.array([compositions[pair] for pair in pairs], np.int32))
 
 
-def kinds_of(codes: np.ndarray) -> np.ndarray:
+def char_types_of(codes: np.ndarray) -> np.ndarray:
     """The kind (uint8) of each code point."""
     return (characters().table[codes] >> CODE_BITS & 7).astype(np.uint8)

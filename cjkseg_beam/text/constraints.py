@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.text.addresses import address_at
-from cjkseg_beam.text.arrays import CUT, JOIN, Places, Text
+from cjkseg_beam.text.arrays import CUT, JOIN, Alignment, Text
 from cjkseg_beam.text.characters import DIGIT, LETTER
 
 NUMBERS, LETTERS, ADDRESSES = 1, 2, 4
@@ -36,7 +36,7 @@ def other_classes(names: Iterable[str]) -> list[str]:
 def _run_length(text: Text, start: int, kind: int) -> int:
     """The characters of this kind from `start` on, up to any forced cut, even one at `start`."""
     end = start
-    while text.kinds[at(end)] == kind and text.gaps[at(end)] != CUT:
+    while text.char_types[at(end)] == kind and text.gaps[at(end)] != CUT:
         end += 1
     return end - start
 
@@ -44,7 +44,7 @@ def _run_length(text: Text, start: int, kind: int) -> int:
 @inline
 def _run_end(text: Text, start: int) -> int:
     """The end of the number or alphabetic word at `start`: 3.14, 4,096 and don't are each one."""
-    kind = text.kinds[start]
+    kind = text.char_types[start]
     end = start + 1 + _run_length(text, start + 1, kind)
     grouping = end - start <= 3
     while text.gaps[end] != CUT:
@@ -61,12 +61,12 @@ def _run_end(text: Text, start: int) -> int:
 
 
 @kernel
-def keep_classes_whole(text: Text, places: Places, classes: int) -> None:
+def keep_classes_whole(text: Text, alignment: Alignment, classes: int) -> None:
     """Sets `text.gaps` in place: JOIN inside each run of the chosen classes, and CUT around an address."""
-    codes, kinds, gaps = text
+    codes, char_types, gaps = text
     i, floor = 0, 0
     while i < len(codes):
-        kind = kinds[at(i)]
+        kind = char_types[at(i)]
         if kind < DIGIT and codes[at(i)] != _AT:
             i += 1
             continue
@@ -76,7 +76,7 @@ def keep_classes_whole(text: Text, places: Places, classes: int) -> None:
                 gaps[at(inner)] = JOIN
         i = end + (codes[end] == _AT)
         if classes & ADDRESSES and codes[end] in (_AT, _COLON, _DOT):
-            start, stop = address_at(text, places, end, floor)
+            start, stop = address_at(text, alignment, end, floor)
             if start < stop:
                 for inner in range(start + 1, stop):
                     gaps[inner] = JOIN

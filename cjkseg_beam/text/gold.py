@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cjkseg_beam.text.arrays import Text, fold, read_text
+from cjkseg_beam.text.arrays import Text, normalize, read_text
 from cjkseg_beam.text.characters import PAD
 
 
@@ -21,14 +21,14 @@ class Gold(NamedTuple):
 
 def read_gold(sentences: pa.RecordBatch) -> Gold:
     """Reads a batch of corpus sentences. The only constraints are those of whitespace."""
-    text, places = read_text(sentences["text"])
+    text, alignment = read_text(sentences["text"])
     # Both sides count the bytes that are not whitespace.
-    sizes = (places.ends - places.begins).astype(np.int64)
+    sizes = (alignment.ends - alignment.begins).astype(np.int64)
     word_ends = np.cumsum(pc.binary_length(sentences["words"].flatten()).to_numpy(), dtype=np.int64)
     before = np.cumsum(sizes) - sizes
     words = np.searchsorted(word_ends, before, side="right")
     cuts = (np.concatenate(([0], word_ends))[words] == before) | (text.codes == PAD)
-    return Gold(text, cuts.view(np.uint8), np.minimum(words, len(word_ends) - 1), places.rows)
+    return Gold(text, cuts.view(np.uint8), np.minimum(words, len(word_ends) - 1), alignment.rows)
 
 
 def are_words(cuts: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
@@ -37,11 +37,11 @@ def are_words(cuts: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndar
     return (cuts[starts] & cuts[ends] == 1) & (so_far[ends] - so_far[starts] == 1)
 
 
-def fold_sentences(sentences: pa.RecordBatch) -> pa.RecordBatch:
+def normalize_sentences(sentences: pa.RecordBatch) -> pa.RecordBatch:
     """The batch with `text` and `words` folded, so that counts of it match the codes of a `Text`."""
     lengths = pc.list_value_length(sentences["words"]).to_numpy()
     offsets = np.concatenate(([0], np.cumsum(lengths))).astype(np.int32)
-    words = pa.ListArray.from_arrays(offsets, fold(sentences["words"].flatten()))
+    words = pa.ListArray.from_arrays(offsets, normalize(sentences["words"].flatten()))
     folded = {"words": words, "text": pc.binary_join(words, "")}
     columns = [folded.get(name, sentences[name]) for name in sentences.schema.names]
     return pa.RecordBatch.from_arrays(columns, schema=sentences.schema)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from cjkseg_beam.jit import kernel
-from cjkseg_beam.text.arrays import Places, Text, fold_digits, read_rows
+from cjkseg_beam.text.arrays import Alignment, Text, normalize_digits, read_rows
 from cjkseg_beam.text.characters import Characters
 from cjkseg_beam.text.constraints import keep_classes_whole
 from cjkseg_beam.text.user_words import UserWords, apply_user_words
@@ -19,11 +19,11 @@ class Rules(NamedTuple):
 
 
 @kernel
-def read_constrained(rows: Utf8, rules: Rules) -> tuple[Text, Places]:
+def read_constrained(rows: Utf8, rules: Rules) -> tuple[Text, Alignment]:
     """As `read_rows`, with the gaps set and the digits folded."""
-    text, places = read_rows(rows, rules.characters)
-    keep_classes_whole(text, places, rules.classes)
+    text, alignment = read_rows(rows, rules.characters)
+    keep_classes_whole(text, alignment, rules.classes)
     if len(rules.user_words.gaps):
-        apply_user_words(text, places, rules.user_words)
-    fold_digits(text)
-    return text, places
+        apply_user_words(text, alignment, rules.user_words)
+    normalize_digits(text)
+    return text, alignment

@@ -10,7 +10,7 @@ from numba import int64
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.jit import inline, kernel
-from cjkseg_beam.text.arrays import CUT, JOIN, PADDING, Places, Text, read_rows
+from cjkseg_beam.text.arrays import CUT, JOIN, PADDING, Alignment, Text, read_rows
 from cjkseg_beam.text.characters import PAD, characters
 from cjkseg_beam.text.hashing import MISSING, HashTable
 from cjkseg_beam.text.trie import ROOT, Trie, build_trie, step
@@ -58,15 +58,15 @@ def _can_match(part: object) -> bool:
 
 
 @kernel
-def _spell(text: Text, places: Places, parts: np.ndarray) -> tuple[Strings, np.ndarray, np.ndarray]:
+def _spell(text: Text, alignment: Alignment, parts: np.ndarray) -> tuple[Strings, np.ndarray, np.ndarray]:
     """Each entry's key in the trie, and its gaps with their offsets. The rows of `text` are the parts."""
     keys = Strings(np.empty(2 * len(text.codes), np.int32), np.zeros(len(parts), np.int64))
     gaps, offsets = np.empty(len(text.codes), np.uint8), np.zeros(len(parts), np.int64)
     symbols = size = 0
     for entry in range(len(parts) - 1):
         for part in range(parts[entry], parts[entry + 1]):
-            first = places.rows[part]
-            for i in range(first, places.rows[part + 1] - PADDING):
+            first = alignment.rows[part]
+            for i in range(first, alignment.rows[part + 1] - PADDING):
                 if text.codes[i] == PAD:
                     continue
                 if i > first and text.gaps[i] == CUT:
@@ -86,10 +86,10 @@ def compile_user_words(entries: pa.Array) -> UserWords:
 
 
 @inline
-def _longest_entry(text: Text, places: Places, trie: Trie, start: int) -> int:
+def _longest_entry(text: Text, alignment: Alignment, trie: Trie, start: int) -> int:
     node, entry = int64(ROOT), MISSING
     for i in range(start, len(text.codes)):
-        if i > start and places.begins[i] != places.ends[i - 1]:
+        if i > start and alignment.begins[i] != alignment.ends[i - 1]:
             node = step(trie, node, _SPACE)
         if node != MISSING:
             node = step(trie, node, text.codes[i])
@@ -101,11 +101,11 @@ def _longest_entry(text: Text, places: Places, trie: Trie, start: int) -> int:
 
 
 @kernel
-def apply_user_words(text: Text, places: Places, words: UserWords) -> None:
+def apply_user_words(text: Text, alignment: Alignment, words: UserWords) -> None:
     """Sets `text.gaps` in place, in and around each match. The text's digits must not be folded yet."""
     i = 0
     while i < len(text.codes):
-        entry = _longest_entry(text, places, words.trie, i)
+        entry = _longest_entry(text, alignment, words.trie, i)
         if entry == MISSING:
             i += 1
             continue

@@ -7,7 +7,7 @@ import pyarrow as pa
 from numba import int64
 
 from cjkseg_beam.jit import at, inline, kernel
-from cjkseg_beam.text.arrays import Places, Text
+from cjkseg_beam.text.arrays import Alignment, Text
 from cjkseg_beam.text.characters import PAD
 from cjkseg_beam.text.utf8 import Utf8, count_codes
 
@@ -29,9 +29,9 @@ class Output(NamedTuple):
 
 
 @kernel
-def find_words(text: Text, places: Places, cuts: np.ndarray) -> Words:
+def find_words(text: Text, alignment: Alignment, cuts: np.ndarray) -> Words:
     """Lists the words that `cuts` marks."""
-    codes, bounds = text.codes, places.rows
+    codes, bounds = text.codes, alignment.rows
     firsts, rows = np.empty(len(codes) + 1, np.int32), np.zeros(len(bounds), np.int32)
     count = 0
     for row in range(len(bounds) - 1):
@@ -45,9 +45,9 @@ def find_words(text: Text, places: Places, cuts: np.ndarray) -> Words:
 
 
 @inline
-def byte_span(places: Places, words: Words, word: int) -> tuple[int, int]:
+def byte_span(alignment: Alignment, words: Words, word: int) -> tuple[int, int]:
     """Where a word begins and ends, in bytes from the start of the first row."""
-    return places.begins[at(words.firsts[at(word)])], places.ends[at(words.firsts[at(word + 1)] - 1)]
+    return alignment.begins[at(words.firsts[at(word)])], alignment.ends[at(words.firsts[at(word + 1)] - 1)]
 
 
 @inline
@@ -58,13 +58,13 @@ def copy_bytes(source: np.ndarray, begin: int, end: int, target: np.ndarray, pos
 
 
 @inline
-def _spell(rows: Utf8, places: Places, words: Words, out: Output, done: int) -> None:
+def _spell(rows: Utf8, alignment: Alignment, words: Words, out: Output, done: int) -> None:
     """Appends the words to `out`, which holds `done` words already."""
     data, offsets = rows.data[rows.offsets[0] :], out.offsets[done:]
     # Words with no whitespace between them are copied as one run.
     run_begin, run_end, run_target = 0, 0, int64(offsets[0])
     for word in range(len(words.firsts) - 1):
-        begin, end = byte_span(places, words, word)
+        begin, end = byte_span(alignment, words, word)
         if begin != run_end:
             copy_bytes(data, run_begin, run_end, out.data, run_target)
             run_begin, run_target = begin, run_target + run_end - run_begin
@@ -74,12 +74,12 @@ def _spell(rows: Utf8, places: Places, words: Words, out: Output, done: int) -> 
 
 
 @kernel
-def spell_lines(rows: Utf8, text: Text, places: Places, cuts: np.ndarray) -> np.ndarray:
+def join_words(rows: Utf8, text: Text, alignment: Alignment, cuts: np.ndarray) -> np.ndarray:
     """The words of one row as UTF-8, with line feeds between: no word can hold one."""
-    words = find_words(text, places, cuts)
+    words = find_words(text, alignment, cuts)
     lines, size = np.empty(len(rows.data) + len(words.firsts), np.uint8), 0
     for word in range(len(words.firsts) - 1):
-        begin, end = byte_span(places, words, word)
+        begin, end = byte_span(alignment, words, word)
         lines[at(size)] = 10
         copy_bytes(rows.data, begin, end, lines, size + 1)
         size += 1 + end - begin
@@ -87,7 +87,7 @@ def spell_lines(rows: Utf8, text: Text, places: Places, cuts: np.ndarray) -> np.
 
 
 @kernel
-def locate_words(rows: Utf8, places: Places, words: Words) -> np.ndarray:
+def locate_words(rows: Utf8, alignment: Alignment, words: Words) -> np.ndarray:
     """int32[2, words]: where each word starts and ends in its row, in code points."""
     data = rows.data[rows.offsets[0] : rows.offsets[-1]]
     before = np.empty(len(data) + 1, np.int32)  # The code points before each byte.
@@ -99,21 +99,23 @@ def locate_words(rows: Utf8, places: Places, words: Words) -> np.ndarray:
     for row in range(len(words.rows) - 1):
         origin = before[rows.offsets[row] - rows.offsets[0]]
         for word in range(words.rows[row], words.rows[row + 1]):
-            begin, end = byte_span(places, words, word)
+            begin, end = byte_span(alignment, words, word)
             spans[0, at(word)], spans[1, at(word)] = before[at(begin)] - origin, before[at(end)] - origin
     return spans
 
 
 @kernel
-def append_words(rows: Utf8, read: tuple[Text, Places], cuts: np.ndarray, out: Output, first: int) -> Words:
+def append_words(
+    rows: Utf8, read: tuple[Text, Alignment], cuts: np.ndarray, out: Output, first: int
+) -> Words:
     """Adds the words that `cuts` marks to `out`, which holds `first` rows already."""
-    text, places = read
-    words, done = find_words(text, places, cuts), int64(out.rows[first])
-    _spell(rows, places, words, out, done)
+    text, alignment = read
+    words, done = find_words(text, alignment, cuts), int64(out.rows[first])
+    _spell(rows, alignment, words, out, done)
     for row in range(len(words.rows)):
         out.rows[first + row] = done + words.rows[row]
     if out.spans.size:
-        spans = locate_words(rows, places, words)
+        spans = locate_words(rows, alignment, words)
         for word in range(spans.shape[1]):
             out.spans[0, done + word], out.spans[1, done + word] = spans[0, word], spans[1, word]
     return words

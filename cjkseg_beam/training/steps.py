@@ -3,22 +3,22 @@
 import pyarrow as pa
 
 from cjkseg_beam.counts.vocabulary import count_words
-from cjkseg_beam.text.gold import fold_sentences
+from cjkseg_beam.text.gold import normalize_sentences
 from cjkseg_beam.training.plan import Data, Plan, Value
 from cjkseg_beam.training.shards import Shard
 
 
-def _fold_shard(shard: Shard) -> Shard:
-    return shard._replace(sentences=fold_sentences(shard.sentences))
+def _normalize_shard(shard: Shard) -> Shard:
+    return shard._replace(sentences=normalize_sentences(shard.sentences))
 
 
 def _count_words(shard: Shard) -> pa.Table:
     return count_words(shard.sentences)
 
 
-def folded_corpus(plan: Plan) -> Data[Shard]:
+def normalized_corpus(plan: Plan) -> Data[Shard]:
     """The corpus spelt as decoders see it: one code point a character, without width or distinct digits."""
-    return plan.map("Fold", _fold_shard, plan.corpus)
+    return plan.map("Fold", _normalize_shard, plan.corpus)
 
 
 def word_counts(plan: Plan, corpus: Data[Shard]) -> Value[pa.Table]:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from cjkseg_beam.discovery.candidates import count_candidates, most_widespread
 from cjkseg_beam.discovery.evidence import Evidence, NewWord, Shortlist, add_evidence
 from cjkseg_beam.scoring.vocabulary import VocabularyFile
-from cjkseg_beam.text.arrays import fold
+from cjkseg_beam.text.arrays import normalize
 from cjkseg_beam.transforms.merge_counts import MergeCounts
 
 
@@ -48,7 +48,7 @@ class DiscoverWords(beam.PTransform):
 
 @functools.lru_cache(maxsize=1)
 def _known_words(files: tuple[VocabularyFile, ...]) -> pa.Array:
-    return fold(pa.concat_arrays([file.get() for file in files]))
+    return normalize(pa.concat_arrays([file.get() for file in files]))
 
 
 def _count(sentences: pa.RecordBatch, known: tuple[VocabularyFile, ...]) -> pa.Table:

@@ -21,20 +21,20 @@ pytestmark = pytest.mark.xdist_group("crf")
 
 
 def reference_scores(text, arrays):
-    codes, kinds = text.codes.tolist(), text.kinds.tolist()
+    codes, char_types = text.codes.tolist(), text.char_types.tolist()
     ids = {PAD: 1} | {code: 2 + rank for rank, code in enumerate(arrays["alphabet"].tolist())}
     learned = {PAD: 8} | dict(zip(arrays["alphabet"].tolist(), arrays["clusters"].tolist(), strict=True))
-    clusters = [learned.get(code) or kind for code, kind in zip(codes, kinds, strict=True)]
+    clusters = [learned.get(code) or kind for code, kind in zip(codes, char_types, strict=True)]
     scores, spelt = np.zeros(2 * len(codes) + 4, int), "".join(map(chr, codes))
     for i in range(2, len(codes) - 2):
         equal = [codes[i + a] == codes[i + b] for a, b in ((-1, 1), (0, 2), (0, 1), (0, -1), (0, -2))]
         neighbours = features.NEIGHBOURS + 16 * ids.get(codes[i], 0)
         rows = [
-            features.FIVE_KINDS + np.ravel_multi_index(kinds[i - 2 : i + 3], [8] * 5),
+            features.FIVE_TYPES + np.ravel_multi_index(char_types[i - 2 : i + 3], [8] * 5),
             features.THREE_CLUSTERS + np.ravel_multi_index(clusters[i - 1 : i + 2], [32] * 3),
-            features.REPEATS + np.ravel_multi_index([*equal, kinds[i]], [2] * 5 + [8]),
-            neighbours + kinds[i - 1],
-            neighbours + 8 + kinds[i + 1],
+            features.REPEATS + np.ravel_multi_index([*equal, char_types[i]], [2] * 5 + [8]),
+            neighbours + char_types[i - 1],
+            neighbours + 8 + char_types[i + 1],
         ]
         scores[2 * i - 4 : 2 * i + 7] += arrays["context_weights"][rows].sum(axis=0)
         for string, row in zip(arrays["strings"].to_pylist(), arrays["string_weights"].tolist(), strict=True):

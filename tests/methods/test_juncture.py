@@ -9,7 +9,7 @@ import pytest
 from cjkseg_beam import Segmenter
 from cjkseg_beam.methods.common.costs import COST_OF_E
 from cjkseg_beam.methods.juncture import search
-from cjkseg_beam.methods.juncture.evidence import KINDS
+from cjkseg_beam.methods.juncture.evidence import CHAR_TYPES
 from cjkseg_beam.methods.juncture.search import BEGIN, BLOCKED, END, MIDDLE, SINGLE
 from cjkseg_beam.text.arrays import CUT, JOIN, PADDING
 from cjkseg_beam.text.characters import HAN
@@ -160,7 +160,7 @@ def test_what_follows_a_word_is_a_distribution(method):
     scorer = Scorer(train(method, ["研究 生命 的 起源", "研究生 的 研究"]))
     for left in "", "研究", "龘":
         total = sum(math.exp(-scorer.juncture(left, right)[0] / COST_OF_E) for right in scorer.words)
-        unseen = scorer.row(left)[search.LEFT_BETWEEN] + scorer.rows[-KINDS:, search.RIGHT_BETWEEN]
+        unseen = scorer.row(left)[search.LEFT_BETWEEN] + scorer.rows[-CHAR_TYPES:, search.RIGHT_BETWEEN]
         assert total + np.exp(-unseen / COST_OF_E).sum() == pytest.approx(1, abs=0.005)
 
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.text import characters as ch
-from cjkseg_beam.text.arrays import fold, read_text
+from cjkseg_beam.text.arrays import normalize, read_text
 from cjkseg_beam.text.gold import read_gold
 from cjkseg_beam.text.rows import find_bad_rows
 from cjkseg_beam.text.trie import build_trie, find_matches
@@ -72,11 +72,16 @@ def test_whitespace_is_what_python_calls_whitespace():
     ],
 )
 def test_kinds(string, kind):
-    assert set(ch.kinds_of(to_codes(pa.array([string])).codes)) == {kind}
+    assert set(ch.char_types_of(to_codes(pa.array([string])).codes)) == {kind}
 
 
 def test_folding_drops_width_and_the_value_of_digits():
-    assert fold(pa.array(["ＵＳＢ３6", "ﾊﾟﾝ", "か\u3099", "㈱"])).to_pylist() == ["USB00", "パン", "が", "㈱"]
+    assert normalize(pa.array(["ＵＳＢ３6", "ﾊﾟﾝ", "か\u3099", "㈱"])).to_pylist() == [
+        "USB00",
+        "パン",
+        "が",
+        "㈱",
+    ]
 
 
 @settings(max_examples=300)

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.training.plan import Plan, Totals, Value
 from cjkseg_beam.training.shards import Shard
-from cjkseg_beam.training.steps import folded_corpus, word_counts
+from cjkseg_beam.training.steps import normalized_corpus, word_counts
 
 EDGE, RARE = range(2)
 _FIRST_WORD = 2
@@ -211,7 +211,7 @@ def _deal_classes(symbols: Symbols, classes: int, seed: int) -> Totals:
 
 def induce_classes(plan: Plan, classes: int | Value[int], passes: int, seed: int = 0) -> Induced:
     """Runs Baum-Welch over the folded corpus, from classes dealt to its words at random."""
-    corpus = folded_corpus(plan)
+    corpus = normalized_corpus(plan)
     sentences = plan.total("Count sentences", _count_sentences, corpus)
     symbols = plan.derive("Baum-Welch: symbols", _choose_symbols, word_counts(plan, corpus), sentences)
     tokens = plan.map("Baum-Welch: tokens", read_tokens, corpus, symbols)

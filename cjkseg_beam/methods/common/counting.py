@@ -13,10 +13,10 @@ from cjkseg_beam.counts.boundary_pairs import count_boundary_pairs
 from cjkseg_beam.counts.components import Lexicon
 from cjkseg_beam.counts.junctures import count_strings
 from cjkseg_beam.methods.base import Arrays, Decoder, Method
-from cjkseg_beam.text.arrays import fold
+from cjkseg_beam.text.arrays import normalize
 from cjkseg_beam.training.plan import Plan, Value
 from cjkseg_beam.training.shards import Shard
-from cjkseg_beam.training.steps import folded_corpus, word_counts
+from cjkseg_beam.training.steps import normalized_corpus, word_counts
 
 # Count tables by name; see `plan_counts`.
 Tables = Mapping[str, pa.Table]
@@ -31,9 +31,9 @@ class CountingMethod(Method):
     estimate: Estimate
 
 
-def fold_lexicon(lexicon: pa.Array | None) -> pa.Array | None:
+def normalize_lexicon(lexicon: pa.Array | None) -> pa.Array | None:
     """The distinct words as decoders see them, sorted."""
-    return None if lexicon is None else pc.unique(fold(lexicon)).sort()
+    return None if lexicon is None else pc.unique(normalize(lexicon)).sort()
 
 
 def _count(shard: Shard, count: Callable[..., pa.Table], *args: Any) -> pa.Table:
@@ -46,14 +46,14 @@ def _strings_to_count(lexicon: pa.Array | None, words: pa.Table) -> Lexicon:
 
 def plan_lexicon(plan: Plan) -> Value[pa.Array | None]:
     """The folded `--lexicon`, or None."""
-    return plan.derive("Fold lexicon", fold_lexicon, plan.lexicon)
+    return plan.derive("Fold lexicon", normalize_lexicon, plan.lexicon)
 
 
 def plan_counts(plan: Plan, table: str) -> Value[pa.Table]:
     """The vocabulary, or a count of the folded corpus: words, word_bigrams, boundary_pairs or strings."""
     if table == "vocabulary":
         return word_counts(plan, plan.corpus)
-    corpus = folded_corpus(plan)
+    corpus = normalized_corpus(plan)
     if table == "words":
         return word_counts(plan, corpus)
     if table == "strings":

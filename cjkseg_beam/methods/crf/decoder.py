@@ -21,7 +21,7 @@ from cjkseg_beam.methods.crf.search import Tables, best_cuts, score_text
 from cjkseg_beam.text.arrays import Text
 from cjkseg_beam.text.reading import Rules, read_constrained
 from cjkseg_beam.text.utf8 import Strings, Utf8, to_codes
-from cjkseg_beam.text.words import Output, append_words, spell_lines
+from cjkseg_beam.text.words import Output, append_words, join_words
 
 _TILE_BYTES = (
     1 << 13
@@ -33,8 +33,8 @@ def _cut_bytes(data: bytes, rules: Rules, tables: Tables) -> np.ndarray:
     offsets = np.empty(2, np.int64)
     offsets[0], offsets[1] = 0, len(data)
     rows = Utf8(np.frombuffer(data, np.uint8), offsets)
-    text, places = read_constrained(rows, rules)
-    return spell_lines(rows, text, places, best_cuts(score_text(text, tables), text.gaps))
+    text, alignment = read_constrained(rows, rules)
+    return join_words(rows, text, alignment, best_cuts(score_text(text, tables), text.gaps))
 
 
 @kernel
@@ -45,8 +45,10 @@ def _cut_rows(rows: Utf8, rules: Rules, tables: Tables, out: Output, first: int)
         while end < count and rows.offsets[end + 1] - rows.offsets[start] <= _TILE_BYTES:
             end += 1
         tile = Utf8(rows.data, rows.offsets[start : end + 1])
-        text, places = read_constrained(tile, rules)
-        append_words(tile, (text, places), best_cuts(score_text(text, tables), text.gaps), out, first + start)
+        text, alignment = read_constrained(tile, rules)
+        append_words(
+            tile, (text, alignment), best_cuts(score_text(text, tables), text.gaps), out, first + start
+        )
         start = end
 
 

@@ -27,7 +27,7 @@ class Examples(NamedTuple):
     number: int
     sentences: np.ndarray  # int64[sentences, 2]: the first character, and the pad after the last
     contexts: Contexts
-    kinds: np.ndarray
+    char_types: np.ndarray
     gaps: np.ndarray
     cuts: np.ndarray
     firsts: np.ndarray  # int32[characters + 1]
@@ -80,7 +80,7 @@ def make_examples(shard: Shard, inventory: Inventory, occurrences: Totals) -> Ex
         shard.number,
         np.stack(sentence_bounds(text), axis=1),
         read_contexts(text, character_table(inventory.alphabet, inventory.clusters)),
-        text.kinds,
+        text.char_types,
         text.gaps,
         gold.cuts,
         np.append(0, np.cumsum(counts))[matches.offsets].astype(np.int32),

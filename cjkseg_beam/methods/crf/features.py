@@ -17,30 +17,30 @@ from numba import int64
 
 from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.text.arrays import PADDING, Text
-from cjkseg_beam.text.characters import CODE_POINTS, KIND_NAMES, PAD
+from cjkseg_beam.text.characters import CHAR_TYPE_NAMES, CODE_POINTS, PAD
 
 LANES = 11
 LONGEST_STRING = 16
 
-KINDS = len(KIND_NAMES)
+CHAR_TYPES = len(CHAR_TYPE_NAMES)
 # A character with no learned cluster falls back on its kind. Then come the pad's and the learned ones.
-CLUSTERS, PAD_CLUSTER, FIRST_CLUSTER = 32, KINDS, KINDS + 1
+CLUSTERS, PAD_CLUSTER, FIRST_CLUSTER = 32, CHAR_TYPES, CHAR_TYPES + 1
 # Characters are numbered by frequency, in 16 bits.
 UNKNOWN_ID, PAD_ID, FIRST_ID, MOST_IDS = 0, 1, 2, 0xFFFF
 
 # Where each table of context rows starts.
-FIVE_KINDS = 0  # The kinds of the characters from i-2 to i+2.
-THREE_CLUSTERS = FIVE_KINDS + KINDS**5  # The clusters of those from i-1 to i+1.
+FIVE_TYPES = 0  # The kinds of the characters from i-2 to i+2.
+THREE_CLUSTERS = FIVE_TYPES + CHAR_TYPES**5  # The clusters of those from i-1 to i+1.
 REPEATS = THREE_CLUSTERS + CLUSTERS**3  # Which of those from i-2 to i+2 are equal, with the kind at i.
-NEIGHBOURS = REPEATS + 32 * KINDS  # For each id, a row for each kind to its left, then to its right.
-ROWS_AN_ID = 2 * KINDS
+NEIGHBOURS = REPEATS + 32 * CHAR_TYPES  # For each id, a row for each kind to its left, then to its right.
+ROWS_AN_ID = 2 * CHAR_TYPES
 
 
 class Contexts(NamedTuple):
     """uint16 beside `text.codes`. All but `ids` are unset at the outer pads."""
 
     ids: np.ndarray
-    five_kinds: np.ndarray
+    five_types: np.ndarray
     three_clusters: np.ndarray
     repeats: np.ndarray
 
@@ -61,36 +61,36 @@ def character_table(alphabet: np.ndarray, clusters: np.ndarray) -> np.ndarray:
 @kernel
 def read_contexts(text: Text, table: np.ndarray) -> Contexts:
     """Each loop after the first is simple enough for the compiler to vectorise."""
-    codes, kinds, _ = text
+    codes, char_types, _ = text
     block = np.empty((5, len(codes)), np.uint16)
-    ids, five_kinds, three_clusters, repeats, clusters = block[0], block[1], block[2], block[3], block[4]
+    ids, five_types, three_clusters, repeats, clusters = block[0], block[1], block[2], block[3], block[4]
     for i in range(len(codes)):
         entry = table[at(codes[i])]
-        ids[i], clusters[i] = entry, max(entry >> 16, kinds[i])
+        ids[i], clusters[i] = entry, max(entry >> 16, char_types[i])
     inner = len(codes) - 2 * PADDING
     for i in range(inner):
-        left = (kinds[i] * KINDS + kinds[i + 1]) * KINDS + kinds[i + 2]
-        five_kinds[i + 2] = (left * KINDS + kinds[i + 3]) * KINDS + kinds[i + 4]
+        left = (char_types[i] * CHAR_TYPES + char_types[i + 1]) * CHAR_TYPES + char_types[i + 2]
+        five_types[i + 2] = (left * CHAR_TYPES + char_types[i + 3]) * CHAR_TYPES + char_types[i + 4]
     for i in range(inner):
         three_clusters[i + 2] = (clusters[i + 1] * CLUSTERS + clusters[i + 2]) * CLUSTERS + clusters[i + 3]
     for i in range(inner):
         code = codes[i + 2]
         equal = (codes[i] == code) + 2 * (codes[i + 1] == code) + 4 * (codes[i + 3] == code)
         equal += 8 * (codes[i + 4] == code) + 16 * (codes[i + 1] == codes[i + 3])
-        repeats[i + 2] = equal * KINDS + kinds[i + 2]
-    return Contexts(ids, five_kinds, three_clusters, repeats)
+        repeats[i + 2] = equal * CHAR_TYPES + char_types[i + 2]
+    return Contexts(ids, five_types, three_clusters, repeats)
 
 
 @inline
-def context_rows(contexts: Contexts, kinds: np.ndarray, i: int) -> tuple[int, int, int, int, int]:
+def context_rows(contexts: Contexts, char_types: np.ndarray, i: int) -> tuple[int, int, int, int, int]:
     """The rows that fire at character i."""
     neighbours = NEIGHBOURS + int64(contexts.ids[at(i)]) * ROWS_AN_ID
     return (
-        FIVE_KINDS + int64(contexts.five_kinds[at(i)]),
+        FIVE_TYPES + int64(contexts.five_types[at(i)]),
         THREE_CLUSTERS + int64(contexts.three_clusters[at(i)]),
         REPEATS + int64(contexts.repeats[at(i)]),
-        neighbours + kinds[at(i - 1)],
-        neighbours + KINDS + kinds[at(i + 1)],
+        neighbours + char_types[at(i - 1)],
+        neighbours + CHAR_TYPES + char_types[at(i + 1)],
     )
 
 

@@ -8,10 +8,10 @@ import pyarrow.compute as pc
 
 from cjkseg_beam.counts.tables import count_rows, merge_counts
 from cjkseg_beam.methods.crf.clusters import cluster_characters
-from cjkseg_beam.methods.crf.features import FIRST_ID, KINDS, LONGEST_STRING, MOST_IDS
+from cjkseg_beam.methods.crf.features import CHAR_TYPES, FIRST_ID, LONGEST_STRING, MOST_IDS
 from cjkseg_beam.methods.crf.settings import Settings
-from cjkseg_beam.text.arrays import fold, read_text
-from cjkseg_beam.text.characters import CODE_BITS, CODE_MASK, CODE_POINTS, PAD, kinds_of
+from cjkseg_beam.text.arrays import normalize, read_text
+from cjkseg_beam.text.characters import CODE_BITS, CODE_MASK, CODE_POINTS, PAD, char_types_of
 from cjkseg_beam.text.utf8 import Strings, from_codes, to_codes
 from cjkseg_beam.training.shards import Shard
 
@@ -35,7 +35,7 @@ class Inventory(NamedTuple):
     frequent: np.ndarray  # bool: it gets weights of its own.
     listed: np.ndarray  # bool: the lexicon has it.
     tags: np.ndarray  # uint8: its commonest tag as a word.
-    end_kinds: np.ndarray  # uint8: the kinds of its first and last characters, as one number.
+    end_types: np.ndarray  # uint8: the kinds of its first and last characters, as one number.
     last_clusters: np.ndarray  # uint8
 
 
@@ -46,7 +46,7 @@ def count_tagged_words(shard: Shard, use_tags: bool) -> pa.Table:
     with_tags, without = words.filter(tagged).flatten(), words.filter(pc.invert(tagged)).flatten()
     labels = pa.concat_arrays([tags.filter(tagged).flatten().fill_null(""), pa.repeat("", len(without))])
     spelt = count_rows(word=pa.concat_arrays([with_tags, without]), tag=labels)
-    return merge_counts([spelt.set_column(0, "word", fold(spelt["word"]))])
+    return merge_counts([spelt.set_column(0, "word", normalize(spelt["word"]))])
 
 
 def count_short_strings(shard: Shard) -> pa.Table:
@@ -107,7 +107,7 @@ def take_inventory(
     """From the merged `count_tagged_words` and `count_short_strings`."""
     words = words.sort_by([("count", "descending")])  # So that a word's first row has its commonest tag.
     spelt, counts, tags = to_codes(words["word"]), words["count"].to_numpy(), _number_tags(words)
-    listed = pa.array([], pa.string()) if lexicon is None else fold(lexicon)
+    listed = pa.array([], pa.string()) if lexicon is None else normalize(lexicon)
     alphabet = _choose_alphabet(spelt, counts, to_codes(listed))
     ranks = np.full(CODE_POINTS, len(alphabet))
     ranks[alphabet] = np.arange(len(alphabet))
@@ -133,6 +133,6 @@ def take_inventory(
         frequent=_index_in(strings, frequent) != NONE,
         listed=_index_in(strings, listed) != NONE,
         tags=tags[_index_in(strings, words["word"])].astype(np.uint8),
-        end_kinds=kinds_of(firsts) * KINDS + kinds_of(lasts),
+        end_types=char_types_of(firsts) * CHAR_TYPES + char_types_of(lasts),
         last_clusters=clusters[ranks[lasts]],
     )

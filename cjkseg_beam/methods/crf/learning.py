@@ -11,9 +11,9 @@ import numpy as np
 from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.methods.crf.examples import Examples
 from cjkseg_beam.methods.crf.features import (
+    CHAR_TYPES,
     CLUSTERS,
-    FIVE_KINDS,
-    KINDS,
+    FIVE_TYPES,
     LANES,
     NEIGHBOURS,
     REPEATS,
@@ -40,7 +40,7 @@ _MASKS = np.array([[first <= lane < end for lane in range(WIDTH)] for first, end
 class Layout(NamedTuple):
     """Where the tables of rows start, after the context rows."""
 
-    three_kinds: int
+    three_types: int
     two_clusters: int
     characters: int
     strings: int
@@ -58,25 +58,25 @@ class _Step(NamedTuple):
 
 def lay_out(contexts: int) -> Layout:
     """The layout after this many context rows."""
-    sizes = [contexts, KINDS**3, CLUSTERS**2, (contexts - NEIGHBOURS) // ROWS_AN_ID]
+    sizes = [contexts, CHAR_TYPES**3, CLUSTERS**2, (contexts - NEIGHBOURS) // ROWS_AN_ID]
     return Layout(*np.cumsum(sizes).tolist())
 
 
 def merged_contexts(rows: np.ndarray, layout: Layout) -> np.ndarray:
     """The context rows, with the coarser rows added in."""
-    merged = rows[: layout.three_kinds].copy()
-    three_kinds, two_clusters, characters = np.split(rows, layout)[1:4]
-    merged[FIVE_KINDS:THREE_CLUSTERS].reshape(KINDS, -1, KINDS, LANES)[:] += three_kinds[:, None]
+    merged = rows[: layout.three_types].copy()
+    three_types, two_clusters, characters = np.split(rows, layout)[1:4]
+    merged[FIVE_TYPES:THREE_CLUSTERS].reshape(CHAR_TYPES, -1, CHAR_TYPES, LANES)[:] += three_types[:, None]
     merged[THREE_CLUSTERS:REPEATS].reshape(-1, CLUSTERS, LANES)[:] += two_clusters[:, None]
-    merged[NEIGHBOURS:].reshape(-1, ROWS_AN_ID, LANES)[:, :KINDS] += characters[:, None]
+    merged[NEIGHBOURS:].reshape(-1, ROWS_AN_ID, LANES)[:, :CHAR_TYPES] += characters[:, None]
     return merged
 
 
 @inline
 def _rows_at(examples: Examples, layout: Layout, i: int) -> tuple[int, ...]:
     contexts = examples.contexts
-    return context_rows(contexts, examples.kinds, i) + (  # noqa: RUF005 (numba cannot unpack here)
-        layout.three_kinds + contexts.five_kinds[i] // KINDS % KINDS**3,
+    return context_rows(contexts, examples.char_types, i) + (  # noqa: RUF005 (numba cannot unpack here)
+        layout.three_types + contexts.five_types[i] // CHAR_TYPES % CHAR_TYPES**3,
         layout.two_clusters + contexts.three_clusters[i] // CLUSTERS,
         layout.characters + contexts.ids[i],
     )

@@ -59,9 +59,9 @@ def _fetch_triple(ids: np.ndarray, tables: Tables, found: np.ndarray, i: int) ->
 
 
 @inline
-def _fetch_contexts(contexts: Contexts, kinds: np.ndarray, weights: np.ndarray, i: int) -> None:
-    five_kinds, three_clusters, _, left, right = context_rows(contexts, kinds, i)
-    prefetch(weights, five_kinds * ROW_BYTES)
+def _fetch_contexts(contexts: Contexts, char_types: np.ndarray, weights: np.ndarray, i: int) -> None:
+    five_types, three_clusters, _, left, right = context_rows(contexts, char_types, i)
+    prefetch(weights, five_types * ROW_BYTES)
     prefetch(weights, three_clusters * ROW_BYTES)
     prefetch(weights, left * ROW_BYTES)
     prefetch(weights, right * ROW_BYTES)
@@ -74,13 +74,13 @@ def _row(rows: np.ndarray, row: int) -> Vector:
 
 @inline
 def _add_short_rows(
-    contexts: Contexts, kinds: np.ndarray, tables: Tables, scores: np.ndarray, found: np.ndarray
+    contexts: Contexts, char_types: np.ndarray, tables: Tables, scores: np.ndarray, found: np.ndarray
 ) -> int:
     """Sets the scores from contexts, pairs and triples. The sums slide through one register.
 
     Leaves at the front of `found` the start and row of each triple that has children, and counts those.
     """
-    ids, (_, weights, strings, links), end = contexts.ids, tables, len(kinds) - PADDING
+    ids, (_, weights, strings, links), end = contexts.ids, tables, len(char_types) - PADDING
     for i in range(PADDING, min(end, PADDING + 2 * _AHEAD)):
         _fetch_pair(ids, tables, found, i)
     for i in range(PADDING, min(end, PADDING + _AHEAD)):
@@ -91,11 +91,11 @@ def _add_short_rows(
             _fetch_pair(ids, tables, found, i + 2 * _AHEAD)
         if i + _AHEAD < end:
             _fetch_triple(ids, tables, found, i + _AHEAD)
-            _fetch_contexts(contexts, kinds, weights, i + _AHEAD)
+            _fetch_contexts(contexts, char_types, weights, i + _AHEAD)
         pair, triple = int64(found[0, at(i)]), checked(links, int64(found[1, at(i)]), int64(ids[at(i + 1)]))
-        five_kinds, three_clusters, repeats, left, right = context_rows(contexts, kinds, i)
+        five_types, three_clusters, repeats, left, right = context_rows(contexts, char_types, i)
         added = window(_row(strings, pair) + _row(strings, triple), 0, LANES)
-        added = added + _row(weights, five_kinds) + _row(weights, three_clusters) + _row(weights, repeats)
+        added = added + _row(weights, five_types) + _row(weights, three_clusters) + _row(weights, repeats)
         sums = window(sums, 2, ROW_BYTES) + (added + _row(weights, left) + _row(weights, right))
         store(scores, 2 * i - 4, sums)
         found[0, at(count)], found[1, at(count)] = i - 1, triple
@@ -126,7 +126,7 @@ def score_text(text: Text, tables: Tables) -> np.ndarray:
     contexts = read_contexts(text, tables.characters)
     found = np.empty((2, len(text.codes)), np.int32)
     scores = np.empty(2 * len(text.codes) + ROW_BYTES, np.int16)
-    count = _add_short_rows(contexts, text.kinds, tables, scores, found)
+    count = _add_short_rows(contexts, text.char_types, tables, scores, found)
     _add_long_strings(contexts.ids, tables, scores, found, count)
     return scores
 

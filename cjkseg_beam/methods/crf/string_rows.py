@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
-from cjkseg_beam.methods.crf.features import CLUSTERS, KINDS
+from cjkseg_beam.methods.crf.features import CHAR_TYPES, CLUSTERS
 from cjkseg_beam.methods.crf.inventory import NONE, TAGS, Inventory
 
 _LENGTHS = 4  # 2, 3, 4, and more. Every class is split by length too.
@@ -19,8 +19,8 @@ _SHAPES = {
     "a word, by its frequency and by how often the string is that word": (4, 6),
     "a word, by its part of speech": (TAGS,),
     "a word, by its last character's cluster and by how sure it is": (CLUSTERS, 4),
-    "a word, by the kinds at its ends, its frequency and whether the lexicon has it": (KINDS**2, 4, 2),
-    "a word of the lexicon, by the kinds at its ends": (KINDS**2,),
+    "a word, by the kinds at its ends, its frequency and whether the lexicon has it": (CHAR_TYPES**2, 4, 2),
+    "a word of the lexicon, by the kinds at its ends": (CHAR_TYPES**2,),
     "a string, by how many words start with it and end with it, and whether it is one": (5, 5, 2),
     "a pair, by its frequency and by how often it is cut": (4, 7),
     "a pair, by its frequency and by how often it is cut before, inside and after": (3, 4, 4, 4),
@@ -54,7 +54,7 @@ def string_rows(inventory: Inventory, occurrences: Occurrences) -> np.ndarray:
     (seen, *_), cut_shares = _spread(occurrences.pairs, inventory.pairs, len(inventory.strings))
     # Two characters that met once, across a cut, say too little to be worth a place in the model.
     telling = seen > (cut_shares[1] == 1)
-    known, listed, kinds = counts > 0, inventory.listed, inventory.end_kinds
+    known, listed, char_types = counts > 0, inventory.listed, inventory.end_types
     starting, ending = (
         np.digitize(np.bincount(parts, known[wholes], len(known)), [1, 2, 4, 10])
         for parts, wholes in (inventory.prefixes, inventory.suffixes)
@@ -68,8 +68,8 @@ def string_rows(inventory: Inventory, occurrences: Occurrences) -> np.ndarray:
         ),
         (known & (inventory.tags > 0), inventory.tags),
         (known | listed, inventory.last_clusters, sureness),
-        (known | listed, kinds, np.digitize(counts, [1, 2, 8]), listed),
-        (listed, kinds),
+        (known | listed, char_types, np.digitize(counts, [1, 2, 8]), listed),
+        (listed, char_types),
         (starting + ending > 0, starting, ending, known),
         (telling, np.digitize(seen, [2, 4, 16]), np.digitize(cut_shares[1], [1e-9, 0.1, 0.3, 0.7, 0.9, 1])),
         (telling, np.digitize(seen, [3, 10]), *np.digitize(cut_shares, [0.1, 0.5, 0.9])),

@@ -34,7 +34,7 @@ from cjkseg_beam.methods.hybrid.estimation import build_tables, estimate
 from cjkseg_beam.methods.hybrid.search import NO_TOKEN, best_tokens
 from cjkseg_beam.text.arrays import Text
 from cjkseg_beam.training.plan import Plan, Value
-from cjkseg_beam.training.steps import folded_corpus, word_counts
+from cjkseg_beam.training.steps import normalized_corpus, word_counts
 
 
 @dataclasses.dataclass(frozen=True)
@@ -94,7 +94,7 @@ def _classes_to_induce(tags: pa.Array, classes: int) -> int:
 
 
 def _train(plan: Plan, settings: Settings) -> Value[Arrays]:
-    corpus = folded_corpus(plan)
+    corpus = normalized_corpus(plan)
     tag_counts = plan.count("Count parts of speech", counting.count_tags, corpus)
     tags = plan.derive("Choose states", counting.choose_tags, tag_counts, settings.states)
     classes = plan.derive("Choose classes", _classes_to_induce, tags, settings.classes)

@@ -8,13 +8,13 @@ import pyarrow as pa
 from cjkseg_beam.counts.components import Lexicon
 from cjkseg_beam.methods.common.costs import as_costs
 from cjkseg_beam.methods.juncture import search
-from cjkseg_beam.methods.juncture.evidence import KINDS, Evidence, Junctures
+from cjkseg_beam.methods.juncture.evidence import CHAR_TYPES, Evidence, Junctures
 from cjkseg_beam.methods.juncture.settings import Settings
-from cjkseg_beam.text.characters import OTHER, kinds_of
+from cjkseg_beam.text.characters import OTHER, char_types_of
 from cjkseg_beam.text.utf8 import to_codes
 
 # A class is the kind of a component's first or last character, and whether it has others.
-_CLASSES = 2 * KINDS
+_CLASSES = 2 * CHAR_TYPES
 # Sightings that are shared out among all components alike, for each component seen.
 _UNSEEN_WORDS = 0.5
 # The sightings that a class's probabilities are worth beside a component's or a pair's own.
@@ -81,7 +81,7 @@ def _classes(words: pa.Array) -> tuple[np.ndarray, np.ndarray]:
     codes, offsets = to_codes(words[1:])
     is_long = np.diff(offsets) > 1
     first, last = (
-        np.concatenate(([OTHER], kinds_of(codes[edge]) + KINDS * is_long, np.arange(KINDS)))
+        np.concatenate(([OTHER], char_types_of(codes[edge]) + CHAR_TYPES * is_long, np.arange(CHAR_TYPES)))
         for edge in (offsets[:-1], offsets[1:] - 1)
     )
     return first, last
@@ -126,7 +126,7 @@ def juncture_stage(
     components[:, search.FIRST_CLASS], components[:, search.LAST_CLASS] = first, last
     can_join = patterns[:, search.BEGIN :].sum(axis=1) > settings.min_power
     if parts is not None:
-        can_join[:-KINDS] &= np.isin(np.arange(len(evidence.words)), evidence.numbers(parts))
+        can_join[:-CHAR_TYPES] &= np.isin(np.arange(len(evidence.words)), evidence.numbers(parts))
     components[~can_join, search.BEGIN] = search.BLOCKED
     components[0, [search.SINGLE, search.BEGIN]] = 0, search.BLOCKED
     return Stage(components, rows, classes)

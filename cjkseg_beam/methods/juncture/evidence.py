@@ -10,9 +10,9 @@ from cjkseg_beam.counts.bigrams import EDGE, words_of
 from cjkseg_beam.counts.components import Lexicon
 from cjkseg_beam.counts.junctures import PATTERNS, junctures_of, patterns_of
 from cjkseg_beam.counts.tables import merge_counts
-from cjkseg_beam.text.characters import KIND_NAMES
+from cjkseg_beam.text.characters import CHAR_TYPE_NAMES
 
-KINDS = len(KIND_NAMES)
+CHAR_TYPES = len(CHAR_TYPE_NAMES)
 
 
 class Junctures(NamedTuple):
@@ -45,7 +45,7 @@ class Evidence:
         self.known = Lexicon(seen if lexicon is None else lexicon, with_rules=True)
         self.units = pc.unique(Lexicon(with_rules=True).split(seen).values)
         self.words = pc.unique(pa.concat_arrays([pa.array([EDGE]), self.known.words, self.units])).sort()
-        self.size = len(self.words) + KINDS
+        self.size = len(self.words) + CHAR_TYPES
 
     def numbers(self, strings: pa.Array | pa.ChunkedArray) -> np.ndarray:
         """Each string's component (int32), or `size` if it is none."""

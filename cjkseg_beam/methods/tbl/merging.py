@@ -84,7 +84,11 @@ def _filter_non_words(
         if i < done:
             continue
         if tags[i] == BEGIN and tags[i + 1] == END:
-            if is_han(text.kinds[i]) and is_han(text.kinds[i + 1]) and _is_non_word(known, codes, ids, i):
+            if (
+                is_han(text.char_types[i])
+                and is_han(text.char_types[i + 1])
+                and _is_non_word(known, codes, ids, i)
+            ):
                 _make_word(text, cuts, i, i + 1)
         elif tags[i] == SINGLE:
             if tags[i + 1] == SINGLE:

@@ -62,15 +62,15 @@ def _is_dot(text: Text, in_names: np.ndarray, i: int) -> bool:
     """A listed dot between two Han characters. Nothing else on the list is of the kind OTHER."""
     return (
         in_names[text.codes[i]]
-        and text.kinds[i] == OTHER
-        and is_han(text.kinds[i - 1])
-        and is_han(text.kinds[i + 1])
+        and text.char_types[i] == OTHER
+        and is_han(text.char_types[i - 1])
+        and is_han(text.char_types[i + 1])
     )
 
 
 @inline
 def _may_be_in_name(text: Text, in_names: np.ndarray, i: int) -> bool:
-    if not is_han(text.kinds[i]):
+    if not is_han(text.char_types[i]):
         return _is_dot(text, in_names, i)
     return in_names[text.codes[i]] or _is_dot(text, in_names, i - 1) or _is_dot(text, in_names, i + 1)
 
@@ -114,7 +114,11 @@ def find_names(text: Text, in_names: np.ndarray, words: Words) -> Spans:
         for size in (1, 2):
             while end - start >= _SHORTEST_NAME and _starts_a_word(words, text.codes, end, size):
                 end -= size
-        if end - start >= _SHORTEST_NAME and is_han(text.kinds[start]) and is_han(text.kinds[end - 1]):
+        if (
+            end - start >= _SHORTEST_NAME
+            and is_han(text.char_types[start])
+            and is_han(text.char_types[end - 1])
+        ):
             found[0, count], found[1, count] = start, end
             count += 1
     return Spans(found[0, :count], found[1, :count], found[2, :count])

@@ -8,7 +8,7 @@ import numpy as np
 
 from cjkseg_beam.jit import inline
 from cjkseg_beam.text.arrays import CUT, Text
-from cjkseg_beam.text.characters import DATE_UNIT, DIGIT, HAN, HAN_NUMERAL, kinds_of
+from cjkseg_beam.text.characters import DATE_UNIT, DIGIT, HAN, HAN_NUMERAL, char_types_of
 from cjkseg_beam.text.trie import Trie, find_matches
 
 # A and B stand for two different Han characters, neither a numeral. They are listed by length.
@@ -39,8 +39,8 @@ def is_han(kind: int) -> bool:
 
 def han_among(letters: Collection[str]) -> set[str]:
     """Those of the characters that `is_han`."""
-    kinds = kinds_of(np.array(list(map(ord, letters)), np.int32))
-    return set(itertools.compress(letters, map(is_han, kinds.tolist())))
+    char_types = char_types_of(np.array(list(map(ord, letters)), np.int32))
+    return set(itertools.compress(letters, map(is_han, char_types.tolist())))
 
 
 def find_words(trie: Trie, codes: np.ndarray) -> Spans:
@@ -52,15 +52,15 @@ def find_words(trie: Trie, codes: np.ndarray) -> Spans:
 
 def collapse_numerals(text: Text) -> tuple[np.ndarray, np.ndarray]:
     """The codes with one symbol for each run of numerals, and where each begins, and then the text's end."""
-    codes, kinds, gaps = text
-    numeric = (kinds == DIGIT) | (kinds == HAN_NUMERAL)
+    codes, char_types, gaps = text
+    numeric = (char_types == DIGIT) | (char_types == HAN_NUMERAL)
     begins = np.ones(len(codes) + 1, bool)
-    begins[1:-1] = ~numeric[1:] | (kinds[1:] != kinds[:-1]) | (gaps[1:] == CUT)
+    begins[1:-1] = ~numeric[1:] | (char_types[1:] != char_types[:-1]) | (gaps[1:] == CUT)
     places = np.flatnonzero(begins)
     symbols, runs = codes[begins[:-1]], np.flatnonzero(numeric[begins[:-1]])
     lengths = places[runs + 1] - places[runs]
     symbols[runs] = np.where(
-        kinds[places[runs]] == DIGIT,
+        char_types[places[runs]] == DIGIT,
         ord(DIGIT_RUNS[0]) - 1 + np.minimum(lengths, len(DIGIT_RUNS)),
         ord(NUMERAL_RUNS[0]) - 1 + np.minimum(lengths, len(NUMERAL_RUNS)),
     )
@@ -80,9 +80,9 @@ def find_reduplications(text: Text, cuts: np.ndarray) -> Spans:
     codes = text.codes
     repeats = codes[:-2] == codes[2:]
     repeats |= (codes[:-2] == codes[1:-1]) | (codes[1:-1] == codes[2:])
-    starts = np.flatnonzero(repeats & (text.kinds[:-2] == HAN) & (cuts[:-2] == 1))
+    starts = np.flatnonzero(repeats & (text.char_types[:-2] == HAN) & (cuts[:-2] == 1))
     window = np.minimum(starts + np.arange(5)[:, None], len(codes) - 1)
-    near, plain, is_cut = codes[window], text.kinds[window] == HAN, cuts[window] == 1
+    near, plain, is_cut = codes[window], text.char_types[window] == HAN, cuts[window] == 1
     fitting = np.empty((len(REDUPLICATIONS), len(starts)), bool)
     for fit, pattern in zip(fitting, REDUPLICATIONS, strict=True):
         fit[:] = is_cut[len(pattern)]

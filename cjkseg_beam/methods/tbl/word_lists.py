@@ -35,12 +35,12 @@ from cjkseg_beam.methods.tbl.patterns import (
     han_among,
 )
 from cjkseg_beam.text.arrays import CUT, Text
-from cjkseg_beam.text.characters import kinds_of
+from cjkseg_beam.text.characters import char_types_of
 from cjkseg_beam.text.gold import are_words
 from cjkseg_beam.text.trie import build_trie
 from cjkseg_beam.text.utf8 import Strings, from_codes, to_codes
 from cjkseg_beam.training.plan import Data, Plan, Totals, Value
-from cjkseg_beam.training.steps import folded_corpus, word_counts
+from cjkseg_beam.training.steps import normalized_corpus, word_counts
 
 LONGEST_WORD = 32  # Longer words are not listed, which bounds the matches at a character.
 _LONG = 4
@@ -70,7 +70,7 @@ def _list_candidates(table: pa.Table) -> _Candidates:
     codes, offsets = to_codes(words)
     gaps = np.zeros(len(codes) + 1, np.uint8)
     gaps[offsets] = CUT
-    symbols, places = collapse_numerals(Text(codes, kinds_of(codes), gaps[:-1]))
+    symbols, places = collapse_numerals(Text(codes, char_types_of(codes), gaps[:-1]))
     spelt = pc.value_counts(from_codes(Strings(symbols, np.searchsorted(places, offsets))))
     numeric = spelt.filter(pc.match_substring_regex(spelt.field("values"), f"[{DIGIT_RUNS}{NUMERAL_RUNS}]"))
     patterns, spellings = numeric.flatten()
@@ -159,7 +159,7 @@ def _choose(candidates: _Candidates, fits: Totals) -> Arrays:
 def learn_word_lists(plan: Plan, data: Data[Tagged]) -> Value[Arrays]:
     """The arrays of a `Merger`, but for the alphabet's."""
     candidates = plan.derive(
-        "List words and patterns", _list_candidates, word_counts(plan, folded_corpus(plan))
+        "List words and patterns", _list_candidates, word_counts(plan, normalized_corpus(plan))
     )
     fits = plan.total("Count the strings that fit them", _count_fits, data, candidates)
     return plan.derive("Choose patterns and affixes", _choose, candidates, fits)

@@ -9,7 +9,7 @@ from cjkseg_beam.methods.common.tagging.linear import MAXIMUM_ENTROPY, Objective
 from cjkseg_beam.methods.common.tagging.scorer import Scorer, to_odds
 from cjkseg_beam.methods.common.tagging.tags import TAGS, position_tags
 from cjkseg_beam.text.arrays import Text
-from cjkseg_beam.text.characters import DATE_UNIT, DIGIT, HAN, HAN_NUMERAL, KIND_NAMES, PAD
+from cjkseg_beam.text.characters import CHAR_TYPE_NAMES, DATE_UNIT, DIGIT, HAN, HAN_NUMERAL, PAD
 from cjkseg_beam.text.gold import read_gold
 from cjkseg_beam.training.plan import Plan, Value
 from cjkseg_beam.training.shards import Shard
@@ -22,14 +22,14 @@ _CHARACTERS = ("c-2", "c-1", "c0", "c1", "c2", "c-2 c-1", "c-1 c0", "c-1 c1", "c
 TEMPLATES = Templates("cy", (*_CHARACTERS, *(name.replace("c", "y") for name in _CHARACTERS)))
 
 # The paper has six types: its numerals are Arabic or Chinese, and a date unit is a kanji like any other.
-_TYPES = np.arange(len(KIND_NAMES), dtype=np.int32)
+_TYPES = np.arange(len(CHAR_TYPE_NAMES), dtype=np.int32)
 _TYPES[[HAN_NUMERAL, DATE_UNIT]] = DIGIT, HAN
-_PAD_TYPE = len(KIND_NAMES)
+_PAD_TYPE = len(CHAR_TYPE_NAMES)
 
 
 def character_symbols(text: Text) -> np.ndarray:
     """int32[2, characters]: the rows c, of codes, and y, of types."""
-    return np.stack((text.codes, np.where(text.codes == PAD, np.int32(_PAD_TYPE), _TYPES[text.kinds])))
+    return np.stack((text.codes, np.where(text.codes == PAD, np.int32(_PAD_TYPE), _TYPES[text.char_types])))
 
 
 def label_characters(shard: Shard) -> Labelled:
