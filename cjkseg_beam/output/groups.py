@@ -1,4 +1,4 @@
-"""Gathers segmented batches into row groups, whose words share one dictionary, and counts those words."""
+"""Collects segmented batches into row groups, dictionary-encodes their words, and counts the words."""
 
 import functools
 from collections.abc import Iterable, Iterator
@@ -12,16 +12,16 @@ from cjkseg_beam.output.word_numbers import WordTable, are_in, number_words
 from cjkseg_beam.records.writers import Segmented, with_values
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 
-# In memory. Large enough that a row group's dictionary of words pays for itself.
+# A row group's size in memory: large enough for dictionary encoding to save space.
 _GROUP_BYTES = 16 << 20
 
 
 class Piece(NamedTuple):
-    """A batch of rows, segmented."""
+    """A batch of input rows with the columns that segmenting adds to it."""
 
     batch: pa.RecordBatch
     columns: dict[str, pa.ListArray]  # As `Segmenter.columns` names them.
-    rows_by_spec: list[tuple[SegmenterSpec, np.ndarray]]  # The places of each segmenter's rows.
+    rows_by_spec: list[tuple[SegmenterSpec, np.ndarray]]  # The row indices that each segmenter handled.
 
 
 @functools.lru_cache(maxsize=16)
@@ -30,7 +30,7 @@ def _vocabulary(spec: SegmenterSpec) -> WordTable:
 
 
 class Grouper:
-    """Once `groups` is exhausted, the attributes hold the counts."""
+    """Forms row groups. Once `groups` is exhausted, the attributes count all and out-of-vocabulary words."""
 
     def __init__(self, settings: Settings) -> None:
         self._names = settings.added_columns()
@@ -43,7 +43,7 @@ class Grouper:
             size += piece.batch.nbytes + sum(column.nbytes for column in piece.columns.values())
             if size >= _GROUP_BYTES:
                 group, pending, size = self._encode(pending), [], 0
-                del piece  # Its words are not kept while the group is written.
+                del piece  # Frees its unencoded words before the group is written.
                 yield group
                 del group
         if pending:
@@ -58,8 +58,8 @@ class Grouper:
         for batch, columns, rows_by_spec in pieces:
             count = len(columns["words"].values)
             words, encoded = with_values(columns["words"], encoded[:count]), encoded[count:]
-            for spec, places in rows_by_spec:
-                own = (words if len(places) == len(words) else words.take(places)).values.indices.to_numpy()
+            for spec, indices in rows_by_spec:
+                own = (words if len(indices) == len(words) else words.take(indices)).values.indices.to_numpy()
                 self.unknown_words += len(own) - int(np.count_nonzero(is_known[spec].take(own)))
             added = columns | {"words": words}
             group.append(Segmented(batch, {new: added[name] for name, new in self._names.items()}))

@@ -1,4 +1,4 @@
-"""Looks into the input files, and cuts them into parts whose outputs mirror their paths."""
+"""Inspects the input files and splits them into parts, the units of work. Each part is one output file."""
 
 import itertools
 import math
@@ -17,21 +17,21 @@ from cjkseg_beam.records.json_types import common_columns
 from cjkseg_beam.records.source import Source
 from cjkseg_beam.records.writers import OUTPUT_FORMATS
 
-# Sizes are in bytes before compression. A small job is cut finely enough to keep every core busy, and
-# a large one into pieces that take seconds, as that is what a crash loses.
+# Sizes are in bytes before compression. A small job is split finely enough to keep every core busy. A large
+# one is split into parts that take seconds each, because a crash loses the parts in progress.
 PARTS_WANTED = 16
 LEAST_PART_BYTES = 4 << 20
 MOST_PART_BYTES = 128 << 20
-# A smaller file keeps its name, unless it is most of the job.
+# A file below this size is not split, unless it is most of the job.
 _WHOLE_FILE_BYTES = 32 << 20
-# A part that starts inside a row group must read its way there, so groups are cut only when there are few.
+# A part that starts inside a row group must read the rows before it, so groups are split only if few.
 _LEAST_GROUPS = 4
-# This many files keep the workers busy, so their footers' sizes are good enough.
+# With this many files the workers stay busy anyway, so sizes come from the footers, without sampling rows.
 _MANY_FILES = 64
 
 
 def cut_rows(groups: Sequence[parquet.RowGroup], job_size: int) -> list[int]:
-    """The rows at which a file is cut, from 0 to its last, into parts of like size."""
+    """Choose the row offsets, from 0 to the row count, that split a file into parts of similar size."""
     size, total_rows = sum(group.size for group in groups), sum(group.rows for group in groups)
     if not (size and total_rows) or size < min(_WHOLE_FILE_BYTES, 0.6 * job_size):
         return [0, total_rows]
@@ -50,7 +50,7 @@ def cut_rows(groups: Sequence[parquet.RowGroup], job_size: int) -> list[int]:
 
 
 def _output_path(source: Source, settings: Settings, number: int | None = None) -> str:
-    # Readers of the output would skip a name that starts with "_" or ".", and our own files have them.
+    # A leading "_" or "." is dropped: readers skip such names, and our bookkeeping files use them.
     *folders, name = split_suffix(source.relative)[0].split("/")
     shown = [each if "=" in each else each.lstrip("_.") or "hidden" for each in folders]
     stem = "/".join([*shown, name.lstrip("_.") or "hidden"])
@@ -61,8 +61,9 @@ def _output_path(source: Source, settings: Settings, number: int | None = None) 
 def split_into_parts(
     files: Sequence[storage.FileInfo], settings: Settings, known: pa.Schema
 ) -> tuple[list[Part], pa.Schema]:
-    """Refuses any file that cannot be segmented as asked. Returns the parts, and `known` with the
-    columns of these files, where the format does not declare them.
+    """Split the files into parts, refusing any file that cannot be segmented with these settings.
+
+    Also returns `known`, extended with the columns seen in the files whose format has no schema.
     """
     if not files:
         return [], known
@@ -88,6 +89,7 @@ def split_into_parts(
 
 
 def check_distinct(parts: Sequence[Part]) -> None:
+    """Refuse two inputs that would be written to the same output path."""
     owners: dict[str, str] = {}
     for part in parts:
         if (owner := owners.setdefault(part.path, part.source.url)) != part.source.url:
