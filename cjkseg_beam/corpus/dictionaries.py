@@ -108,10 +108,7 @@ def read_dictionary(paths: storage.Paths, encoding: str | None = None) -> Dictio
     urls = [file.url for file in dictionary_files(paths)]
     entries: dict[str, list[str] | None] = {}
     skipped: list[str] = []
-    try:
-        encodings = detect_encodings(urls, encoding)
-    except InputError as error:
-        raise InputError(str(error).replace(" --encoding", f" {_OPTIONS}")) from error
+    encodings = detect_encodings(urls, encoding, _OPTIONS)
     for url, found in zip(urls, encodings, strict=True):
         _read_file(url, found, entries, skipped)
     if skipped and not entries:

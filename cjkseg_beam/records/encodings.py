@@ -14,10 +14,12 @@ from collections.abc import Sequence
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import storage
 from cjkseg_beam.records.plausibility import cost
+from cjkseg_beam.records.signatures import refuse_if_not_text
 
 logger = logging.getLogger(__name__)
 
 UTF8 = "utf-8"
+OPTION = "--encoding"  # What messages tell the user to set, unless the caller has an option of its own.
 # UTF-32 comes first, as its little-endian mark starts with UTF-16's.
 _WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _ANY_LANGUAGE = {"simplified": 0.0, "traditional": 0.0, "japanese": 0.0, "alphabetic": 0.0, "cyrillic": 0.0}
@@ -48,17 +50,6 @@ SAMPLE_BYTES = 1 << 16
 _SCORED_BYTES = 1 << 13
 _SCAN_BYTES = 1 << 26
 
-# Files that are often given by mistake. Some hold enough text to pass for it.
-_NOT_TEXT = {
-    "a zip archive or an Office file": re.compile(rb"PK\x03\x04"),
-    "a tar archive": re.compile(rb"(?s).{257}ustar(?:\x0000|  \0)"),
-    "compressed with xz": re.compile(rb"\xfd7zXZ\0"),
-    "compressed with bzip2": re.compile(rb"BZh\d1AY&SY"),
-    "compressed twice": re.compile(rb"\x1f\x8b\x08"),
-    "a PDF": re.compile(rb"%PDF-\d\.\d\s"),
-    "Parquet": re.compile(rb"PAR1\x15"),
-}
-
 _NON_ASCII = re.compile(rb"[\x80-\xff]")
 _ISO_2022_JP = re.compile(rb"\x1b\$[@B][!-~]{2}")
 _UTF8_CJK = re.compile(rb"[\xe3-\xe9][\x80-\xbf]{2}")
@@ -70,13 +61,7 @@ def is_plain_ascii(data: bytes) -> bool:
     return data.isascii() and b"\0" not in data and not _ISO_2022_JP.search(data)
 
 
-def refuse_if_not_text(head: bytes, name: str) -> None:
-    for kind, pattern in _NOT_TEXT.items():
-        if pattern.match(head):
-            raise InputError(f"{name}: is {kind}, not text; unpack it, or save its text as a plain file")
-
-
-def declared_encoding(head: bytes, override: str | None) -> str | None:
+def declared_encoding(head: bytes, override: str | None, option: str = OPTION) -> str | None:
     """The encoding that a byte-order mark gives, else `override`, else None."""
     name = None
     if override is not None:
@@ -85,7 +70,7 @@ def declared_encoding(head: bytes, override: str | None) -> str | None:
             "\n".encode(name)
         except (LookupError, ValueError):
             raise InputError(
-                f"unknown encoding {override!r}; give --encoding a name like utf-8, gb18030, cp950, cp932"
+                f"unknown encoding {override!r}; give {option} a name like utf-8, gb18030, cp950, cp932"
             ) from None
     for marked in (UTF8, *_WIDE):
         if head.startswith("\ufeff".encode(marked)):
@@ -198,24 +183,24 @@ def possible_encodings(sample: bytes) -> list[str]:
     return [_with_extension(sample, best)]
 
 
-def refusal(name: str, possible: Sequence[str]) -> InputError:
+def refusal(name: str, possible: Sequence[str], option: str = OPTION) -> InputError:
     """The error for a file whose `possible_encodings` gave no verdict."""
     if not possible:
         return InputError(
             f"{name}: is not text in UTF-8, UTF-16 or a Chinese or Japanese encoding; "
-            "if it is text, name its encoding with --encoding"
+            f"if it is text, name its encoding with {option}"
         )
     return InputError(
         f"{name}: the encoding is ambiguous or mixed ({' or '.join(possible[:3])}); "
-        f"save the file as UTF-8, or name the encoding, as in --encoding {possible[0]}"
+        f"save the file as UTF-8, or name the encoding, as in {option} {possible[0]}"
     )
 
 
-def _examine(url: str, override: str | None) -> list[str]:
+def _examine(url: str, override: str | None, option: str) -> list[str]:
     with storage.open_decompressed(url) as stream:
         sample = stream.read(SAMPLE_BYTES)
         refuse_if_not_text(sample, url)
-        if declared := declared_encoding(sample, override):
+        if declared := declared_encoding(sample, override, option):
             return [declared]
         if b"\0" in sample and (wide := _wide_encodings(sample)):
             return wide
@@ -243,16 +228,16 @@ def _utf8_end(data: bytes) -> int:
     return len(data) - next((back for back in range(1, 5) if data[-back:][0] & 0xC0 != 0x80), 0)
 
 
-def detect_encodings(urls: Sequence[str], override: str | None = None) -> list[str]:
+def detect_encodings(urls: Sequence[str], override: str | None = None, option: str = OPTION) -> list[str]:
     """The encoding of each file, logged. A file too short to tell follows the others, if they agree."""
-    possible = [_examine(url, override) for url in urls]
+    possible = [_examine(url, override, option) for url in urls]
     certain = {names[0] for names in possible if len(names) == 1} - {UTF8, *_WIDE}
     encodings = []
     for url, names in zip(urls, possible, strict=True):
         if len(names) > 1 and len(certain) == 1 and certain <= set(names) and _is_short(url):
             names = list(certain)
         if len(names) != 1:
-            raise refusal(url, names)
+            raise refusal(url, names, option)
         encodings.append(names[0])
     for encoding, count in Counter(encodings).items():
         others = f" and {count - 1:,} more" if count > 1 else ""

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import delimited, json_lines, plain, storage
+from cjkseg_beam.records import delimited, json_lines, plain, signatures, storage
 from cjkseg_beam.records.encodings import detect_encodings
 from cjkseg_beam.records.source import Source
 
@@ -19,18 +19,8 @@ _BY_SUFFIX = {
     **dict.fromkeys((".txt", ".text"), "text"),
     ".csv": "csv",
 }
-_COMPRESSION_SUFFIX = re.compile(r"\.(gz|gzip|zst|zstd)$", re.IGNORECASE)
+_COMPRESSION_SUFFIX = re.compile(r"\.(gz|gzip|zst|zstd|xz|bz2)$", re.IGNORECASE)
 _JSON_OBJECT = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*"')
-_NOT_READ = {
-    b"PK\x03\x04": "a zip archive or a spreadsheet",
-    b"\xd0\xcf\x11\xe0": "an Office document",
-    b"\xfd7zXZ": "compressed with xz",
-    b"BZh91AY": "compressed with bzip2",
-    b"ARROW1": "an Arrow file",
-    b"Obj\x01": "an Avro file",
-    b"%PDF-": "a PDF",
-    b"PAR1\x15": "a Parquet file inside gzip or zstd",
-}
 
 
 def split_suffix(name: str) -> tuple[str, str | None]:
@@ -49,12 +39,8 @@ def _format_of(file: storage.FileInfo) -> str | None:
         if stream.read(5) == b"PAR1\x15":
             return "parquet"
     with storage.open_decompressed(file.url) as stream:
-        head = stream.read(512)
-    for magic, kind in _NOT_READ.items():
-        if head.startswith(magic):
-            raise InputError(f"{file.url}: is {kind}; save it as Parquet, JSON Lines, CSV or plain text")
-    if head[257:263] in (b"ustar\0", b"ustar "):
-        raise InputError(f"{file.url}: is a tar archive; unpack it")
+        head = stream.read(signatures.HEAD_BYTES)
+    signatures.refuse_if_not_text(head, file.url)
     return named or ("jsonl" if _JSON_OBJECT.match(head) else None)
 
 

@@ -14,7 +14,7 @@ from itertools import chain, product
 from typing import Any, BinaryIO, cast
 
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import encodings, storage
+from cjkseg_beam.records import encodings, signatures, storage
 
 logger = logging.getLogger(__name__)
 
@@ -161,7 +161,7 @@ def stream_blocks(stream: BinaryIO, name: str = "stdin", encoding: str | None = 
         held += chunk
         if len(held) >= 4 or held.endswith((b"\n", b"\r")):
             break
-    encodings.refuse_if_not_text(bytes(held[: encodings.SAMPLE_BYTES]), name)
+    signatures.refuse_if_not_text(bytes(held), name)
     found = encodings.declared_encoding(bytes(held[: encodings.SAMPLE_BYTES]), encoding)
     if found is None and b"\0" in held:
         possible = encodings.possible_encodings(bytes(held))

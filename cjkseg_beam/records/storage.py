@@ -3,12 +3,14 @@
 A local path is also its own URL: the absolute path, with no `file://`.
 """
 
+import bz2
 import contextlib
 import datetime
 import functools
 import glob
 import gzip
 import io
+import lzma
 import os
 import posixpath
 import re
@@ -24,7 +26,12 @@ from cjkseg_beam.errors import InputError, JobError
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
 
-_MAGIC = {b"\x1f\x8b\x08": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"\x50\x2a\x4d\x18": "zstd"}
+_COMPRESSIONS = {
+    "gzip": re.compile(rb"\x1f\x8b\x08"),
+    "zstd": re.compile(rb"\x28\xb5\x2f\xfd|\x50\x2a\x4d\x18"),
+    "xz": re.compile(rb"\xfd7zXZ\0"),
+    "bzip2": re.compile(rb"BZh[1-9](?:1AY&SY|\x17rE8P\x90)"),
+}
 _EXTRAS = {"s3": "s3", "s3a": "s3", "gs": "gcs", "gcs": "gcs"}
 # What each store calls the thing that changes when a file does, best first.
 _STAMP_KEYS = ("ETag", "etag", "generation", "md5Hash", "mtime", "LastModified", "last_modified", "created")
@@ -236,7 +243,7 @@ def expand(paths: Paths) -> list[FileInfo]:
 
 
 def _compression_of(head: bytes) -> str | None:
-    return next((name for magic, name in _MAGIC.items() if head.startswith(magic)), None)
+    return next((name for name, magic in _COMPRESSIONS.items() if magic.match(head)), None)
 
 
 class _Decompressed(io.RawIOBase):
@@ -244,7 +251,8 @@ class _Decompressed(io.RawIOBase):
         import pyarrow as pa
 
         self._stored, self._codec, self._name = stored, codec, name
-        self._stream = gzip.open(stored) if codec == "gzip" else pa.CompressedInputStream(stored, codec)  # noqa: SIM115
+        opener: Any = {"gzip": gzip.open, "xz": lzma.open, "bzip2": bz2.open}.get(codec)
+        self._stream = opener(stored) if opener else pa.CompressedInputStream(stored, codec)
 
     def readable(self) -> bool:
         return True
@@ -252,8 +260,8 @@ class _Decompressed(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         try:
             return self._stream.readinto(buffer)
-        except (EOFError, zlib.error, OSError) as error:
-            if type(error) is OSError and not re.search("ZSTD|Truncated", str(error)):
+        except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
+            if type(error) is OSError and not re.search("ZSTD|Truncated|Invalid data stream", str(error)):
                 raise
             raise InputError(
                 f"{self._name}: the {self._codec} data is cut off or corrupt ({error}); copy the file again"
@@ -266,12 +274,12 @@ class _Decompressed(io.RawIOBase):
 
 
 def decompressed(stream: BinaryIO, name: str) -> BinaryIO:
-    """`stream`, which need not be seekable, with any gzip or zstd compression undone."""
+    """`stream`, which need not be seekable, with any gzip, zstd, xz or bzip2 compression undone."""
     buffered = stream if hasattr(stream, "peek") else io.BufferedReader(cast(Any, stream))
-    codec = _compression_of(cast(Any, buffered).peek(4))
+    codec = _compression_of(cast(Any, buffered).peek(10))
     return io.BufferedReader(_Decompressed(buffered, codec, name), 1 << 16) if codec else buffered
 
 
 def open_decompressed(url: PathLike) -> BinaryIO:
-    """The file's bytes, gzip or zstd undone whatever its name. Seekable only if stored plain."""
+    """The file's bytes, decompressed whatever its name. Seekable only if stored plain."""
     return decompressed(open_binary(url), os.fspath(url))

@@ -53,7 +53,7 @@ def test_mistaken_options(refused, inbox, options, places, message):
         ("z.csv", b"id,body\n1,a\n", "its columns: 'id', 'body'"),
         ("z.csv", b"Sales report\nid,text\n1,a\n", "line 1 must be the header"),
         ("z.tsv", b"id,text\n1,a\n", "--format csv"),
-        ("z.xlsx", b"PK\x03\x04", "spreadsheet"),
+        ("z.xlsx", b"PK\x03\x04 xl/workbook.xml", "spreadsheet"),
         ("README.md", b"About the data", "its format is unclear"),
         ("a.csv", b"text\na\n", "would both be written to a.parquet"),
     ],

@@ -120,7 +120,9 @@ def tarred(data):
     return sink.getvalue()
 
 
-@pytest.mark.parametrize(("pack", "kind"), [(tarred, "tar"), (lzma.compress, "xz"), (bz2.compress, "bzip2")])
+@pytest.mark.parametrize(
+    ("pack", "kind"), [(tarred, "tar"), (lambda data: gzip.compress(lzma.compress(data)), "compressed twice")]
+)
 def test_an_archive_is_named_not_read(tmp_path, pack, kind):
     data = pack(SIMPLIFIED.encode())
     with pytest.raises(InputError, match=f"{kind}.*unpack"):
@@ -129,7 +131,9 @@ def test_an_archive_is_named_not_read(tmp_path, pack, kind):
         list(stream_blocks(io.BytesIO(data)))
 
 
-@pytest.mark.parametrize("pack", [gzip.compress, lambda data: pa.compress(data, "zstd", asbytes=True)])
+@pytest.mark.parametrize(
+    "pack", [gzip.compress, lzma.compress, bz2.compress, lambda data: pa.compress(data, "zstd", asbytes=True)]
+)
 def test_compression_is_undone_and_a_cut_off_file_refused(tmp_path, pack):
     data = pack(SIMPLIFIED.encode("gbk"))
     assert text_of(saved(tmp_path, data * 2)) == SIMPLIFIED * 2
@@ -171,7 +175,7 @@ def test_a_stream_gives_each_line_before_it_reads_the_next():
 
 def test_reading_local_lines_imports_nothing_heavy(tmp_path):
     program = (
-        "import sys; from cjkseg_beam.corpus import encodings, lines;"
+        "import sys; from cjkseg_beam.records import encodings, lines;"
         "list(lines.read_blocks(sys.argv[1], encodings.detect_encoding(sys.argv[1])));"
         "print(*{'fsspec', 'numpy', 'pyarrow', 'apache_beam'} & set(sys.modules))"
     )
