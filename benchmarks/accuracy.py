@@ -14,18 +14,18 @@ from cjkseg_beam.training.plan import LocalPlan, Plan
 
 
 def add_corpus_arguments(parser: argparse.ArgumentParser) -> None:
-    """--train and --test, as `cjkseg compare` takes them."""
+    """Adds --train and --test, as `cjkseg compare` takes them."""
     parser.add_argument("--train", nargs="+", metavar="CORPUS", default=["pku-1998:train+dev"])
     parser.add_argument("--test", nargs="+", metavar="CORPUS", default=["pku-1998:test"])
 
 
 def load(paths: Sequence[str]) -> list[pa.RecordBatch]:
-    """A corpus, in memory."""
+    """Reads a whole corpus into memory."""
     return list(read_corpus(paths))
 
 
 def plan_for(paths: Sequence[str], lexicon: pa.Array | None = None) -> Plan:
-    """Models trained on one plan share the steps that they have in common."""
+    """A training plan over a corpus. Models trained on one plan share the steps that they have in common."""
     return LocalPlan(load(paths), lexicon)
 
 
@@ -43,7 +43,7 @@ def score(model: Model, gold: Iterable[pa.RecordBatch]) -> Scores:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """As Markdown, each row as soon as it comes. A float is a fraction, and is shown in per cent."""
+    """Prints a Markdown table, each row as soon as it is ready. A float is shown as a percentage."""
     print("|", " | ".join(header), "|\n|" + "---|" * len(header))
     for row in rows:
         cells = (f"{100 * cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row)

@@ -1,4 +1,4 @@
-"""Times the whole job, Parquet to Parquet on two cores, against its rivals: python -m benchmarks.job"""
+"""Times the whole job, Parquet to Parquet on two cores, against baselines: python -m benchmarks.job"""
 
 import argparse
 import functools
@@ -22,11 +22,13 @@ POOL, RJIEBA = "The same work in a process pool", "`ReadFromParquet`, `Map(rjieb
 
 
 class Result(NamedTuple):
+    """The measurements of one run of a job."""
+
     usage: Usage
     output_bytes: int
     # From planning to the manifest, so without imports and loading the model. NaN if there is no manifest.
     working_seconds: float
-    busy_cores: float  # In that time.
+    busy_cores: float  # The mean number of cores in use during `working_seconds`.
 
 
 def _measure(work: Workload, run: Callable[[], Usage], rows: int) -> Result:
@@ -99,25 +101,25 @@ def main() -> None:
         one_file = work.write("one-file", table, group_rows=min(10_000, rows // 50))
         del table
 
-        def rival(name: str, inputs: Path = shards) -> Usage:
-            return work.run("benchmarks.job_rivals", name, CORES, inputs, work.output, work.model)
+        def baseline(name: str, inputs: Path = shards) -> Usage:
+            return work.run("benchmarks.job_baselines", name, CORES, inputs, work.output, work.model)
 
         results = {OURS: [_measure(work, lambda: work.segment(shards), rows)]}
         runs = {
             OURS: functools.partial(work.segment, shards),
-            POOL: functools.partial(rival, "pool"),
+            POOL: functools.partial(baseline, "pool"),
             ONE_FILE: functools.partial(work.segment, one_file),
             "`cjkseg segment --offsets-only`": functools.partial(work.segment, shards, "--offsets-only"),
-            "`Segmenter.segment` and pyarrow in a process pool": functools.partial(rival, "plain_pool"),
+            "`Segmenter.segment` and pyarrow in a process pool": functools.partial(baseline, "plain_pool"),
             "The floor: reading and writing, no decoding": functools.partial(
-                rival, "floor", _keep_words(work)
+                baseline, "floor", _keep_words(work)
             ),
         }
         for repeat in range(1, args.repeats + 1):
             for name, run in runs.items():
                 if len(results.setdefault(name, [])) < repeat:
                     results[name].append(_measure(work, run, rows))
-        results[RJIEBA] = [_measure(work, lambda: rival("beam_rjieba"), rows)]
+        results[RJIEBA] = [_measure(work, lambda: baseline("beam_rjieba"), rows)]
     best = {name: min(each, key=lambda result: result.usage.seconds) for name, each in results.items()}
     _print(best, args.characters)
 

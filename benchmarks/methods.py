@@ -5,7 +5,7 @@ import functools
 
 import pyarrow as pa
 
-from benchmarks import rivals
+from benchmarks import peer_segmenters
 from benchmarks.accuracy import load, print_table
 from benchmarks.racing import race, rate, speedup
 from cjkseg_beam import Segmenter
@@ -19,7 +19,7 @@ def main() -> None:
     parser.add_argument("--test", nargs="+", metavar="CORPUS", default=["pku-1998:test"])
     args = parser.parse_args()
     strings = pa.concat_arrays([batch["text"] for batch in load(args.test)])
-    texts, jieba = strings.to_pylist(), rivals.jieba()
+    texts, jieba = strings.to_pylist(), peer_segmenters.jieba()
     segmenters = map(Segmenter.load, args.models)
     runs = {f"`{each.model.method}`": functools.partial(each.segment, strings) for each in segmenters}
     times = race({**runs, "jieba": lambda: list(map(jieba.run, texts))}, 7)

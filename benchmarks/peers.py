@@ -1,4 +1,4 @@
-"""Times `crf` and other segmenters on one thread, in turns, for the tables of docs/benchmarks.md."""
+"""Times `crf` and other segmenters on one thread, interleaved, for the tables of docs/benchmarks.md."""
 
 import argparse
 import contextlib
@@ -16,10 +16,10 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from benchmarks import rivals
+from benchmarks import peer_segmenters
 from benchmarks.accuracy import load, print_table, score
+from benchmarks.peer_segmenters import Peer
 from benchmarks.racing import race, rate, speedup
-from benchmarks.rivals import Rival
 from cjkseg_beam import Segmenter
 from cjkseg_beam.scoring import Tally, score_sentences
 from cjkseg_beam.text.characters import characters
@@ -43,35 +43,49 @@ def _each(function: Callable[..., object], items: Sequence[object]) -> Callable[
     return lambda: list(map(function, items))
 
 
-def _respell(text: str, words: list[str]) -> list[str]:
-    """The same cuts, with the text's own characters."""
+def _restore_characters(text: str, words: list[str]) -> list[str]:
+    """Splits `text` at the boundaries of `words`, which a peer found in a normalized copy of it."""
     letters = iter("".join(text.split()))
     return ["".join(next(letters) for _ in piece) for word in words for piece in word.split()]
 
 
-def _f1(rival: Rival, gold: list[pa.RecordBatch]) -> str:
+def _f1(peer: Peer, gold: list[pa.RecordBatch]) -> str:
     tally = Tally()
     for batch in gold:
-        found = [_respell(t, rival.words(rival.run(rival.prepare(t)))) for t in batch["text"].to_pylist()]
+        found = [
+            _restore_characters(text, peer.words(peer.run(peer.prepare(text))))
+            for text in batch["text"].to_pylist()
+        ]
         tally += score_sentences(batch, pa.array(found), pa.array([], pa.string()))
-    return ("{:.2f}" if rival.same_standard else "({:.2f})").format(100 * (tally.scores().f1 or 0))
+    return ("{:.2f}" if peer.same_standard else "({:.2f})").format(100 * (tally.scores().f1 or 0))
 
 
 def _bulk(
-    segmenter: Segmenter, others: list[Rival], gold: str, texts: list[str], rounds: int
+    segmenter: Segmenter, others: list[Peer], gold: str, texts: list[str], rounds: int
 ) -> Iterator[Row]:
     strings, rules, sentences = pa.array(texts), Rules(characters(), 0, NO_USER_WORDS), load([gold])
     blocks = [strings[start : start + _ROWS_A_BLOCK] for start in range(0, len(texts), _ROWS_A_BLOCK)]
     runs = {
         SEGMENT: lambda: segmenter.segment(strings),
-        KERNEL: _each(segmenter.model.decoder.cut, [read_constrained(as_utf8(b), rules)[0] for b in blocks]),
+        KERNEL: _each(
+            segmenter.model.decoder.cut, [read_constrained(as_utf8(block), rules)[0] for block in blocks]
+        ),
         CUT_MANY: lambda: segmenter.cut_many(texts),
     }
-    times = race({r.name: _each(r.run, list(map(r.prepare, texts))) for r in others} | runs, rounds)
+    times = race(
+        {peer.name: _each(peer.run, list(map(peer.prepare, texts))) for peer in others} | runs, rounds
+    )
     f1, size = score(segmenter.model, sentences).f1, sum(map(len, texts))
-    ours = [(SEGMENT, "Arrow lists", f1), (CUT_MANY, "lists of strings", f1), (KERNEL, "a byte a gap", "")]
-    for name, returns, accuracy in [*ours, *((r.name, r.returns, _f1(r, sentences)) for r in others)]:
-        ratios = (f"{speedup(times, name, rival.name):.2f}" for rival in others[:2])
+    ours = [
+        (SEGMENT, "Arrow lists", f1),
+        (CUT_MANY, "lists of strings", f1),
+        (KERNEL, "one byte per character", ""),
+    ]
+    for name, returns, accuracy in [
+        *ours,
+        *((peer.name, peer.returns, _f1(peer, sentences)) for peer in others),
+    ]:
+        ratios = (f"{speedup(times, name, peer.name):.2f}" for peer in others[:2])
         yield name, returns, f"{rate(times, name, size):.2f}", *ratios, accuracy
 
 
@@ -85,7 +99,7 @@ def _process(*arguments: str, **environment: str) -> Callable[[], object]:
 
 def _latencies(model: str, texts: list[str], rounds: int) -> Iterator[Row]:
     short = [sentence for text in texts for sentence in _SHORT_SENTENCE.findall(text)][:5000]
-    cuts = {"ours": Segmenter.load(model).cut, "rjieba": rivals.rjieba().run}
+    cuts = {"ours": Segmenter.load(model).cut, "rjieba": peer_segmenters.rjieba().run}
     times = race({name: _each(cut, short) for name, cut in cuts.items()}, rounds)
     ours, theirs = (f"{1e6 * statistics.median(seconds) / len(short):.1f} µs" for seconds in times.values())
     ratio = f"{speedup(times, 'rjieba', 'ours'):.2f}"
@@ -106,18 +120,18 @@ def _latencies(model: str, texts: list[str], rounds: int) -> Iterator[Row]:
 
 def _print_tables(args: argparse.Namespace) -> None:
     for language, files, makers in (
-        ("Chinese", args.chinese, (rivals.rjieba, rivals.jieba)),
-        ("Japanese", args.japanese, (rivals.mecab, rivals.sudachi)),
+        ("Chinese", args.chinese, (peer_segmenters.rjieba, peer_segmenters.jieba)),
+        ("Japanese", args.japanese, (peer_segmenters.mecab, peer_segmenters.sudachi)),
     ):
         if files:
             model, kytea, *corpora = files
-            others = [make() for make in (functools.partial(rivals.vaporetto, kytea), *makers)]
+            others = [make() for make in (functools.partial(peer_segmenters.vaporetto, kytea), *makers)]
             texts, size = _texts(corpora), os.path.getsize(model) / 2**20
             print(
                 f"\n{language}: {sum(map(len, texts)):,} characters in {len(texts):,} distinct rows.", end=" "
             )
             print(f"Our model's file has {size:.1f} MiB.\n")
-            ratios = (f"× {rival.name.split()[0]}" for rival in others[:2])
+            ratios = (f"× {peer.name.split()[0]}" for peer in others[:2])
             header = ["Segmenter", "Returns", "M characters/s", *ratios, "F1"]
             print_table(header, _bulk(Segmenter.load(model), others, corpora[0], texts, args.rounds))
     if args.chinese:

@@ -1,4 +1,4 @@
-"""Times rivals in turns, so that a change in the machine's speed falls on all of them."""
+"""Times several functions in interleaved rounds, so that a change in the machine's speed affects them all."""
 
 import gc
 import statistics
@@ -20,9 +20,9 @@ def race(runs: Mapping[str, Callable[[], object]], rounds: int) -> Times:
     return {name: seconds[1:] for name, seconds in times.items()}
 
 
-def speedup(times: Times, name: str, rival: str) -> float:
-    """How many times as fast as the rival: the median of the rounds' own ratios."""
-    return statistics.median(theirs / ours for ours, theirs in zip(times[name], times[rival], strict=True))
+def speedup(times: Times, name: str, peer: str) -> float:
+    """How many times faster `name` is than `peer`: the median over the rounds of the ratio of their times."""
+    return statistics.median(theirs / ours for ours, theirs in zip(times[name], times[peer], strict=True))
 
 
 def rate(times: Times, name: str, characters: int) -> float:

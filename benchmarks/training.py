@@ -1,7 +1,7 @@
 """How the time and memory of `cjkseg train` grow with the corpus: python -m benchmarks.training
 
 A larger corpus is made of copies. So that its vocabulary grows, as a real one's would, each further copy
-respells the words that occur once, by swapping Han characters at random.
+replaces the words that occur once with new ones, by swapping Han characters at random.
 """
 
 import argparse
@@ -25,7 +25,7 @@ WORKERS = 2
 
 
 def write_copies(corpus: Sequence[str], copies: int, folder: Path) -> tuple[int, int]:
-    """A Parquet file a copy. Returns the number of words, and of distinct words."""
+    """Writes one Parquet file per copy. Returns the number of words, and of distinct words."""
     table = pa.Table.from_batches(load(corpus))
     sentences = table["words"].to_pylist()
     counts = Counter(word for words in sentences for word in words)
@@ -34,9 +34,9 @@ def write_copies(corpus: Sequence[str], copies: int, folder: Path) -> tuple[int,
     folder.mkdir()
     for copy in range(copies):
         swaps = str.maketrans(dict(zip(han, draw.sample(han, len(han)) if copy else han, strict=True)))
-        respelt = {word: word.translate(swaps) for word, count in counts.items() if count == 1}
-        vocabulary.update(respelt.values())
-        column = pa.array([[respelt.get(word, word) for word in words] for words in sentences])
+        replacements = {word: word.translate(swaps) for word, count in counts.items() if count == 1}
+        vocabulary.update(replacements.values())
+        column = pa.array([[replacements.get(word, word) for word in words] for words in sentences])
         pq.write_table(pa.table({"words": column, "tags": table["tags"]}), folder / f"{copy:04d}.parquet")
     return copies * counts.total(), len(vocabulary)
 

@@ -1,4 +1,4 @@
-"""Input for the benchmarks of whole jobs, and a command's time and memory."""
+"""Generates the input for the benchmarks of whole jobs, and measures a command's time and memory."""
 
 import argparse
 import contextlib
@@ -29,7 +29,7 @@ _DOCUMENTS_AT_ONCE = 10_000
 
 
 class Usage(NamedTuple):
-    """Of a command, from its start to its exit."""
+    """The time and memory that a command used, from its start to its exit."""
 
     seconds: float
     cpu_seconds: float  # With its children's.
@@ -108,7 +108,7 @@ class Workload:
         return Usage(seconds, cpu_seconds, peak, np.array(samples).T)
 
     def manifest(self) -> dict[str, Any]:
-        """That of the last run."""
+        """The manifest that the last run wrote."""
         return json.loads((self.output / "_manifest.json").read_text())
 
 
@@ -119,7 +119,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 @contextlib.contextmanager
 def prepared(args: argparse.Namespace, warm_up: Sequence[str] = ()) -> Iterator[Workload]:
-    """On two cores, with the kernels that `segment` needs for the options `warm_up` compiled."""
+    """A workload pinned to two cores, after a run of `segment` with the options `warm_up` to compile it."""
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:CORES])
     with tempfile.TemporaryDirectory(prefix="cjkseg-") as folder:

@@ -129,6 +129,11 @@ def _serialise(model: Model) -> bytes:
     return body + hashlib.sha256(body).digest()
 
 
+def is_model_start(start: bytes) -> bool:
+    """Whether a file that begins with these bytes is meant to be a model, even if its line ends changed."""
+    return start.startswith(_MAGIC.rstrip())
+
+
 def _check_start(start: bytes, name: str) -> None:
     if not start or not _MAGIC.startswith(start[: len(_MAGIC)]):
         what = "is not a cjkseg model" if start else "is empty"

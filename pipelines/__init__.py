@@ -1,1 +1,1 @@
-"""What gets deployed: Beam programs to copy, and launchers for Flink and Dataflow."""
+"""Example Beam programs to copy, and launchers for Flink and Dataflow."""

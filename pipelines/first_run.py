@@ -35,7 +35,7 @@ def cjkseg(*arguments: object) -> None:
 
 
 def write_shards(corpus: str, folder: Path) -> None:
-    """The corpus's raw text, as a nightly job would find it."""
+    """Writes the corpus's raw text as sharded Parquet, the usual input of a nightly job."""
     table = pa.Table.from_batches(read_corpus([corpus])).select(["line", "text"])
     size = -(-len(table) // SHARDS)
     folder.mkdir(parents=True, exist_ok=True)
@@ -45,7 +45,7 @@ def write_shards(corpus: str, folder: Path) -> None:
 
 
 def show_sentences(folder: Path) -> None:
-    """A few rows that fit on a line."""
+    """Prints a few segmented rows that each fit on a line."""
     rows = ds.dataset(folder).head(300, columns=["words"])["words"].to_pylist()
     print("\nSome of the output:")
     for words in sorted(rows, key=lambda words: abs(len("".join(words)) - 24))[:4]:
@@ -53,7 +53,7 @@ def show_sentences(folder: Path) -> None:
 
 
 def show_speed(model: Path, folder: Path) -> None:
-    """A job this small is all start-up, so the decoder is timed apart."""
+    """Times the decoder on its own, because a job this small is nearly all start-up."""
     segmenter, texts = Segmenter.load(model), ds.dataset(folder).to_table()["text"].combine_chunks()
     seconds = min(timeit.repeat(lambda: segmenter.segment(texts), number=1, repeat=5))
     rate = sum(map(len, texts.to_pylist())) / seconds / 1e6

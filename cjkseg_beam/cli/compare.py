@@ -1,4 +1,4 @@
-"""`cjkseg compare`."""
+"""`cjkseg compare`: trains several methods on one corpus and scores them on another."""
 
 import argparse
 import logging
@@ -6,7 +6,7 @@ import logging
 from cjkseg_beam.corpus.formats import FORMATS
 from cjkseg_beam.corpus.reading import find_corpus
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.jobs.compare import Contest, compare_methods
+from cjkseg_beam.jobs.compare import ComparisonJob, compare_methods
 from cjkseg_beam.jobs.runner import pipeline_options
 from cjkseg_beam.methods import METHODS, find_method
 from cjkseg_beam.records import storage
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="METHOD",
-        help=f"with spaces or commas between (default: all of {', '.join(METHODS)})",
+        help=f"the methods to compare, separated by spaces or commas (default: all of {', '.join(METHODS)})",
     )
     add(
         "--lexicon",
@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="FILE",
-        help="for the methods that use one",
+        help="word lists for the methods that use a lexicon",
     )
     add("--lexicon-encoding", metavar="NAME", help="the lexicon's encoding (default: detected)")
     add("--learning-curve", action="store_true", help="also train on 1/4, 1/16, 1/64 and 1/256 of the corpus")
@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"--methods names none; choose from {', '.join(METHODS)}")
     for method in methods:
         find_method(method)
-    contest = Contest(
+    job = ComparisonJob(
         find_corpus(args.train, args.format, args.encoding),
         find_corpus(args.test, args.format, args.encoding),
         storage.absolute(args.output),
@@ -66,5 +66,5 @@ def run(args: argparse.Namespace) -> None:
         args.lexicon_encoding,
         args.learning_curve,
     )
-    print(comparison_text(compare_methods(contest, options)))
+    print(comparison_text(compare_methods(job, options)))
     logger.info("Wrote to %s: the models, %s", args.output, ", ".join(FILES))

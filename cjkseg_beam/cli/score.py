@@ -1,4 +1,4 @@
-"""`cjkseg score`."""
+"""`cjkseg score`: scores a model, or its output, against a gold corpus."""
 
 import argparse
 import fnmatch
@@ -8,7 +8,7 @@ import logging
 from cjkseg_beam.cli.options import add_segmenter_options, segmenter_spec
 from cjkseg_beam.corpus.formats import FORMATS
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.jobs.read_output import model_behind, read_segmented
+from cjkseg_beam.jobs.read_output import find_source_model, read_manifests, read_segmented
 from cjkseg_beam.jobs.runner import pipeline_options
 from cjkseg_beam.jobs.score import evaluate_corpus
 from cjkseg_beam.jobs.train import check_writable
@@ -42,10 +42,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--report", metavar="FILE.html", help="also write a page with intervals and the most frequent errors")
     add("--format", choices=FORMATS, help="the gold's format (default: detected)")
     add("--encoding", metavar="NAME", help="the gold's encoding (default: detected)")
-    add("--words-column", metavar="NAME", help="the predictions' column, or with --model the gold's")
-    add("--predicted-format", choices=FORMATS, help="instead of detecting it")
-    add("--predicted-encoding", metavar="NAME", help="instead of detecting it")
-    add("--vocabulary-encoding", metavar="NAME", help="instead of detecting it")
+    add("--words-column", metavar="NAME", help="the column of words in --predicted; with --model, in GOLD")
+    add("--predicted-format", choices=FORMATS, help="the predictions' format (default: detected)")
+    add("--predicted-encoding", metavar="NAME", help="the predictions' encoding (default: detected)")
+    add("--vocabulary-encoding", metavar="NAME", help="the vocabulary's encoding (default: detected)")
     add_segmenter_options(parser)
 
 
@@ -71,10 +71,11 @@ def run(args: argparse.Namespace) -> None:
         _check_report(args)
     predicted, vocabulary = None, args.vocabulary
     if args.predicted:
+        manifests = read_manifests(args.predicted)
         predicted = read_segmented(
-            args.predicted, args.words_column, args.predicted_format, args.predicted_encoding
+            args.predicted, args.words_column, args.predicted_format, args.predicted_encoding, manifests
         )
-        vocabulary = vocabulary or model_behind(args.predicted)
+        vocabulary = vocabulary or find_source_model(args.predicted, manifests)
     evaluation = evaluate_corpus(
         ReadCorpus(args.gold, args.format, args.encoding, args.words_column if args.model else None),
         predicted or segmenter_spec(args),

@@ -1,4 +1,4 @@
-"""The job that compares methods, and the folder that it leaves."""
+"""The job that compares methods, and writes their models and the reports to a folder."""
 
 import dataclasses
 import functools
@@ -22,7 +22,7 @@ from cjkseg_beam.report.comparison import FILES, model_file
 from cjkseg_beam.scoring import comparison
 from cjkseg_beam.scoring.comparison import Comparison, Trial
 from cjkseg_beam.scoring.raw_text import check_gold
-from cjkseg_beam.transforms.compare import TryMethods
+from cjkseg_beam.transforms.compare import TrainAndEvaluate
 from cjkseg_beam.transforms.read import ReadCorpus
 from cjkseg_beam.transforms.train import lexicon_reader
 
@@ -30,7 +30,7 @@ logger = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True)
-class Contest:
+class ComparisonJob:
     """What to compare, and where the results go."""
 
     train: list[CorpusFile]
@@ -42,86 +42,91 @@ class Contest:
     learning_curve: bool = False
 
 
-def _check(contest: Contest) -> None:
-    if contest.lexicon and not any(find_method(method).takes_lexicon for method in contest.methods):
+def _check(job: ComparisonJob) -> None:
+    if job.lexicon and not any(find_method(method).takes_lexicon for method in job.methods):
         raise InputError("none of these methods uses a lexicon; leave it out, or add crf to --methods")
-    inputs = [file.url for file in (*contest.train, *contest.test)]
-    for name in (*FILES, *map(model_file, contest.methods)):
-        check_writable(posixpath.join(contest.output, name), inputs)
-    check_trainable(contest.train)
-    check_gold(contest.test)
-    for test in contest.test:
-        for train in contest.train:
+    inputs = [file.url for file in (*job.train, *job.test)]
+    for name in (*FILES, *map(model_file, job.methods)):
+        check_writable(posixpath.join(job.output, name), inputs)
+    check_trainable(job.train)
+    check_gold(job.test)
+    for test in job.test:
+        for train in job.train:
             if train.url == test.url and (not train.tenths or not test.tenths or train.tenths & test.tenths):
                 logger.warning(
                     "%s is in the training corpus too, so the scores will be too high", test.source
                 )
 
 
-def _jobs(methods: Sequence[str], options: PipelineOptions) -> list[Sequence[str]]:
-    """The methods of each job.
+def _group_into_pipelines(methods: Sequence[str], options: PipelineOptions) -> Sequence[Sequence[str]]:
+    """Groups the methods by the Beam pipeline that will train them.
 
-    The local runner interleaves a job's methods, all in this process's memory, so there a method that learns
-    in passes has a job of its own. The counting methods always share one, and so their counts.
+    On a cluster there is one pipeline. The local runner would hold all of its methods in memory at once, so
+    there each iterative method runs alone. The counting methods stay together, to share their counts.
     """
     if not is_local(options):
         return [methods]
     counting = [method for method in methods if isinstance(find_method(method), CountingMethod)]
-    return [job for job in (counting, *([method] for method in methods if method not in counting)) if job]
+    return ([counting] if counting else []) + [[method] for method in methods if method not in counting]
 
 
-def _run_job(contest: Contest, attempt: TryMethods, options: PipelineOptions) -> Trial:
+def _run_pipeline(job: ComparisonJob, transform: TrainAndEvaluate, options: PipelineOptions) -> Trial:
     def build(pipeline: beam.Pipeline) -> beam.PCollection:
-        train = pipeline | "Read training" >> ReadCorpus(contest.train)
-        test = pipeline | "Read test" >> ReadCorpus(contest.test)
-        return (train, test) | attempt
+        train = pipeline | "Read training" >> ReadCorpus(job.train)
+        test = pipeline | "Read test" >> ReadCorpus(job.test)
+        return (train, test) | transform
 
-    portion = "" if attempt.share == 1 else f" on 1/{1 / attempt.share:.0f} of the corpus"
-    logger.info("Training %s%s", ", ".join(attempt.methods), portion)
+    portion = "" if transform.fraction == 1 else f" on 1/{1 / transform.fraction:.0f} of the corpus"
+    logger.info("Training %s%s", ", ".join(transform.methods), portion)
     trial: Trial = run_for_result(build, options)
     for method, model in trial.models.items():
-        model.save(posixpath.join(contest.output, model_file(method)))
-    # The local runner's copies of each step's result lie in reference cycles.
+        model.save(posixpath.join(job.output, model_file(method)))
+    # The local runner keeps each step's result in reference cycles, which only a collection frees.
     gc.collect()
     pa.default_memory_pool().release_unused()
     return trial
 
 
-def compare_methods(contest: Contest, options: PipelineOptions) -> Comparison:
+def compare_methods(job: ComparisonJob, options: PipelineOptions) -> Comparison:
     """Trains, scores and times the methods, and writes the models and the reports."""
-    _check(contest)
-    texts = comparison.speed_text(read_corpus(contest.test))
+    _check(job)
+    texts = comparison.speed_text(read_corpus(job.test))
     if not len(texts):
-        raise InputError(f"{contest.test[0].source}: the test corpus is empty; give segmented sentences")
-    read_lexicon = lexicon_reader(contest.lexicon, contest.lexicon_encoding)
+        raise InputError(f"{job.test[0].source}: the test corpus is empty; give segmented sentences")
+    read_lexicon = lexicon_reader(job.lexicon, job.lexicon_encoding)
 
-    def try_methods(share: float) -> Trial:
-        attempts = (TryMethods(methods, read_lexicon, share) for methods in _jobs(contest.methods, options))
-        return functools.reduce(Trial.joined, (_run_job(contest, attempt, options) for attempt in attempts))
+    def run_trial(fraction: float) -> Trial:
+        transforms = (
+            TrainAndEvaluate(methods, read_lexicon, fraction)
+            for methods in _group_into_pipelines(job.methods, options)
+        )
+        return functools.reduce(
+            Trial.joined, (_run_pipeline(job, transform, options) for transform in transforms)
+        )
 
-    full = try_methods(1)
+    full = run_trial(1)
     logger.info("Timing the models")
     speeds = comparison.measure_speeds(full.models, texts)
 
     def publish(smaller: list[Trial]) -> Comparison:
         result = Comparison(
-            train=[file.source for file in contest.train],
-            test=[file.source for file in contest.test],
-            lexicon=list(contest.lexicon),
+            train=[file.source for file in job.train],
+            test=[file.source for file in job.test],
+            lexicon=list(job.lexicon),
             training_sentences=full.sentences,
             training_words=full.words,
             speed_characters=comparison.count_characters(texts),
-            results=comparison.rank_results(full, smaller, speeds, bool(contest.lexicon)),
+            results=comparison.rank_results(full, smaller, speeds, bool(job.lexicon)),
         )
         for name, content in FILES.items():
-            storage.write_bytes(posixpath.join(contest.output, name), content(result))
+            storage.write_bytes(posixpath.join(job.output, name), content(result))
         return result
 
-    # Before the curve too, so that stopping it loses nothing else.
+    # The reports are written before the learning curve too, so that interrupting it loses only the curve.
     result = publish([])
-    if not contest.learning_curve:
+    if not job.learning_curve:
         return result
-    if not (shares := comparison.curve_shares(full.sentences)):
+    if not (fractions := comparison.curve_fractions(full.sentences)):
         logger.warning("No learning curve: %d training sentences are too few", full.sentences)
         return result
-    return publish([try_methods(share) for share in shares])
+    return publish([run_trial(fraction) for fraction in fractions])

@@ -14,14 +14,16 @@ from cjkseg_beam.transforms.read import ReadCorpus
 logger = logging.getLogger(__name__)
 
 
-def _manifests(paths: storage.Paths) -> list[Ledger]:
-    """The manifest of each path, or none unless every path is an output folder."""
+def read_manifests(paths: storage.Paths) -> list[Ledger]:
+    """The manifest of each path if all of them are output folders, and otherwise an empty list."""
     manifests = []
     for path in storage.as_list(paths):
         fs, fs_path = storage.open_fs(path)
-        if not (fs.isdir(fs_path) and Folder(path).last_job()):
+        if not fs.isdir(fs_path):
             return []
         if not (manifest := Folder(path).read_ledger(MANIFEST)):
+            if not Folder(path).last_job():
+                return []
             raise InputError(f"{path}: the job that writes it has not finished; run it again to the end")
         if not manifest.settings.words:
             raise InputError(f"{path}: has offsets but no words; segment without --offsets-only")
@@ -30,10 +32,17 @@ def _manifests(paths: storage.Paths) -> list[Ledger]:
 
 
 def read_segmented(
-    paths: storage.Paths, words_column: str | None, format: str | None, encoding: str | None
+    paths: storage.Paths,
+    words_column: str | None,
+    format: str | None,
+    encoding: str | None,
+    manifests: list[Ledger] | None = None,
 ) -> ReadCorpus:
-    """The transform that reads the words, and no other column, of output folders or any segmented corpus."""
-    settings = [manifest.settings for manifest in _manifests(paths)]
+    """The transform that reads the words, and no other column, of output folders or any segmented corpus.
+
+    A caller that already has the result of `read_manifests(paths)` passes it as `manifests`.
+    """
+    settings = [manifest.settings for manifest in (read_manifests(paths) if manifests is None else manifests)]
     columns = {each.output_column for each in settings}
     if len(columns) > 1 and not words_column:
         raise InputError(
@@ -51,17 +60,17 @@ def read_segmented(
     return ReadCorpus(files)
 
 
-def model_behind(paths: storage.Paths) -> str | None:
-    """The one model that wrote these output folders, if it is still where it was, unchanged."""
+def find_source_model(paths: storage.Paths, manifests: list[Ledger]) -> str | None:
+    """The path of the one model that wrote these output folders, if it is still there and unchanged."""
     used = {
         (segmenter["model"], segmenter["model_digest"])
-        for manifest in _manifests(paths)
+        for manifest in manifests
         for segmenter in manifest.segmenters.values()
     }
     if len(used) != 1:
         return None
     path, digest = used.pop()
-    # A manifest is data: it may not send us to another store than the one that the user named.
+    # A manifest is untrusted data, so a path in it is followed only within the store that the user named.
     if not all(
         storage.is_local(path) or path.split("/")[:3] == given.split("/")[:3]
         for given in storage.as_list(paths)

@@ -1,1 +1,1 @@
-"""What users read: tables for the terminal, and self-contained pages with their charts."""
+"""Presents results: tables for the terminal, and self-contained HTML pages with their charts."""

@@ -22,6 +22,8 @@ Point = tuple[float, float]
 
 
 class Box(NamedTuple):
+    """A rectangle, in pixels."""
+
     left: float
     top: float
     right: float
@@ -94,8 +96,8 @@ def _log_scale(values: Sequence[float], right: float, margin: float) -> Scale:
     low, high = math.log10(min(values)), math.log10(max(values))
     margin = max((high - low) * margin, (0.8 - (high - low)) / 2)
     low, high = low - margin, high + margin
-    for leads in ((1, 2, 5), (1, 3), (1,)):
-        ticks = [lead * 10.0**power for power in range(math.floor(low), math.ceil(high)) for lead in leads]
+    for digits in ((1, 2, 5), (1, 3), (1,)):
+        ticks = [digit * 10.0**power for power in range(math.floor(low), math.ceil(high)) for digit in digits]
         ticks = [tick for tick in ticks if low <= math.log10(tick) <= high]
         if len(ticks) * 48 <= right - _LEFT:
             break
@@ -103,7 +105,7 @@ def _log_scale(values: Sequence[float], right: float, margin: float) -> Scale:
 
 
 def _places(name: str, dot: Point, frame: Box) -> Iterator[Label]:
-    """The places that a label may take, on rings round its dot."""
+    """The places that a label may take, on rings around its dot."""
     width = len(name) * _CHARACTER_WIDTH
     for distance in _LABEL_DISTANCES:
         for degrees in (0, 180, 90, 270, 30, 330, 150, 210, 60, 300, 120, 240):
@@ -124,12 +126,12 @@ def place_labels(dots: Mapping[str, Point], frame: Box) -> list[Label]:
 
     def cost(label: Label) -> float:
         others = [other for other in placed.values() if other.name != label.name]
-        strangers = [name for name in dots if name != label.name]
+        other_dots = [name for name in dots if name != label.name]
         covered = sum(map(label.box.overlaps, [*rooms.values(), *(other.box for other in others)]))
         crossed = sum(label.line_crosses(other.box) + other.line_crosses(label.box) for other in others)
-        crossed += sum(label.line_crosses(rooms[name]) for name in strangers)
-        # A label right beside another's dot would be read as that dot's.
-        confusing = sum(math.dist(dots[name], label.box.nearest(dots[name])) < 13 for name in strangers)
+        crossed += sum(label.line_crosses(rooms[name]) for name in other_dots)
+        # A label very close to another dot would be read as belonging to that one.
+        confusing = sum(math.dist(dots[name], label.box.nearest(dots[name])) < 13 for name in other_dots)
         return round(label.distance) + 1000 * covered + 60 * crossed + 25 * confusing
 
     # Later rounds let a label move out of the way of those placed after it.

@@ -11,7 +11,7 @@ from cjkseg_beam.report.scores import scores_json
 from cjkseg_beam.scoring import bootstrap
 from cjkseg_beam.scoring.comparison import Comparison, Result
 
-# Each chart's heading, the title of its axis, and the figure along it.
+# For each chart's heading: the title of its x axis, and the value plotted along it.
 _COSTS: dict[str, tuple[str, Callable[[Result], float]]] = {
     "speed": ("Characters a second, one thread", lambda result: result.characters_per_second),
     "training time": ("Training, CPU seconds", lambda result: max(result.training_seconds, 1e-3)),
@@ -24,7 +24,7 @@ def model_file(method: str) -> str:
 
 
 def _figure(value: float) -> str:
-    """Three digits, or as many of them as two decimals show."""
+    """Formats a number with three significant digits, but at most two decimals."""
     return f"{value:,.{0 if value >= 100 else 1 if value >= 10 else 2}f}"
 
 
@@ -37,7 +37,7 @@ def _gap(result: Result, best: Result) -> str:
 def _p_value(result: Result) -> str:
     if result.p_value is None:
         return ABSENT
-    # Below this, the figure would tell more of the number of permutations than of the gap.
+    # Smaller values are limited by the number of permutations, so their digits mean little.
     return "<0.01" if result.p_value < 0.01 else f"{result.p_value:.3f}"
 
 
@@ -74,7 +74,7 @@ def _cells(result: Result, best: Result) -> dict[str, str]:
 
 
 def _table(comparison: Comparison, *columns: str) -> list[list[str]]:
-    """The header, and a row a method."""
+    """The header, and one row per method."""
     rows = (_cells(result, comparison.results[0]) for result in comparison.results)
     return [["Method", *columns], *([cells[column] for column in ("Method", *columns)] for cells in rows)]
 
@@ -156,7 +156,7 @@ def _page(comparison: Comparison) -> bytes:
     )
 
 
-# What `compare` writes beside the models. schemas/comparison.schema.json describes the JSON.
+# The reports that `compare` writes, by file name. schemas/comparison.schema.json describes the JSON.
 FILES: dict[str, Callable[[Comparison], bytes]] = {
     "comparison.html": _page,
     "comparison.md": _markdown,

@@ -1,4 +1,4 @@
-"""The template environment, and the ways in which figures are written everywhere."""
+"""The Jinja environment of the pages, and the formatting of numbers and tables that all reports share."""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -10,7 +10,7 @@ from cjkseg_beam.records import storage
 
 ABSENT = "-"
 
-# What a page is about: labelled paths. A label without any is left out.
+# The inputs that a page lists under its title: paths by label. A label with no path is left out.
 Subject = Mapping[str, str | Sequence[str] | None]
 
 

@@ -5,18 +5,19 @@ import regex
 from cjkseg_beam.report.rendering import Subject, page, percent, text_table
 from cjkseg_beam.scoring import Scores, bootstrap
 from cjkseg_beam.scoring.evaluation import LENGTHS, SCRIPTS, Evaluation
-from cjkseg_beam.scoring.mistakes import CHAR_TYPES
+from cjkseg_beam.scoring.mistakes import ERROR_TYPES
 
 _FEW_SENTENCES = 30
 _KANA = regex.compile(r"[\p{Hiragana}\p{Katakana}]")
 
 
 def scores_json(scores: Scores) -> dict[str, float | int | None]:
-    """As schemas/scores.schema.json describes it."""
+    """The scores as the JSON object that schemas/scores.schema.json describes."""
     return {"version": 1, **scores.as_dict()}
 
 
 def scores_text(scores: Scores) -> str:
+    """The scores as a table for the terminal."""
     rows = [("All words", scores.precision, scores.recall, scores.f1)]
     oov_rate = "unknown without --vocabulary"
     if scores.oov_rate is not None:
@@ -58,8 +59,9 @@ def scores_page(evaluation: Evaluation, subject: Subject) -> bytes:
         by_script=recall_rows(SCRIPTS),
         by_vocabulary=[(name, words.correct, words.gold) for name, words in classes.items()],
         mistakes={
-            kind: [mistake for mistake in evaluation.mistakes if mistake.kind == kind] for kind in CHAR_TYPES
+            error_type: [mistake for mistake in evaluation.mistakes if mistake.error_type == error_type]
+            for error_type in ERROR_TYPES
         },
-        totals=evaluation.mistakes_by_kind,
+        totals=evaluation.mistakes_by_type,
         language="ja" if has_kana else "zh",
     )

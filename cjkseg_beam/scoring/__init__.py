@@ -1,4 +1,7 @@
-"""Scoring a segmentation against a gold one, by span. Plain functions; the Beam wiring is in transforms/."""
+"""Scores a predicted segmentation against a gold one, by comparing the spans of their words.
+
+These are plain functions on Arrow batches. `transforms/score.py` runs them on Beam.
+"""
 
 from cjkseg_beam.scoring.tally import Scores, Tally, score_sentences
 

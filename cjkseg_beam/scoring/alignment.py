@@ -1,4 +1,4 @@
-"""Lays the gold and the predicted words of a batch along the characters that they share."""
+"""Aligns the gold and the predicted words of a batch by their character offsets."""
 
 import zlib
 from dataclasses import dataclass
@@ -15,16 +15,16 @@ _QUOTED_CHARACTERS = 12
 
 
 @dataclass(frozen=True)
-class Cuts:
-    """One segmentation of a batch. Positions count characters, without whitespace, across the batch."""
+class Segmentation:
+    """The words of a batch of sentences. Offsets count characters from the batch's start, less whitespace."""
 
     words: pa.Array  # string[words]
-    edges: np.ndarray  # int64[words + 1]: word i covers edges[i]:edges[i + 1]
-    firsts: np.ndarray  # int64[sentences + 1]: sentence i has the words firsts[i]:firsts[i + 1]
+    boundaries: np.ndarray  # int64[words + 1]: word i covers boundaries[i]:boundaries[i + 1]
+    sentence_starts: np.ndarray  # int64[sentences + 1]: the index of each sentence's first word
 
     @classmethod
-    def of(cls, word_lists: pa.Array | pa.ChunkedArray) -> "Cuts":
-        """From a list of words a sentence. Whitespace is a boundary, even inside a word, and is dropped."""
+    def of(cls, word_lists: pa.Array | pa.ChunkedArray) -> "Segmentation":
+        """Reads one list of words per sentence. Whitespace is dropped, and is a boundary even in a word."""
         if isinstance(word_lists, pa.ChunkedArray):
             word_lists = word_lists.combine_chunks()
         given = pc.list_flatten(word_lists).cast(pa.string()).fill_null("")
@@ -32,27 +32,27 @@ class Cuts:
         words = pc.list_flatten(pieces)
         lengths = pc.utf8_length(words).to_numpy()
         kept = lengths > 0
-        firsts = _offsets(pc.list_value_length(word_lists).fill_null(0).to_numpy())
-        firsts = _offsets(kept)[pieces.offsets.to_numpy()[firsts]]
-        return cls(words.filter(kept), _offsets(lengths[kept]), firsts)
+        sentence_starts = _offsets(pc.list_value_length(word_lists).fill_null(0).to_numpy())
+        sentence_starts = _offsets(kept)[pieces.offsets.to_numpy()[sentence_starts]]
+        return cls(words.filter(kept), _offsets(lengths[kept]), sentence_starts)
 
     @cached_property
     def texts(self) -> pa.Array:
-        """Each sentence's characters."""
-        return pc.binary_join(pa.ListArray.from_arrays(self.firsts.astype(np.int32), self.words), "")
+        """The text of each sentence, without whitespace."""
+        return pc.binary_join(pa.ListArray.from_arrays(self.sentence_starts.astype(np.int32), self.words), "")
 
     def hashes(self) -> np.ndarray:
-        """A number a sentence that depends on its characters alone."""
+        """A hash of each sentence's text, which is the same however the sentence is segmented."""
         return np.fromiter(map(zlib.crc32, self.texts.cast(pa.binary()).to_pylist()), np.int64)
 
     def per_sentence(self, chosen: np.ndarray) -> np.ndarray:
-        """How many of each sentence's words a mask over the words picks."""
-        return np.diff(_offsets(chosen)[self.firsts])
+        """Counts, for each sentence, the words that the boolean mask `chosen` selects."""
+        return np.diff(_offsets(chosen)[self.sentence_starts])
 
-    def found_in(self, other: "Cuts") -> np.ndarray:
-        """A mask over the words: which have a word of `other` with the same start and end."""
-        places = np.searchsorted(other.edges, self.edges)
-        shared = other.edges[places] == self.edges
+    def found_in(self, other: "Segmentation") -> np.ndarray:
+        """A boolean for each word: whether `other` has a word with the same start and end."""
+        places = np.searchsorted(other.boundaries, self.boundaries)
+        shared = other.boundaries[places] == self.boundaries
         return shared[:-1] & shared[1:] & (np.diff(places) == 1)
 
 
@@ -61,49 +61,49 @@ class Alignment:
     """Two segmentations of the same sentences."""
 
     sentences: pa.RecordBatch
-    gold: Cuts
-    predicted: Cuts
+    gold: Segmentation
+    predicted: Segmentation
 
     @cached_property
     def recalled(self) -> np.ndarray:
-        """A mask over the gold words: which were predicted."""
+        """A boolean for each gold word: whether the prediction has it."""
         return self.gold.found_in(self.predicted)
 
     @cached_property
-    def shared_edges(self) -> np.ndarray:
-        """The positions at which both sides cut, with the ends of every sentence."""
-        return np.intersect1d(self.gold.edges, self.predicted.edges, assume_unique=True)
+    def shared_boundaries(self) -> np.ndarray:
+        """The offsets that are a boundary in both segmentations, including the ends of every sentence."""
+        return np.intersect1d(self.gold.boundaries, self.predicted.boundaries, assume_unique=True)
 
 
 def align(gold_batch: pa.RecordBatch, predicted_words: pa.Array | pa.ChunkedArray) -> Alignment:
-    """Pairs a SENTENCES batch with a list of words a row. InputError unless their characters agree."""
+    """Aligns a `SENTENCES` batch with one list of words per row. Raises InputError if their texts differ."""
     size = min(gold_batch.num_rows, len(predicted_words))
-    gold, predicted = Cuts.of(gold_batch["words"]), Cuts.of(predicted_words)
+    gold, predicted = Segmentation.of(gold_batch["words"]), Segmentation.of(predicted_words)
     row = pc.index(pc.equal(gold.texts[:size], predicted.texts[:size]), False).as_py()
     if row >= 0:
         difference = describe_difference(gold.texts[row].as_py(), predicted.texts[row].as_py())
-        raise InputError(f"{place(gold_batch, row)}: {difference}; predict on exactly the gold text")
+        raise InputError(f"{location(gold_batch, row)}: {difference}; predict on exactly the gold text")
     if size < gold_batch.num_rows:
-        raise InputError(f"{place(gold_batch, size)}: has no prediction; predict every gold sentence")
+        raise InputError(f"{location(gold_batch, size)}: has no prediction; predict every gold sentence")
     if size < len(predicted_words):
-        where = f"after {place(gold_batch, size - 1)}" if size else "for an empty batch"
+        where = f"after {location(gold_batch, size - 1)}" if size else "for an empty batch"
         raise InputError(f"there is an extra prediction {where}; predict only the gold sentences")
     return Alignment(gold_batch, gold, predicted)
 
 
-def place(sentences: pa.RecordBatch, row: int) -> str:
-    """Where a row of a SENTENCES batch came from, for a message."""
+def location(sentences: pa.RecordBatch, row: int) -> str:
+    """The file and line that a row of a `SENTENCES` batch came from, for use in a message."""
     return f"{sentences['source'][row].as_py()}, line {sentences['line'][row].as_py()}"
 
 
 def describe_difference(gold: str, predicted: str) -> str:
-    """Says where two unequal texts part."""
+    """Describes the first place at which two unequal texts differ."""
     if not predicted:
         return "the prediction is empty"
-    same = next(i for i, (ours, theirs) in enumerate(zip_longest(gold, predicted)) if ours != theirs)
+    same = next(i for i, (left, right) in enumerate(zip_longest(gold, predicted)) if left != right)
     rests = (text[same : same + _QUOTED_CHARACTERS] for text in (gold, predicted))
-    ours, theirs = (repr(rest) if rest else "nothing more" for rest in rests)
-    return f"from character {same + 1} the gold has {ours} but the prediction has {theirs}"
+    expected, found = (repr(rest) if rest else "nothing more" for rest in rests)
+    return f"from character {same + 1} the gold has {expected} but the prediction has {found}"
 
 
 def _offsets(sizes: np.ndarray) -> np.ndarray:

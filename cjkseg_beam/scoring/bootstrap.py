@@ -1,9 +1,10 @@
 """Confidence intervals by the bootstrap, and paired significance by permutation.
 
-Workers deal the sentences into a fixed number of groups by a hash of their text, and sum each group's
-word counts. The groups are then resampled with replacement. So the state is small whatever the corpus, and
-the answer does not depend on batching, sharding or order. Two systems scored on one corpus have the same
-groups, which pairs them; and repeats of a sentence share a group, so they do not pass for fresh evidence.
+Workers assign each sentence to one of a fixed number of groups by a hash of its text, and sum each group's
+word counts. The groups, rather than the sentences, are then resampled with replacement. The state is
+therefore small for any corpus, and the result does not depend on batching, sharding or order. Two systems
+scored on one corpus have the same groups, which makes the test a paired one. Repeats of a sentence fall in
+the same group, so they are not counted as independent evidence.
 """
 
 import itertools
@@ -18,21 +19,25 @@ PERMUTATIONS = 5000
 SIGNIFICANCE_LEVEL = 0.05
 
 
-def no_groups() -> np.ndarray:
+def empty_groups() -> np.ndarray:
     return np.zeros((GROUPS, 3), np.int64)
 
 
 def count_groups(alignment: Alignment) -> np.ndarray:
-    """int64[GROUPS, 3]: each group's gold, predicted and correct words. Merged by adding."""
+    """Counts each group's gold, predicted and correct words, as int64[GROUPS, 3]. Batches' counts add up."""
     gold, predicted = alignment.gold, alignment.predicted
-    counts = [np.diff(gold.firsts), np.diff(predicted.firsts), gold.per_sentence(alignment.recalled)]
-    groups = no_groups()
+    counts = [
+        np.diff(gold.sentence_starts),
+        np.diff(predicted.sentence_starts),
+        gold.per_sentence(alignment.recalled),
+    ]
+    groups = empty_groups()
     np.add.at(groups, gold.hashes() % GROUPS, np.stack(counts, axis=1))
     return groups
 
 
 def resample(groups: np.ndarray) -> dict[str, np.ndarray]:
-    """Precision, recall and F1 in each resample. The draws depend on the gold corpus alone."""
+    """Precision, recall and F1 in each bootstrap resample. The draws depend only on the gold corpus."""
     used = np.ascontiguousarray(groups[groups[:, 0] > 0].T)
     size = used.shape[1]
     random = np.random.default_rng(0)
@@ -52,9 +57,10 @@ def interval(samples: np.ndarray) -> tuple[float, float]:
 
 
 def p_value(first: np.ndarray, second: np.ndarray) -> float:
-    """How often two systems' F1 would lie this far apart if each group's two outputs were swapped at random.
+    """The two-sided p-value of the difference in F1 between two systems, by a paired permutation test.
 
-    Unlike the bootstrap, this does not find significance in a handful of sentences. It is never 0.
+    Each permutation swaps the two systems' counts in a random half of the groups. Unlike the bootstrap, the
+    test does not find significance in a handful of sentences. The result is never 0.
     """
     differences = (second - first)[(first != second).any(axis=1)].T
     random = np.random.default_rng(0)
@@ -65,7 +71,7 @@ def p_value(first: np.ndarray, second: np.ndarray) -> float:
 
 
 def holm(p_values: dict[str, float]) -> dict[str, float]:
-    """Corrects for asking several questions at once, by Holm's method."""
+    """Adjusts p-values for multiple comparisons, by the Holm-Bonferroni method."""
     names = sorted(p_values, key=p_values.__getitem__)
     scaled = [min(1.0, (len(names) - rank) * p_values[name]) for rank, name in enumerate(names)]
     return dict(zip(names, itertools.accumulate(scaled, max), strict=True))

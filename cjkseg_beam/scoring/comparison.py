@@ -1,4 +1,4 @@
-"""Methods side by side: what is measured of each, and whether its gap to the best is more than chance."""
+"""Compares methods: their accuracy and cost, and whether each one's gap to the best is significant."""
 
 import time
 from collections.abc import Iterable, Mapping
@@ -18,21 +18,21 @@ from cjkseg_beam.segmenter import Segmenter
 
 SPEED_CHARACTERS = 500_000
 _SPEED_ROUNDS = 7
-_CURVE_SHARES = (1 / 256, 1 / 64, 1 / 16, 1 / 4)
-_CURVE_SENTENCES = 16  # The fewest, on average, for a point on the curve.
+_CURVE_FRACTIONS = (1 / 256, 1 / 64, 1 / 16, 1 / 4)
+_CURVE_SENTENCES = 16  # A point on the learning curve needs at least this many training sentences.
 
 
 class Trial(NamedTuple):
-    """Some methods trained on one corpus and evaluated on another. The dictionaries are by method."""
+    """The results of training some methods on one corpus and evaluating them on another, keyed by method."""
 
-    sentences: int
+    sentences: int  # Of the training corpus, as are `words`.
     words: int
     evaluations: dict[str, Evaluation]
     training_seconds: dict[str, float]
     models: dict[str, Model]
 
     def joined(self, other: "Trial") -> "Trial":
-        """With the methods of another trial on the same corpora."""
+        """Merges this trial with one of other methods on the same corpora."""
         return self._replace(
             evaluations=self.evaluations | other.evaluations,
             training_seconds=self.training_seconds | other.training_seconds,
@@ -41,6 +41,8 @@ class Trial(NamedTuple):
 
 
 class CurvePoint(NamedTuple):
+    """A point on a learning curve."""
+
     training_words: int
     f1: float
     oov_rate: float
@@ -48,7 +50,7 @@ class CurvePoint(NamedTuple):
 
 @dataclass(frozen=True)
 class Result:
-    """One method's row."""
+    """All that was measured of one method: a row of the comparison's tables."""
 
     method: str
     scores: Scores
@@ -80,22 +82,25 @@ class Comparison:
     results: list[Result]
 
 
-def curve_shares(sentences: int) -> list[float]:
-    """The shares of a training corpus, short of all of it, that make up its learning curve."""
-    return [share for share in _CURVE_SHARES if share * sentences >= _CURVE_SENTENCES]
+def curve_fractions(sentences: int) -> list[float]:
+    """The fractions below 1 of a training corpus of this size that its learning curve is measured at."""
+    return [fraction for fraction in _CURVE_FRACTIONS if fraction * sentences >= _CURVE_SENTENCES]
 
 
-def take_share(sentences: pa.RecordBatch, share: float) -> pa.RecordBatch:
-    """About that share of the sentences, chosen by a hash of their place. It holds every smaller share."""
+def sample_fraction(sentences: pa.RecordBatch, fraction: float) -> pa.RecordBatch:
+    """Samples about this fraction of the sentences, by a hash of their file and line.
+
+    Samples are nested: each contains the sample of every smaller fraction.
+    """
     part, line = (sentences[name].to_numpy().astype(np.uint64) for name in ("part", "line"))
     hashes = (part << np.uint64(40)) + line
     for multiplier in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
         hashes = (hashes ^ hashes >> np.uint64(31)) * np.uint64(multiplier)
-    return sentences.filter(hashes / 2.0**64 <= share)
+    return sentences.filter(hashes / 2.0**64 <= fraction)
 
 
 def speed_text(test: Iterable[pa.RecordBatch]) -> pa.Array:
-    """The test corpus's first sentences, up to the one that reaches SPEED_CHARACTERS."""
+    """The text on which speed is measured: the first sentences of the test corpus, up to SPEED_CHARACTERS."""
     texts, room = [pa.array([], pa.string())], SPEED_CHARACTERS
     for batch in test:
         ends = np.cumsum(pc.utf8_length(batch["text"]).to_numpy())
@@ -110,7 +115,7 @@ def count_characters(texts: pa.Array) -> int:
 
 
 def measure_speeds(models: Mapping[str, Model], texts: pa.Array) -> dict[str, float]:
-    """Characters a second on this thread. Methods take turns, so that a busy moment favours none."""
+    """Each model's characters per second on this thread. Runs are interleaved, so that load affects all."""
     segmenters = {name: Segmenter(model) for name, model in models.items()}
     fastest = dict.fromkeys(models, float("inf"))
     for _ in range(_SPEED_ROUNDS):
@@ -129,7 +134,7 @@ def _point(trial: Trial, method: str) -> CurvePoint:
 def rank_results(
     full: Trial, smaller: list[Trial], speeds: Mapping[str, float], has_lexicon: bool
 ) -> list[Result]:
-    """The rows of a comparison. `smaller` holds the trials of the learning curve, if there is one."""
+    """The result of each method, most accurate first. `smaller` has the learning curve's trials, if any."""
     best, *others = ranked = sorted(full.models, key=lambda method: -_point(full, method).f1)
     groups = {method: full.evaluations[method].groups for method in ranked}
     p_values = bootstrap.holm({method: bootstrap.p_value(groups[best], groups[method]) for method in others})

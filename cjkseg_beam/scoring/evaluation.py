@@ -1,4 +1,4 @@
-"""All that a report says about a segmentation. Its size does not grow with the corpus."""
+"""The statistics behind the score report, in an accumulator whose size does not grow with the corpus."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -29,23 +29,24 @@ SCRIPTS = (*_SCRIPT_CHARACTERS, "Mixed or other")
 
 @dataclass(frozen=True)
 class Evaluation:
-    """Merges with `+` in any order, and `Evaluation()` is the empty one."""
+    """The statistics of some sentences. They merge with `+` in any order, starting from `Evaluation()`."""
 
     tally: Tally = field(default_factory=Tally)
-    groups: np.ndarray = field(default_factory=bootstrap.no_groups)
-    # Gold words, and those of them that were predicted, by a label of LENGTHS or SCRIPTS.
+    groups: np.ndarray = field(default_factory=bootstrap.empty_groups)
+    # How many gold words there are, and how many were predicted, for each label in LENGTHS and SCRIPTS.
     gold: Counter[str] = field(default_factory=Counter)
     recalled: Counter[str] = field(default_factory=Counter)
     # Filled in last, and only for a report, as they are ranked over the whole corpus.
     mistakes: tuple[Mistake, ...] = ()
-    mistakes_by_kind: Counter[str] = field(default_factory=Counter)
+    mistakes_by_type: Counter[str] = field(default_factory=Counter)
 
     def __add__(self, other: "Evaluation") -> "Evaluation":
         return Evaluation(**{name: value + getattr(other, name) for name, value in vars(self).items()})
 
 
 def evaluate(alignment: Alignment, vocabulary: pa.Array | None) -> Evaluation:
-    lengths = np.minimum(np.diff(alignment.gold.edges), len(LENGTHS)) - 1
+    """The statistics of one batch. `vocabulary` has the words that count as in-vocabulary."""
+    lengths = np.minimum(np.diff(alignment.gold.boundaries), len(LENGTHS)) - 1
     scripts = _scripts(alignment.gold.words)
     recalled = alignment.recalled
     return Evaluation(

@@ -1,8 +1,8 @@
-"""The places where a prediction differs from the gold, counted and with a few examples each.
+"""Error analysis: finds where a prediction differs from the gold, with counts and a few examples.
 
-A mistake is a stretch between two neighbouring cuts that both sides make, inside which some side cuts.
-If only the prediction does, a word was wrongly split; if only the gold does, words were wrongly joined;
-if both do, the words cross.
+A mistake is a span between two consecutive boundaries that the gold and the prediction agree on, with
+further boundaries inside it. If only the prediction has those, a word was wrongly split. If only the gold
+has them, words were wrongly joined. If both have some, the error is a crossing one.
 """
 
 import hashlib
@@ -15,16 +15,16 @@ import numpy as np
 
 from cjkseg_beam.scoring.alignment import Alignment
 
-CHAR_TYPES = ("split", "joined", "crossing")
-MISTAKES_A_KIND = 12
-EXAMPLES_A_MISTAKE = 2
+ERROR_TYPES = ("split", "joined", "crossing")
+MISTAKES_PER_TYPE = 12
+EXAMPLES_PER_MISTAKE = 2
 # In characters: how much of a mistake is shown, and how much of the sentence on either side.
 _SHOWN = 24
 _CONTEXT = 4
 
 
 class Piece(NamedTuple):
-    """A run of characters that neither side cuts, and who cuts before it."""
+    """A run of characters with no boundary inside, and which segmentations have a boundary before it."""
 
     text: str
     gold_cut: bool
@@ -33,7 +33,7 @@ class Piece(NamedTuple):
 
 
 class Example(NamedTuple):
-    """One occurrence. Examples sort in corpus order."""
+    """One occurrence of a mistake, with its context. Examples sort in corpus order."""
 
     part: int
     line: int
@@ -46,12 +46,12 @@ class Example(NamedTuple):
 class Mistake:
     """All occurrences of the same gold words predicted in the same wrong way. Its size is bounded."""
 
-    kind: str
+    error_type: str
     count: int
     examples: tuple[Example, ...]
 
     def rank(self) -> tuple[int, Example]:
-        """Sorts the most frequent first, and equals in corpus order."""
+        """A sort key that puts the most frequent mistake first, and breaks ties by corpus order."""
         return -self.count, self.examples[0]
 
 
@@ -61,29 +61,33 @@ def merge_mistakes(same: Iterable[Mistake]) -> Mistake:
     examples = sorted(example for mistake in (first, *others) for example in mistake.examples)
     examples = [next(same_line) for _, same_line in groupby(examples, lambda each: (each.part, each.line))]
     count = first.count + sum(mistake.count for mistake in others)
-    return Mistake(first.kind, count, tuple(examples[:EXAMPLES_A_MISTAKE]))
+    return Mistake(first.error_type, count, tuple(examples[:EXAMPLES_PER_MISTAKE]))
 
 
 def find_mistakes(alignment: Alignment) -> Iterable[tuple[bytes, Mistake]]:
-    """Each distinct mistake of a batch, under a key that is the same in every batch."""
-    gold, shared = alignment.gold, alignment.shared_edges
+    """Finds the distinct mistakes of a batch. Each has a key by which those of all batches can be merged."""
+    gold, shared = alignment.gold, alignment.shared_boundaries
     text = "".join(gold.texts.to_pylist())
     cuts = np.zeros((2, len(text) + 1), bool)
-    cuts[0, gold.edges] = cuts[1, alignment.predicted.edges] = True
+    cuts[0, gold.boundaries] = cuts[1, alignment.predicted.boundaries] = True
     gold_cuts, predicted_cuts = (
-        np.diff(np.searchsorted(side.edges, shared)) > 1 for side in (gold, alignment.predicted)
+        np.diff(np.searchsorted(side.boundaries, shared)) > 1 for side in (gold, alignment.predicted)
     )
-    sentence_edges = gold.edges[gold.firsts]
+    sentence_boundaries = gold.boundaries[gold.sentence_starts]
     parts, lines, sources = (alignment.sentences[name].to_pylist() for name in ("part", "line", "source"))
 
     found: dict[bytes, Mistake] = {}
     for stretch in np.flatnonzero(gold_cuts | predicted_cuts):
         start, end = shared[stretch : stretch + 2].tolist()
-        row = int(np.searchsorted(sentence_edges, start, "right")) - 1
-        first, last = sentence_edges[row : row + 2].tolist()
+        row = int(np.searchsorted(sentence_boundaries, start, "right")) - 1
+        first, last = sentence_boundaries[row : row + 2].tolist()
         pieces = _pieces(text, cuts, range(start, end), range(first, last))
-        kind = "split" if not gold_cuts[stretch] else "crossing" if predicted_cuts[stretch] else "joined"
-        mistake = Mistake(kind, 1, (Example(parts[row], lines[row], start - first, sources[row], pieces),))
+        error_type = (
+            "split" if not gold_cuts[stretch] else "crossing" if predicted_cuts[stretch] else "joined"
+        )
+        mistake = Mistake(
+            error_type, 1, (Example(parts[row], lines[row], start - first, sources[row], pieces),)
+        )
         key = hashlib.blake2b(
             text[start:end].encode() + cuts[:, start:end].tobytes(), digest_size=16
         ).digest()
@@ -92,7 +96,7 @@ def find_mistakes(alignment: Alignment) -> Iterable[tuple[bytes, Mistake]]:
 
 
 def _pieces(text: str, cuts: np.ndarray, mistaken: range, sentence: range) -> tuple[Piece, ...]:
-    """A mistake with its context, cut wherever either side cuts."""
+    """A mistake and its context, divided at every boundary of either segmentation."""
     clipped = len(mistaken) > _SHOWN
     start = max(sentence.start, mistaken.start - _CONTEXT)
     end = mistaken.start + _SHOWN if clipped else min(sentence.stop, mistaken.stop + _CONTEXT)

@@ -8,12 +8,13 @@ from cjkseg_beam.corpus.reading import CorpusFile, first_sentences
 from cjkseg_beam.errors import InputError
 
 _SENTENCES = 200
-# Training refuses more than this does: a list of short terms, each a sentence, is a fair test.
+# Only a file whose words are longer than this on average is suspected. That is more lenient than training
+# is, because a list of short terms, one on each line, is a valid test set.
 _MEAN_WORD_LENGTH = 6
 
 
 def why_raw(file: CorpusFile) -> str | None:
-    """What shows that a file of spaced words starts with raw text instead, if anything does."""
+    """The reason to think that a file of spaced words really holds raw text, or None if there is none."""
     if file.format != "spaced" or file.is_named:
         return None
     head = first_sentences(file, _SENTENCES)
@@ -22,7 +23,7 @@ def why_raw(file: CorpusFile) -> str | None:
 
 
 def check_gold(files: Iterable[CorpusFile]) -> None:
-    """Refuses gold files that hold raw text. A stated --format is taken at its word."""
+    """Refuses gold files that hold raw text. A file whose --format was given is not checked."""
     for file in files:
         if file.is_detected and (reason := why_raw(file)):
             raise InputError(

@@ -1,9 +1,9 @@
-"""The counts behind the scores, and the scores.
+"""Precision, recall and the other scores, and the counts that they are computed from.
 
 A predicted word is correct when a gold word has the same start and end. Precision, recall and the
 out-of-vocabulary (OOV) figures are the SIGHAN bakeoff's. The known and unknown word measures are Fu and
 Luke's (2003, section 4). The boundary measures are Papageorgiou's (1994, table 2): only gaps inside a
-sentence count, and accuracy is the share of the gold boundaries that were found.
+sentence count, and accuracy is the fraction of the gold boundaries that were found.
 """
 
 import operator
@@ -13,12 +13,42 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cjkseg_beam.scoring.alignment import Alignment, Cuts, align
+from cjkseg_beam.scoring.alignment import Alignment, Segmentation, align
 
 
 @dataclass(frozen=True)
 class Scores:
-    """Fractions and counts. A fraction is None when it has nothing to divide by, or needs a vocabulary."""
+    """How well a predicted segmentation matches a gold one. `ScoreSegmentation` produces it.
+
+    A predicted word is correct when a gold word has the same start and end. The ratios run from 0 to 1. A
+    ratio is None if its denominator is 0, and the `oov_` and `iv_` ones are None without a vocabulary.
+
+    Attributes:
+        precision: Correct words divided by predicted words.
+        recall: Correct words divided by gold words.
+        f1: The harmonic mean of precision and recall.
+        oov_rate: The fraction of gold words that are out of vocabulary.
+        oov_precision: Precision over the out-of-vocabulary words.
+        oov_recall: Recall over the out-of-vocabulary words.
+        oov_f1: F1 over the out-of-vocabulary words.
+        iv_precision: Precision over the in-vocabulary words.
+        iv_recall: Recall over the in-vocabulary words.
+        iv_f1: F1 over the in-vocabulary words.
+        boundary_accuracy: The fraction of the gold boundaries that were predicted.
+        sentences: The number of gold sentences.
+        characters: Their length in code points, without whitespace.
+        gold_words: The number of words in the gold.
+        predicted_words: The number of words in the prediction.
+        correct_words: The number of words in both.
+        gold_boundaries: The number of gold boundaries inside sentences.
+        over_generated: The number of predicted boundaries that the gold lacks.
+        under_generated: The number of gold boundaries that the prediction lacks.
+
+    Example:
+        A step after `ScoreSegmentation` receives it::
+
+            gold | ScoreSegmentation("zh.cjkseg") | beam.Map(lambda scores: print(f"{scores.f1:.2%}"))
+    """
 
     precision: float | None
     recall: float | None
@@ -41,6 +71,14 @@ class Scores:
     under_generated: int
 
     def as_dict(self) -> dict[str, float | int | None]:
+        """Converts the scores to plain values, ready for JSON.
+
+        Returns:
+            Every attribute by name, as in the output of `cjkseg score --json`.
+
+        Example:
+            ``json.dumps(scores.as_dict())``
+        """
         return asdict(self)
 
 
@@ -65,7 +103,7 @@ class WordCounts:
 
 @dataclass(frozen=True)
 class Tally:
-    """Counts over some sentences. Tallies merge with `+` in any order, and `Tally()` is the empty one."""
+    """Counts over some sentences. Tallies merge with `+` in any order, starting from `Tally()`."""
 
     sentences: int = 0
     characters: int = 0
@@ -102,14 +140,15 @@ def score_sentences(
     predicted_words: pa.Array | pa.ChunkedArray,
     vocabulary: pa.Array | None = None,
 ) -> Tally:
-    """Scores a list of words a row against a SENTENCES batch; `vocabulary` holds the known words.
+    """Scores one list of words per row against a `SENTENCES` batch. `vocabulary` has the known words.
 
-    A prediction that is missing, or whose characters differ from the gold's, is an InputError.
+    Raises InputError if a prediction is missing, or if its characters differ from the gold's.
     """
     return tally_alignment(align(gold_batch, predicted_words), vocabulary)
 
 
 def tally_alignment(alignment: Alignment, vocabulary: pa.Array | None) -> Tally:
+    """Counts the gold, predicted and correct words and boundaries of an aligned batch."""
     gold, predicted, recalled = alignment.gold, alignment.predicted, alignment.recalled
     words = WordCounts(len(gold.words), len(predicted.words), int(recalled.sum()))
     known = unknown = WordCounts()
@@ -119,14 +158,14 @@ def tally_alignment(alignment: Alignment, vocabulary: pa.Array | None) -> Tally:
             int(gold_known.sum()), int(is_known(predicted, vocabulary).sum()), int(recalled[gold_known].sum())
         )
         unknown = WordCounts(*map(operator.sub, astuple(words), astuple(known)))
-    sentences = int(np.count_nonzero(np.diff(gold.firsts)))
-    inner_boundaries = len(alignment.shared_edges) - sentences - 1
-    return Tally(sentences, int(gold.edges[-1]), inner_boundaries, words, known, unknown)
+    sentences = int(np.count_nonzero(np.diff(gold.sentence_starts)))
+    inner_boundaries = len(alignment.shared_boundaries) - sentences - 1
+    return Tally(sentences, int(gold.boundaries[-1]), inner_boundaries, words, known, unknown)
 
 
-def is_known(cuts: Cuts, vocabulary: pa.Array) -> np.ndarray:
-    """A mask over the words: which are in the vocabulary, spelt exactly so."""
-    return pc.is_in(cuts.words, vocabulary.cast(pa.string())).to_numpy(zero_copy_only=False)
+def is_known(segmentation: Segmentation, vocabulary: pa.Array) -> np.ndarray:
+    """A boolean for each word: whether the vocabulary has its exact surface form."""
+    return pc.is_in(segmentation.words, vocabulary.cast(pa.string())).to_numpy(zero_copy_only=False)
 
 
 def _ratio(part: int, whole: int) -> float | None:

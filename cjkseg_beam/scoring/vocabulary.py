@@ -12,7 +12,7 @@ from cjkseg_beam.corpus.dictionaries import dictionary_files
 from cjkseg_beam.corpus.format_detection import detect_format
 from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.model import load_model
+from cjkseg_beam.model import is_model_start, load_model
 from cjkseg_beam.records import storage
 from cjkseg_beam.records.encodings import detect_encodings
 from cjkseg_beam.records.lines import read_blocks
@@ -23,7 +23,7 @@ _loading = threading.Lock()
 
 @dataclass(frozen=True)
 class VocabularyFile:
-    """Where a vocabulary is, to send to workers in its place."""
+    """A reference to a vocabulary. Workers receive this and read the file, so the job graph stays small."""
 
     path: str
     encoding: str | None
@@ -34,7 +34,7 @@ class VocabularyFile:
     def resolve(
         cls, path: storage.PathLike, encoding: str | None = None, *, may_be_corpus: bool = True
     ) -> "VocabularyFile":
-        """Reads it once, so that what is wrong with it is an InputError before any job starts."""
+        """Finds and reads the file, so that any fault in it raises InputError before a job starts."""
         if named.resolve(str(path)):
             file = cls(str(path), None, True, ())
         else:
@@ -46,7 +46,7 @@ class VocabularyFile:
         return file
 
     def get(self) -> pa.Array:
-        """The words, as spelt; read once a process."""
+        """The surface forms of the words. Each process reads the file only once."""
         with _loading:
             return _read(self)
 
@@ -56,8 +56,8 @@ def _read(file: VocabularyFile) -> pa.Array:
     if not named.resolve(file.path):
         first = dictionary_files(file.path)[0].url
         with storage.open_decompressed(first) as stream:
-            start = stream.read(7)
-        if start == b"\x89CJKSEG" or first.endswith(".cjkseg"):
+            start = stream.read(64)
+        if is_model_start(start) or first.endswith(".cjkseg"):
             return load_model(file.path).vocabulary
         if not file.may_be_corpus or (not start.startswith(b"PAR1") and _is_word_list(first, file.encoding)):
             return read_lexicon([file.path], file.encoding)
@@ -66,12 +66,13 @@ def _read(file: VocabularyFile) -> pa.Array:
 
 
 def _is_word_list(url: str, encoding: str | None) -> bool:
+    """Tells a word list or dictionary from a segmented corpus, by its first lines."""
     block = next(read_blocks(url, detect_encodings([url], encoding)[0], block_bytes=1 << 16), None)
     lines = [line for line in block.lines() if line.strip()][:200] if block else []
     try:
         if detect_format(url, lines) != "spaced":
             return False
-    except InputError:  # It is no corpus, but may be a dictionary with many columns.
+    except InputError:  # It is not a corpus, but it may be a dictionary with many columns.
         return True
     return 2 * sum(map(_is_sentence, lines)) <= len(lines)
 
@@ -80,5 +81,5 @@ def _is_sentence(line: str) -> bool:
     fields = line.partition("\t")[0].split()
     if "=>" in fields or fields[:1] == ["#"]:
         return False
-    # A row of jieba's has up to three fields, of which the second is a count.
+    # A row of a jieba dictionary has up to three fields, of which the second is a count.
     return len(fields) > 3 or (len(fields) == 3 and not fields[1].isascii())

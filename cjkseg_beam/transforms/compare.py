@@ -9,7 +9,7 @@ import pyarrow as pa
 from apache_beam.pvalue import AsDict, AsList, AsSingleton
 
 from cjkseg_beam.model import Model, plan_model
-from cjkseg_beam.scoring.comparison import Trial, take_share
+from cjkseg_beam.scoring.comparison import Trial, sample_fraction
 from cjkseg_beam.scoring.evaluation import Evaluation, evaluate
 from cjkseg_beam.segmenter import Segmenter
 from cjkseg_beam.transforms.score import add_evaluations, predict
@@ -17,22 +17,22 @@ from cjkseg_beam.transforms.timed_plan import TimedPlan
 
 
 @dataclass(eq=False, repr=False)
-class TryMethods(beam.PTransform):
-    """(training batches, test batches) in; one `Trial` out. Steps that methods share are run once.
+class TrainAndEvaluate(beam.PTransform):
+    """Takes (training batches, test batches) and outputs one `Trial`. Steps that methods share run once.
 
-    With a `share` below 1 it trains on that much of the corpus, and leaves the models out of the result.
+    With a `fraction` below 1, it trains on a sample of the corpus and leaves the models out of the result.
     """
 
     methods: Sequence[str]
     read_lexicon: Callable[[], pa.Array | None]
-    share: float = 1.0
+    fraction: float = 1.0
 
     def __post_init__(self) -> None:
         super().__init__()
 
     def expand(self, corpora: Any) -> beam.PCollection:
         train, test = corpora
-        train |= "Take share" >> beam.FlatMap(_take_share, self.share)
+        train |= "Sample" >> beam.FlatMap(_sample_fraction, self.fraction)
         plan = TimedPlan(train, self.read_lexicon)
         models = {}
         for method in self.methods:
@@ -49,12 +49,15 @@ class TryMethods(beam.PTransform):
         size = train | "Size" >> beam.Map(_size) | "Add sizes" >> beam.CombineGlobally(_add_sizes)
         kept = [model.handle for model in models.values()] | "Models" >> beam.Flatten()
         return size | "Trial" >> beam.Map(
-            _trial, AsDict(evaluations), AsDict(plan.seconds(models)), AsList(kept) if self.share == 1 else []
+            _trial,
+            AsDict(evaluations),
+            AsDict(plan.seconds(models)),
+            AsList(kept) if self.fraction == 1 else [],
         )
 
 
-def _take_share(sentences: pa.RecordBatch, share: float) -> Iterator[pa.RecordBatch]:
-    if len(taken := take_share(sentences, share)):
+def _sample_fraction(sentences: pa.RecordBatch, fraction: float) -> Iterator[pa.RecordBatch]:
+    if len(taken := sample_fraction(sentences, fraction)):
         yield taken
 
 

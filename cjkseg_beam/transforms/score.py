@@ -10,10 +10,10 @@ import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import storage
-from cjkseg_beam.scoring.alignment import Alignment, align, place
+from cjkseg_beam.scoring.alignment import Alignment, align, location
 from cjkseg_beam.scoring.evaluation import Evaluation, evaluate
-from cjkseg_beam.scoring.mistakes import MISTAKES_A_KIND, Mistake, find_mistakes, merge_mistakes
-from cjkseg_beam.scoring.pairing import deal_sentences, pair_sentences, refuse_strays
+from cjkseg_beam.scoring.mistakes import MISTAKES_PER_TYPE, Mistake, find_mistakes, merge_mistakes
+from cjkseg_beam.scoring.pairing import assign_to_buckets, pair_sentences, refuse_unpaired
 from cjkseg_beam.scoring.vocabulary import VocabularyFile
 from cjkseg_beam.segmenter import Segmenter
 from cjkseg_beam.segmenter_spec import SegmenterSpec
@@ -21,7 +21,7 @@ from cjkseg_beam.text.rows import REASONS, find_bad_rows
 
 
 class EvaluateSegmentation(beam.PTransform):
-    """Takes what `ScoreSegmentation` takes, and gives one `Evaluation`, with its mistakes if asked."""
+    """Like `ScoreSegmentation`, but outputs an `Evaluation`: the scores, and all else that a report shows."""
 
     def __init__(
         self,
@@ -57,15 +57,35 @@ class EvaluateSegmentation(beam.PTransform):
 
 
 class ScoreSegmentation(beam.PTransform):
-    """Scores by span. Gives a PCollection of one `Scores`.
+    """Scores a model, or predictions made earlier, against a gold corpus.
 
-        gold | ScoreSegmentation("zh.cjkseg")
-        (gold, predicted) | ScoreSegmentation(vocabulary="zh.cjkseg")
+    With a model, apply it to a PCollection of gold sentences, as `ReadCorpus` outputs them. Without one,
+    apply it to a pair of such PCollections, `(gold, predicted)`. Predictions are matched to gold sentences
+    by their text, so they may be in any order.
 
-    `gold` and `predicted` are PCollections of sentence batches, as `ReadCorpus` gives. Predictions may come
-    in any order; one that is missing, extra, or differs in its characters fails the job, naming the line.
-    `vocabulary` is a model, a word list or a corpus. It defaults to the model's; with neither, the
-    measures of known and unknown words are None.
+    Args:
+        model: The path or URL of the model that segments the gold text.
+        vocabulary: A model, word list or segmented corpus whose words count as in-vocabulary. The default
+            is the training words of `model`. With neither, the `oov_` and `iv_` scores are None.
+        user_dict: One or more user dictionaries for `model` to apply.
+
+    Returns:
+        When applied, a PCollection of one `Scores`.
+
+    Raises:
+        InputError: When the pipeline is built, if a file cannot be read, if there is not exactly one of a
+            model and predictions, or if `user_dict` comes without a model. When it runs, the job fails with
+            the file and line of any prediction that is missing, extra, or of different text.
+
+    Example:
+        Score a model, and then the output of another segmenter::
+
+            with beam.Pipeline("FnApiRunner") as pipeline:
+                gold = pipeline | "Gold" >> ReadCorpus("gold.txt")
+                gold | "Model" >> ScoreSegmentation("zh.cjkseg") | "Show" >> beam.Map(print)
+
+                predicted = pipeline | "Predicted" >> ReadCorpus("other-tool.txt")
+                (gold, predicted) | "Other" >> ScoreSegmentation(vocabulary="zh.cjkseg") | beam.Map(print)
     """
 
     def __init__(
@@ -89,35 +109,35 @@ class ScoreSegmentation(beam.PTransform):
 
 
 class _PairPredictions(beam.PTransform):
-    """(gold, predicted) batches -> Alignments. Gives none until every sentence is known to be paired."""
+    """Turns (gold, predicted) batches into `Alignment`s, after checking that every sentence is paired."""
 
     def expand(self, sides: Any) -> beam.PCollection:
         gold, predicted = sides
-        dealt = (
-            gold | "DealGold" >> beam.FlatMap(deal_sentences),
-            predicted | "DealPredicted" >> beam.FlatMap(deal_sentences),
+        bucketed = (
+            gold | "BucketGold" >> beam.FlatMap(assign_to_buckets),
+            predicted | "BucketPredicted" >> beam.FlatMap(assign_to_buckets),
         )
         pairings = (
-            dealt | beam.CoGroupByKey() | "Match" >> beam.MapTuple(lambda _, both: pair_sentences(*both))
+            bucketed | beam.CoGroupByKey() | "Match" >> beam.MapTuple(lambda _, both: pair_sentences(*both))
         )
-        strays = pairings | "Strays" >> beam.Map(lambda pairing: (pairing.missing, pairing.extra))
-        checked = strays | beam.combiners.ToList() | "RefuseStrays" >> beam.Map(refuse_strays)
+        unpaired = pairings | "Unpaired" >> beam.Map(lambda pairing: (pairing.missing, pairing.extra))
+        checked = unpaired | beam.combiners.ToList() | "RefuseUnpaired" >> beam.Map(refuse_unpaired)
         return pairings | "Align" >> beam.FlatMap(
             lambda pairing, _: (align(*pair) for pair in pairing.pairs), beam.pvalue.AsList(checked)
         )
 
 
 class _RankMistakes(beam.PTransform):
-    """Alignments -> for each kind of mistake, (kind, (how many in all, the most frequent))."""
+    """Turns `Alignment`s into one (error type, (total count, most frequent mistakes)) for each type."""
 
     def expand(self, alignments: beam.PCollection) -> beam.PCollection:
-        by_kind = (
+        by_type = (
             alignments
             | "Find" >> beam.FlatMap(find_mistakes)
             | "Merge" >> beam.CombinePerKey(merge_mistakes)
-            | "ByKind" >> beam.MapTuple(lambda _, mistake: (mistake.kind, (mistake.count, [mistake])))
+            | "ByType" >> beam.MapTuple(lambda _, mistake: (mistake.error_type, (mistake.count, [mistake])))
         )
-        return by_kind | "KeepMostFrequent" >> beam.CombinePerKey(_most_frequent)
+        return by_type | "KeepMostFrequent" >> beam.CombinePerKey(_most_frequent)
 
 
 def add_evaluations(evaluations: Iterable[Evaluation]) -> Evaluation:
@@ -125,9 +145,9 @@ def add_evaluations(evaluations: Iterable[Evaluation]) -> Evaluation:
 
 
 def predict(gold: pa.RecordBatch, segmenter: Segmenter) -> Alignment:
-    """Segments the text of gold sentences."""
+    """Segments the text of gold sentences, and aligns the result with their words."""
     for row, reason in find_bad_rows(gold["text"]).items():
-        raise InputError(f"{place(gold, row)}: {REASONS[reason]}")
+        raise InputError(f"{location(gold, row)}: {REASONS[reason]}")
     return align(gold, segmenter.segment(gold["text"]))
 
 
@@ -140,11 +160,11 @@ def _most_frequent(rankings: Iterable[tuple[int, list[Mistake]]]) -> tuple[int, 
     total, kept = 0, list[Mistake]()
     for count, mistakes in rankings:
         total += count
-        kept = sorted(kept + mistakes, key=Mistake.rank)[:MISTAKES_A_KIND]
+        kept = sorted(kept + mistakes, key=Mistake.rank)[:MISTAKES_PER_TYPE]
     return total, kept
 
 
 def _add_mistakes(evaluation: Evaluation, ranked: list[tuple[str, tuple[int, list[Mistake]]]]) -> Evaluation:
     kept = sorted((mistake for _, (_, mistakes) in ranked for mistake in mistakes), key=Mistake.rank)
-    totals = Counter({kind: total for kind, (total, _) in ranked})
-    return dataclasses.replace(evaluation, mistakes=tuple(kept), mistakes_by_kind=totals)
+    totals = Counter({error_type: total for error_type, (total, _) in ranked})
+    return dataclasses.replace(evaluation, mistakes=tuple(kept), mistakes_by_type=totals)

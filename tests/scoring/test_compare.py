@@ -11,10 +11,10 @@ from apache_beam.options.pipeline_options import PipelineOptions
 
 from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.corpus.schema import sentence_batch
-from cjkseg_beam.jobs.compare import _jobs
+from cjkseg_beam.jobs.compare import _group_into_pipelines
 from cjkseg_beam.jobs.runner import pipeline_options, run_for_result
 from cjkseg_beam.report import charts
-from cjkseg_beam.scoring.comparison import take_share
+from cjkseg_beam.scoring.comparison import sample_fraction
 from cjkseg_beam.transforms.timed_plan import TimedPlan
 from tests.support.models import train
 
@@ -36,7 +36,10 @@ def test_the_folder_agrees_with_train_and_score(cjkseg, parse):
         quarter, whole = result["learning_curve"]
         assert quarter["training_words"] < whole["training_words"] == comparison["training_words"]
         assert quarter["f1"] < whole["f1"] == scores["f1"]
-        for text in table, *(Path(f"out/comparison.{kind}").read_text("utf-8") for kind in ("md", "html")):
+        for text in (
+            table,
+            *(Path(f"out/comparison.{suffix}").read_text("utf-8") for suffix in ("md", "html")),
+        ):
             assert f"{100 * scores['f1']:.2f}" in text
         assert result["method"] in ElementTree.parse("out/accuracy-speed.svg").getroot().itertext()
 
@@ -72,12 +75,18 @@ def test_mistakes_are_refused_before_training(cjkseg, arguments, message):
 
 def test_only_the_local_runner_gives_a_method_its_own_job():
     methods = ["crf", "bigram", "maxent", "max-match"]
-    assert _jobs(methods, pipeline_options()) == [["bigram", "max-match"], ["crf"], ["maxent"]]
-    assert _jobs(methods, PipelineOptions([], runner="FlinkRunner")) == [methods]
+    assert _group_into_pipelines(methods, pipeline_options()) == [
+        ["bigram", "max-match"],
+        ["crf"],
+        ["maxent"],
+    ]
+    assert _group_into_pipelines(methods, PipelineOptions([], runner="FlinkRunner")) == [methods]
 
 
 def test_the_results_of_several_jobs_are_joined(cjkseg, monkeypatch):
-    monkeypatch.setattr("cjkseg_beam.jobs.compare._jobs", lambda methods, _: [[each] for each in methods])
+    monkeypatch.setattr(
+        "cjkseg_beam.jobs.compare._group_into_pipelines", lambda methods, _: [[each] for each in methods]
+    )
     table = cjkseg(f"compare {SAMPLE} --output out --methods max-match,boundary-hmm").out
     assert {line.split()[0] for line in table.splitlines()[1:3]} == {"max-match", "boundary-hmm"}
 
@@ -101,10 +110,10 @@ def test_a_result_is_charged_for_the_steps_behind_it():
 
 def test_the_shares_of_a_corpus_are_nested_and_even():
     batch = sentence_batch([["甲"]] * 6400, lines=range(0, 64000, 10))
-    small, large = (set(take_share(batch, share)["line"].to_pylist()) for share in (1 / 16, 1 / 4))
+    small, large = (set(sample_fraction(batch, fraction)["line"].to_pylist()) for fraction in (1 / 16, 1 / 4))
     assert small < large
     assert (len(small), len(large)) == pytest.approx((400, 1600), rel=0.1)
-    assert take_share(batch, 1) == batch
+    assert sample_fraction(batch, 1) == batch
 
 
 @pytest.mark.parametrize("width", [charts.NARROW, charts.WIDE])

@@ -87,8 +87,8 @@ def mistaken(mistake):
 def test_mistakes_are_classed_and_counted():
     gold = [["研究", "生命", "的", "起源"], ["很", "甜"], *[["起源"]] * 3]
     predicted = [["研究生", "命", "的", "起", "源"], ["很甜"], *[["起", "源"]] * 3]
-    found = {mistake.kind: mistake for _, mistake in find_mistakes(aligned(gold, predicted))}
-    assert {kind: (mistake.count, *mistaken(mistake)) for kind, mistake in found.items()} == {
+    found = {mistake.error_type: mistake for _, mistake in find_mistakes(aligned(gold, predicted))}
+    assert {error_type: (mistake.count, *mistaken(mistake)) for error_type, mistake in found.items()} == {
         "crossing": (1, ["研究", "生命"], ["研究生", "命"]),
         "split": (4, ["起源"], ["起", "源"]),
         "joined": (1, ["很", "甜"], ["很甜"]),

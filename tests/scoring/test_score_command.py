@@ -9,6 +9,7 @@ import pytest
 from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.jobs.runner import pipeline_options, run_for_result
+from cjkseg_beam.output.folder import MANIFEST, Folder
 from cjkseg_beam.scoring import score_sentences
 from cjkseg_beam.scoring.vocabulary import VocabularyFile
 from cjkseg_beam.transforms import ScoreSegmentation
@@ -43,6 +44,15 @@ def test_a_model_its_output_folder_and_spaced_text_score_alike(cjkseg, parse):
         json.loads(cjkseg("score gold.txt --predicted spaced.txt --vocabulary m.cjkseg --json").out)
         == by_model
     )
+
+
+def test_the_manifest_of_predictions_is_read_once(cjkseg, monkeypatch):
+    write("raw.txt", [line.replace(" ", "") for line in GOLD])
+    cjkseg("segment raw.txt --model m.cjkseg --output out")
+    read, names = Folder.read_ledger, []
+    monkeypatch.setattr(Folder, "read_ledger", lambda folder, name: names.append(name) or read(folder, name))
+    assert json.loads(cjkseg("score gold.txt --predicted out --json").out)["oov_rate"] == 2 / 13
+    assert names == [MANIFEST]
 
 
 def test_a_user_dictionary_counts(cjkseg):

@@ -77,12 +77,12 @@ def test_a_prediction_of_other_text_is_refused(predicted, message):
 def two_segmentations(draw):
     text = draw(st.text("a中𠮷", min_size=1, max_size=7))
     cuts = (sorted({0, len(text), *draw(st.sets(st.integers(0, len(text))))}) for _ in range(2))
-    return [[text[start:end] for start, end in pairwise(edges)] for edges in cuts]
+    return [[text[start:end] for start, end in pairwise(boundaries)] for boundaries in cuts]
 
 
 def spans(sentences):
-    edges = (accumulate(map(len, words), initial=0) for words in sentences)
-    return {(row, *span) for row, cuts in enumerate(edges) for span in pairwise(cuts)}
+    boundaries = (accumulate(map(len, words), initial=0) for words in sentences)
+    return {(row, *span) for row, cuts in enumerate(boundaries) for span in pairwise(cuts)}
 
 
 @given(st.lists(two_segmentations(), min_size=1, max_size=6), st.integers(1, 4))

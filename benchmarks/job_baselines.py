@@ -1,5 +1,7 @@
-"""What `benchmarks.job` holds `cjkseg segment` against. Each runs in a new process, and imports only what
-it needs: python -m benchmarks.job_rivals NAME CORES INPUT OUTPUT MODEL
+"""The baselines that `benchmarks.job` compares `cjkseg segment` with.
+
+Each runs in a new process and imports only what it needs:
+python -m benchmarks.job_baselines NAME CORES INPUT OUTPUT MODEL
 """
 
 import functools
@@ -20,7 +22,7 @@ def _add_words(row: dict[str, Any]) -> dict[str, Any]:
 
 
 def beam_rjieba(cores: int, inputs: Path, output: Path, model: str) -> None:
-    """The pipeline that a user would write. It holds the GIL, so its workers are processes."""
+    """The Beam pipeline that a user of rjieba would write. It holds the GIL, so its workers are processes."""
     import apache_beam as beam
 
     from cjkseg_beam.jobs.runner import pipeline_options, run_pipeline
@@ -104,5 +106,5 @@ def floor(cores: int, inputs: Path, output: Path, model: str) -> None:
 
 if __name__ == "__main__":
     name, cores, inputs, output, model = sys.argv[1:]
-    rivals = {rival.__name__: rival for rival in (beam_rjieba, pool, plain_pool, floor)}
-    rivals[name](int(cores), Path(inputs), Path(output), model)
+    baselines = {baseline.__name__: baseline for baseline in (beam_rjieba, pool, plain_pool, floor)}
+    baselines[name](int(cores), Path(inputs), Path(output), model)
