@@ -1,1 +1,1 @@
-"""Text as arrays: character classes, cut constraints, tries. Internal."""
+"""Text as arrays: normalization, character types, constraints on cuts, tries and hash tables."""

@@ -12,14 +12,14 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio: the mult
 
 
 class HashTable(NamedTuple):
-    """Open addressing. A row of `slots` is a key and its index, or MISSING for an index if it is free."""
+    """Open addressing with linear probing. A slot holds a key and its index; a free one holds MISSING."""
 
     slots: np.ndarray  # int64[a power of two, 2]
 
 
 @inline
 def scramble(key: int | np.uint64) -> np.uint64:
-    """A hash of the key whose high bits are the good ones."""
+    """Hash a key by Fibonacci hashing. Only the high bits of the result are well mixed."""
     return np.uint64(key) * _GOLDEN
 
 
@@ -34,7 +34,7 @@ def _slot(slots: np.ndarray, key: int) -> int:
 
 @kernel
 def empty_table(capacity: int) -> HashTable:
-    """A table with room for `capacity` keys, and no more."""
+    """Allocate a table for at most `capacity` keys. It never grows."""
     size = 2
     while 2 * size < 3 * capacity + 3:
         size *= 2
@@ -43,13 +43,13 @@ def empty_table(capacity: int) -> HashTable:
 
 @inline
 def find(table: HashTable, key: int) -> int:
-    """The key's index, or MISSING."""
+    """Look up the index of a key, or MISSING."""
     return table.slots[at(_slot(table.slots, key)), 1]
 
 
 @inline
 def insert(table: HashTable, key: int, index: int) -> int:
-    """Gives the key this index unless it has one. Returns the index that it then has."""
+    """Store `index` under the key unless the key is present, and return the index that the key now has."""
     slot = _slot(table.slots, key)
     if table.slots[slot, 1] == MISSING:
         table.slots[slot, 0], table.slots[slot, 1] = key, index
@@ -58,7 +58,7 @@ def insert(table: HashTable, key: int, index: int) -> int:
 
 @kernel
 def build_table(keys: np.ndarray) -> HashTable:
-    """Maps each int64 key to its first index in `keys`."""
+    """Build a table from each int64 key to its first position in `keys`."""
     table = empty_table(len(keys))
     for i in range(len(keys)):
         insert(table, keys[i], i)
@@ -67,7 +67,7 @@ def build_table(keys: np.ndarray) -> HashTable:
 
 @kernel
 def find_all(table: HashTable, keys: np.ndarray) -> np.ndarray:
-    """`find` for each of an int64 vector of keys; int32."""
+    """Look up each of a vector of int64 keys. The indices are int32."""
     indices = np.empty(len(keys), np.int32)
     for i in range(len(keys)):
         indices[i] = find(table, keys[i])

@@ -1,4 +1,4 @@
-"""The rows that cannot be segmented."""
+"""Finds the rows that cannot be segmented: those with invalid UTF-8, and those that are too long."""
 
 import numpy as np
 import pyarrow as pa
@@ -28,18 +28,18 @@ def _invalid(rows: Utf8) -> np.ndarray:
 
 
 def too_long(rows: Utf8) -> list[int]:
-    """The rows past the limit."""
+    """List the rows of more than MAX_ROW_CHARACTERS."""
     data, offsets = rows
     suspects = np.flatnonzero(np.diff(offsets) > MAX_ROW_CHARACTERS).tolist()
     return [row for row in suspects if count_codes(data, offsets[row], offsets[row + 1]) > MAX_ROW_CHARACTERS]
 
 
 def bad_rows(rows: Utf8) -> dict[int, str]:
-    """Each row that cannot be segmented, in order, with its key in `REASONS`."""
+    """Map each row that cannot be segmented, in order, to its key in `REASONS`."""
     reasons = dict.fromkeys(np.flatnonzero(_invalid(rows)).tolist(), "invalid_utf8")
     return dict(sorted((reasons | dict.fromkeys(too_long(rows), "too_long")).items()))
 
 
 def find_bad_rows(strings: pa.Array | pa.ChunkedArray) -> dict[int, str]:
-    """`bad_rows` of Arrow strings."""
+    """Apply `bad_rows` to Arrow strings."""
     return bad_rows(as_utf8(strings))

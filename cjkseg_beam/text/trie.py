@@ -14,7 +14,7 @@ ROOT = 0
 
 
 class Trie(NamedTuple):
-    """Nodes are numbered from ROOT, each after its parent."""
+    """A trie whose edges are kept in a hash table. Nodes are numbered from ROOT, each after its parent."""
 
     edges: HashTable  # node << CODE_BITS | code -> child
     values: np.ndarray  # int32[nodes]: the index of the first string that ends here, or MISSING
@@ -30,7 +30,7 @@ class Matches(NamedTuple):
 
 @inline
 def step(trie: Trie, node: int, code: int) -> int:
-    """The child of a node, or MISSING."""
+    """Follow the edge from a node by one code point. Returns the child, or MISSING."""
     return find(trie.edges, int64(node) << CODE_BITS | code)
 
 
@@ -51,7 +51,7 @@ def _insert_all(strings: Strings, capacity: int) -> Trie:
 
 @kernel
 def build_trie(strings: Strings) -> Trie:
-    """A trie of the strings, which may repeat and come in any order."""
+    """Build a trie of the strings, which may repeat and come in any order."""
     codes, offsets = strings
     # Prefixes shared with the string before need no room, which keeps the table of a sorted list small.
     capacity = offsets[-1] - offsets[0]
@@ -66,7 +66,10 @@ def build_trie(strings: Strings) -> Trie:
 
 @kernel
 def find_matches(trie: Trie, codes: np.ndarray) -> Matches:
-    """Every occurrence of every string in `codes`. No match crosses a pad; gaps are the caller's to test."""
+    """Find every occurrence of the trie's strings in `codes`.
+
+    No match crosses the padding between sentences. Forced and forbidden cuts are not looked at.
+    """
     offsets = np.zeros(len(codes) + 1, np.int64)
     found = np.empty((2, 2 * len(codes) + 1), np.int32)
     size = 0

@@ -25,15 +25,15 @@ class Strings(NamedTuple):
     offsets: np.ndarray  # int64[strings + 1]
 
 
-def is_text(kind: pa.DataType) -> bool:
+def is_text(data_type: pa.DataType) -> bool:
     """Whether an Arrow type is one of the layouts of strings. A column of nulls alone counts."""
-    if pa.types.is_dictionary(kind):
-        kind = kind.value_type
-    return kind in (pa.string(), pa.large_string(), pa.string_view(), pa.null())
+    if pa.types.is_dictionary(data_type):
+        data_type = data_type.value_type
+    return data_type in (pa.string(), pa.large_string(), pa.string_view(), pa.null())
 
 
 def as_plain(strings: pa.Array) -> pa.Array:
-    """Strings of any layout as string or large_string."""
+    """Cast strings of any Arrow layout to string or large_string."""
     return strings if strings.type in (pa.string(), pa.large_string()) else _widen(strings)
 
 
@@ -60,7 +60,7 @@ def _widen(strings: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
 
 @inline
 def next_code(data: np.ndarray, position: int, end: int) -> tuple[int, int]:
-    """The code point at `position`, or INVALID, and the position after it."""
+    """Decode the code point at `position`. Returns it, or INVALID, and the position after it."""
     lead = int64(data[at(position)])
     if lead >> 4 == 0xE and position + 2 < end:  # Three bytes, as nearly all Han and kana have.
         second, third = int64(data[at(position + 1)]) ^ 0x80, int64(data[at(position + 2)]) ^ 0x80
@@ -107,12 +107,12 @@ def _decode(rows: Utf8) -> Strings:
 
 
 def to_codes(strings: pa.Array | pa.ChunkedArray) -> Strings:
-    """The code points of valid strings, just as they are."""
+    """Decode valid strings into code points, without normalizing them."""
     return _decode(as_utf8(strings))
 
 
 def from_codes(strings: Strings) -> pa.Array:
-    """The inverse of `to_codes`."""
+    """Encode code points as Arrow strings: the inverse of `to_codes`."""
     codes, offsets = strings
     data = codes.astype("<u4").tobytes().decode("utf-32-le").encode()
     sizes = 1 + (codes >= 0x80).astype(np.int8) + (codes >= 0x800) + (codes >= 0x10000)

@@ -18,7 +18,7 @@ def _excerpt(text: Text, start: int, end: int) -> Text:
 
 
 def decode_in_windows(decode: Callable[[Text], np.ndarray], text: Text) -> np.ndarray:
-    """`decode(text)`, whose last axis runs beside `text.codes`."""
+    """Compute `decode(text)`, whose last axis has one entry for each of `text.codes`."""
     size = len(text.codes)
     if size <= 2 * WINDOW:
         return decode(text)

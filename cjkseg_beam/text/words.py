@@ -20,7 +20,7 @@ class Words(NamedTuple):
 
 
 class Output(NamedTuple):
-    """The buffers of Arrow lists that are being filled, a run of rows at a time."""
+    """The buffers of the resulting Arrow lists. They are filled a block of rows at a time."""
 
     data: np.ndarray  # uint8: the words
     offsets: np.ndarray  # int32: where each word starts in `data`
@@ -36,7 +36,7 @@ def find_words(text: Text, alignment: Alignment, cuts: np.ndarray) -> Words:
     count = 0
     for row in range(len(bounds) - 1):
         for i in range(bounds[row], bounds[row + 1]):
-            # Always written and seldom kept: a branch on a cut would be mispredicted half the time.
+            # Written every time, and overwritten unless there is a cut: a branch would often be mispredicted.
             firsts[at(count)] = i
             count += cuts[at(i)] & (codes[at(i)] != PAD)
         rows[row + 1] = count
@@ -58,7 +58,7 @@ def copy_bytes(source: np.ndarray, begin: int, end: int, target: np.ndarray, pos
 
 
 @inline
-def _spell(rows: Utf8, alignment: Alignment, words: Words, out: Output, done: int) -> None:
+def _copy_words(rows: Utf8, alignment: Alignment, words: Words, out: Output, done: int) -> None:
     """Appends the words to `out`, which holds `done` words already."""
     data, offsets = rows.data[rows.offsets[0] :], out.offsets[done:]
     # Words with no whitespace between them are copied as one run.
@@ -75,7 +75,7 @@ def _spell(rows: Utf8, alignment: Alignment, words: Words, out: Output, done: in
 
 @kernel
 def join_words(rows: Utf8, text: Text, alignment: Alignment, cuts: np.ndarray) -> np.ndarray:
-    """The words of one row as UTF-8, with line feeds between: no word can hold one."""
+    """Join the words of one row, as UTF-8, with line feeds, which no word can contain."""
     words = find_words(text, alignment, cuts)
     lines, size = np.empty(len(rows.data) + len(words.firsts), np.uint8), 0
     for word in range(len(words.firsts) - 1):
@@ -111,7 +111,7 @@ def append_words(
     """Adds the words that `cuts` marks to `out`, which holds `first` rows already."""
     text, alignment = read
     words, done = find_words(text, alignment, cuts), int64(out.rows[first])
-    _spell(rows, alignment, words, out, done)
+    _copy_words(rows, alignment, words, out, done)
     for row in range(len(words.rows)):
         out.rows[first + row] = done + words.rows[row]
     if out.spans.size:
@@ -122,7 +122,10 @@ def append_words(
 
 
 def empty_output(rows: Utf8, with_spans: bool) -> Output:
-    """Room for the words of the rows. Arrow's pool reuses its pages, where numpy's would fault them in."""
+    """Allocate buffers large enough for the words of the rows.
+
+    They come from Arrow's memory pool, which reuses its pages; numpy's would cause a page fault for each.
+    """
     first, last = rows.offsets[0], rows.offsets[-1]
     most = count_codes(rows.data, first, last) + 1
     offsets = np.frombuffer(pa.allocate_buffer(4 * most), np.int32)
@@ -133,7 +136,7 @@ def empty_output(rows: Utf8, with_spans: bool) -> Output:
 
 
 def output_values(out: Output) -> dict[str, pa.Array]:
-    """The words, and any starts and ends, without a copy. `out.rows` makes lists of them."""
+    """View the buffers as flat Arrow arrays of words, starts and ends. Their list offsets are `out.rows`."""
     count = int(out.rows[-1])
     offsets, data = pa.py_buffer(out.offsets[: count + 1]), pa.py_buffer(out.data[: out.offsets[count]])
     values = {"words": pa.StringArray.from_buffers(count, offsets, data)}
