@@ -1,8 +1,8 @@
-"""`Segmenter`: a model, the constraints and users' words, applied to Python strings or Arrow arrays."""
+"""`Segmenter`: a model with its options, applied to Python strings or Arrow arrays."""
 
 import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TypeAlias, cast
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pyarrow as pa
@@ -11,9 +11,10 @@ from cjkseg_beam.errors import InputError
 from cjkseg_beam.jit import bind
 from cjkseg_beam.methods.base import FusedDecoder, Tagger
 from cjkseg_beam.model import Model, load_model
+from cjkseg_beam.options import ColumnOptions, SegmenterOptions, takes_options
 from cjkseg_beam.records.storage import PathLike, Paths
 from cjkseg_beam.text.characters import characters
-from cjkseg_beam.text.constraints import KEEP_WHOLE, class_bits
+from cjkseg_beam.text.constraints import CLASSES, KEEP_WHOLE, class_bits
 from cjkseg_beam.text.python import encode, from_python, to_python
 from cjkseg_beam.text.reading import Rules, read_constrained
 from cjkseg_beam.text.rows import REASONS, bad_rows, too_long
@@ -24,12 +25,12 @@ from cjkseg_beam.text.words import append_words, empty_output, find_words, locat
 
 ArrowStrings: TypeAlias = pa.Array | pa.ChunkedArray
 
-_BLOCK_BYTES = 1 << 17  # Of text given to a decoder at once, unless one row is longer.
-_CHUNK_BYTES = 1 << 30  # Of text in one array of the result, whose offsets have 32 bits.
+_BLOCK_BYTES = 1 << 17  # The text given to a decoder at once, unless a single row is longer.
+_CHUNK_BYTES = 1 << 30  # The text in one array of the result, whose offsets have 32 bits.
 
 
 def _runs(offsets: np.ndarray, size: int) -> Iterator[tuple[int, int]]:
-    """Runs of whole rows, each of about `size` bytes, or one longer row; always at least one."""
+    """Split rows into ranges of at most `size` bytes, or of one longer row. There is always a range."""
     start, rows = 0, len(offsets) - 1
     while True:
         end = min(rows, max(start + 1, int(offsets.searchsorted(offsets[start] + size, "right")) - 1))
@@ -43,52 +44,111 @@ def _refuse(rows: Utf8, first_row: int) -> InputError:
     return InputError(f"the text at index {first_row + row} {REASONS[reason]}")
 
 
-class Segmenter:
-    """Cuts text into words. It never changes, so threads can share one; it can be pickled."""
+def _as_arrow(strings: Any) -> ArrowStrings:
+    """Convert a column from any library to pyarrow, without a copy if it has Arrow's C interface."""
+    if isinstance(strings, ArrowStrings):
+        return strings
+    # pandas would export its index too, and a column of Python objects gets clearer errors in `from_python`.
+    if type(strings).__module__.partition(".")[0] == "pandas":
+        if strings.ndim > 1:
+            return _only_column(pa.chunked_array(strings.reset_index(drop=True)))
+    elif hasattr(strings, "__arrow_c_array__"):
+        return _only_column(pa.array(strings))
+    elif hasattr(strings, "__arrow_c_stream__"):
+        return _only_column(pa.chunked_array(strings))
+    return from_python(strings)
 
+
+def _only_column(values: ArrowStrings) -> ArrowStrings:
+    """Unwrap a table of one column, which the C interface presents as an array of structs."""
+    if not pa.types.is_struct(values.type):
+        return values
+    if values.type.num_fields != 1:
+        names = ", ".join(field.name for field in values.type)
+        raise InputError(f"cannot segment a whole table; give its column of text, one of: {names}")
+    return values.flatten()[0]
+
+
+class Segmenter:
+    """Cut Chinese or Japanese text into words. Make one with `Segmenter.load`.
+
+    A segmenter is immutable, so threads can share one. It can be pickled, along with its model and
+    the contents of its dictionaries.
+
+    Example:
+        >>> segmenter = Segmenter.load("zh.cjkseg")
+        >>> segmenter.cut("我们在学校")
+        ['我们', '在', '学校']
+    """
+
+    @takes_options(SegmenterOptions)
     def __init__(
         self,
         model: Model,
         user_words: Iterable[str | Sequence[str]] = (),
         user_dict: Paths | None = None,
         keep_whole: Iterable[str] = KEEP_WHOLE,
-        *,
-        user_dict_encoding: str | None = None,
+        **options: Any,
     ) -> None:
-        """See `load`."""
+        """Make a segmenter from a model in memory, such as the one that `TrainModel` gives.
+
+        Args:
+            model: The trained model.
+            **options
+
+        Raises:
+            InputError: If an option is wrong, or a file that it names cannot be read.
+        """
+        chosen = SegmenterOptions.from_keywords(options | {"user_dict": user_dict, "keep_whole": keep_whole})
         entries = as_entries(user_words)
-        if user_dict:
+        if chosen.user_dict:
             from cjkseg_beam.corpus.dictionaries import read_dictionary
 
-            entries = pa.concat_arrays([entries, read_dictionary(user_dict, user_dict_encoding).entries])
-        self.__setstate__((model, entries, class_bits(keep_whole)))
+            dictionary = read_dictionary(chosen.user_dict, chosen.user_dict_encoding)
+            entries = pa.concat_arrays([entries, dictionary.entries])
+        self.__setstate__({"model": model, "entries": entries, "options": chosen.changed()})
 
     @classmethod
+    @takes_options(SegmenterOptions)
     def load(
         cls,
         path: PathLike,
         user_words: Iterable[str | Sequence[str]] = (),
         user_dict: Paths | None = None,
         keep_whole: Iterable[str] = KEEP_WHOLE,
-        *,
-        user_dict_encoding: str | None = None,
+        **options: Any,
     ) -> "Segmenter":
-        """Loads the model in a file or at an fsspec URL.
+        """Load a model, and make a segmenter of it.
 
-        Each of `user_words`, and each entry of the `user_dict` files, always comes out as one word; a tuple
-        of parts comes out as those parts. `keep_whole` names the classes that are never cut inside, from
-        "numbers", "letters" and "addresses".
+        Args:
+            path: A model file, or an fsspec URL.
+            **options
+
+        Returns:
+            The segmenter.
+
+        Raises:
+            InputError: If the model or a dictionary cannot be read, or an option is wrong.
+
+        Example:
+            >>> Segmenter.load("zh.cjkseg", user_words=["蓝莓塔塔", ("一", "份")]).cut("一份蓝莓塔塔")
+            ['一', '份', '蓝莓塔塔']
         """
-        return cls(load_model(path), user_words, user_dict, keep_whole, user_dict_encoding=user_dict_encoding)
+        return cls(load_model(path), user_words, user_dict, keep_whole, **options)
 
-    def __getstate__(self) -> tuple[Model, pa.Array, int]:
-        return self.model, self._entries, self._classes
+    def __getstate__(self) -> dict[str, Any]:
+        return self._state
 
-    def __setstate__(self, state: tuple[Model, pa.Array, int]) -> None:
-        self.model, self._entries, self._classes = state
+    def __setstate__(self, state: dict[str, Any] | tuple[Model, pa.Array, int]) -> None:
+        """Build the tables from the model, the contents of the files, and the options. No file is read."""
+        if isinstance(state, tuple):  # Pickled by release 0.1.0.
+            keep_whole = [name for name, bit in CLASSES.items() if state[2] & bit]
+            state = {"model": state[0], "entries": state[1], "options": {"keep_whole": keep_whole}}
+        self._state, self._options = state, SegmenterOptions(**state["options"])
+        self.model: Model = state["model"]
         self._decoder = self.model.decoder
-        user_words = compile_user_words(self._entries) if len(self._entries) else NO_USER_WORDS
-        self._rules = Rules(characters(), self._classes, user_words)
+        user_words = compile_user_words(state["entries"]) if len(state["entries"]) else NO_USER_WORDS
+        self._rules = Rules(characters(), class_bits(self._options.keep_whole), user_words)
         self._fused = self._decoder if isinstance(self._decoder, FusedDecoder) else None
 
     @functools.cached_property
@@ -97,7 +157,21 @@ class Segmenter:
         return bind(self._fused.cut_bytes, b"", self._rules, self._fused.tables)
 
     def cut(self, text: str) -> list[str]:
-        """The words of a text. A lone surrogate, which is not text, is an InputError."""
+        """Cut one text into words.
+
+        Args:
+            text: Any Unicode text. Whitespace separates words and belongs to none.
+
+        Returns:
+            The words, in order.
+
+        Raises:
+            InputError: If the text holds a lone surrogate or is over the row limit.
+
+        Example:
+            >>> segmenter.cut("我们在 学校")
+            ['我们', '在', '学校']
+        """
         data = encode(text)
         if self._fused is None or len(data) > _BLOCK_BYTES:
             return self.cut_many([text])[0]
@@ -105,11 +179,39 @@ class Segmenter:
         return lines.split("\n") if lines else []
 
     def cut_many(self, texts: Iterable[str]) -> list[list[str]]:
-        """The words of each text; faster than `cut` on each. None stays None."""
+        """Cut many texts into words. This is faster than calling `cut` on each.
+
+        Args:
+            texts: Any iterable of strings. None or NaN stands for a missing text.
+
+        Returns:
+            A list of words for each text, or None for a missing one.
+
+        Raises:
+            InputError: If a text holds a lone surrogate or is over the row limit.
+
+        Example:
+            >>> segmenter.cut_many(["我们在学校", "", None])
+            [['我们', '在', '学校'], [], None]
+        """
         return to_python(self.segment(from_python(texts)))
 
     def spans(self, text: str) -> list[tuple[int, int]]:
-        """Each word's start and end in the text, in code points."""
+        """Find where each word starts and ends.
+
+        Args:
+            text: Any Unicode text.
+
+        Returns:
+            A half-open ``(start, end)`` for each word that `cut` gives, in code points of ``text``.
+
+        Raises:
+            InputError: If the text holds a lone surrogate or is over the row limit.
+
+        Example:
+            >>> segmenter.spans("我们在 学校")
+            [(0, 2), (2, 3), (4, 6)]
+        """
         data = encode(text)
         rows = Utf8(np.frombuffer(data, np.uint8), np.array([0, len(data)]))
         if too_long(rows):
@@ -118,23 +220,51 @@ class Segmenter:
         words = find_words(read, alignment, decode_in_windows(self._decoder.cut, read))
         return list(zip(*locate_words(rows, alignment, words).tolist(), strict=True))
 
-    def segment(self, strings: ArrowStrings) -> ArrowStrings:
-        """The words of Arrow strings of any layout, as list<string>. A null stays null.
+    def segment(self, strings: Any) -> ArrowStrings:
+        """Cut a column of strings into words. This is the fastest way, and it releases the GIL.
 
-        The result is chunked if the strings are, or hold over 1 GiB. A row with invalid UTF-8, or past the
-        limit on length, is an InputError.
+        Args:
+            strings: Arrow strings of any layout; anything with Arrow's C interface, such as a Polars
+                series or a table of one column; a pandas series; or a list.
+
+        Returns:
+            A pyarrow ``list<string>`` array with a list for each row, or null for a null. It is chunked
+            if the strings are chunked, are a stream, or hold over 1 GiB.
+
+        Raises:
+            InputError: If the values are not strings, or a row is invalid UTF-8 or over the row limit.
+
+        Example:
+            >>> segmenter.segment(pa.array(["我们在学校", None])).to_pylist()
+            [['我们', '在', '学校'], None]
         """
         return self.columns(strings)["words"]
 
+    @takes_options(ColumnOptions)
     def columns(
-        self, strings: ArrowStrings, offsets: bool = False, tags: bool = False
+        self, strings: Any, offsets: bool = False, tags: bool = False, **options: Any
     ) -> dict[str, ArrowStrings]:
-        """As `segment`: "words", and if asked "starts" and "ends" (in code points) and "tags"."""
-        if not isinstance(strings, ArrowStrings):
-            strings = from_python(strings)
+        """Cut a column of strings into words, and give more columns that describe the words.
+
+        Args:
+            strings: As for `segment`.
+            **options
+
+        Returns:
+            A list array for ``words`` and for each column asked for, by name. They are parallel: a row's
+            lists have one item for each of its words.
+
+        Raises:
+            InputError: As for `segment`, and if tags are asked of a model that has none.
+
+        Example:
+            >>> segmenter.columns(["我们在学校"], offsets=True)["starts"].to_pylist()
+            [[0, 2, 3]]
+        """
+        wanted, strings = ColumnOptions(offsets=offsets, tags=tags, **options), _as_arrow(strings)
         if not is_text(strings.type):
             raise InputError(f"cannot segment values of type {strings.type}; give strings")
-        if tags and not self.model.has_tags:
+        if wanted.tags and not self.model.has_tags:
             raise InputError(
                 f"this {self.model.method} model has no parts of speech; "
                 "train 'hybrid', with its default states, on a tagged corpus"
@@ -149,7 +279,7 @@ class Segmenter:
                 try:
                     if too_long(rows):
                         raise _refuse(rows, done + start)
-                    pieces.append(self._columns(rows, nulls, offsets, tags))
+                    pieces.append(self._columns(rows, nulls, wanted))
                 except UnicodeError:
                     raise _refuse(rows, done + start) from None
             done += len(chunk)
@@ -157,7 +287,8 @@ class Segmenter:
             return {name: pa.chunked_array([piece[name] for piece in pieces]) for name in pieces[0]}
         return pieces[0]
 
-    def _columns(self, rows: Utf8, nulls: pa.Array | None, offsets: bool, tags: bool) -> dict[str, pa.Array]:
+    def _columns(self, rows: Utf8, nulls: pa.Array | None, wanted: ColumnOptions) -> dict[str, pa.Array]:
+        offsets, tags = wanted.offsets, wanted.tags
         out, labels, tagger = empty_output(rows, offsets), [], cast(Tagger, self._decoder)
         for start, end in _runs(rows.offsets, _BLOCK_BYTES):
             block = Utf8(rows.data, rows.offsets[start : end + 1])

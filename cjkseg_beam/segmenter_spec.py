@@ -1,72 +1,91 @@
-"""A small description of a segmenter, to send to workers in its place."""
+"""A small description of a segmenter, which jobs send to workers and record in manifests."""
 
 import collections
 import dataclasses
 import hashlib
+import json
 import threading
-from collections.abc import Iterable, Sequence
+from typing import Any
 
 from cjkseg_beam.errors import JobError
 from cjkseg_beam.model import load_model
+from cjkseg_beam.options import Files, SegmenterOptions
 from cjkseg_beam.records import storage
 from cjkseg_beam.segmenter import Segmenter
-from cjkseg_beam.text.constraints import CLASSES, KEEP_WHOLE, class_bits
-from cjkseg_beam.text.user_words import as_entries
 
-_KEPT = 16  # Segmenters a process. Beam's `Shared` keeps one, so that two models would evict each other.
+# Segmenters cached in each process. Beam's `Shared` keeps one, so two models would evict each other.
+_CACHE_SIZE = 16
 _loaded: collections.OrderedDict["SegmenterSpec", Segmenter] = collections.OrderedDict()
 _loading = threading.Lock()
 
+# The options of the first release. They enter the digest in a fixed layout, which must never change.
+_FIRST_OPTIONS = ("user_dict", "user_words", "keep_whole", "user_dict_encoding")
 
-def _digest_files(paths: Sequence[str]) -> str | None:
-    if not paths:
-        return None
+
+def _digest_files(paths: Files) -> str:
     digests = (hashlib.sha256(storage.read_bytes(file.url)).digest() for file in storage.expand(paths))
     return hashlib.sha256(b"".join(digests)).hexdigest()
 
 
 @dataclasses.dataclass(frozen=True)
 class SegmenterSpec:
-    """Paths, and digests of what they held when the job was built."""
+    """A model's path and a segmenter's options, with digests of the files as they were when it was made."""
 
     model: str
     model_digest: str
-    user_dict: tuple[str, ...]
-    user_dict_digest: str | None
-    user_dict_encoding: str | None
-    user_words: tuple[tuple[str, ...], ...]
-    keep_whole: tuple[str, ...]
+    options: SegmenterOptions
+    file_digests: tuple[tuple[str, str], ...] = ()  # The name and digest of each option that names files.
 
     @classmethod
     def resolve(
-        cls,
-        model: storage.PathLike,
-        user_dict: storage.Paths | None = None,
-        user_words: Iterable[str | Sequence[str]] = (),
-        keep_whole: Iterable[str] = KEEP_WHOLE,
-        user_dict_encoding: str | None = None,
+        cls, model: storage.PathLike, user_dict: storage.Paths | None = None, **options: Any
     ) -> "SegmenterSpec":
-        """Loads everything once, so that what is wrong with it is an InputError before any job starts."""
-        dictionaries = tuple(map(storage.absolute, storage.as_list(user_dict or [])))
-        classes = class_bits(keep_whole)
-        spec = cls(
-            storage.absolute(model),
-            load_model(model).digest,
-            dictionaries,
-            _digest_files(dictionaries),
-            user_dict_encoding,
-            tuple(map(tuple, as_entries(user_words).to_pylist())),
-            tuple(name for name, bit in CLASSES.items() if classes & bit),
-        )
+        """Describe the segmenter that `Segmenter.load` gives for these arguments.
+
+        It is loaded here, so that a mistake is an InputError before any job starts.
+        """
+        chosen = SegmenterOptions(user_dict=Files.of(user_dict), **options)
+        model_digest = load_model(model).digest
+        file_digests = tuple((name, _digest_files(paths)) for name, paths in chosen.files().items())
+        spec = cls(storage.absolute(model), model_digest, chosen, file_digests)
         spec.get()
         return spec
 
+    def without_rewriting(self) -> "SegmenterSpec":
+        """The same segmenter without the options that drop, add or respell words, for scoring."""
+        options = self.options.without_rewriting()
+        digests = tuple(each for each in self.file_digests if each[0] in options.files())
+        return dataclasses.replace(self, options=options, file_digests=digests)
+
+    def describe(self) -> dict[str, Any]:
+        """The segmenter as a manifest records it. Its `digest` changes only if the words may change."""
+        options, digests = self.options, dict(self.file_digests)
+        later = {name: value for name, value in options.changed().items() if name not in _FIRST_OPTIONS}
+        decisive: list[Any] = [
+            self.model_digest,
+            digests.get("user_dict"),
+            options.user_words,
+            sorted(options.keep_whole),
+            options.user_dict_encoding if options.user_dict else None,
+        ]
+        if later:  # A file counts by its contents, not by its name.
+            decisive.append(sorted((name, digests.get(name, value)) for name, value in later.items()))
+        return {
+            "digest": hashlib.sha256(json.dumps(decisive).encode()).hexdigest()[:16],
+            "model": self.model,
+            "model_digest": self.model_digest,
+            "user_dict": options.user_dict,
+            "user_dict_digest": digests.get("user_dict"),
+            "keep_whole": sorted(options.keep_whole),
+            **({"options": later} if later else {}),
+        }
+
     def get(self) -> Segmenter:
-        """The segmenter, loaded once a process."""
+        """The segmenter, loaded once in each process. A file that has changed since is a JobError."""
         with _loading:
             if self not in _loaded:
                 _loaded[self] = self._load()
-                if len(_loaded) > _KEPT:
+                if len(_loaded) > _CACHE_SIZE:
                     _loaded.popitem(last=False)
             _loaded.move_to_end(self)
             return _loaded[self]
@@ -75,13 +94,8 @@ class SegmenterSpec:
         model = load_model(self.model)
         if model.digest != self.model_digest:
             raise JobError(f"the model {self.model} changed while the job ran; run it again")
-        segmenter = Segmenter(
-            model,
-            self.user_words,
-            self.user_dict,
-            self.keep_whole,
-            user_dict_encoding=self.user_dict_encoding,
-        )
-        if _digest_files(self.user_dict) != self.user_dict_digest:
-            raise JobError(f"the user dictionary {self.user_dict[0]} changed while the job ran; run it again")
+        segmenter = Segmenter(model, **self.options.changed())
+        for name, digest in self.file_digests:
+            if _digest_files(paths := self.options.files()[name]) != digest:
+                raise JobError(f"{', '.join(paths)} ({name}) changed while the job ran; run it again")
         return segmenter

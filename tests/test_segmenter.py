@@ -123,3 +123,43 @@ def test_segmenting_does_not_import_beam_or_pandas():
         "print('apache_beam' in sys.modules, 'pandas' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code, sample_model_path()]) == b"False False\n"
+
+
+class OnlyArray:
+    def __init__(self, values):
+        self.__arrow_c_array__ = values.__arrow_c_array__
+
+
+class OnlyStream:
+    def __init__(self, values):
+        self.__arrow_c_stream__ = values.__arrow_c_stream__
+
+
+def test_anything_with_arrows_c_interface(segmenter):
+    import pandas as pd
+
+    table, expected = pa.table({"text": PLAIN}), segmenter.cut_many(TEXTS)
+    for strings in (
+        OnlyArray(PLAIN.cast(pa.string_view())),
+        OnlyStream(pa.chunked_array([PLAIN[:2], PLAIN[2:]])),
+        table,
+        table.to_batches()[0],
+        table.to_reader(2),
+        pd.Series([float("nan") if text is None else text for text in TEXTS], dtype=object),
+        pd.Series(TEXTS, dtype="category"),
+        pd.Series(TEXTS, dtype="string[pyarrow]"),
+        pd.DataFrame({"text": TEXTS}, index=list("abcdef")),
+    ):
+        assert segmenter.segment(strings).to_pylist() == expected
+    with pytest.raises(InputError, match=r"whole table.*text, id"):
+        segmenter.segment(table.append_column("id", PLAIN))
+    with pytest.raises(InputError, match="type int64"):
+        segmenter.segment(OnlyArray(pa.array([1])))
+
+
+def test_the_state_that_release_0_1_pickled():
+    segmenter = Segmenter.__new__(Segmenter)
+    segmenter.__setstate__((sample_model(), pa.array([["天气很"]]), 6))
+    expected = Segmenter(sample_model(), ["天气很"], None, ["letters", "addresses"])
+    assert segmenter.cut("天气很好12a") == expected.cut("天气很好12a")
+    assert segmenter.__getstate__()["options"] == {"keep_whole": ["letters", "addresses"]}

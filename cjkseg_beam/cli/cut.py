@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--model", metavar="FILE", required=True)
     parser.add_argument("--encoding", metavar="NAME", help="of the input, instead of detecting it")
     parser.add_argument("--separator", metavar="TEXT", default=" ", help="between words (default: a space)")
-    add_segmenter_options(parser)
+    add_segmenter_options(parser, rewriting=True)
 
 
 def _open(path: str, encoding: str | None) -> list[Iterator[Block]]:

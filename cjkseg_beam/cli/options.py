@@ -1,44 +1,45 @@
-"""Options that several commands share."""
+"""The flags that several commands share, derived from the declarations in `cjkseg_beam.options`."""
 
 import argparse
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import Any
 
-if TYPE_CHECKING:
-    from cjkseg_beam.segmenter_spec import SegmenterSpec
+from cjkseg_beam.options import Files, Option, SegmenterOptions
+from cjkseg_beam.segmenter_spec import SegmenterSpec
 
 
-def add_segmenter_options(parser: argparse.ArgumentParser) -> None:
-    """The options that change how a model cuts."""
-    parser.add_argument(
-        "--user-dict",
-        metavar="FILE",
-        action="append",
-        help="words that always come out whole: a list, a jieba dictionary or MeCab CSV; may be repeated",
-    )
-    parser.add_argument("--user-dict-encoding", metavar="NAME", help="instead of detecting it")
-    parser.add_argument(
-        "--allow-cuts-in",
-        metavar="CLASSES",
-        action="extend",
-        type=lambda names: names.split(","),
-        default=[],
-        help="what the model may cut inside, with commas between: numbers, letters, addresses",
+def _split_commas(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",")]
+
+
+def add_options(parser: argparse.ArgumentParser, options: Iterable[Option]) -> None:
+    """Add a flag for each option. A flag that is not given leaves its attribute None, or False."""
+    for option in options:
+        form: dict[str, Any] = {"help": option.help.replace("%", "%%")}
+        if isinstance(option.default, bool):
+            form["action"] = argparse.BooleanOptionalAction if option.default else "store_true"
+        elif isinstance(option.default, Files):
+            form |= {"action": "append", "metavar": "FILE", "help": f"{form['help']}; may be repeated"}
+        elif isinstance(option.default, tuple):
+            form |= {"action": "extend", "type": _split_commas, "metavar": option.metavar}
+            form["help"] += "; put commas between them"
+        else:
+            form |= {"choices": option.choices} if option.choices else {"metavar": option.metavar}
+        parser.add_argument(option.flag, **form)
+
+
+def add_segmenter_options(parser: argparse.ArgumentParser, *, rewriting: bool = False) -> None:
+    """Add the flags that change where a model cuts and, with `rewriting`, those that filter its words."""
+    add_options(
+        parser, [each for each in SegmenterOptions.with_keys() if rewriting or not each.rewrites_words]
     )
 
 
 def segmenter_arguments(args: argparse.Namespace) -> dict[str, Any]:
-    """What `add_segmenter_options` read, as keywords for `Segmenter.load`."""
-    from cjkseg_beam.text.constraints import other_classes
-
-    return {
-        "user_dict": args.user_dict,
-        "user_dict_encoding": args.user_dict_encoding,
-        "keep_whole": other_classes(args.allow_cuts_in),
-    }
+    """The segmenter's flags that were given, as keywords for `Segmenter.load`."""
+    return SegmenterOptions.from_keys(vars(args)).changed()
 
 
-def segmenter_spec(args: argparse.Namespace) -> "SegmenterSpec":
-    """The checked segmenter that `args.model` and `add_segmenter_options` describe."""
-    from cjkseg_beam.segmenter_spec import SegmenterSpec
-
+def segmenter_spec(args: argparse.Namespace) -> SegmenterSpec:
+    """Load and check the segmenter that `args.model` and the segmenter's flags describe."""
     return SegmenterSpec.resolve(args.model, **segmenter_arguments(args))

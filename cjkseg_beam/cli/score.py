@@ -5,7 +5,7 @@ import fnmatch
 import json
 import logging
 
-from cjkseg_beam.cli.options import add_segmenter_options, segmenter_spec
+from cjkseg_beam.cli.options import add_segmenter_options, segmenter_arguments, segmenter_spec
 from cjkseg_beam.corpus.formats import FORMATS
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.jobs.read_output import find_source_model, read_manifests, read_segmented
@@ -61,7 +61,7 @@ def _check_report(args: argparse.Namespace) -> None:
 
 def run(args: argparse.Namespace) -> None:
     options = pipeline_options(args.beam_args)
-    if args.predicted and (args.user_dict or args.allow_cuts_in):
+    if args.predicted and segmenter_arguments(args).keys() - {"user_dict_encoding"}:
         raise InputError(
             "--user-dict and --allow-cuts-in cannot change --predicted words; use them with --model"
         )

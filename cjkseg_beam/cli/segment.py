@@ -2,9 +2,10 @@
 
 import argparse
 
-from cjkseg_beam.cli.options import add_segmenter_options, segmenter_spec
+from cjkseg_beam.cli.options import add_options, add_segmenter_options, segmenter_spec
 from cjkseg_beam.jobs.runner import pipeline_options
 from cjkseg_beam.jobs.segment import describe, segment_files
+from cjkseg_beam.options import ColumnOptions
 from cjkseg_beam.output.planning import Job
 from cjkseg_beam.output.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
 from cjkseg_beam.records import storage
@@ -21,9 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--output", required=True, metavar="DIR", help="a new or empty folder, or that of a job to finish")
     add("--column", default="text", metavar="NAME", help="the column of text (default: text)")
     add("--output-column", default="words", metavar="NAME", help="the column to add (default: words)")
-    add("--offsets", action="store_true", help="add each word's start and end, in code points")
+    add_options(parser, ColumnOptions.with_keys())
     add("--offsets-only", action="store_true", help="add the offsets without the words")
-    add("--tags", action="store_true", help="add parts of speech, if the model has them")
     add("--format", choices=FORMATS, help="the input's format (default: detected)")
     add("--encoding", metavar="NAME", help="the input's encoding (default: detected)")
     add("--output-format", choices=list(OUTPUT_FORMATS), default="parquet", help="(default: parquet)")
@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"fail if a larger share of the rows cannot be used (default: {MAX_SET_ASIDE})",
     )
     add("--overwrite", action="store_true", help="replace the output of an earlier job")
-    add_segmenter_options(parser)
+    add_segmenter_options(parser, rewriting=True)
 
 
 def run(args: argparse.Namespace) -> None:

@@ -21,7 +21,7 @@ from cjkseg_beam.output.inputs import check_apart, is_inside
 from cjkseg_beam.output.ledger import summarise
 from cjkseg_beam.output.lock import locked
 from cjkseg_beam.output.planning import Job, WorkPlan, make_plan
-from cjkseg_beam.output.settings import ANY_LANGUAGE, describe_segmenter
+from cjkseg_beam.output.settings import ANY_LANGUAGE
 from cjkseg_beam.records import storage
 from cjkseg_beam.report.new_words import new_words_text
 from cjkseg_beam.segmenter_spec import SegmenterSpec
@@ -34,9 +34,7 @@ VERSION = 1
 
 def _job(config: Config) -> Job:
     specs = {
-        language: SegmenterSpec.resolve(
-            own.model, own.user_dict, keep_whole=own.keep_whole, user_dict_encoding=own.user_dict_encoding
-        )
+        language: SegmenterSpec.resolve(own.model, **own.options.changed())
         for language, own in config.models.items()
     }
     return Job(
@@ -94,7 +92,7 @@ class Night:
     def run(self) -> None:
         try:
             job = _job(self._config)
-            described = {language: describe_segmenter(spec) for language, spec in job.segmenters.items()}
+            described = {language: spec.describe() for language, spec in job.segmenters.items()}
             self.summary["segmenters"] = described
             with locked(self._folder):
                 self._pass_gate(job.segmenters)
@@ -125,8 +123,9 @@ class Night:
         for language, own in self._config.models.items():
             if not own.gold:
                 continue
+            plain = specs[language].without_rewriting()
             scores = score_model(
-                own.gold, specs[language], self._options, format=own.gold_format, encoding=own.gold_encoding
+                own.gold, plain, self._options, format=own.gold_format, encoding=own.gold_encoding
             )
             f1 = scores.f1 or 0.0
             passed = own.min_f1 is None or f1 >= own.min_f1
@@ -155,8 +154,10 @@ class Night:
         if not (config.new_words and self.summary["words"]):
             return
         logger.info("Looking for new words")
-        known = [path for own in config.models.values() for path in (own.model, *own.user_dict)]
-        encodings = {own.user_dict_encoding for own in config.models.values() if own.user_dict}
+        known = [path for own in config.models.values() for path in (own.model, *own.options.user_dict)]
+        encodings = {
+            own.options.user_dict_encoding for own in config.models.values() if own.options.user_dict
+        }
         words = discover_words(
             fresh,
             known,

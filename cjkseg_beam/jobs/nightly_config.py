@@ -12,18 +12,19 @@ from typing import Any
 from cjkseg_beam.corpus import named
 from cjkseg_beam.discovery.candidates import MAX_CANDIDATES
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.options import SegmenterOptions
 from cjkseg_beam.output.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
 from cjkseg_beam.records import storage
 from cjkseg_beam.records.encodings import detect_encoding
 from cjkseg_beam.records.lines import read_blocks
-from cjkseg_beam.text.constraints import other_classes
 
 VERSION = 1
 REPORTS = "_runs"
 
 _MODEL_KEYS: dict[str, type] = {
-    **dict.fromkeys(("model", "user_dict_encoding", "gold_format", "gold_encoding"), str),
-    **dict.fromkeys(("user_dict", "allow_cuts_in", "gold"), list),
+    **dict.fromkeys(("model", "gold_format", "gold_encoding"), str),
+    **{option.key: option.key_type for option in SegmenterOptions.with_keys()},
+    "gold": list,
     "min_f1": float,
 }
 _SETTINGS_KEYS = {name: bool if isinstance(value, bool) else str for name, value in vars(Settings()).items()}
@@ -51,9 +52,7 @@ class ModelConfig:
     """One language's segmenter, and the gold set that it must pass."""
 
     model: str
-    user_dict: list[str]
-    user_dict_encoding: str | None
-    keep_whole: list[str]
+    options: SegmenterOptions
     gold: list[str]
     gold_format: str | None
     gold_encoding: str | None
@@ -123,12 +122,9 @@ def _resolve(path: str, folder: str) -> str:
 def _model(table: Mapping[str, Any], folder: str, where: str = "") -> ModelConfig:
     if "min_f1" in table and not table.get("gold"):
         raise InputError(f'min_f1{where} needs a gold set; add gold = "PATH"')
-    keep_whole = other_classes(table.get("allow_cuts_in", []))
     return ModelConfig(
         model=_resolve(_required(table, "model", where), folder),
-        user_dict=[_resolve(path, folder) for path in table.get("user_dict", [])],
-        user_dict_encoding=table.get("user_dict_encoding"),
-        keep_whole=keep_whole,
+        options=SegmenterOptions.from_keys(table, lambda path: _resolve(path, folder)),
         gold=[
             path if path.partition(":")[0] in named.CORPORA else _resolve(path, folder)
             for path in table.get("gold", [])

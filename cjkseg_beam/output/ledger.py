@@ -74,7 +74,7 @@ class Ledger:
     run: str
     inputs: list[str]  # As the user gave them, made absolute.
     settings: Settings
-    segmenters: dict[str, dict[str, Any]]  # By language; see `describe_segmenter`.
+    segmenters: dict[str, dict[str, Any]]  # By language; see `SegmenterSpec.describe`.
     parts: list[Part]
     summary: dict[str, Any] | None = None
     # Files of earlier jobs that are to go. If this job is killed first, the next knows them for ours.
@@ -90,7 +90,7 @@ class Ledger:
 
     def to_bytes(self) -> bytes:
         head = {"kind": KIND, "version": VERSION, "run": self.run, "inputs": self.inputs}
-        head |= {"settings": vars(self.settings), "segmenters": self.segmenters}
+        head |= {"settings": self.settings.to_json(), "segmenters": self.segmenters}
         head |= {
             "columns": base64.b64encode(self.columns.serialize()).decode() if len(self.columns) else None
         }

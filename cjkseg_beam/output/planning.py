@@ -15,7 +15,7 @@ from cjkseg_beam.errors import InputError
 from cjkseg_beam.output import inputs as input_files
 from cjkseg_beam.output.folder import Folder, is_data, is_intact, map_files, receipt_path
 from cjkseg_beam.output.ledger import Ledger, Part
-from cjkseg_beam.output.settings import MAX_SET_ASIDE, Settings, describe_segmenter
+from cjkseg_beam.output.settings import MAX_SET_ASIDE, Settings
 from cjkseg_beam.output.splitting import check_distinct, split_into_parts
 from cjkseg_beam.records import storage
 from cjkseg_beam.records.formats import split_suffix
@@ -41,8 +41,8 @@ class Job:
     def __post_init__(self) -> None:
         if not 0 <= self.max_set_aside <= 1:
             raise InputError(f"the share of rows to set aside is {self.max_set_aside}; give one from 0 to 1")
-        for spec in self.segmenters.values() if self.settings.tags else ():
-            spec.get().columns([], tags=True)  # Refuses a model without tags.
+        for spec in self.segmenters.values() if self.settings.changed() else ():
+            spec.get().columns([], **self.settings.changed())  # Refuses columns that the model cannot give.
         input_files.check_apart(self.inputs, self.output)
         Folder(self.output).check_is_folder()
 
@@ -183,7 +183,7 @@ def _reusable(job: Job, last: Ledger, new: Ledger, files: list[storage.FileInfo]
 def make_plan(job: Job) -> WorkPlan:
     """Compares the inputs with what the output folder holds."""
     started, folder = time.time(), Folder(job.output)
-    described = {language: describe_segmenter(spec) for language, spec in job.segmenters.items()}
+    described = {language: spec.describe() for language, spec in job.segmenters.items()}
     new = Ledger(uuid.uuid4().hex, list(map(storage.absolute, job.inputs)), job.settings, described, [])
     sizes, last = folder.sizes(), folder.last_job()
     # An inbox that has been emptied is no mistake, if it has worked before and nothing is deleted for it.

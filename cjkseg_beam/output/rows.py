@@ -32,7 +32,7 @@ def _take(values: Any, places: np.ndarray) -> Any:
 
 
 def _columns(spec: SegmenterSpec, strings: pa.Array, settings: Settings) -> dict[str, pa.ListArray]:
-    columns = spec.get().columns(strings, offsets=settings.offsets, tags=settings.tags)
+    columns = spec.get().columns(strings, **settings.changed())
     return {
         name: lists.combine_chunks() if isinstance(lists, pa.ChunkedArray) else lists
         for name, lists in columns.items()

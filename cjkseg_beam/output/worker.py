@@ -14,7 +14,6 @@ from cjkseg_beam.output.ledger import Counts, Part
 from cjkseg_beam.output.planning import Run
 from cjkseg_beam.output.publishing import check_owner
 from cjkseg_beam.output.rows import RowSegmenter
-from cjkseg_beam.output.settings import describe_segmenter
 from cjkseg_beam.records import json_lines, parquet
 from cjkseg_beam.records.formats import LINE_READERS
 from cjkseg_beam.records.source import Rows
@@ -58,7 +57,7 @@ def _reconcile(part: Part, run: Run, folder: Folder, segmenter: RowSegmenter, gr
             f"{part.source.url}: {rows_in:,} rows went in, but {written:,} were written and {set_aside:,} "
             "set aside; check that the file is sound"
         )
-    digests = {language: describe_segmenter(spec)["digest"] for language, spec in run.segmenters.items()}
+    digests = {language: spec.describe()["digest"] for language, spec in run.segmenters.items()}
     return Counts(
         bytes=folder.size(part.path) or 0,
         rows_read=rows_in,

@@ -2,13 +2,13 @@
 
 import heapq
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import apache_beam as beam
 from apache_beam.metrics import Metrics
 from apache_beam.options.pipeline_options import DirectOptions
 
+from cjkseg_beam.options import ColumnOptions, SegmenterOptions, takes_options
 from cjkseg_beam.output import publishing
 from cjkseg_beam.output.ledger import Part, summarise
 from cjkseg_beam.output.planning import Job, Run, WorkPlan, make_plan
@@ -16,15 +16,14 @@ from cjkseg_beam.output.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
 from cjkseg_beam.output.worker import write_part
 from cjkseg_beam.records import storage
 from cjkseg_beam.segmenter_spec import SegmenterSpec
-from cjkseg_beam.text.constraints import KEEP_WHOLE
 
 METRICS = "cjkseg"
-# What it costs to open, publish and check a file, in bytes of input that take as long.
+# The fixed cost of opening, publishing and checking a file, as the bytes of input that take as long.
 _FILE_COST = 50_000
 
 
-def _deal(parts: Sequence[Part], hands: int) -> Iterator[tuple[int, Part]]:
-    """Keys the parts so that each of `hands` keys has about the same work."""
+def _assign_to_shards(parts: Sequence[Part], shards: int) -> Iterator[tuple[int, Part]]:
+    """Key each part by a shard, largest part first, so that the shards get about the same work."""
     rows = {part.source: 1 for part in parts}
     for part in parts:
         rows[part.source] += (part.stop or 0) - part.start
@@ -33,7 +32,7 @@ def _deal(parts: Sequence[Part], hands: int) -> Iterator[tuple[int, Part]]:
         share = 1 if part.stop is None else (part.stop - part.start) / rows[part.source]
         return _FILE_COST + part.source.size * share
 
-    loads = [(0.0, key) for key in range(min(hands, len(parts)))]
+    loads = [(0.0, key) for key in range(min(shards, len(parts)))]
     for part in sorted(parts, key=cost, reverse=True):
         load, key = loads[0]
         heapq.heapreplace(loads, (load + cost(part), key))
@@ -43,7 +42,7 @@ def _deal(parts: Sequence[Part], hands: int) -> Iterator[tuple[int, Part]]:
 def _begin(_: object, run: Run, local_workers: int) -> Iterator[tuple[int, Part]]:
     parts = publishing.begin(run)
     # The local runner gives each worker a fixed share of the keys. A cluster balances them itself.
-    return _deal(parts, local_workers if local_workers > 1 else len(parts))
+    return _assign_to_shards(parts, local_workers if local_workers > 1 else len(parts))
 
 
 def _write(part: Part, run: Run) -> Part:
@@ -65,7 +64,7 @@ def _finish(_: object, run: Run, written: Iterable[Part]) -> dict[str, Any]:
 
 
 class RunPlan(beam.PTransform):
-    """Carries a plan out, and yields its summary. The graph holds the plan's name, not its list of files."""
+    """Run a plan and yield its summary. The list of files is read from the folder, not the job graph."""
 
     def __init__(self, plan: WorkPlan) -> None:
         super().__init__()
@@ -82,45 +81,74 @@ class RunPlan(beam.PTransform):
         written = (
             start
             | "TakeOverFolder" >> beam.FlatMap(_begin, self._run, local_workers)
-            | "DealParts" >> beam.GroupByKey()
+            | "GroupByShard" >> beam.GroupByKey()
             | "Parts" >> beam.FlatMapTuple(lambda _, parts: parts)
             | "SegmentPart" >> beam.Map(_write, self._run)
         )
         return start | "WriteManifest" >> beam.Map(_finish, self._run, beam.pvalue.AsIter(written))
 
 
-@dataclass
 class SegmentFiles(beam.PTransform):
-    """Segments the files that `inputs` name into the folder `output`, as `cjkseg segment` does.
+    """Segment files into an output folder, as `cjkseg segment` does. Apply it to a pipeline.
 
-    Apply it to a pipeline. It yields one element, the summary (a dict), once the manifest is written.
-    The inputs, the model and the folder are checked as it is applied, and a mistake is an InputError.
-    Running it again finishes what is left, and does nothing after a success.
+    Running it again finishes whatever an interrupted run left, and does nothing after a success.
+
+    Returns:
+        A PCollection of one dict, the summary in the manifest, once that has been written.
+
+    Raises:
+        InputError: When the transform is applied, if the inputs, the model, an option or the output folder
+            cannot be used.
+        JobError: In the job, if too many rows are set aside or a file changes while it runs.
+
+    Example:
+        >>> with beam.Pipeline("FnApiRunner") as pipeline:
+        ...     summary = pipeline | SegmentFiles("raw", "zh.cjkseg", "words", offsets=True)
     """
 
-    inputs: storage.Paths
-    model: storage.PathLike
-    output: storage.PathLike
-    _: KW_ONLY
-    column: str = "text"
-    output_column: str = "words"
-    words: bool = True
-    offsets: bool = False
-    tags: bool = False
-    user_dict: storage.Paths | None = None
-    user_dict_encoding: str | None = None
-    user_words: Sequence[str | Sequence[str]] = ()
-    keep_whole: Sequence[str] = KEEP_WHOLE
-    format: str | None = None
-    encoding: str | None = None
-    output_format: str = "parquet"
-    max_set_aside: float = MAX_SET_ASIDE
-    overwrite: bool = False
+    @takes_options(ColumnOptions, SegmenterOptions)
+    def __init__(
+        self,
+        inputs: storage.Paths,
+        model: storage.PathLike,
+        output: storage.PathLike,
+        *,
+        column: str = "text",
+        output_column: str = "words",
+        words: bool = True,
+        format: str | None = None,
+        encoding: str | None = None,
+        output_format: str = "parquet",
+        max_set_aside: float = MAX_SET_ASIDE,
+        overwrite: bool = False,
+        **options: Any,
+    ) -> None:
+        """Describe the job. Nothing is read until the transform is applied.
+
+        Args:
+            inputs: Files, folders, globs or fsspec URLs.
+            model: The model's path or URL, which the workers must be able to read.
+            output: A new or empty folder, or that of a job to finish.
+            column: The column of text.
+            output_column: The column of words to add. If it is not "words", it prefixes the other columns.
+            words: False, with `offsets`, writes the offsets without the words.
+            format: The format of the inputs (default: detected).
+            encoding: The encoding of the inputs (default: detected).
+            output_format: "parquet", "jsonl" or "text".
+            max_set_aside: Fail if a larger share of the rows cannot be used.
+            overwrite: Replace the output of an earlier job.
+            **options
+        """
+        super().__init__()
+        self.inputs, self.model, self.output = inputs, model, output
+        self.column, self.output_column, self.words = column, output_column, words
+        self.format, self.encoding, self.output_format = format, encoding, output_format
+        self.max_set_aside, self.overwrite = max_set_aside, overwrite
+        declared = ColumnOptions.declared() + SegmenterOptions.declared()
+        vars(self).update({option.name: option.default for option in declared} | options)
 
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
-        spec = SegmenterSpec.resolve(
-            self.model, self.user_dict, self.user_words, self.keep_whole, self.user_dict_encoding
-        )
+        spec = SegmenterSpec.resolve(self.model, **SegmenterOptions.from_keywords(vars(self)).changed())
         job = Job(
             storage.as_list(self.inputs),
             storage.absolute(self.output),

@@ -1,6 +1,6 @@
 """Segments text inside a user's own pipeline."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import apache_beam as beam
@@ -8,9 +8,9 @@ import pyarrow as pa
 from apache_beam.utils.windowed_value import WindowedValue
 
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.options import ColumnOptions, SegmenterOptions, takes_options
 from cjkseg_beam.records import storage
 from cjkseg_beam.segmenter_spec import SegmenterSpec
-from cjkseg_beam.text.constraints import KEEP_WHOLE
 from cjkseg_beam.text.python import from_python, to_python
 
 # Strings and dict rows are held back until there are this many, or this much text.
@@ -30,23 +30,19 @@ class SegmentText(beam.DoFn):
     The other arguments are those of `Segmenter.load`; workers load the files once a process.
     """
 
+    @takes_options(ColumnOptions, SegmenterOptions)
     def __init__(
         self,
         model: storage.PathLike,
         column: str = "text",
         *,
         output_column: str = "words",
-        offsets: bool = False,
-        tags: bool = False,
-        user_words: Iterable[str | Sequence[str]] = (),
-        user_dict: storage.Paths | None = None,
-        user_dict_encoding: str | None = None,
-        keep_whole: Iterable[str] = KEEP_WHOLE,
+        **options: Any,
     ) -> None:
         super().__init__()
-        self._spec = SegmenterSpec.resolve(model, user_dict, user_words, keep_whole, user_dict_encoding)
-        self._column, self._offsets, self._tags = column, offsets, tags
-        _, *more = self._spec.get().columns([], offsets, tags)  # Refuses a model without tags.
+        self._spec = SegmenterSpec.resolve(model, **SegmenterOptions.from_keywords(options).changed())
+        self._column, self._wanted = column, ColumnOptions.from_keywords(options).changed()
+        _, *more = self._spec.get().columns([], **self._wanted)  # Refuses a model without tags.
         self._added = [output_column, *more]
         if output_column in more:
             raise InputError(f"output_column cannot be {output_column!r} as well; choose another name")
@@ -84,7 +80,7 @@ class SegmentText(beam.DoFn):
             yield WindowedValue(result, timestamp, (window,))
 
     def _columns(self, strings: pa.Array | pa.ChunkedArray) -> Iterable[pa.Array | pa.ChunkedArray]:
-        return self._segmenter.columns(strings, self._offsets, self._tags).values()
+        return self._segmenter.columns(strings, **self._wanted).values()
 
     def _check(self, names: Iterable[str]) -> None:
         if self._column not in names:
@@ -96,7 +92,7 @@ class SegmentText(beam.DoFn):
                 raise InputError(f"a row has a column {name!r} already; {cure}")
 
     def _bare(self, element: Any) -> Any:
-        if self._offsets or self._tags:
+        if self._wanted:
             raise InputError("offsets and tags need columns to go in; give dict rows or Arrow batches")
         return element
 

@@ -8,7 +8,8 @@ import pytest
 
 from cjkseg_beam.jobs import nightly_config
 from cjkseg_beam.jobs.nightly_config import Config, ModelConfig, read_config
-from cjkseg_beam.output.settings import Settings, describe_segmenter
+from cjkseg_beam.options import SegmenterOptions
+from cjkseg_beam.output.settings import Settings
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 from tests.output.helpers import ROOT, files, manifest, model, rows, set_aside, write_table
 
@@ -42,17 +43,17 @@ def test_overwrite_knows_an_old_folders_files(segment, inbox, out, name):
 def test_a_segmenter_keeps_its_digest_so_that_an_upgrade_redoes_nothing():
     stored = manifest(FIXTURES / "output-1")["segmenters"]["*"]
     spec = SegmenterSpec(
-        stored["model"], stored["model_digest"], (), None, None, (), tuple(stored["keep_whole"])
+        stored["model"], stored["model_digest"], SegmenterOptions(keep_whole=stored["keep_whole"])
     )
-    assert describe_segmenter(spec)["digest"] == stored["digest"]
+    assert spec.describe()["digest"] == stored["digest"]
 
 
 def test_an_old_config():
     zh = ModelConfig(
         "/data/zh.cjkseg",
-        ["/data/dict.txt"],
-        "gbk",
-        ["letters", "addresses"],
+        SegmenterOptions(
+            user_dict="/data/dict.txt", user_dict_encoding="gbk", keep_whole=["letters", "addresses"]
+        ),
         ["/data/gold.txt"],
         "spaced",
         "utf-8",
@@ -63,7 +64,7 @@ def test_an_old_config():
         output="/data/out",
         reports="/data/reports",
         models={"zh": zh},
-        settings=Settings("body", "tokens", True, True, False, "jsonl", "csv", "gb18030", "lang"),
+        settings=Settings("body", "tokens", True, "jsonl", "csv", "gb18030", "lang", offsets=True),
         max_set_aside=0.1,
         keep_orphans=False,
         new_words=5,
