@@ -1,4 +1,8 @@
-"""The table of methods. A method's module is imported only when it is used."""
+"""The segmentation methods, and the table that names them.
+
+Each method is one module or package that defines `METHOD` (see `base.Method`); `common` holds the code that
+several of them share. A method's module is imported only when the method is used.
+"""
 
 import importlib
 
@@ -25,7 +29,7 @@ METHODS = {
 
 
 def find_method(name: str) -> Method:
-    """The method of that name."""
+    """Import the method with this name. An unknown name is an InputError."""
     if name not in METHODS:
         raise InputError(f"there is no method {name!r}; choose from {', '.join(METHODS)}")
     method: Method = importlib.import_module(METHODS[name]).METHOD

@@ -1,4 +1,8 @@
-"""What a method is: how it trains, and how it marks cuts. Everything else is shared."""
+"""The interface of a segmentation method: its settings, its training steps and its decoder.
+
+A method only has to turn a corpus into arrays, and those arrays into a decoder that marks word boundaries.
+Reading text, user words, offsets, the model file and running on Beam are shared by all methods.
+"""
 
 import dataclasses
 import difflib
@@ -13,41 +17,57 @@ from cjkseg_beam.errors import InputError
 from cjkseg_beam.text.arrays import Text
 from cjkseg_beam.training.plan import Plan, Value
 
-# What training leaves in a model file: numeric arrays of any shape, and Arrow arrays of strings.
+# A model's parameters by name, as its file stores them: numeric arrays of any shape, or Arrow strings.
 Arrays = dict[str, np.ndarray | pa.Array]
 
 
 class Decoder(Protocol):
-    """Used by many threads at once, so it keeps no state between calls."""
+    """Marks word boundaries. Many threads share one decoder, so it must keep no state between calls."""
 
     def cut(self, text: Text) -> np.ndarray:
-        """uint8 beside `text.codes`: 1 where a word starts, so at each CUT gap and at no JOIN gap.
+        """Find where words start. The result for a sentence must not depend on the other sentences.
 
-        The values at pads are ignored. A sentence's cuts do not depend on the other sentences.
+        Args:
+            text: Normalized characters, with the gaps at which a cut is forced (CUT) or forbidden (JOIN).
+
+        Returns:
+            One uint8 per element of `text.codes`: 1 where a word starts, and otherwise 0. It must be 1 after
+            each CUT gap and 0 after each JOIN gap. The values at pads are ignored.
         """
 
 
 @runtime_checkable
 class Tagger(Protocol):
-    """A decoder that also knows parts of speech."""
+    """A decoder that can also give each word a part of speech."""
 
-    tag_names: pa.Array  # Empty if the training corpus had none.
+    tag_names: pa.Array  # The tag set; empty if the training corpus had no parts of speech.
 
     def tag(self, text: Text) -> np.ndarray:
-        """int32[2, characters]: the cuts, and at each word's start its index in `tag_names`, or -1."""
+        """Segment and tag the text.
+
+        Returns:
+            int32[2, characters]. Row 0 is the result of `cut`. Row 1 holds, at the first character of each
+            word, the index of its tag in `tag_names`, or -1 for a word without a tag.
+        """
 
 
 @runtime_checkable
 class FusedDecoder(Protocol):
-    """A decoder with kernels that read, cut and spell in one call. Calls cost much beside a fast search."""
+    """A decoder with kernels that go from UTF-8 to words in a single call.
 
-    tables: Any
-    cut_bytes: Callable[..., np.ndarray]  # Of one text's UTF-8, `Rules` and the tables; gives `join_words`.
-    cut_rows: Callable[..., None]  # Of `Utf8`, `Rules`, the tables, and the last two of `append_words`.
+    This is optional. It pays when the search is so fast that the overhead of calling several kernels from
+    Python would dominate.
+    """
+
+    tables: Any  # The model, in the form that the two kernels take.
+    # (one text's UTF-8, `Rules`, tables) -> its words, as `join_words` returns them.
+    cut_bytes: Callable[..., np.ndarray]
+    # (`Utf8` rows, `Rules`, tables, output, first row): appends the rows' words, as `append_words` does.
+    cut_rows: Callable[..., None]
 
 
 class Paper(NamedTuple):
-    """The figure that a published system reported, on its own data."""
+    """The score that the method's paper reports, on the paper's own data."""
 
     citation: str  # As in "Nakagawa 2004".
     score: float  # In per cent.
@@ -57,29 +77,68 @@ class Paper(NamedTuple):
 def setting(
     default: Any, meaning: str, *, low: float = 0, high: float = math.inf, choices: tuple[str, ...] = ()
 ) -> Any:
-    """A field of a method's settings: a bool, a string from `choices`, or a number from `low` to `high`."""
+    """Declare one field of a method's settings dataclass.
+
+    Args:
+        default: The default value. Its type (bool, str, int or float) is the setting's type.
+        meaning: A phrase that tells users what the setting does.
+        low: The smallest value of a number.
+        high: The largest value of a number.
+        choices: The values that a string may have.
+
+    Returns:
+        A dataclass field, whose values `Method.configure` checks.
+
+    Example:
+        >>> @dataclasses.dataclass(frozen=True)
+        ... class Settings:
+        ...     epochs: int = setting(4, "passes over the corpus", low=1, high=100)
+    """
     metadata = {"meaning": meaning, "low": low, "high": high, "choices": choices}
     return dataclasses.field(default=default, metadata=metadata)
 
 
 @dataclasses.dataclass(frozen=True)
 class NoSettings:
-    """For a method that has none."""
+    """The settings class of a method that has no settings."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Method:
-    """A module in the table of methods defines one of these as `METHOD`."""
+    """A segmentation method. Each module in the table `METHODS` defines one, named `METHOD`.
 
-    settings: type  # A frozen dataclass of `setting` fields.
-    train: Callable[[Plan, Any], Value[Arrays]]  # Given the settings.
-    decoder: Callable[[Arrays, Any], Decoder]  # Given the settings.
+    Attributes:
+        settings: A frozen dataclass whose fields are declared with `setting`.
+        train: `train(plan, settings)` adds the training steps to a `Plan`, and returns the last step,
+            whose value is the model's arrays.
+        decoder: `decoder(arrays, settings)` builds the decoder from a model's arrays.
+        takes_lexicon: Whether training uses `--lexicon`. If not, a lexicon is refused.
+        paper: The published score that `cjkseg compare` shows for reference.
+        describe: `describe(arrays)` returns further lines for `cjkseg info` to print.
+
+    Example:
+        >>> METHOD = Method(NoSettings, train, lambda arrays, settings: MyDecoder(arrays))
+    """
+
+    settings: type
+    train: Callable[[Plan, Any], Value[Arrays]]
+    decoder: Callable[[Arrays, Any], Decoder]
     takes_lexicon: bool = False
     paper: Paper | None = None
-    describe: Callable[[Arrays], list[str]] | None = None  # More lines for `cjkseg info`.
+    describe: Callable[[Arrays], list[str]] | None = None
 
     def configure(self, values: Mapping[str, Any]) -> Any:
-        """The settings, with these values for the defaults. Values may be strings from a command line."""
+        """Build the method's settings.
+
+        Args:
+            values: The settings that differ from their defaults. A value may be a string from a command line.
+
+        Returns:
+            An instance of `self.settings`.
+
+        Raises:
+            InputError: If a name is unknown, or a value has the wrong type or is out of range.
+        """
         fields = {field.name: field for field in dataclasses.fields(self.settings)}
         for name in values.keys() - fields.keys():
             close = difflib.get_close_matches(name, fields, 1)
@@ -89,22 +148,22 @@ class Method:
 
 
 def _parse(field: dataclasses.Field[Any], value: Any) -> Any:
-    kind: type = type(field.default)
+    value_type: type = type(field.default)
     low, high, choices = (field.metadata[key] for key in ("low", "high", "choices"))
-    if kind is bool:
+    if value_type is bool:
         if str(value).lower() in ("true", "false"):
             return str(value).lower() == "true"
         wanted = "true or false"
-    elif kind is str:
+    elif value_type is str:
         if value in choices:
             return value
         wanted = f"one of {', '.join(choices)}"
     else:
         try:
-            if low <= (number := kind(str(value))) <= high and math.isfinite(number):
+            if low <= (number := value_type(str(value))) <= high and math.isfinite(number):
                 return number
         except ValueError:
             pass
         bounds = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
-        wanted = f"a {'whole ' * (kind is int)}number {bounds}"
+        wanted = f"a {'whole ' * (value_type is int)}number {bounds}"
     raise InputError(f"the setting {field.name} must be {wanted}, not {value!r}")

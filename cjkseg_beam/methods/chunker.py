@@ -1,15 +1,18 @@
-"""Asahara et al. (2003): a support vector machine corrects the analyses of `class-hmm`.
+"""The chunker of Asahara et al. (2003): a support vector machine that corrects the output of `class-hmm`.
 
-Each character is labelled with its word's class and its place in that word, in each of the n best analyses.
-x is the set of the characters and labels up to two characters away, and a word starts where
+The word HMM gives the n best segmentations of a clause. Each of them labels every character with its word's
+class and its position tag. Let x be the binary feature vector of the characters and labels within two
+characters of a gap. With a quadratic kernel, a word starts at the gap if
 
-    f(x) = the sum over support vectors z of a_z (1 + x . z)^2 = w . (x's members and their pairs) > 0
+    f(x) = sum over support vectors z of a_z (1 + x . z)^2 = w . phi(x) > 0
 
-The second form is what is learned and run, so decoding does not grow with the support vectors.
+where phi(x) holds the features of x and all pairs of them. We learn and evaluate w directly, so the time to
+decode does not grow with the number of support vectors.
 
-Departures: the pairs are hashed into one table, and AdaGrad minimises the hinge loss; the n best differ in
-their cuts, and are found clause by clause; a training sentence is analysed without the words of its own tenth
-of the corpus, where the paper keeps one fifth from the HMM for good.
+Departures from the paper: the pairs are hashed into one weight table; AdaGrad minimises the hinge loss; the n
+best segmentations must differ in their cuts, and are found for each clause; and a training sentence is
+analysed without the word counts of its own cross-validation fold, where the paper withholds one fifth of the
+corpus from the HMM altogether.
 """
 
 import dataclasses
@@ -24,7 +27,7 @@ from cjkseg_beam.counts.tables import count_rows
 from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.methods import class_hmm
 from cjkseg_beam.methods.base import Arrays, Method, Paper, setting
-from cjkseg_beam.methods.class_hmm import MOST_CLASSES, ClassHmm
+from cjkseg_beam.methods.class_hmm import MAX_CLASSES, ClassHmm
 from cjkseg_beam.methods.common.tagging.linear import HINGE, Examples, Objective, fit_examples
 from cjkseg_beam.text.arrays import CUT, FREE, JOIN, PADDING, Text, sentence_bounds
 from cjkseg_beam.text.characters import CODE_BITS, characters
@@ -42,33 +45,36 @@ from cjkseg_beam.training.steps import normalized_corpus
 
 _FOLDS = 10
 _OBJECTIVE = Objective(HINGE, 1, rate=0.02, dropout=0.15)
-_BLOCK = 1 << 10  # Examples whose pairs are spelt out at once.
-_CLAUSE_ENDS = np.array([ord(mark) for mark in "。、,;!?"])  # As folded.
+_BLOCK = 1 << 10  # The number of examples whose pair features are held in memory at once.
+_CLAUSE_ENDS = np.array([ord(mark) for mark in "。、,;!?"])  # Normalized, so these cover full width.
 _WIDTH = 2 * PADDING + 1
-_WEIGHTS_A_CHARACTER = 32  # Of the corpus, at least, until `table_bits` is reached.
+_WEIGHTS_PER_CHARACTER = 32  # The table's least size per corpus character, up to `table_bits`.
 _LARGEST_WEIGHT = 127
 
 
 @dataclasses.dataclass(frozen=True)
 class Settings(class_hmm.Settings):
-    """Of `chunker`."""
+    """The settings of `chunker`."""
 
-    classes: int = setting(5, "word classes to induce", low=1, high=MOST_CLASSES)
+    classes: int = setting(5, "word classes to induce", low=1, high=MAX_CLASSES)
     n_best: int = setting(2, "analyses of the word HMM that give features", low=1, high=8)
     epochs: int = setting(4, "passes of the SVM over the corpus", low=1, high=100)
     table_bits: int = setting(21, "the SVM has at most 2 to this power weights", low=10, high=26)
 
 
 class Analysed(NamedTuple):
-    """Characters to learn from."""
+    """A shard's training examples for the SVM."""
 
-    symbols: np.ndarray  # See `analyse`.
+    symbols: np.ndarray  # The characters and their labels, as `analyse` returns them.
     positions: np.ndarray  # int64: the characters before which the gap is free
-    inside: np.ndarray  # uint8 beside `positions`: 0 for the tag B, 1 for I
+    inside: np.ndarray  # uint8, one per position: 0 if a word starts there, and otherwise 1
 
 
 def clauses(text: Text) -> np.ndarray:
-    """int64[clauses, 2]: starts and ends. The n best of a whole paragraph would differ in only n places."""
+    """Split the text at clause-ending punctuation, into int64[clauses, 2] starts and ends.
+
+    The HMM analyses clauses, because the n best segmentations of a paragraph differ in only a few places.
+    """
     starts, ends = sentence_bounds(text)
     breaks = np.flatnonzero(np.isin(text.codes[:-1], _CLAUSE_ENDS) & (text.gaps[1:] != JOIN)) + 1
     spans = np.sort(np.concatenate((starts, ends, breaks, breaks))).reshape(-1, 2)
@@ -76,13 +82,16 @@ def clauses(text: Text) -> np.ndarray:
 
 
 def analyse(text: Text, hmm: ClassHmm, n_best: int) -> np.ndarray:
-    """int32[1 + n_best, characters]: the codes, then the labels of each analysis."""
+    """Return int32[1 + n_best, characters]: the character codes, then each analysis's labels."""
     return np.vstack((text.codes, hmm.analyse(text, clauses(text), n_best)))
 
 
 @inline
 def _hash_window(symbols: np.ndarray, centre: int, bits: int, members: np.ndarray) -> None:
-    """Hashes each symbol of the window with its place. The last of `members` stays 0, for the kernel's 1."""
+    """Fill `members` with a hash of each symbol in the window together with its place.
+
+    The last member stays 0. A pair with it is a single feature, which gives the kernel's linear terms.
+    """
     for row in range(len(symbols)):
         for offset in range(_WIDTH):
             place = row * _WIDTH + offset
@@ -92,7 +101,7 @@ def _hash_window(symbols: np.ndarray, centre: int, bits: int, members: np.ndarra
 
 @kernel
 def pair_features(symbols: np.ndarray, positions: np.ndarray, bits: int) -> np.ndarray:
-    """int32[positions, pairs]: the slots, under 2 ** bits, of each window's members and their pairs."""
+    """Return int32[positions, pairs]: the weight index, below 2 ** bits, of each feature and pair."""
     members = np.zeros(len(symbols) * _WIDTH + 1, np.int32)
     features = np.empty((len(positions), len(members) * (len(members) - 1) // 2), np.int32)
     for example in range(len(positions)):
@@ -107,7 +116,7 @@ def pair_features(symbols: np.ndarray, positions: np.ndarray, bits: int) -> np.n
 
 @kernel
 def decide(symbols: np.ndarray, gaps: np.ndarray, weights: np.ndarray, bits: int) -> np.ndarray:
-    """The cuts: at a free gap, whether the int8 weights of the `pair_features` add up to more than 0."""
+    """Return the cuts. A free gap is cut if the weights of its `pair_features` sum to more than 0."""
     members, cuts = np.zeros(len(symbols) * _WIDTH + 1, np.int32), np.empty(len(gaps), np.uint8)
     for centre in range(len(gaps)):
         score = 0
@@ -126,7 +135,7 @@ def _bits(weights: np.ndarray) -> int:
 
 
 class Chunker:
-    """The decoder."""
+    """The decoder: runs the word HMM, then classifies each gap."""
 
     def __init__(self, arrays: Arrays, settings: Settings) -> None:
         self._hmm, self._n_best, self._weights = ClassHmm(arrays), settings.n_best, arrays["pair_weights"]
@@ -143,7 +152,7 @@ def _count_by_fold(shard: Shard, hmm: Arrays) -> pa.Table:
 
 
 def _analyse_sentences(sentences: pa.RecordBatch, hmm: ClassHmm, n_best: int) -> Analysed:
-    # The HMM must err as it will in use, where numbers and runs of letters are kept whole.
+    # The SVM must see the errors that the HMM makes in use, when numbers and letters are kept whole.
     rules = Rules(characters(), class_bits(KEEP_WHOLE), NO_USER_WORDS)
     text, _ = read_constrained(as_utf8(sentences["text"]), rules)
     gold = read_gold(sentences)
@@ -156,11 +165,14 @@ def _analyse_sentences(sentences: pa.RecordBatch, hmm: ClassHmm, n_best: int) ->
 
 
 def _analyse_shard(shard: Shard, hmm: Arrays, counts: pa.Table, n_best: int) -> Analysed:
+    """Analyse each fold of the shard with an HMM that lacks that fold's word counts."""
     folds, parts, size = shard.folds(_FOLDS), [], 0
     for fold in np.unique(folds).tolist():
         own = counts.filter(pc.equal(counts["fold"], fold))
-        blind = ClassHmm(class_hmm.without_counts(hmm, own["word"].to_numpy(), own["count"].to_numpy()))
-        part = _analyse_sentences(shard.sentences.filter(folds == fold), blind, n_best)
+        held_out_hmm = ClassHmm(
+            class_hmm.without_counts(hmm, own["word"].to_numpy(), own["count"].to_numpy())
+        )
+        part = _analyse_sentences(shard.sentences.filter(folds == fold), held_out_hmm, n_best)
         parts.append(part._replace(positions=part.positions + size))
         size += part.symbols.shape[1]
     return Analysed(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)))
@@ -176,7 +188,7 @@ def _run_epoch(shard: Analysed, learner: Learner, epoch: int) -> None:
 
 def _table_size(hmm: Arrays, most_bits: int) -> int:
     size = int(pc.utf8_length(hmm["words"]).to_numpy() @ hmm["word_counts"])
-    return 1 << min(most_bits, (size * _WEIGHTS_A_CHARACTER).bit_length())
+    return 1 << min(most_bits, (size * _WEIGHTS_PER_CHARACTER).bit_length())
 
 
 def _assemble(hmm: Arrays, weights: np.ndarray) -> Arrays:

@@ -1,9 +1,10 @@
-"""Nakagawa's baseline: a maximum-entropy Markov model that tags each character B, I, E or S.
+"""The baseline of Nakagawa (2004): a maximum-entropy Markov model that tags each character B, I, E or S.
 
-    best tags = argmax prod_i P(t_i | c_{i-2} .. c_{i+2}, t_{i-2}, t_{i-1})
+    tags = argmax prod_i P(t_i | c_{i-2} .. c_{i+2}, t_{i-2}, t_{i-1})
 
-The features are those of the hybrid's character model, with the previous tag and the previous two. It departs
-from the paper in its optimiser (AdaGrad for generalised iterative scaling) and in a lower default cut-off.
+The feature templates are those of the character model of `hybrid`, plus the previous tag and the previous two
+tags. Departures from the paper: AdaGrad replaces generalised iterative scaling, and the default frequency
+cut-off for features is lower.
 """
 
 import dataclasses
@@ -15,7 +16,7 @@ from cjkseg_beam.methods.common.tagging import character_model
 from cjkseg_beam.methods.common.tagging.character_model import character_symbols, label_characters
 from cjkseg_beam.methods.common.tagging.classifier import Labelled, choose_features, train_classifier
 from cjkseg_beam.methods.common.tagging.features import Templates
-from cjkseg_beam.methods.common.tagging.scorer import Scorer, tabulate, to_odds
+from cjkseg_beam.methods.common.tagging.scorer import Scorer, tabulate, to_potentials
 from cjkseg_beam.methods.common.tagging.tags import cuts_after
 from cjkseg_beam.methods.common.tagging.viterbi import HISTORY, Chain, best_tags
 from cjkseg_beam.text.arrays import Text
@@ -34,15 +35,15 @@ class Settings:
 
 
 class MaxEnt:
-    """The decoder."""
+    """The decoder: second-order Viterbi search over position tags."""
 
     def __init__(self, arrays: Arrays, settings: Settings) -> None:
         self._scorer = Scorer(arrays, TEMPLATES, without="t")
-        self._history = to_odds(tabulate(arrays, TEMPLATES, {"t-2": HISTORY, "t-1": HISTORY}))[None]
+        self._history = to_potentials(tabulate(arrays, TEMPLATES, {"t-2": HISTORY, "t-1": HISTORY}))[None]
 
     def cut(self, text: Text) -> np.ndarray:
-        own = to_odds(self._scorer.scores(character_symbols(text)))
-        chain = Chain(own, self._history, np.zeros(len(own), np.int32), normalised=True)
+        unary = to_potentials(self._scorer.scores(character_symbols(text)))
+        chain = Chain(unary, self._history, np.zeros(len(unary), np.int32), normalised=True)
         return cuts_after(best_tags(text, chain))
 
 

@@ -43,8 +43,8 @@ def test_decoding_adds_up_the_weights_of_the_features_that_training_sees():
 def test_clauses_end_after_punctuation_unless_no_cut_may_follow():
     text, _ = read_text(pa.array(["好，走。", "", "1,000元！？好"]))
     text.gaps[10] = JOIN
-    spelt = ["".join(map(chr, text.codes[start:end])) for start, end in clauses(text)]
-    assert spelt == ["好,", "走。", "0,000元!", "?", "好"]
+    surface_forms = ["".join(map(chr, text.codes[start:end])) for start, end in clauses(text)]
+    assert surface_forms == ["好,", "走。", "0,000元!", "?", "好"]
 
 
 def test_a_word_goes_with_the_last_of_its_counts():

@@ -13,7 +13,7 @@ from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.methods.common.tagging.character_model import CharacterModel
 from cjkseg_beam.methods.hybrid import METHOD
-from cjkseg_beam.methods.hybrid.counting import MOST_STATES, STATE_BITS
+from cjkseg_beam.methods.hybrid.counting import MAX_STATES, STATE_BITS
 from cjkseg_beam.text import windows
 from cjkseg_beam.text.arrays import PADDING
 from tests.support.exhaustive import all_cuts, short_text
@@ -193,8 +193,8 @@ def test_states_are_induced_on_request_or_unless_every_sentence_is_tagged():
 
 
 def test_takes_parts_of_speech_up_to_its_limit():
-    corpus = [[(chr(0x4E00 + i), f"t{i}")] * 2 for i in range(MOST_STATES + 1)]
-    with pytest.raises(InputError, match=f"at most {MOST_STATES}; .*states=induced"):
+    corpus = [[(chr(0x4E00 + i), f"t{i}")] * 2 for i in range(MAX_STATES + 1)]
+    with pytest.raises(InputError, match=f"at most {MAX_STATES}; .*states=induced"):
         train("hybrid", [batch(corpus)])
     last = max(corpus[:-1], key=lambda line: line[0][1])
     assert columns(train("hybrid", [batch(corpus[:-1])]), last[0][0] * 2) == last

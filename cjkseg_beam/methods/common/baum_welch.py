@@ -1,10 +1,15 @@
-"""Induces word classes: Baum-Welch for a hidden Markov model whose symbols are a corpus's words.
+"""Induces word classes with Baum-Welch, the EM algorithm for hidden Markov models.
 
-    P(w_1 .. w_n) = the sum over classes c_1 .. c_n of the product of P(c_i | c_i-1) P(w_i | c_i)
+The observations are the words of a segmented corpus, and the hidden states are the classes:
 
-Each pass adds up the shards' expected counts under the model of the pass before. The edge between sentences
-is one more symbol, EDGE, with a class of its own, the last. Words seen once are all the symbol RARE: one
-sighting says little about a word's class, and together they say how unknown words behave.
+    P(w_1 .. w_n) = sum over c_1 .. c_n of prod_i P(c_i | c_{i-1}) P(w_i | c_i)
+
+In each pass, every shard computes expected counts under the previous model (the E-step). The counts are
+summed over the shards and normalized into the next model (the M-step).
+
+Two observation symbols are special. EDGE marks a sentence boundary, and is the only symbol of the last class.
+RARE replaces every word seen once: a single occurrence says little about a word's class, and together these
+words show how out-of-vocabulary words behave.
 """
 
 from typing import NamedTuple
@@ -20,82 +25,82 @@ from cjkseg_beam.training.steps import normalized_corpus, word_counts
 
 EDGE, RARE = range(2)
 _FIRST_WORD = 2
-_ONE = 1 << 20  # In fixed point, so that sums do not depend on the order of the shards.
-_FIRST_DOUBT = 0.3  # At the start, the share of a word that is spread beyond the class it is dealt.
+_ONE = 1 << 20  # Counts are in fixed point, so that their sums do not depend on the order of the shards.
+_INITIAL_SPREAD = 0.3  # The probability mass of a word that starts outside its randomly chosen class.
 
 
 class Symbols(NamedTuple):
-    """EDGE, RARE, and then the words seen twice or more."""
+    """The HMM's observation symbols: EDGE, RARE, and then the words seen at least twice."""
 
     words: pa.Array
     counts: np.ndarray  # float64[symbols], at least 1
 
     def find(self, words: pa.Array) -> np.ndarray:
-        """Each word's symbol; int32."""
+        """Return each word's symbol, as int32."""
         found = pc.index_in(words, value_set=self.words).fill_null(RARE - _FIRST_WORD)
         return found.to_numpy() + np.int32(_FIRST_WORD)
 
 
 class Tokens(NamedTuple):
-    """A shard's words, with an EDGE before and after each sentence."""
+    """A shard's words as one sequence of symbols, with an EDGE before and after each sentence."""
 
     symbols: np.ndarray  # int32
-    edges: np.ndarray  # int64[sentences + 1]: where the EDGEs are
+    edges: np.ndarray  # int64[sentences + 1]: the positions of the EDGE symbols
 
 
 class Expectations(NamedTuple):
-    """What a pass counted, in fixed point. The next model follows from it."""
+    """The expected counts of one pass, in fixed point. `maximise` turns them into the next model."""
 
-    shares: np.ndarray  # int32[symbols, classes + 1]: P(class | symbol)
+    posteriors: np.ndarray  # int32[symbols, classes + 1]: P(class | symbol)
     transitions: np.ndarray  # int64[classes + 1, classes + 1]: counts, from a row's class to a column's
-    log_likelihood: np.ndarray  # int64[1]: of the corpus, under the model that was counted with
+    log_likelihood: np.ndarray  # int64[1]: of the corpus, under the previous model
 
 
 class Hmm(NamedTuple):
-    """Probabilities, float64."""
+    """The parameters of a hidden Markov model, as float64 probabilities (or expected counts)."""
 
     emissions: np.ndarray  # [symbols, classes + 1]: P(symbol | class)
     transitions: np.ndarray  # [classes + 1, classes + 1]: P(column | row)
 
 
 class Induced(NamedTuple):
-    """The steps of a plan that `induce_classes` added."""
+    """The steps that `induce_classes` added to a plan."""
 
     symbols: Value[Symbols]
-    passes: list[Value[Totals]]  # The `Expectations` of each.
+    passes: list[Value[Totals]]  # The `Expectations` of each pass.
 
 
 def _with_edges(values: np.ndarray, sentences: pa.RecordBatch, edge: int) -> np.ndarray:
-    """Values beside the batch's flattened words, with `edge` put before each sentence and after the last."""
+    """Take one value per word of the batch, and insert `edge` before each sentence and after the last."""
     ends = np.cumsum(pc.list_value_length(sentences["words"]).to_numpy())
     return np.insert(values, np.concatenate(([0], ends)), edge)
 
 
 def read_tokens(shard: Shard, symbols: Symbols) -> Tokens:
-    """The symbols of a folded shard."""
+    """Convert a normalized shard to symbols."""
     found = _with_edges(symbols.find(shard.sentences["words"].flatten()), shard.sentences, EDGE)
     return Tokens(found, np.flatnonzero(found == EDGE))
 
 
-def class_shares(counted: Totals) -> np.ndarray:
-    """float64[symbols, classes + 1]: P(class | symbol). Even for a symbol that never came."""
-    shares = Expectations(*counted).shares.astype(np.float64)
-    shares[~shares.any(axis=1), :-1] = 1
-    return shares / shares.sum(axis=1, keepdims=True)
+def class_posteriors(counted: Totals) -> np.ndarray:
+    """Return P(class | symbol), as float64[symbols, classes + 1]. It is uniform for an unseen symbol."""
+    posteriors = Expectations(*counted).posteriors.astype(np.float64)
+    posteriors[~posteriors.any(axis=1), :-1] = 1
+    return posteriors / posteriors.sum(axis=1, keepdims=True)
 
 
 def keep_likeliest(counted: Totals, most: int) -> Totals:
-    """The counts with each symbol left in its `most` likeliest classes only."""
+    """Return the counts with each symbol restricted to its `most` likeliest classes."""
     expected = Expectations(*counted)
-    shares = expected.shares.copy()
-    np.put_along_axis(shares, np.argsort(-shares, kind="stable")[:, most:], 0, axis=1)
-    shares[RARE] = expected.shares[RARE]  # It stands for many words.
-    return expected._replace(shares=shares)
+    posteriors = expected.posteriors.copy()
+    np.put_along_axis(posteriors, np.argsort(-posteriors, kind="stable")[:, most:], 0, axis=1)
+    posteriors[RARE] = expected.posteriors[RARE]  # RARE stands for many words, so it keeps every class.
+    return expected._replace(posteriors=posteriors)
 
 
 def maximise(counted: Totals, symbols: Symbols) -> Hmm:
-    """The model under which the counts are likeliest. No transition is quite impossible."""
-    emissions = class_shares(counted) * symbols.counts[:, None]
+    """Estimate the model from expected counts: the M-step. Every transition keeps a probability above 0."""
+    emissions = class_posteriors(counted) * symbols.counts[:, None]
     transitions = Expectations(*counted).transitions + 1.0
     return Hmm(
         emissions / np.maximum(emissions.sum(axis=0), 1 / _ONE),
@@ -105,7 +110,10 @@ def maximise(counted: Totals, symbols: Symbols) -> Hmm:
 
 @inline
 def _multiply(vector: np.ndarray, matrix: np.ndarray, product: np.ndarray) -> None:
-    """product = vector @ matrix. Most words soon have few classes, and BLAS's sums vary by processor."""
+    """Set `product` to `vector @ matrix`.
+
+    BLAS is avoided because its rounding varies by processor, and because `vector` soon becomes sparse.
+    """
     for j in range(len(product)):
         product[at(j)] = 0
     for i in range(len(vector)):
@@ -119,10 +127,20 @@ def _multiply(vector: np.ndarray, matrix: np.ndarray, product: np.ndarray) -> No
 def forward_backward(
     tokens: Tokens, hmm: Hmm, backward: np.ndarray, counts: Hmm, likeliest: np.ndarray
 ) -> float:
-    """The log likelihood. `backward` is the transitions transposed, in C order.
+    """Compute expected transition and emission counts: the E-step of Baum-Welch.
 
-    Adds expected counts to `counts`, where each transition's still lacks its probability as a factor, and
-    fills `likeliest`, int32 beside the tokens, with each word's likeliest class.
+    Probabilities are rescaled at each position, so that long sentences do not underflow.
+
+    Args:
+        tokens: The sentences.
+        hmm: The current model.
+        backward: `hmm.transitions` transposed, in C order.
+        counts: Receives the expected counts. The caller must still multiply `counts.transitions` by
+            `hmm.transitions`.
+        likeliest: One int32 per token, which receives the class with the highest posterior.
+
+    Returns:
+        The log likelihood of the sentences.
     """
     size, longest, log_likelihood = len(backward), 0, 0.0
     for sentence in range(len(tokens.edges) - 1):
@@ -162,7 +180,7 @@ def forward_backward(
 
 
 def expect(tokens: Tokens, hmm: Hmm) -> tuple[Hmm, float, np.ndarray]:
-    """The expected counts, the log likelihood, and the likeliest class (int32) of each word."""
+    """Run the E-step. Returns the expected counts, the log likelihood and each word's likeliest class."""
     counts = Hmm(np.zeros_like(hmm.emissions), np.zeros_like(hmm.transitions))
     likeliest = np.zeros(len(tokens.symbols), np.int32)
     log_likelihood = forward_backward(tokens, hmm, hmm.transitions.T.copy(), counts, likeliest)
@@ -184,7 +202,7 @@ def _run_pass(tokens: Tokens, counted: Totals, symbols: Symbols) -> Totals:
 
 
 def log_likelihood(counted: Totals) -> float:
-    """Of the corpus at the start of a pass, in nats."""
+    """Return the corpus's log likelihood, in nats, under the model that a pass started from."""
     return float(Expectations(*counted).log_likelihood[0] / _ONE)
 
 
@@ -198,24 +216,25 @@ def _choose_symbols(words: pa.Table, sentences: Totals) -> Symbols:
     return Symbols(common["word"].combine_chunks(), counts.astype(np.float64))
 
 
-def _deal_classes(symbols: Symbols, classes: int, seed: int) -> Totals:
-    generator = np.random.RandomState(seed)  # Its stream is the same in every numpy.
+def _random_start(symbols: Symbols, classes: int, seed: int) -> Totals:
+    """Make the counts that the first pass starts from: each word is mostly in one random class."""
+    generator = np.random.RandomState(seed)  # Unlike Generator's, its stream is the same in every numpy.
     size = len(symbols.counts)
-    shares = np.zeros((size, classes + 1))
-    shares[:, :-1] = generator.uniform(0.5, 1.5, (size, classes)) * _FIRST_DOUBT / classes
-    shares[np.arange(size), generator.randint(classes, size=size)] += 1 - _FIRST_DOUBT
-    shares[EDGE] = np.arange(classes + 1) == classes
-    transitions = np.tile(symbols.counts.astype(np.int64) @ _fixed(shares, np.int64), (classes + 1, 1))
-    return Expectations(_fixed(shares, np.int32), transitions, np.zeros(1, np.int64))
+    posteriors = np.zeros((size, classes + 1))
+    posteriors[:, :-1] = generator.uniform(0.5, 1.5, (size, classes)) * _INITIAL_SPREAD / classes
+    posteriors[np.arange(size), generator.randint(classes, size=size)] += 1 - _INITIAL_SPREAD
+    posteriors[EDGE] = np.arange(classes + 1) == classes
+    transitions = np.tile(symbols.counts.astype(np.int64) @ _fixed(posteriors, np.int64), (classes + 1, 1))
+    return Expectations(_fixed(posteriors, np.int32), transitions, np.zeros(1, np.int64))
 
 
 def induce_classes(plan: Plan, classes: int | Value[int], passes: int, seed: int = 0) -> Induced:
-    """Runs Baum-Welch over the folded corpus, from classes dealt to its words at random."""
+    """Add the steps that run Baum-Welch over the normalized corpus, from a random start."""
     corpus = normalized_corpus(plan)
     sentences = plan.total("Count sentences", _count_sentences, corpus)
     symbols = plan.derive("Baum-Welch: symbols", _choose_symbols, word_counts(plan, corpus), sentences)
     tokens = plan.map("Baum-Welch: tokens", read_tokens, corpus, symbols)
-    counted = [plan.derive("Baum-Welch: start", _deal_classes, symbols, classes, seed)]
+    counted = [plan.derive("Baum-Welch: start", _random_start, symbols, classes, seed)]
     for number in range(1, passes + 1):
         counted.append(
             plan.total(f"Baum-Welch: pass {number} of {passes}", _run_pass, tokens, counted[-1], symbols)

@@ -1,4 +1,8 @@
-"""The lattice of a text: every place where a known word could stand."""
+"""The word lattice of a text: every span that is a known word, grouped by where it ends.
+
+`counts.components.find_components` finds the spans, for every method that searches a lattice. This module
+only regroups them for the searches that go from one end position to the next.
+"""
 
 from typing import NamedTuple
 
@@ -6,12 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cjkseg_beam.counts.components import Components, find_components
 from cjkseg_beam.jit import kernel
-from cjkseg_beam.text.arrays import CUT, JOIN, Text
-from cjkseg_beam.text.trie import Matches, build_trie, find_matches
-from cjkseg_beam.text.utf8 import Strings, to_codes
+from cjkseg_beam.text.arrays import Text
+from cjkseg_beam.text.trie import build_trie
+from cjkseg_beam.text.utf8 import to_codes
 
-# A longer word is never found, so a long run of one character cannot make the lattice quadratic.
+# Longer words are ignored, so that a long run of one character cannot make the lattice quadratic.
 LONGEST_WORD = 64
 
 
@@ -24,32 +29,30 @@ class Lattice(NamedTuple):
 
 
 @kernel
-def _allowed_nodes(backward: Matches, gaps: np.ndarray) -> Lattice:
-    """Turns matches in the reversed text round, and keeps those that the gaps allow."""
-    size, room = len(gaps), len(backward.values)
-    lattice = Lattice(np.zeros(size + 1, np.int64), np.empty(room, np.int32), np.empty(room, np.int32))
-    nodes = last_cut = 0
-    for last in range(size - 1):
-        last_cut = last if gaps[last] == CUT else last_cut
-        if gaps[last + 1] != JOIN:
-            for match in range(backward.offsets[size - 1 - last], backward.offsets[size - last]):
-                start = last + 1 - backward.lengths[match]
-                if start >= last_cut and gaps[start] != JOIN:
-                    lattice.starts[nodes], lattice.words[nodes] = start, backward.values[match]
-                    nodes += 1
-        lattice.offsets[last + 1] = nodes
-    lattice.offsets[size] = nodes
-    return lattice
+def _group_by_end(spans: Components, known_words: int, characters: int) -> Lattice:
+    """Keep the spans that are known words, and order them by their ends with a counting sort."""
+    offsets = np.zeros(characters + 2, np.int64)
+    for span in range(len(spans.words)):
+        offsets[spans.ends[span] + 1] += spans.words[span] < known_words
+    offsets = np.cumsum(offsets)
+    starts, words = np.empty(offsets[-1], np.int32), np.empty(offsets[-1], np.int32)
+    for span in range(len(spans.words) - 1, -1, -1):  # Backwards, as later starts are shorter words.
+        if spans.words[span] < known_words:
+            node = offsets[spans.ends[span]]
+            starts[node], words[node] = spans.starts[span], spans.words[span]
+            offsets[spans.ends[span]] += 1
+    return Lattice(offsets[:-1], starts, words)
 
 
 class Dictionary:
-    """Folded words. They are looked up backwards, as a search asks which words end at a character."""
+    """A list of normalized words, to be looked up in texts."""
 
     def __init__(self, words: pa.Array) -> None:
-        codes, offsets = to_codes(pc.if_else(pc.greater(pc.utf8_length(words), LONGEST_WORD), "", words))
-        mirrored = np.repeat(offsets[:-1] + offsets[1:] - 1, np.diff(offsets)) - np.arange(offsets[-1])
-        self._trie = build_trie(Strings(codes[mirrored], offsets))
+        self._size = len(words)
+        self._trie = build_trie(
+            to_codes(pc.if_else(pc.greater(pc.utf8_length(words), LONGEST_WORD), "", words))
+        )
 
     def lattice(self, text: Text) -> Lattice:
-        """The words in the text that span no forced cut, and neither start nor end at a forbidden one."""
-        return _allowed_nodes(find_matches(self._trie, text.codes[::-1].copy()), text.gaps)
+        """Find the words that span no forced cut, and neither start nor end where a cut is forbidden."""
+        return _group_by_end(find_components(text, self._trie, self._size), self._size, len(text.codes))

@@ -1,7 +1,8 @@
-"""The n best segmentations of a lattice under a hidden Markov model of word classes.
+"""N-best Viterbi search of a word lattice under a hidden Markov model of word classes.
 
-A segmentation scores as its best sequence of classes. At each gap and for each class, the search keeps the n
-best paths that differ in their cuts. That is exact: a path outside them could be bettered in n ways.
+The score of a segmentation is that of its best class sequence. For each position and class, the search keeps
+the n best partial paths that differ in their cuts. This is exact: any other partial path could be replaced by
+n better ones with the same continuation.
 """
 
 from typing import NamedTuple
@@ -17,21 +18,24 @@ from cjkseg_beam.text.hashing import scramble
 
 NO_LABEL = -1
 
-# A path's last word runs from `start`, counted from the start of its span. It follows the path in slot
-# `before` there; a slot is class * n + rank. `cuts` is a hash of all of the path's cuts.
+# A partial path. Its last word begins at `start`, relative to the span. `before` is the back pointer: the
+# slot (class * n + rank) of the path that ends at `start`. `cuts` is a hash of all of the path's cuts.
 _PATH = np.dtype([("score", "f8"), ("cuts", "u8"), ("start", "i4"), ("before", "i4")])
 
 
 class LogHmm(NamedTuple):
-    """Natural logarithms, float64."""
+    """A hidden Markov model's probabilities, as float64 natural logarithms."""
 
-    emissions: np.ndarray  # [words + 1, classes]; the last row, an unknown word's, is finite somewhere
-    transitions: np.ndarray  # [classes + 1, classes + 1], finite; the last class is a sentence's edge
+    emissions: np.ndarray  # [words + 1, classes]; the last row is for unknown words, and is not all -inf
+    transitions: np.ndarray  # [classes + 1, classes + 1], finite; the last class is the sentence boundary
 
 
 @inline
 def _offer(best: np.ndarray, score: float, cuts: np.uint64, start: int, before: int) -> None:
-    """Ranks a path that beats the last of the sorted `best`. Of two with the same cuts, the better stays."""
+    """Insert a path into the sorted n-best list `best`, whose last entry it must beat.
+
+    Of two paths with the same cuts, only the better is kept.
+    """
     place = len(best) - 1
     for rank in range(len(best) - 1):
         if best[rank].cuts == cuts and best[rank].score > -np.inf:
@@ -47,7 +51,7 @@ def _offer(best: np.ndarray, score: float, cuts: np.uint64, start: int, before: 
 
 @inline
 def _add_word(entering: np.ndarray, emissions: np.ndarray, start: int, ended: np.ndarray) -> None:
-    """Extends the paths that enter each class at `start` by one word. Both arrays are [classes, n]."""
+    """Extend the paths that enter each class at `start` by one word. Both path arrays are [classes, n]."""
     depth = ended.shape[1]
     for state in range(len(emissions)):
         for rank in range(depth):
@@ -61,7 +65,7 @@ def _add_word(entering: np.ndarray, emissions: np.ndarray, start: int, ended: np
 
 @inline
 def _enter(ended: np.ndarray, transitions: np.ndarray, state: int, entering: np.ndarray) -> None:
-    """Fills `entering`, [n], with the best of the paths `ended`, [classes, n], to go on into a class."""
+    """Fill `entering`, [n], with the best transitions into `state` from the paths `ended`, [classes, n]."""
     classes, depth = ended.shape
     for rank in range(depth):
         entering[at(rank)].score = -np.inf
@@ -76,7 +80,7 @@ def _enter(ended: np.ndarray, transitions: np.ndarray, state: int, entering: np.
 
 @inline
 def _label_path(ended: np.ndarray, slot: int, labels: np.ndarray) -> None:
-    """Labels a span's characters by the path in a slot at its end."""
+    """Follow the back pointers from a slot at the end of a span, and label the span's characters."""
     depth, end = ended.shape[2], len(labels)
     while end:
         state = slot // depth
@@ -100,7 +104,7 @@ def _search(
             for rank in range(depth):
                 path = entering[0, state, rank]
                 path.score, path.cuts = -np.inf if rank else hmm.transitions[classes, state], 0
-        last_gap = 0  # That allows a cut.
+        last_gap = 0  # The latest position at which a cut is allowed.
         for end in range(1, size + 1):
             if gaps[first + end] == JOIN:
                 continue
@@ -123,11 +127,22 @@ def _search(
 
 
 def best_paths(lattice: Lattice, gaps: np.ndarray, spans: np.ndarray, hmm: LogHmm, depth: int) -> np.ndarray:
-    """int32[depth, characters]: class * TAGS + position tag in each of the best segmentations, best first.
+    """Find the n best segmentations of each span.
 
-    Each row of `spans`, int64[spans, 2], is the start and end of characters to analyse as a sentence;
-    neither is at a JOIN gap. What lies between two neighbouring gaps that allow a cut is an unknown word, if
-    no known one. NO_LABEL is outside the spans, and where one has too few segmentations.
+    Between two neighbouring gaps that allow a cut, text that is not a known word counts as an unknown word,
+    so every span has at least one path.
+
+    Args:
+        lattice: The known words in the text.
+        gaps: The text's cut constraints.
+        spans: int64[spans, 2]: the start and end of each stretch to analyse as a sentence. Neither may be
+            at a JOIN gap.
+        hmm: The model.
+        depth: The n of n-best.
+
+    Returns:
+        int32[depth, characters], best segmentation first. A label is `class * TAGS + position tag`. It is
+        NO_LABEL outside the spans, and where a span has fewer than `depth` segmentations.
     """
     longest = (spans[:, 1] - spans[:, 0]).max(initial=0)
     paths = np.empty((2, longest + 1, hmm.emissions.shape[1], depth), _PATH)

@@ -1,15 +1,18 @@
-"""Nakagawa (2004): one Markov model over known words and over the characters of unknown ones.
+"""The hybrid of Nakagawa (2004): one Markov model over known words and the characters of unknown words.
 
-The lattice has a node for each state of each known word, and four for each character: B, I, E and S. A path's
-probability is the product, over its words or characters w in states t, of
+The lattice has a node for each state (part of speech or induced class) of each known word, and four nodes for
+each character, one per position tag. The probability of a path is the product, over its words or characters w
+with states t, of
 
-    l1 P(w | t) P(t) + l2 P(w | t) P(t | t-1) + l3 P(w | t) P(t | t-2 t-1) + l4 P(w t | w-1 t-1)
+    l1 P(w | t) P(t) + l2 P(w | t) P(t | t-1) + l3 P(w | t) P(t | t-2, t-1) + l4 P(w, t | w-1, t-1)
 
-with the weights from deleted interpolation. Words seen once are counted as tagged characters. A character's
-P(w | t) is, by Bayes' theorem, P(t | its context) from a maximum-entropy model, times count(w) / count(t).
+The weights l1 to l4 come from deleted interpolation. Words seen once are counted as tagged characters, to
+stand in for out-of-vocabulary words. By Bayes' theorem, a character's emission probability P(w | t) is P(t |
+context) count(w) / count(t), where the first factor comes from a maximum-entropy model.
 
-Departures: the search has a beam; AdaGrad trains the maximum-entropy model; a word keeps only its likeliest
-induced state; and a lexicon has no parts of speech, so its words take the states that have the most words.
+Departures from the paper: the search has a beam; AdaGrad trains the maximum-entropy model; a word keeps only
+its likeliest induced class; and a lexicon's parts of speech are not used, so its words take the states that
+have the most distinct words.
 """
 
 import dataclasses
@@ -29,7 +32,7 @@ from cjkseg_beam.methods.common.tagging.character_model import (
 )
 from cjkseg_beam.methods.common.tagging.tags import END, INSIDE
 from cjkseg_beam.methods.hybrid import counting
-from cjkseg_beam.methods.hybrid.counting import FIRST_WORD_STATE, MOST_STATES, STATE_BITS, STATE_MASK
+from cjkseg_beam.methods.hybrid.counting import FIRST_WORD_STATE, MAX_STATES, STATE_BITS, STATE_MASK
 from cjkseg_beam.methods.hybrid.estimation import build_tables, estimate
 from cjkseg_beam.methods.hybrid.search import NO_TOKEN, best_tokens
 from cjkseg_beam.text.arrays import Text
@@ -39,19 +42,19 @@ from cjkseg_beam.training.steps import normalized_corpus, word_counts
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    """Of `hybrid`."""
+    """The settings of `hybrid`."""
 
     states: str = setting(
         "auto",
         "the corpus's parts of speech, or induced classes; auto takes the former if every sentence has them",
         choices=("auto", "given", "induced"),
     )
-    classes: int = setting(64, "states to induce", low=1, high=MOST_STATES)
+    classes: int = setting(64, "states to induce", low=1, high=MAX_STATES)
     word_states: int = setting(
-        1, "induced states that a word seen twice or more may have", low=1, high=MOST_STATES
+        1, "induced states that a word seen twice or more may have", low=1, high=MAX_STATES
     )
     passes: int = setting(20, "passes of Baum-Welch", low=1, high=200)
-    seed: int = setting(0, "decides the classes that Baum-Welch starts from", high=2**32 - 1)
+    seed: int = setting(0, "seeds the random start of Baum-Welch", high=2**32 - 1)
     cut_off: int = setting(CUT_OFF, "character features seen this often or less are ignored")
     epochs: int = setting(EPOCHS, "passes of the maximum-entropy model over the corpus", low=1, high=100)
     beam: float = setting(
@@ -60,7 +63,7 @@ class Settings:
 
 
 class Hybrid:
-    """The decoder."""
+    """The decoder: a beam search over the lattice of known words and tagged characters."""
 
     def __init__(self, arrays: Arrays, settings: Settings) -> None:
         self.tag_names = arrays["tag_names"]
@@ -69,7 +72,7 @@ class Hybrid:
         self._dictionary = Dictionary(pa.concat_arrays([arrays["words"], arrays["lexicon_words"]]))
 
     def tokens(self, text: Text) -> np.ndarray:
-        """See `best_tokens`."""
+        """Return the token of the best path that starts at each character; see `best_tokens`."""
         lattice, positions = self._dictionary.lattice(text), self._characters.probabilities(text)
         return best_tokens(text, lattice, positions, self._tables, self._beam)
 

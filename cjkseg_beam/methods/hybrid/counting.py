@@ -1,8 +1,9 @@
-"""What the hybrid counts: each token of the corpus after the two before it.
+"""The counts that `hybrid` is estimated from: each token of the corpus, with the two tokens before it.
 
-A *token* is a known word in a state, or a character of a word seen once with its position tag. Both are one
-uint32: symbol << STATE_BITS | state. A word's symbol is its index, and a character's its code. States 0 to 3
-are the position tags; then come EDGE, between sentences, and the words' states.
+A *token* is either a known word with its state, or one character of a word seen once with its position tag.
+It is packed into a uint32 as `symbol << STATE_BITS | state`, where the symbol is the word's index in the
+vocabulary or the character's code. States 0 to 3 are the position tags, state 4 is EDGE (the sentence
+boundary), and the rest are the states of words.
 """
 
 from typing import NamedTuple
@@ -23,20 +24,20 @@ STATE_BITS = 8
 STATE_MASK = (1 << STATE_BITS) - 1
 EDGE = TAGS
 FIRST_WORD_STATE = EDGE + 1
-MOST_STATES = 250
-MOST_WORDS = 1 << 32 - STATE_BITS
+MAX_STATES = 250
+MAX_WORDS = 1 << 32 - STATE_BITS
 
 
 class Vocabulary(NamedTuple):
-    """The corpus's folded words."""
+    """The known words, in normalized form."""
 
-    words: pa.Array
-    split: np.ndarray  # bool beside `words`: whether it stands in for unknown words
-    lexicon_only: pa.Array  # The lexicon's other words, folded.
+    words: pa.Array  # The corpus's words.
+    split: np.ndarray  # bool, one per word: whether it is counted as characters, like an unknown word
+    lexicon_only: pa.Array  # The words that only the lexicon has.
 
 
 class Labelled(NamedTuple):
-    """A shard's words."""
+    """A shard's words, each with its state."""
 
     words: np.ndarray  # int32: an index into the vocabulary
     states: np.ndarray  # int32, from FIRST_WORD_STATE
@@ -44,7 +45,7 @@ class Labelled(NamedTuple):
 
 
 def count_tags(shard: Shard) -> pa.Table:
-    """Columns `tag` and `count`. An empty tag stands for the sentences that have none."""
+    """Count parts of speech, in columns `tag` and `count`. The empty tag counts untagged sentences."""
     tags = shard.sentences["tags"]
     return count_rows(
         tag=pa.concat_arrays([tags.flatten().fill_null(""), pa.array([""] * tags.null_count, pa.string())])
@@ -52,7 +53,7 @@ def count_tags(shard: Shard) -> pa.Table:
 
 
 def choose_tags(counts: pa.Table, states: str) -> pa.Array:
-    """The parts of speech that are to be the states; none if states are to be induced."""
+    """Return the parts of speech to use as states, or an empty array if the states are to be induced."""
     tags = counts["tag"].combine_chunks()
     complete = tags[0].as_py() != ""
     if states == "induced" or (states == "auto" and not complete):
@@ -62,22 +63,22 @@ def choose_tags(counts: pa.Table, states: str) -> pa.Array:
             f"states=given needs parts of speech, which {counts['count'][0].as_py():,} sentences of the "
             "corpus lack; tag them, leave them out or use --set states=induced"
         )
-    if len(tags) > MOST_STATES:
+    if len(tags) > MAX_STATES:
         raise InputError(
-            f"the corpus has {len(tags):,} parts of speech, and 'hybrid' takes at most {MOST_STATES}; "
+            f"the corpus has {len(tags):,} parts of speech, and 'hybrid' takes at most {MAX_STATES}; "
             "use coarser ones or --set states=induced"
         )
     return tags
 
 
 def choose_vocabulary(counts: pa.Table, lexicon: pa.Array | None) -> Vocabulary:
-    """Words seen once are split into characters, unless the folded lexicon would have known them."""
+    """List the known words. A word seen once is split into characters, unless the lexicon has it."""
     words, once = counts["word"].combine_chunks(), counts["count"].to_numpy() == 1
     listed = pa.array([], pa.string()) if lexicon is None else lexicon
     others = listed.filter(pc.invert(pc.is_in(listed, value_set=words)))
-    if len(words) + len(others) > MOST_WORDS:
+    if len(words) + len(others) > MAX_WORDS:
         raise InputError(
-            f"'hybrid' takes at most {MOST_WORDS:,} distinct words; use a smaller corpus or lexicon"
+            f"'hybrid' takes at most {MAX_WORDS:,} distinct words; use a smaller corpus or lexicon"
         )
     in_lexicon = pc.is_in(words, value_set=listed).to_numpy(zero_copy_only=False)
     return Vocabulary(words, once & ~in_lexicon, others)
@@ -86,7 +87,7 @@ def choose_vocabulary(counts: pa.Table, lexicon: pa.Array | None) -> Vocabulary:
 def label_words(
     shard: Shard, vocabulary: Vocabulary, tags: pa.Array, symbols: Symbols, counted: Totals
 ) -> Labelled:
-    """Gives each word of a folded shard its part of speech or, without `tags`, its likeliest class."""
+    """Give each word of a normalized shard its part of speech or, if `tags` is empty, its likeliest class."""
     if len(tags):
         states = pc.index_in(shard.sentences["tags"].flatten(), value_set=tags).to_numpy()
     else:
@@ -97,12 +98,12 @@ def label_words(
 
 
 def count_entries(shard: Labelled) -> pa.Table:
-    """Columns `token` and `count`, with every word whole: the dictionary."""
+    """Count each pair of a word and a state, without splitting any word, in columns `token` and `count`."""
     return count_rows(token=(shard.words << STATE_BITS | shard.states).astype(np.uint32))
 
 
 def _tokens(shard: Labelled, vocabulary: Vocabulary) -> np.ndarray:
-    """The tokens, with an EDGE before each sentence and after the last."""
+    """Return the shard's tokens, with an EDGE before each sentence and after the last."""
     split = vocabulary.split[shard.words]
     codes, offsets = to_codes(vocabulary.words.take(shard.words[split]))
     positions = np.full(len(codes), INSIDE)
@@ -116,7 +117,7 @@ def _tokens(shard: Labelled, vocabulary: Vocabulary) -> np.ndarray:
 
 
 def count_events(shard: Labelled, vocabulary: Vocabulary) -> pa.Table:
-    """Columns `earlier`, a state, `previous` and `token`, the two tokens after it, and `count`."""
+    """Count trigrams, in columns `earlier` (a state), `previous` and `token` (the next two) and `count`."""
     tokens = _tokens(shard, vocabulary)
     previous = tokens[:-1]
     earlier = np.where(previous == EDGE, EDGE, np.roll(previous, 1) & STATE_MASK).astype(np.uint8)

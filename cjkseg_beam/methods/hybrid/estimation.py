@@ -1,4 +1,4 @@
-"""From the hybrid's counts to its stored arrays, and from those to the tables that its search reads."""
+"""Estimates the stored arrays of `hybrid` from its counts, and builds the search's tables from those."""
 
 from typing import NamedTuple
 
@@ -10,12 +10,15 @@ from cjkseg_beam.methods.common.tagging.tags import TAGS
 from cjkseg_beam.methods.hybrid.counting import EDGE, STATE_BITS, STATE_MASK, Vocabulary
 from cjkseg_beam.methods.hybrid.pairs import Pairs, build_pairs, pair_keys
 
-UNSEEN = 0.5  # The count of what was never seen.
-_LEXICON_STATES = 3  # That a word of the lexicon may be in.
+UNSEEN = 0.5  # The pseudo-count of an unseen event.
+_LEXICON_STATES = 3  # The number of states given to a word that only the lexicon has.
 
 
 class Tables(NamedTuple):
-    """The terms of the formula. Word w's entries in the dictionary are `entries[w]:entries[w + 1]`."""
+    """The probabilities in the model's formula.
+
+    An entry is a word with one of its states. Word w has the entries `entries[w]:entries[w + 1]`.
+    """
 
     entries: np.ndarray  # int64[words + 1]
     tokens: np.ndarray  # uint32[entries]
@@ -27,7 +30,7 @@ class Tables(NamedTuple):
 
 
 def _sums(keys: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Beside `keys`: the sum of the counts of all rows with the same key."""
+    """For each row, return the total count of all the rows that have its key."""
     _, groups = np.unique(keys, return_inverse=True)
     return np.bincount(groups, counts)[groups]
 
@@ -35,9 +38,10 @@ def _sums(keys: np.ndarray, counts: np.ndarray) -> np.ndarray:
 def deleted_interpolation(
     earlier: np.ndarray, previous: np.ndarray, tokens: np.ndarray, counts: np.ndarray
 ) -> np.ndarray:
-    """The four weights. Each event votes for the term that predicts it best from the rest of the corpus.
+    """Estimate the four interpolation weights.
 
-    A tie goes to the simplest term, and each term starts with one vote, so that no weight is 0.
+    Each trigram votes for the term that predicts it best once that occurrence is removed from the counts. A
+    tie goes to the simplest term, and each term starts with one vote, so that no weight is 0.
     """
 
     def share(event: np.ndarray, context: np.ndarray) -> np.ndarray:
@@ -57,9 +61,9 @@ def deleted_interpolation(
 
 
 def _lexicon_entries(tokens: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The states of any word that only the lexicon has, and its count in each.
+    """Return the states of the words that only the lexicon has, and such a word's pseudo-count in each.
 
-    A lexicon gives no parts of speech, so UNSEEN is shared among the states that have the most words.
+    UNSEEN is divided among the states that have the most distinct words, which are the open word classes.
     """
     sizes = np.bincount(tokens & STATE_MASK)
     states = np.argsort(-sizes, kind="stable")[: min(_LEXICON_STATES, np.count_nonzero(sizes))]
@@ -69,7 +73,7 @@ def _lexicon_entries(tokens: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def estimate(
     events: pa.Table, entries: pa.Table, vocabulary: Vocabulary, tags: pa.Array, characters: Arrays
 ) -> Arrays:
-    """The model's arrays. `characters` are those of the maximum-entropy model."""
+    """Assemble the model's arrays. `characters` holds the arrays of the maximum-entropy character model."""
     earlier, previous, tokens, counts = (
         events[name].to_numpy() for name in ("earlier", "previous", "token", "count")
     )
@@ -102,7 +106,7 @@ def _transitions(trigrams: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def build_tables(arrays: Arrays) -> Tables:
-    """Words are numbered as in `words` followed by `lexicon_words`."""
+    """Build the search's tables. Words are numbered as in `words` followed by `lexicon_words`."""
     previous, tokens, counts = (arrays[f"event_{name}"] for name in ("previous", "tokens", "counts"))
     states, weights = tokens & STATE_MASK, arrays["interpolation"]
     size = int((arrays["entry_tokens"] & STATE_MASK).max(initial=EDGE)) + 1

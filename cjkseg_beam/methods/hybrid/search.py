@@ -1,8 +1,8 @@
-"""Viterbi over known words and tagged characters, with a beam.
+"""Viterbi beam search over the lattice of known words and tagged characters.
 
-A path's future depends on its last token and on the state before that, so there is one path for each pair of
-adjacent nodes. The formula adds probabilities, so scores are not logarithms: they are scaled at each gap
-instead, to make the best 1. Any path can go on, through characters, so no beam leaves the search without one.
+The model is of second order, so the search keeps one path for each pair of adjacent nodes. Its formula adds
+probabilities, so scores cannot be logarithms. To avoid underflow they are rescaled at each gap, so that the
+best is 1. Every path can continue through character nodes, so even a narrow beam reaches the sentence's end.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from numba import int64
 
 from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.methods.common.lattice import Lattice
-from cjkseg_beam.methods.common.tagging.tags import TAGS, ends_word, fits, starts_word
+from cjkseg_beam.methods.common.tagging.tags import TAGS, ends_word, obeys_constraints, starts_word
 from cjkseg_beam.methods.hybrid.counting import EDGE, STATE_BITS, STATE_MASK
 from cjkseg_beam.methods.hybrid.estimation import Tables
 from cjkseg_beam.methods.hybrid.pairs import pair_probability
@@ -21,9 +21,9 @@ from cjkseg_beam.text.characters import PAD
 
 NO_TOKEN = -1
 _FULL = -1
-_LARGEST_LOG = 600  # Of a ratio of scales: e to this power is still far from overflow.
+_LARGEST_LOG = 600  # Bounds the logarithm of a ratio of scales, well short of overflow.
 
-# The last token starts at character `start` and follows the path `before`, whose state was `earlier`.
+# A partial path. Its last token starts at `start`; `before` is the back pointer, and `earlier` that state.
 _PATH = np.dtype([("score", "f8"), ("token", "u4"), ("before", "i4"), ("start", "i4"), ("earlier", "i4")])
 
 
@@ -39,7 +39,10 @@ class _Chart(NamedTuple):
 def _add_node(
     chart: _Chart, tables: Tables, size: int, start: int, token: int, emission: float, scale: float
 ) -> int:
-    """Appends, after `size` paths, the best into a node from each node before it. Returns the new size."""
+    """Extend to one node the best path through each node before it.
+
+    The new paths are appended after the chart's first `size`. Returns the new size, or _FULL.
+    """
     paths, state = chart.paths, token & STATE_MASK
     path, stop = chart.firsts[at(start)], chart.firsts[at(start + 1)]
     if size == _FULL or size + stop - path > len(paths):
@@ -66,7 +69,7 @@ def _add_node(
 
 @inline
 def _close_gap(chart: _Chart, gap: int, size: int, floor: float) -> int:
-    """Scales the paths that end at a gap, and drops those under `floor`. Returns the new size."""
+    """Rescale the paths that end at a gap, and prune those below `floor`. Returns the chart's new size."""
     paths, kept, best = chart.paths, chart.firsts[at(gap)], 0.0
     for path in range(kept, size):
         best = max(best, paths[at(path)].score)
@@ -104,7 +107,7 @@ def _search(
     chart: _Chart,
     tokens: np.ndarray,
 ) -> bool:
-    """Fills `tokens`. Returns False if the chart has too little room."""
+    """Fill `tokens` with the best path. Returns False if the chart is too small."""
     codes, _, gaps = text
     size = int64(0)
     for i in range(PADDING, len(codes)):
@@ -117,7 +120,7 @@ def _search(
         else:
             count = tables.character_counts[min(codes[i], len(tables.character_counts) - 1)]
             for tag in range(TAGS):
-                if fits(tag, gaps[i], gaps[i + 1]):
+                if obeys_constraints(tag, gaps[i], gaps[i + 1]):
                     emission = np.float64(positions[i, tag] * count / tables.state_counts[tag])
                     size = _add_node(chart, tables, size, i, codes[i] << STATE_BITS | tag, emission, 1.0)
             for node in range(lattice.offsets[i], lattice.offsets[i + 1]):
@@ -137,10 +140,17 @@ def _search(
 def best_tokens(
     text: Text, lattice: Lattice, positions: np.ndarray, tables: Tables, beam: float
 ) -> np.ndarray:
-    """int64 beside `text.codes`: the best path's token that starts at each character, or NO_TOKEN.
+    """Find the best path through the lattice.
 
-    `positions` is float32[characters, TAGS]: P(position tag | context). A path is dropped at a gap where
-    the best is over e ** `beam` times as likely.
+    Args:
+        text: The sentences.
+        lattice: The known words in them.
+        positions: float32[characters, TAGS]: P(position tag | context).
+        tables: The model.
+        beam: A path is pruned at a gap where the best path is over `exp(beam)` times as likely.
+
+    Returns:
+        One int64 per element of `text.codes`: the token that starts there, or NO_TOKEN.
     """
     size = len(text.codes)
     tokens, room = np.full(size, NO_TOKEN, np.int64), 4 * size

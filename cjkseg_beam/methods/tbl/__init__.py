@@ -1,12 +1,15 @@
-"""Lu's segmenter: tag each character's position in its word, correct the tags by rules, then merge.
+"""The segmenter of Lu (2007): character tagging, transformation-based learning (TBL) and heuristics.
 
-    cuts = heuristics(rule_n(.. rule_1(initial tags)))
+    cuts = heuristics(rule_n(... rule_1(initial tags)))
 
-The tags L, M, R and W are BEGIN, INSIDE, END and SINGLE here. The initial tagger is an SVM or an HMM. Each
-rule is the one that removed the most remaining errors from text that the initial tagger had not seen.
+An initial tagger, an SVM or an HMM, gives each character a position tag. (The paper's L, M, R and W are
+BEGIN, INSIDE, END and SINGLE here.) An ordered list of rules then corrects the tags. Each rule was chosen
+because it removed the most remaining errors on held-out text. Last, heuristics regroup numbers, names and
+similar strings.
 
-It departs from the paper in the SVM's training and search, in learning rules from a bounded sample, and in
-narrower lists of long words and name characters. docs/methods/tbl.md has every departure.
+Departures from the paper: the SVM is trained by AdaGrad, decoded by Viterbi search, and can use a lexicon;
+rules are learned from a bounded sample; and the lists of long words and of name characters are narrower.
+docs/methods/tbl.md lists every departure.
 """
 
 import numpy as np
@@ -15,8 +18,9 @@ from cjkseg_beam.methods.base import Arrays, Method, Paper
 from cjkseg_beam.methods.tbl.alphabet import character_ids, tag_shard
 from cjkseg_beam.methods.tbl.held_out import train_rules
 from cjkseg_beam.methods.tbl.initial import initial_tagger, join_arrays, train_tagger
+from cjkseg_beam.methods.tbl.lexicon import LEXICON
 from cjkseg_beam.methods.tbl.merging import Merger
-from cjkseg_beam.methods.tbl.rules import TAG, anchor_rules, apply_rules, describe_rules, find_occurrences
+from cjkseg_beam.methods.tbl.rules import TAG, apply_rules, describe_rules, find_occurrences, prepare_rules
 from cjkseg_beam.methods.tbl.settings import Settings
 from cjkseg_beam.methods.tbl.word_lists import describe_lists, learn_word_lists
 from cjkseg_beam.text.arrays import Text
@@ -24,17 +28,17 @@ from cjkseg_beam.training.plan import Plan, Value
 
 
 class Tbl:
-    """The decoder."""
+    """The decoder: the initial tagger, then the rules, then the heuristics."""
 
     def __init__(self, arrays: Arrays, settings: Settings) -> None:
         self._ids, self._alphabet_size = character_ids(arrays["alphabet"]), len(arrays["alphabet"])
         self._tagger = initial_tagger(arrays, settings.tagger, settings.search)
         triggers, tags, _ = arrays["rules"].T.tolist()
-        self._rules = anchor_rules(triggers, tags)
+        self._rules = prepare_rules(triggers, tags)
         self._merger = Merger(arrays, settings)
 
     def positions(self, text: Text) -> np.ndarray:
-        """The tags (uint8) after the rules. These may not spell words or fit the gaps."""
+        """Return the uint8 tags after the rules. They may be an invalid sequence, or break a constraint."""
         ids = self._ids[text.codes]
         symbols = np.stack((ids, self._tagger.tags(text, ids)))
         apply_rules(symbols, find_occurrences(ids, self._alphabet_size), self._rules)
@@ -55,7 +59,8 @@ def _train(plan: Plan, settings: Settings) -> Value[Arrays]:
 
 
 def _describe(arrays: Arrays) -> list[str]:
-    return [*describe_lists(arrays), *describe_rules(arrays)]
+    lexicon = [f"{'lexicon:':17}{len(arrays[LEXICON]):,} words"] if LEXICON in arrays else []
+    return [*lexicon, *describe_lists(arrays), *describe_rules(arrays)]
 
 
-METHOD = Method(Settings, _train, Tbl, paper=Paper("Lu 2007", 95.0), describe=_describe)
+METHOD = Method(Settings, _train, Tbl, takes_lexicon=True, paper=Paper("Lu 2007", 95.0), describe=_describe)

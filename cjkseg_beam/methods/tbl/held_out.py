@@ -1,4 +1,7 @@
-"""Learns rules from a tagger's errors on text that it has not seen: on its own corpus it makes too few."""
+"""Learns rules from the initial tagger's errors on held-out folds.
+
+On its own training text the tagger makes too few errors to learn from.
+"""
 
 import numpy as np
 
@@ -19,9 +22,9 @@ def _padded(ids: np.ndarray, tags: np.ndarray, truth: np.ndarray) -> Sample:
 
 
 def choose_sentences(shard: Tagged, fold: int, limit: int) -> np.ndarray:
-    """The positions of evenly spread sentences of a fold, with their pads; the last may be cut short.
+    """Sample evenly spaced sentences of a fold, with at most `limit` characters in all.
 
-    At most `limit` of the positions are characters.
+    Returns the positions of their characters and pads. The last sentence may be cut short after a word.
     """
     positions = np.flatnonzero(shard.folds == fold)
     real = shard.tags[positions] != NO_TAG
@@ -46,7 +49,7 @@ def _learn(threshold: int, *folds: list[Sample]) -> Arrays:
 
 
 def train_rules(plan: Plan, data: Data[Tagged], settings: Settings) -> Value[Arrays]:
-    """The array `rules`. An HMM costs next to nothing to train, so it tags every fold."""
+    """Add the steps that learn the array `rules`. An HMM is cheap to train, so every fold gets its own."""
     is_svm = settings.tagger == "svm"
     count, threshold = (
         (settings.svm_folds, settings.svm_threshold) if is_svm else (FOLDS, settings.hmm_threshold)
@@ -54,5 +57,5 @@ def train_rules(plan: Plan, data: Data[Tagged], settings: Settings) -> Value[Arr
     limit, samples = settings.rule_characters // count, []
     for fold in range(FOLDS - count, FOLDS) if limit else ():
         tagger = train_tagger(plan, data, settings, fold), settings.tagger, settings.search
-        samples.append(plan.gather(f"Tag fold {fold + 1} unseen", _tag_fold, data, *tagger, fold, limit))
+        samples.append(plan.gather(f"Tag held-out fold {fold + 1}", _tag_fold, data, *tagger, fold, limit))
     return plan.derive("Learn rules", _learn, threshold, *samples)

@@ -1,16 +1,25 @@
-"""The two initial taggers."""
+"""The two initial taggers of `tbl`, a linear SVM and a hidden Markov model, and their training steps."""
 
 import numpy as np
 
 from cjkseg_beam.jit import kernel
 from cjkseg_beam.methods.base import Arrays
+from cjkseg_beam.methods.common.lattice import Dictionary
 from cjkseg_beam.methods.common.tagging.classifier import Labelled, choose_features, train_classifier
 from cjkseg_beam.methods.common.tagging.features import Templates
 from cjkseg_beam.methods.common.tagging.linear import HINGE, Objective
-from cjkseg_beam.methods.common.tagging.scorer import Scorer, tabulate, to_odds
-from cjkseg_beam.methods.common.tagging.tags import NO_TAG, TAGS, fits
+from cjkseg_beam.methods.common.tagging.scorer import Scorer, tabulate, to_potentials
+from cjkseg_beam.methods.common.tagging.tags import NO_TAG, TAGS, obeys_constraints
 from cjkseg_beam.methods.common.tagging.viterbi import HISTORY, Chain, best_tags, next_tags
-from cjkseg_beam.methods.tbl.alphabet import NO_FOLD, Tagged, character_ids, count_tags, shares, tally_tags
+from cjkseg_beam.methods.tbl.alphabet import (
+    NO_FOLD,
+    Tagged,
+    character_ids,
+    count_tags,
+    row_probabilities,
+    tally_tags,
+)
+from cjkseg_beam.methods.tbl.lexicon import LEXICON, match_symbols, plan_lexicon_array
 from cjkseg_beam.methods.tbl.settings import Settings
 from cjkseg_beam.text.arrays import Text
 from cjkseg_beam.text.characters import PAD
@@ -26,17 +35,19 @@ TEMPLATES = Templates(
         *("t-2 t-1 a0", "t-2 t-1 a1", "t-1 a0 a1", "t-1 a1 a2"),
     ),
 )
+# With a lexicon there is a further row, d, of the lexicon's matches at each character; see `match_symbols`.
+LEXICON_TEMPLATES = Templates("catd", (*TEMPLATES.names, "d-1", "d0", "d1", "d-1 d0", "d0 d1", "c0 d0"))
 OBJECTIVE = Objective(HINGE, TAGS, rate=0.25, dropout=0.2)
 
-# Given the right previous tag, an SVM learns nothing about whether a word starts here, and a search then has
-# no evidence against a wrong one. So training shows the tags in one run of characters out of _SHOWN_EVERY.
+# The gold previous tag reveals whether a word starts here, so an SVM that always saw it would learn no other
+# evidence for that. Training therefore shows the tags in only one run of _RUN characters in _SHOWN_EVERY.
 _SHOWN_EVERY, _RUN = 12, 32
 _HIDDEN = HISTORY  # No feature has this symbol.
 
 # An ambiguity class has a bit for each tag that the character was seen with, so 0 for an unknown one.
 _PAD_CLASS = 1 << TAGS
 _CLASSES = _PAD_CLASS + 1
-_UNSEEN = np.float32(1e-9)  # For a probability of 0, so that any constraints leave the HMM a path.
+_UNSEEN = np.float32(1e-9)  # Replaces a probability of 0, so that the HMM has a path under any constraints.
 
 
 def _ambiguity_classes(tag_counts: np.ndarray) -> np.ndarray:
@@ -45,67 +56,77 @@ def _ambiguity_classes(tag_counts: np.ndarray) -> np.ndarray:
     return classes
 
 
+def _templates(arrays: Arrays) -> Templates:
+    return LEXICON_TEMPLATES if LEXICON in arrays else TEMPLATES
+
+
 @kernel
 def greedy_tags(text: Text, chain: Chain) -> np.ndarray:
-    """From left to right, the tag (uint8) with the best odds of those that can come next."""
+    """Choose uint8 tags from left to right, each the best of those that are allowed next."""
     tags = np.full(len(text.codes), NO_TAG, np.uint8)
     for i in range(len(tags)):
         if text.codes[i] == PAD:
             continue
         best = 0.0
         for tag in next_tags(tags[i - 1]):
-            odds = chain.own[i, tag] * chain.history[chain.contexts[i], tags[i - 2], tags[i - 1], tag]
-            if odds > best and fits(tag, text.gaps[i], text.gaps[i + 1]):
-                best, tags[i] = odds, tag
+            potential = chain.unary[i, tag] * chain.history[chain.contexts[i], tags[i - 2], tags[i - 1], tag]
+            if potential > best and obeys_constraints(tag, text.gaps[i], text.gaps[i + 1]):
+                best, tags[i] = potential, tag
     return tags
 
 
 class SvmTagger:
-    """One linear SVM a tag."""
+    """Tags characters with one-versus-rest linear SVMs."""
 
     def __init__(self, arrays: Arrays, search: str) -> None:
         self._classes = _ambiguity_classes(arrays["tag_counts"])
-        self._scorer = Scorer(arrays, TEMPLATES, without="at")
+        self._scorer = Scorer(arrays, _templates(arrays), without="at")
+        self._lexicon = Dictionary(arrays[LEXICON]) if LEXICON in arrays else None
         sizes = {"a0": _CLASSES, "a1": _CLASSES, "a2": _CLASSES, "t-2": HISTORY, "t-1": HISTORY}
-        self._history = to_odds(tabulate(arrays, TEMPLATES, sizes)).reshape(-1, HISTORY, HISTORY, TAGS)
+        self._history = to_potentials(tabulate(arrays, TEMPLATES, sizes)).reshape(-1, HISTORY, HISTORY, TAGS)
         self._search = greedy_tags if search == "greedy" else best_tags
 
     def tags(self, text: Text, ids: np.ndarray) -> np.ndarray:
-        """uint8 beside the characters' ids."""
+        """Return one uint8 position tag per character. `ids` are the characters' ids in the alphabet."""
         classes = np.pad(self._classes[ids], (0, 2))
         contexts = (classes[:-2] * _CLASSES + classes[1:-1]) * _CLASSES + classes[2:]
-        own = to_odds(self._scorer.scores(ids[None]))
-        return self._search(text, Chain(own, self._history, contexts, normalised=False))
+        # The scorer reads only the rows c and d; the templates that read a or t are in `_history`.
+        rows = [ids, ids, ids, match_symbols(self._lexicon, text)] if self._lexicon else [ids]
+        unary = to_potentials(self._scorer.scores(np.stack(rows)))
+        return self._search(text, Chain(unary, self._history, contexts, normalised=False))
 
 
 class HmmTagger:
-    """The tags with the greatest product of P(tag | previous tag) P(tag | character)."""
+    """Finds the tags with the highest product of P(tag | previous tag) P(tag | character)."""
 
     def __init__(self, arrays: Arrays) -> None:
-        self._lexical = np.maximum(shares(arrays["tag_counts"]), _UNSEEN)
-        self._history = np.tile(np.maximum(shares(arrays["transitions"]), _UNSEEN), (1, HISTORY, 1, 1))
+        self._lexical = np.maximum(row_probabilities(arrays["tag_counts"]), _UNSEEN)
+        self._history = np.tile(
+            np.maximum(row_probabilities(arrays["transitions"]), _UNSEEN), (1, HISTORY, 1, 1)
+        )
 
     def tags(self, text: Text, ids: np.ndarray) -> np.ndarray:
-        """uint8 beside the characters' ids."""
-        own = self._lexical.take(ids, axis=0)
-        return best_tags(text, Chain(own, self._history, np.zeros_like(ids), normalised=False))
+        """Return one uint8 position tag per character. `ids` are the characters' ids in the alphabet."""
+        unary = self._lexical.take(ids, axis=0)
+        return best_tags(text, Chain(unary, self._history, np.zeros_like(ids), normalised=False))
 
 
 def initial_tagger(arrays: Arrays, tagger: str, search: str) -> SvmTagger | HmmTagger:
-    """The one that the two settings name."""
+    """Build the tagger that the settings `tagger` and `search` name."""
     return SvmTagger(arrays, search) if tagger == "svm" else HmmTagger(arrays)
 
 
 def label_characters(shard: Tagged, tallies: Arrays, held_out: int) -> Labelled:
-    """The rows that TEMPLATES read, with no labels in the fold `held_out`."""
+    """Make the SVM's training examples from a shard, skipping the fold `held_out`."""
     ids, tags = character_ids(tallies["alphabet"])[shard.text.codes], shard.tags
     classes = _ambiguity_classes(tallies["tag_counts"])[ids]
-    # A character's class leaves out that very occurrence, or it would always hold the right tag.
+    # Leave each occurrence out of its own ambiguity class, which would otherwise always hold the gold tag.
     labels = np.where(shard.folds == held_out, np.uint8(NO_TAG), tags)
     real = np.flatnonzero(labels != NO_TAG)
     only = real[tallies["tag_counts"][ids[real], tags[real]] == 1]
     classes[only] ^= 1 << tags[only]
-    return Labelled(np.stack((ids, classes, tags)), labels)
+    matches = [match_symbols(Dictionary(tallies[LEXICON]), shard.text)] if LEXICON in tallies else []
+    return Labelled(np.stack((ids, classes, tags, *matches)), labels)
 
 
 def _hide_tags(shard: Labelled) -> Labelled:
@@ -115,21 +136,23 @@ def _hide_tags(shard: Labelled) -> Labelled:
 
 
 def join_arrays(*parts: Arrays) -> Arrays:
-    """All the parts' arrays."""
+    """Merge several dictionaries of arrays into one."""
     return {name: array for part in parts for name, array in part.items()}
 
 
 def train_tagger(
     plan: Plan, data: Data[Tagged], settings: Settings, held_out: int = NO_FOLD
 ) -> Value[Arrays]:
-    """The arrays of an `initial_tagger` that has not seen the fold `held_out`."""
+    """Add the steps that train an `initial_tagger` on all folds but `held_out`."""
     counts = plan.count("Count tags", count_tags, data)
     tallies = plan.derive("Tally tags", tally_tags, counts, held_out)
+    tallies = plan.derive("Add the lexicon", join_arrays, tallies, plan_lexicon_array(plan))
     if settings.tagger == "hmm":
         return tallies
     labelled = plan.map("Label characters", label_characters, data, tallies, held_out)
-    keys = choose_features(plan, labelled, TEMPLATES, settings.cut_off)
+    templates = plan.derive("Choose feature templates", _templates, tallies)
+    keys = choose_features(plan, labelled, templates, settings.cut_off)
     label = "SVM" if held_out == NO_FOLD else f"SVM without fold {held_out + 1}"
     examples = plan.map("Hide most previous tags", _hide_tags, labelled)
-    svm = train_classifier(plan, label, examples, TEMPLATES, keys, OBJECTIVE, settings.epochs)
+    svm = train_classifier(plan, label, examples, templates, keys, OBJECTIVE, settings.epochs)
     return plan.derive(f"{label}: assemble", join_arrays, tallies, svm)

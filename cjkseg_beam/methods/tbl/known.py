@@ -1,4 +1,4 @@
-"""The training corpus's words, each flagged with the lists that it is on."""
+"""The word lists that the merging heuristics consult, stored as one trie with bit flags for each word."""
 
 from typing import NamedTuple
 
@@ -9,16 +9,19 @@ from cjkseg_beam.jit import inline
 from cjkseg_beam.text.hashing import MISSING
 from cjkseg_beam.text.trie import ROOT, Trie, step
 
-# KNOWN: a word of two characters or more. LONG: one to be grouped wherever it is found. FIXED: two characters
-# that were a word wherever they met. NOT_FIRST and NOT_LAST: a frequent character that no new word of two has
-# in that place.
-KNOWN, LONG, FIXED, PREFIX, SUFFIX, NOT_FIRST, NOT_LAST = (1 << bit for bit in range(7))
+KNOWN = 1  # A word of two or more characters.
+LONG = 2  # A long word, which is grouped wherever it occurs.
+FIXED = 4  # Two characters that formed a word at every occurrence in the corpus.
+PREFIX = 8  # An unambiguous prefix.
+SUFFIX = 16  # An unambiguous suffix.
+NOT_FIRST = 32  # A frequent character that starts no rare word of two characters.
+NOT_LAST = 64  # A frequent character that ends no rare word of two characters.
 
-SHORTEST_ROOT = 2  # That an affix attaches to.
+SHORTEST_ROOT = 2  # The fewest characters in a word that an affix attaches to.
 
 
 class Words(NamedTuple):
-    """The trie's values index the flags."""
+    """The listed words. A word's value in the trie is its index in `flags`."""
 
     trie: Trie
     flags: np.ndarray  # uint8
@@ -26,7 +29,7 @@ class Words(NamedTuple):
 
 @inline
 def is_listed(words: Words, flag: int, codes: np.ndarray, start: int, end: int) -> bool:
-    """Whether `codes[start:end]` has the flag. It reads no further than a pad."""
+    """Whether `codes[start:end]` is a word with the flag. Reading stops at a pad, so `end` may overshoot."""
     node = int64(ROOT)
     for i in range(start, end):
         node = step(words.trie, node, codes[i])

@@ -1,7 +1,8 @@
-"""Learns rules greedily, keeping every rule's gain up to date instead of counting it afresh.
+"""Transformation-based learning: repeatedly choose the rule that removes the most errors, and apply it.
 
-For each trigger, a tally counts the characters where it holds by their right tag. The rule that changes
-the tag x to y there gains count[y] - count[x]. Applying a rule changes only the triggers within REACH of it.
+As in fnTBL, the gains of the candidate rules are updated incrementally. For each trigger (see `rules`), the
+learner counts the positions where it holds, by their gold tag. A rule that changes the tag x to y at that
+trigger has the gain count[y] - count[x]. Applying a rule changes only the triggers within REACH of it.
 """
 
 from typing import NamedTuple
@@ -16,30 +17,32 @@ from cjkseg_beam.methods.tbl.rules import (
     REACH,
     TAG,
     TAG_MASK,
-    anchor_rules,
     find_occurrences,
     find_triggered,
+    prepare_rules,
     trigger_at,
 )
 from cjkseg_beam.text.hashing import HashTable, empty_table, insert
 
 _NUMBERS = np.arange(len(NAMES))
 _BLOCK = 512
-_FIRST_BLOCKS = 5  # Doubled as needed, this keeps the hash table just under its greatest load.
+_FIRST_BLOCKS = 5  # Any doubling of this size keeps the hash table just under its maximum load.
 
 
 class Sample(NamedTuple):
     """Padded sentences to learn from."""
 
     symbols: np.ndarray  # int32[2, characters]: ids and current tags
-    truth: np.ndarray  # uint8[characters]: the right tags
+    truth: np.ndarray  # uint8[characters]: the gold tags
 
 
 class _Tally(NamedTuple):
+    """For each trigger, the number of positions with each gold tag."""
+
     entries: HashTable
     triggers: np.ndarray  # int64[capacity], in the order first met
     counts: np.ndarray  # int32[capacity, TAGS]
-    ceilings: np.ndarray  # int32[capacity / _BLOCK]: no gain in that block of triggers is higher
+    upper_bounds: np.ndarray  # int32[capacity / _BLOCK]: an upper bound on the gains in each block
     size: np.ndarray  # int64[1]
 
 
@@ -53,7 +56,7 @@ def _gain(tally: _Tally, entry: int) -> int:
 
 @kernel
 def _triggers(symbols: np.ndarray, numbers: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """int64[templates, positions]."""
+    """Return the trigger of each numbered template at each position, as int64[templates, positions]."""
     triggers = np.empty((len(numbers), len(positions)), np.int64)
     for row in range(len(numbers)):
         for i in range(len(positions)):
@@ -63,7 +66,7 @@ def _triggers(symbols: np.ndarray, numbers: np.ndarray, positions: np.ndarray) -
 
 @kernel
 def _count(tally: _Tally, triggers: np.ndarray, truth: np.ndarray, change: int) -> int:
-    """Adds `change` for each trigger and its right tag, until the tally is full. Returns how many it did."""
+    """Add `change` to the count of each trigger and gold tag. Returns how many were done before it filled."""
     for i in range(len(triggers)):
         if tally.size[0] == len(tally.triggers):
             return i
@@ -71,24 +74,24 @@ def _count(tally: _Tally, triggers: np.ndarray, truth: np.ndarray, change: int) 
         tally.size[0] += entry == tally.size[0]
         tally.triggers[entry] = triggers[i]
         tally.counts[entry, truth[i]] += change
-        tally.ceilings[entry // _BLOCK] = max(tally.ceilings[entry // _BLOCK], _gain(tally, entry))
+        tally.upper_bounds[entry // _BLOCK] = max(tally.upper_bounds[entry // _BLOCK], _gain(tally, entry))
     return len(triggers)
 
 
 @kernel
 def _best(tally: _Tally) -> tuple[int, int]:
-    """The first entry of the highest gain, and that gain. Lowers the ceilings that it finds too high."""
+    """Return the first entry with the highest gain, and that gain. Tightens the bounds that it tests."""
     while True:
-        top = tally.ceilings.max()
-        for block in range(len(tally.ceilings)):
-            if tally.ceilings[block] < top:
+        top = tally.upper_bounds.max()
+        for block in range(len(tally.upper_bounds)):
+            if tally.upper_bounds[block] < top:
                 continue
             highest = 0
             for entry in range(block * _BLOCK, (block + 1) * _BLOCK):
                 highest = max(highest, _gain(tally, entry))
                 if highest == top:
                     return entry, highest
-            tally.ceilings[block] = highest
+            tally.upper_bounds[block] = highest
 
 
 @kernel
@@ -100,8 +103,8 @@ def _index(triggers: np.ndarray, capacity: int) -> HashTable:
 
 
 def _grow(tally: _Tally) -> _Tally:
-    triggers, counts, ceilings = (np.concatenate((array, np.zeros_like(array))) for array in tally[1:4])
-    return _Tally(_index(tally.triggers, len(triggers)), triggers, counts, ceilings, tally.size)
+    triggers, counts, upper_bounds = (np.concatenate((array, np.zeros_like(array))) for array in tally[1:4])
+    return _Tally(_index(tally.triggers, len(triggers)), triggers, counts, upper_bounds, tally.size)
 
 
 def _add(tally: _Tally, triggers: np.ndarray, truth: np.ndarray, change: int) -> _Tally:
@@ -117,7 +120,7 @@ def _count_all(sample: Sample) -> _Tally:
         empty_table(capacity),
         triggers=np.zeros(capacity, np.int64),
         counts=np.zeros((capacity, TAGS), np.int32),
-        ceilings=np.zeros(_FIRST_BLOCKS, np.int32),
+        upper_bounds=np.zeros(_FIRST_BLOCKS, np.int32),
         size=np.zeros(1, np.int64),
     )
     for number in _NUMBERS[:, None]:
@@ -126,7 +129,7 @@ def _count_all(sample: Sample) -> _Tally:
 
 
 def _retag(tally: _Tally, sample: Sample, positions: np.ndarray, tag: int) -> _Tally:
-    """Changes the sample's tags in place, and moves the counts of the triggers that change with them."""
+    """Change the sample's tags in place, and update the counts of the triggers that change with them."""
     near = np.unique(np.clip(positions[:, None] + np.arange(-REACH, REACH + 1), 0, len(sample.truth) - 1))
     near = near[sample.truth[near] != NO_TAG]
     before = _triggers(sample.symbols, _NUMBERS, near)
@@ -138,7 +141,10 @@ def _retag(tally: _Tally, sample: Sample, positions: np.ndarray, tag: int) -> _T
 
 
 def learn_rules(sample: Sample, threshold: int) -> np.ndarray:
-    """int64[rules, 3]: the trigger, new tag and gain of each rule, while one gains over `threshold`."""
+    """Learn rules until none has a gain above `threshold`.
+
+    Returns int64[rules, 3]: each rule's trigger, new tag and gain, in the order of application.
+    """
     symbols = sample.symbols.copy()
     occurrences = find_occurrences(symbols[CHARACTER], int(symbols[CHARACTER].max()))
     tally, found = _count_all(sample), np.empty(len(sample.truth), np.int64)
@@ -149,5 +155,5 @@ def learn_rules(sample: Sample, threshold: int) -> np.ndarray:
             return np.array(rules, np.int64).reshape(-1, 3)
         trigger, tag = int(tally.triggers[entry]), int(tally.counts[entry].argmax())
         rules.append((trigger, tag, gain))
-        count = find_triggered(symbols, occurrences, anchor_rules([trigger], [tag]), 0, found)
+        count = find_triggered(symbols, occurrences, prepare_rules([trigger], [tag]), 0, found)
         tally = _retag(tally, Sample(symbols, sample.truth), found[:count], tag)

@@ -1,17 +1,18 @@
-"""Turns tags into words: a cut follows each R or W, and then the heuristics regroup strings.
+"""Turns position tags into words: a cut follows each END or SINGLE, then heuristics regroup some strings.
 
-The filters, which read the tags, come first. Each later heuristic overrides those before it, and none can
-override a constraint.
+The non-word filter runs first, because it reads the tags. Each later heuristic overrides the earlier ones,
+and none can override a cut constraint.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from cjkseg_beam.jit import inline, kernel
 from cjkseg_beam.methods.base import Arrays
 from cjkseg_beam.methods.common.tagging.tags import BEGIN, END, SINGLE, cuts_after
-from cjkseg_beam.methods.tbl.alphabet import shares
+from cjkseg_beam.methods.tbl.alphabet import row_probabilities
 from cjkseg_beam.methods.tbl.known import (
     FIXED,
     KNOWN,
@@ -24,6 +25,7 @@ from cjkseg_beam.methods.tbl.known import (
     Words,
     is_listed,
 )
+from cjkseg_beam.methods.tbl.lexicon import LEXICON
 from cjkseg_beam.methods.tbl.names import find_names
 from cjkseg_beam.methods.tbl.patterns import Spans, find_numbers, find_reduplications, find_words, is_han
 from cjkseg_beam.methods.tbl.settings import Settings
@@ -35,13 +37,13 @@ from cjkseg_beam.text.utf8 import to_codes
 
 class _Filter(NamedTuple):
     words: Words
-    shares: np.ndarray  # float32[ids, TAGS]: P(tag | character), with 1 added to each count
-    probability: float  # A new pair that is less likely is split.
+    tag_probabilities: np.ndarray  # float32[ids, TAGS]: P(tag | character), with 1 added to each count
+    probability: float  # An out-of-vocabulary word of two characters is split if it is less likely.
 
 
 @inline
 def _make_word(text: Text, cuts: np.ndarray, start: int, end: int) -> bool:
-    """Makes the span one word, if the gaps allow it."""
+    """Make the span one word if the constraints allow it. Returns whether they did."""
     if text.gaps[start] == JOIN or text.gaps[end] == JOIN:
         return False
     for i in range(start + 1, end):
@@ -54,7 +56,7 @@ def _make_word(text: Text, cuts: np.ndarray, start: int, end: int) -> bool:
 
 @kernel
 def group_spans(text: Text, cuts: np.ndarray, spans: Spans) -> None:
-    """Makes words of the spans in place. Of those that overlap, the leftmost wins, and then the longest."""
+    """Make each span a word in `cuts`. Among overlapping spans the leftmost wins, then the longest."""
     first = done = 0
     for last in range(len(spans.starts)):
         start = spans.starts[last]
@@ -71,7 +73,8 @@ def _is_non_word(known: _Filter, codes: np.ndarray, ids: np.ndarray, i: int) -> 
     return not is_listed(known.words, KNOWN, codes, i, i + 2) and (
         is_listed(known.words, NOT_FIRST, codes, i, i + 1)
         or is_listed(known.words, NOT_LAST, codes, i + 1, i + 2)
-        or known.shares[ids[i], BEGIN] * known.shares[ids[i + 1], END] < known.probability
+        or known.tag_probabilities[ids[i], BEGIN] * known.tag_probabilities[ids[i + 1], END]
+        < known.probability
     )
 
 
@@ -117,13 +120,17 @@ def _attach_affixes(text: Text, cuts: np.ndarray, words: Words) -> None:
 
 
 class Merger:
-    """The heuristics that the settings switch on."""
+    """Applies the merging heuristics that the settings enable."""
 
     def __init__(self, arrays: Arrays, settings: Settings) -> None:
         self._settings = settings
-        self._words = Words(build_trie(to_codes(arrays["words"])), arrays["word_flags"])
+        words, flags = arrays["words"], arrays["word_flags"]
+        if LEXICON in arrays:  # The trie keeps the first of two equal words, so the corpus's flags win.
+            words = pa.concat_arrays([words, arrays[LEXICON]])
+            flags = np.pad(flags, (0, len(arrays[LEXICON])), constant_values=KNOWN)
+        self._words = Words(build_trie(to_codes(words)), flags)
         self._filter = _Filter(
-            self._words, shares(arrays["tag_counts"] + 1), float(settings.non_word_probability)
+            self._words, row_probabilities(arrays["tag_counts"] + 1), float(settings.non_word_probability)
         )
         self._numeric_patterns = build_trie(to_codes(arrays["numeric_patterns"]))
         self._compounds, self._reduplications = arrays["numeric_compounds"], arrays["reduplications"]
@@ -131,7 +138,7 @@ class Merger:
         self._in_names[arrays["name_characters"]] = True
 
     def cuts(self, text: Text, ids: np.ndarray, tags: np.ndarray) -> np.ndarray:
-        """As `Decoder.cut`, from any tags."""
+        """Return cuts as `Decoder.cut` does. The tags need not be a valid sequence."""
         cuts = np.where(text.gaps == FREE, cuts_after(tags), text.gaps == CUT)
         if self._settings.non_words:
             _filter_non_words(text, cuts, ids, tags, self._filter)

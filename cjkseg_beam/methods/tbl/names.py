@@ -1,4 +1,4 @@
-"""Transliterated foreign names, which are spelt with a small set of characters."""
+"""Finds transliterated foreign names, which Chinese writes with a small set of characters."""
 
 import collections
 from collections.abc import Mapping
@@ -11,55 +11,64 @@ from cjkseg_beam.methods.tbl.patterns import Spans, han_among, is_han
 from cjkseg_beam.text.arrays import CUT, Text
 from cjkseg_beam.text.characters import OTHER
 
-DOTS = "·・•‧"  # Between the parts of a name.
+DOTS = "·・•‧"  # These separate the parts of a foreign name.
 _SHORTEST_CANDIDATE = 4
 _SHORTEST_NAME = 3
 _CONTEXT = 5
-_TYPICAL = 0.03  # The least share of a listed character's occurrences that are in words like names.
+_MIN_NAME_FRACTION = (
+    0.03  # A name character has at least this fraction of its occurrences in name-like words.
+)
 
 
 def name_characters(counts: Mapping[str, int]) -> set[str]:
-    """Grows a list from the characters of the names with a dot, through words that have just one other.
+    """Learn the characters that are used in transliterated names, from the corpus's word counts.
 
-    Without the test of _TYPICAL, the list would grow through idioms to most common characters.
+    The seeds are the characters of the names that contain a dot. A character is then added if it is the only
+    unlisted one in some long word. Without a threshold on frequency, idioms would draw in most of the common
+    characters.
     """
     totals: collections.Counter[str] = collections.Counter()
     for word, count in counts.items():
         totals.update(dict.fromkeys(word, count))
     han = han_among(totals)
-    spellable = han | set(DOTS)
+    allowed = han | set(DOTS)
     words = {
         word: set(word)
         for word in counts
-        if len(word) >= _SHORTEST_NAME and spellable.issuperset(word) and word.strip(DOTS) == word
+        if len(word) >= _SHORTEST_NAME and allowed.issuperset(word) and word.strip(DOTS) == word
     }
 
     def typical(listed: set[str]) -> set[str]:
         uses: collections.Counter[str] = collections.Counter()
-        for word, letters in words.items():
-            if len(others := letters - listed) <= (len(word) >= _SHORTEST_CANDIDATE):
-                uses.update(dict.fromkeys(others or letters, counts[word]))
-        return {letter for letter, count in uses.items() if count >= _TYPICAL * totals[letter]}
+        for word, characters in words.items():
+            if len(others := characters - listed) <= (len(word) >= _SHORTEST_CANDIDATE):
+                uses.update(dict.fromkeys(others or characters, counts[word]))
+        return {
+            character for character, count in uses.items() if count >= _MIN_NAME_FRACTION * totals[character]
+        }
 
-    dotted = set().union(*(letters for letters in words.values() if not han >= letters))
+    dotted = set().union(*(characters for characters in words.values() if not han >= characters))
     seeds = dotted & typical(dotted)
-    if seeds <= han:  # In this corpus, a dot stands between words.
+    if seeds <= han:  # This corpus cuts at dots, so it shows no names to start from.
         return set()
     listed = set(seeds)
     while more := typical(listed) - listed:
         listed |= more
     candidates = collections.Counter(
-        letter
-        for word, letters in words.items()
-        if len(word) >= _SHORTEST_CANDIDATE and letters <= listed
-        for letter in letters
+        character
+        for word, characters in words.items()
+        if len(word) >= _SHORTEST_CANDIDATE and characters <= listed
+        for character in characters
     )
-    return seeds | {letter for letter, count in candidates.items() if count > 1}
+    return seeds | {character for character, count in candidates.items() if count > 1}
 
 
 @inline
 def _is_dot(text: Text, in_names: np.ndarray, i: int) -> bool:
-    """A listed dot between two Han characters. Nothing else on the list is of the kind OTHER."""
+    """Whether character i is a listed dot between two Han characters.
+
+    Dots are the only listed characters whose character type is OTHER.
+    """
     return (
         in_names[text.codes[i]]
         and text.char_types[i] == OTHER
@@ -77,7 +86,7 @@ def _may_be_in_name(text: Text, in_names: np.ndarray, i: int) -> bool:
 
 @inline
 def _ends_a_word(words: Words, codes: np.ndarray, start: int, size: int) -> bool:
-    """Whether `size` characters from `start` make a word with some of the left context."""
+    """Whether the `size` characters from `start` end a known word that begins before them."""
     for first in range(max(start - _CONTEXT, 0), start):
         if is_listed(words, KNOWN, codes, first, start + size):
             return True
@@ -86,7 +95,7 @@ def _ends_a_word(words: Words, codes: np.ndarray, start: int, size: int) -> bool
 
 @inline
 def _starts_a_word(words: Words, codes: np.ndarray, end: int, size: int) -> bool:
-    """Whether `size` characters up to `end` make a word with some of the right context."""
+    """Whether the `size` characters before `end` begin a known word that continues after them."""
     for context in range(1, _CONTEXT + 1):
         if is_listed(words, KNOWN, codes, end - size, end + context):
             return True
@@ -95,9 +104,9 @@ def _starts_a_word(words: Words, codes: np.ndarray, end: int, size: int) -> bool
 
 @kernel
 def find_names(text: Text, in_names: np.ndarray, words: Words) -> Spans:
-    """The runs of name characters, less any at their ends that make a known word with the context.
+    """Find the runs of name characters, trimmed of any at their ends that belong to a neighbouring word.
 
-    `in_names` is a bool for each code point.
+    `in_names` has one bool per code point.
     """
     found, count = np.zeros((3, len(text.codes) // _SHORTEST_NAME), np.int64), 0
     after = 0

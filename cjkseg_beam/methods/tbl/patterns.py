@@ -15,43 +15,46 @@ from cjkseg_beam.text.trie import Trie, find_matches
 REDUPLICATIONS = ("AAB", "ABB", "A一A", "A了A", "A不A", "AABB", "ABAB", "A里AB")
 
 # In a numeric pattern, "1" to "5" stand for a run of that many digits, and "6" to "8" for one to three
-# Han numerals. The last of each also stands for longer runs. Folded text has no digit but "0".
+# Han numerals. The last of each also stands for longer runs. Normalized text has no digit but "0".
 DIGIT_RUNS, NUMERAL_RUNS = "12345", "678"
 
 
 class Spans(NamedTuple):
-    """Ordered by start, then by end."""
+    """Matches in a text, ordered by start and then by end."""
 
     starts: np.ndarray  # int64
     ends: np.ndarray  # int64
     values: np.ndarray  # The index of the word or pattern.
 
     def where(self, chosen: np.ndarray) -> "Spans":
-        """Those that a mask or indices choose."""
+        """Select spans by a boolean mask or by indices."""
         return Spans(*(array[chosen] for array in self))
 
 
 @inline
-def is_han(kind: int) -> bool:
-    """Numerals and units of time too."""
-    return kind in (HAN, HAN_NUMERAL, DATE_UNIT)
+def is_han(char_type: int) -> bool:
+    """Whether a character type is Han, including Han numerals and date units."""
+    return char_type in (HAN, HAN_NUMERAL, DATE_UNIT)
 
 
-def han_among(letters: Collection[str]) -> set[str]:
-    """Those of the characters that `is_han`."""
-    char_types = char_types_of(np.array(list(map(ord, letters)), np.int32))
-    return set(itertools.compress(letters, map(is_han, char_types.tolist())))
+def han_among(characters: Collection[str]) -> set[str]:
+    """Return the Han characters in a collection."""
+    char_types = char_types_of(np.array(list(map(ord, characters)), np.int32))
+    return set(itertools.compress(characters, map(is_han, char_types.tolist())))
 
 
 def find_words(trie: Trie, codes: np.ndarray) -> Spans:
-    """Every occurrence of the trie's strings."""
+    """Find every occurrence of the trie's strings."""
     offsets, lengths, values = find_matches(trie, codes)
     starts = np.repeat(np.arange(len(codes)), np.diff(offsets))
     return Spans(starts, starts + lengths, values)
 
 
 def collapse_numerals(text: Text) -> tuple[np.ndarray, np.ndarray]:
-    """The codes with one symbol for each run of numerals, and where each begins, and then the text's end."""
+    """Replace each run of numerals with one symbol for its character type and length.
+
+    Returns the symbols, and the position in the text of each symbol followed by the text's length.
+    """
     codes, char_types, gaps = text
     numeric = (char_types == DIGIT) | (char_types == HAN_NUMERAL)
     begins = np.ones(len(codes) + 1, bool)
@@ -68,7 +71,7 @@ def collapse_numerals(text: Text) -> tuple[np.ndarray, np.ndarray]:
 
 
 def find_numbers(patterns: Trie, text: Text) -> Spans:
-    """Every string that fits a numeric pattern, splits no run of numerals and is inside no other such."""
+    """Find the maximal strings that match a numeric pattern without splitting a run of numerals."""
     symbols, places = collapse_numerals(text)
     starts, ends, values = find_words(patterns, symbols)
     spans = Spans(places[starts], places[ends], values).where(np.diff(starts, append=-1) != 0)
@@ -76,7 +79,7 @@ def find_numbers(patterns: Trie, text: Text) -> Spans:
 
 
 def find_reduplications(text: Text, cuts: np.ndarray) -> Spans:
-    """Every string between two cuts that fits one of REDUPLICATIONS."""
+    """Find the strings that start and end at cuts and match one of REDUPLICATIONS."""
     codes = text.codes
     repeats = codes[:-2] == codes[2:]
     repeats |= (codes[:-2] == codes[1:-1]) | (codes[1:-1] == codes[2:])

@@ -45,14 +45,14 @@ from cjkseg_beam.training.steps import normalized_corpus, word_counts
 LONGEST_WORD = 32  # Longer words are not listed, which bounds the matches at a character.
 _LONG = 4
 _PHONETIC = regex.compile(r"[\p{Hiragana}\p{Katakana}\p{Latin}ー]+")
-_EVIDENCE = 5  # The occurrences that a pattern needs, and the roots that an affix needs.
-_UNAMBIGUOUS = 0.95  # The share of a numeric pattern's strings that are words, or of an affix's uses as one.
-_USUAL = 0.7  # The same for a reduplication, which is only sought between two cuts.
-_MOSTLY = 0.8  # The same for a long word.
-_FREQUENT = 1e-4  # A frequent character is, by itself, this share of all words.
+_MIN_COUNT = 5  # The fewest occurrences of a pattern, and the fewest distinct roots of an affix.
+_UNAMBIGUOUS = 0.95  # The fraction of a numeric pattern's matches, or an affix's uses, that must agree.
+_REDUPLICATION_PRECISION = 0.7  # The fraction of a reduplication pattern's matches that must be words.
+_LONG_WORD_PRECISION = 0.8  # The fraction of a long word's occurrences that must be words.
+_FREQUENT = 1e-4  # A character is frequent if, as a word by itself, it has this relative frequency.
 _RUN_NAMES = {
-    ord(run): f"<{length}{'+' * (length == len(runs))}{kind}>"
-    for runs, kind in ((DIGIT_RUNS, "d"), (NUMERAL_RUNS, "n"))
+    ord(run): f"<{length}{'+' * (length == len(runs))}{suffix}>"
+    for runs, suffix in ((DIGIT_RUNS, "d"), (NUMERAL_RUNS, "n"))
     for length, run in enumerate(runs, 1)
 }
 
@@ -61,7 +61,7 @@ class _Candidates(NamedTuple):
     words: pa.Array
     counts: np.ndarray
     numeric_patterns: pa.Array
-    general: np.ndarray  # bool beside the patterns: whether it is more than a word or two with a numeral in
+    general: np.ndarray  # bool, one per pattern: whether it has digits or matches at least three words
 
 
 def _list_candidates(table: pa.Table) -> _Candidates:
@@ -71,15 +71,20 @@ def _list_candidates(table: pa.Table) -> _Candidates:
     gaps = np.zeros(len(codes) + 1, np.uint8)
     gaps[offsets] = CUT
     symbols, places = collapse_numerals(Text(codes, char_types_of(codes), gaps[:-1]))
-    spelt = pc.value_counts(from_codes(Strings(symbols, np.searchsorted(places, offsets))))
-    numeric = spelt.filter(pc.match_substring_regex(spelt.field("values"), f"[{DIGIT_RUNS}{NUMERAL_RUNS}]"))
-    patterns, spellings = numeric.flatten()
+    collapsed = pc.value_counts(from_codes(Strings(symbols, np.searchsorted(places, offsets))))
+    numeric = collapsed.filter(
+        pc.match_substring_regex(collapsed.field("values"), f"[{DIGIT_RUNS}{NUMERAL_RUNS}]")
+    )
+    patterns, word_types = numeric.flatten()
     has_digits = pc.match_substring_regex(patterns, f"[{DIGIT_RUNS}]").to_numpy(zero_copy_only=False)
-    return _Candidates(words, table["count"].to_numpy(), patterns, has_digits | (spellings.to_numpy() > 2))
+    return _Candidates(words, table["count"].to_numpy(), patterns, has_digits | (word_types.to_numpy() > 2))
 
 
-def _count_fits(shard: Tagged, candidates: _Candidates) -> Totals:
-    """For words, numeric patterns and reduplications, int64[2, each]: strings that fit, and words that do."""
+def _count_matches(shard: Tagged, candidates: _Candidates) -> Totals:
+    """Count matches of the words, the numeric patterns and the reduplication patterns.
+
+    Each of the three results is int64[2, patterns]: all matches, and the matches that are gold words.
+    """
     text, cuts = shard.text, cuts_after(shard.tags)
 
     def count(spans: Spans, size: int) -> np.ndarray:
@@ -95,13 +100,13 @@ def _count_fits(shard: Tagged, candidates: _Candidates) -> Totals:
     ]
 
 
-def _reliable(fits: np.ndarray, share: float) -> np.ndarray:
-    strings, words = fits
-    return (words >= _EVIDENCE) & (words >= share * strings)
+def _reliable(matches: np.ndarray, share: float) -> np.ndarray:
+    strings, words = matches
+    return (words >= _MIN_COUNT) & (words >= share * strings)
 
 
 def unambiguous_suffixes(counts: dict[str, int]) -> set[str]:
-    """Of one or two Han characters: they follow many known roots, and are seldom words alone."""
+    """Find suffixes of one or two Han characters that follow many known roots and are seldom words alone."""
     uses, han = collections.defaultdict(list), han_among(set().union(*counts))
     for word, count in counts.items():
         for length in (1, 2):
@@ -114,26 +119,32 @@ def unambiguous_suffixes(counts: dict[str, int]) -> set[str]:
     return {
         suffix
         for suffix, bound in uses.items()
-        if len(bound) >= _EVIDENCE and sum(bound) >= _UNAMBIGUOUS * (sum(bound) + counts.get(suffix, 0))
+        if len(bound) >= _MIN_COUNT and sum(bound) >= _UNAMBIGUOUS * (sum(bound) + counts.get(suffix, 0))
     }
 
 
 def _unproductive(counts: dict[str, int], place: int) -> set[str]:
-    """A word seen once stands in for a new word."""
+    """Find the frequent characters that never have this place in a two-character word seen once.
+
+    Words seen once stand in for out-of-vocabulary words.
+    """
     productive = {word[place] for word, count in counts.items() if len(word) == 2 and count == 1}
-    frequent = max(_FREQUENT * sum(counts.values()), _EVIDENCE)
+    frequent = max(_FREQUENT * sum(counts.values()), _MIN_COUNT)
     return {word for word, count in counts.items() if len(word) == 1 and count >= frequent} - productive
 
 
 def _is_long(word: str) -> bool:
-    """Kana and letters spell sounds, so a short word of them is often part of a longer one."""
+    """Whether a word counts as long. Words of kana or letters never do: they often occur inside others."""
     return len(word) >= _LONG and not _PHONETIC.fullmatch(word)
 
 
-def _choose(candidates: _Candidates, fits: Totals) -> Arrays:
-    word_fits, numeric_fits, reduplication_fits = fits
+def _choose(candidates: _Candidates, matches: Totals) -> Arrays:
+    word_matches, numeric_matches, reduplication_matches = matches
     counts = dict(zip(candidates.words.to_pylist(), candidates.counts.tolist(), strict=True))
-    always, mostly = word_fits[1] == word_fits[0], word_fits[1] > _MOSTLY * word_fits[0]
+    always, mostly = (
+        word_matches[1] == word_matches[0],
+        word_matches[1] > _LONG_WORD_PRECISION * word_matches[0],
+    )
     backwards = {word[::-1]: count for word, count in counts.items()}
     lists = {
         KNOWN: {word for word in counts if len(word) > 1},
@@ -150,23 +161,23 @@ def _choose(candidates: _Candidates, fits: Totals) -> Arrays:
         "words": pa.array(words, pa.string()),
         "word_flags": np.array(flags, np.uint8),
         "numeric_patterns": candidates.numeric_patterns,
-        "numeric_compounds": candidates.general & _reliable(numeric_fits, _UNAMBIGUOUS),
-        "reduplications": _reliable(reduplication_fits, _USUAL),
+        "numeric_compounds": candidates.general & _reliable(numeric_matches, _UNAMBIGUOUS),
+        "reduplications": _reliable(reduplication_matches, _REDUPLICATION_PRECISION),
         "name_characters": np.array(sorted(map(ord, name_characters(counts))), np.int32),
     }
 
 
 def learn_word_lists(plan: Plan, data: Data[Tagged]) -> Value[Arrays]:
-    """The arrays of a `Merger`, but for the alphabet's."""
+    """Add the steps that learn the lists and patterns of a `Merger`."""
     candidates = plan.derive(
         "List words and patterns", _list_candidates, word_counts(plan, normalized_corpus(plan))
     )
-    fits = plan.total("Count the strings that fit them", _count_fits, data, candidates)
-    return plan.derive("Choose patterns and affixes", _choose, candidates, fits)
+    matches = plan.total("Count their matches", _count_matches, data, candidates)
+    return plan.derive("Choose patterns and affixes", _choose, candidates, matches)
 
 
 def describe_lists(arrays: Arrays) -> list[str]:
-    """A line for each of the lists that are short enough to read."""
+    """Return a line for each list that is short enough to print."""
     words, flags = arrays["words"], arrays["word_flags"]
     flagged = {"prefixes": PREFIX, "suffixes": SUFFIX, "never first": NOT_FIRST, "never last": NOT_LAST}
     patterns = pc.filter(arrays["numeric_patterns"], arrays["numeric_compounds"]).to_pylist()

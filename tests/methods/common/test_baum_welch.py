@@ -11,7 +11,7 @@ from cjkseg_beam.methods.common.baum_welch import (
     RARE,
     Hmm,
     Tokens,
-    class_shares,
+    class_posteriors,
     expect,
     induce_classes,
     keep_likeliest,
@@ -76,14 +76,14 @@ def test_finds_the_classes_of_a_toy_language():
     corpus = [*map(list, itertools.product(nouns, verbs, nouns)), ["鱼", "看", "猫"]]
     symbols, passes = induce_classes(LocalPlan([sentence_batch(corpus)]), 2, 30)
     found = symbols.handle.find(pa.array([*nouns, "鱼", *verbs]))
-    classes = class_shares(passes[-1].handle)[found].argmax(axis=1).tolist()
+    classes = class_posteriors(passes[-1].handle)[found].argmax(axis=1).tolist()
     assert found[3] == RARE
     assert classes in ([0] * 4 + [1] * 3, [1] * 4 + [0] * 3)
 
 
 def test_keeping_the_likeliest_classes_spares_rare_words():
     counted = induce_classes(LocalPlan(list(read_corpus(SAMPLES))), 5, 2).passes[-1].handle
-    before, after = class_shares(counted), class_shares(keep_likeliest(counted, 1))
+    before, after = class_posteriors(counted), class_posteriors(keep_likeliest(counted, 1))
     assert (after.argmax(axis=1) == before.argmax(axis=1)).all()
     assert (np.delete(after, RARE, axis=0).max(axis=1) == 1).all()
     assert (after[RARE] == before[RARE]).all()

@@ -19,7 +19,7 @@ from cjkseg_beam.methods.common.tagging.linear import (
     Objective,
     fit_examples,
 )
-from cjkseg_beam.methods.common.tagging.scorer import Scorer, tabulate, to_odds
+from cjkseg_beam.methods.common.tagging.scorer import Scorer, tabulate, to_potentials
 from cjkseg_beam.methods.common.tagging.tags import NO_TAG, TAGS, cuts_after, position_tags
 from cjkseg_beam.methods.common.tagging.viterbi import HISTORY, Chain, best_tags
 from cjkseg_beam.text.arrays import JOIN, read_text
@@ -104,12 +104,12 @@ def test_viterbi_agrees_with_exhaustive_search(length, normalised):
     for _ in range(10):
         text = short_text("好" * length, rng)
         shapes = (length + 4, TAGS), (3, HISTORY, HISTORY, TAGS)
-        own, history = (to_odds(rng.normal(0, 2, shape).astype(np.float32)) for shape in shapes)
+        own, history = (to_potentials(rng.normal(0, 2, shape).astype(np.float32)) for shape in shapes)
         chain = Chain(own, history, rng.integers(0, 3, length + 4, np.int32), normalised)
 
         def product(tags, chain=chain):
             i = np.arange(2, length + 2)
-            odds = chain.own[i] * chain.history[chain.contexts[i], tags[i - 2], tags[i - 1]].astype(float)
+            odds = chain.unary[i] * chain.history[chain.contexts[i], tags[i - 2], tags[i - 1]].astype(float)
             return np.prod(odds[i - 2, tags[i]] / (odds.sum(axis=1) if normalised else 1))
 
         assert best_tags(text, chain).tolist() == max(all_tags(text), key=product).tolist()
@@ -118,7 +118,7 @@ def test_viterbi_agrees_with_exhaustive_search(length, normalised):
 def test_viterbi_keeps_a_long_path_that_only_the_constraints_allow():
     text = short_text("好" * 5000)
     text.gaps[3:-2] = JOIN
-    own = to_odds(np.tile(np.float32([-1e9, -1e9, -1e9, 1e9]), (len(text.codes), 1)))
+    own = to_potentials(np.tile(np.float32([-1e9, -1e9, -1e9, 1e9]), (len(text.codes), 1)))
     chain = Chain(own, np.tile(own[0], (1, HISTORY, HISTORY, 1)), np.zeros_like(text.codes), True)
     assert "".join("BIES#"[tag] for tag in best_tags(text, chain)) == "##B" + "I" * 4998 + "E##"
 

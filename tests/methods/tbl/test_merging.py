@@ -108,7 +108,7 @@ def test_no_heuristic_overrides_a_constraint(heuristic, given, _):
             assert (place in np.cumsum([*map(len, words)])) == (gap == CUT)
 
 
-def test_tags_that_spell_no_words_are_cut_after_each_r_and_w():
+def test_tags_that_form_no_words_are_cut_after_each_r_and_w():
     text, _ = read_text(pa.array(["龘" * 6]))
     tags = np.array([NO_TAG, NO_TAG, *map("LMRW".index, "RLLWML"), NO_TAG, NO_TAG], np.uint8)
     cuts = Merger(arrays(), Settings(**OFF)).cuts(text, np.zeros_like(text.codes), tags)

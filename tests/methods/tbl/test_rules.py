@@ -8,10 +8,10 @@ from cjkseg_beam.methods.tbl import METHOD
 from cjkseg_beam.methods.tbl.learning import Sample, learn_rules
 from cjkseg_beam.methods.tbl.rules import (
     NAMES,
-    anchor_rules,
     apply_rules,
     describe_rules,
     find_occurrences,
+    prepare_rules,
     unpack,
 )
 from tests.support.models import train
@@ -73,7 +73,7 @@ def test_compiled_rules_agree_with_trying_each_everywhere():
     rng = np.random.default_rng(0)
     triggers, tags, _ = learn_rules(random_sample(rng, 300), 0).T.tolist()
     assert any(abs(offset) == 3 for trigger in triggers for _, offset, _ in unpack(trigger))
-    assert any(row == 1 for row, _, _ in anchor_rules(triggers, tags).conditions[:, 0])
+    assert any(row == 1 for row, _, _ in prepare_rules(triggers, tags).conditions[:, 0])
     found = random_sample(rng, 90).symbols
     wanted = found.copy()
     for trigger, tag in zip(triggers, tags, strict=True):
@@ -81,7 +81,7 @@ def test_compiled_rules_agree_with_trying_each_everywhere():
         names = [" ".join(f"{'ct'[row]}{offset}" for row, offset, _ in conditions[:-1])]
         real = np.flatnonzero(wanted[0]).tolist()
         wanted[1, [i for i in real if conditions in conditions_at(symbols, i, names)]] = tag
-    apply_rules(found, find_occurrences(found[0], ALPHABET), anchor_rules(triggers, tags))
+    apply_rules(found, find_occurrences(found[0], ALPHABET), prepare_rules(triggers, tags))
     assert found.tolist() == wanted.tolist()
 
 

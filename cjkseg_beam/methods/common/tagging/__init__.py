@@ -1,1 +1,1 @@
-"""What the methods that tag characters share: position tags, feature templates and a linear learner."""
+"""Code shared by the character taggers: position tags, feature templates, a linear classifier and Viterbi."""

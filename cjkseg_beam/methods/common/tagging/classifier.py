@@ -1,4 +1,4 @@
-"""Trains a linear classifier of characters: count features, cut off the rare ones, make passes."""
+"""The training steps of a linear character classifier: count features, drop rare ones, learn weights."""
 
 from typing import NamedTuple
 
@@ -13,14 +13,14 @@ from cjkseg_beam.text.hashing import build_table, find_all
 from cjkseg_beam.training.mixing import Learner, learn_weights
 from cjkseg_beam.training.plan import Data, Plan, Value
 
-KEYS, WEIGHTS = "feature_keys", "feature_weights"  # The classifier's arrays in a model.
+KEYS, WEIGHTS = "feature_keys", "feature_weights"  # The names of its arrays in a model file.
 
 
 class Labelled(NamedTuple):
-    """A shard's characters."""
+    """A shard's training examples, one per character."""
 
-    symbols: np.ndarray  # int32[rows, characters]
-    labels: np.ndarray  # uint8[characters]; NO_TAG where there is nothing to learn, as at every pad
+    symbols: np.ndarray  # int32[rows, characters]: what the feature templates read
+    labels: np.ndarray  # uint8[characters]; NO_TAG for pads and for other characters to skip
 
 
 def _count_features(shard: Labelled, templates: Templates) -> pa.Table:
@@ -38,9 +38,9 @@ def _frequent(counts: pa.Table, cut_off: int) -> np.ndarray:
 
 
 def choose_features(
-    plan: Plan, data: Data[Labelled], templates: Templates, cut_off: int
+    plan: Plan, data: Data[Labelled], templates: Templates | Value[Templates], cut_off: int
 ) -> Value[np.ndarray]:
-    """The sorted keys (int64) of the features that occur more than `cut_off` times."""
+    """Add the steps that list the features seen more than `cut_off` times, as sorted int64 keys."""
     counts = plan.count("Count features", _count_features, data, templates)
     return plan.derive("Cut off rare features", _frequent, counts, cut_off)
 
@@ -53,7 +53,7 @@ def _run_epoch(
     keys: np.ndarray,
     objective: Objective,
 ) -> None:
-    # Features are looked up anew in each pass: stored, they would be ten times the size of the shard.
+    # Features are looked up again in each epoch, as storing them would take ten times the shard's memory.
     index, positions = build_table(keys), np.flatnonzero(shard.labels != NO_TAG)
     features = np.empty((len(templates.names), len(positions)), np.int32)
     for found, template in zip(features, templates.table, strict=True):
@@ -76,12 +76,12 @@ def train_classifier(
     plan: Plan,
     label: str,
     data: Data[Labelled],
-    templates: Templates,
+    templates: Templates | Value[Templates],
     keys: Value[np.ndarray],
     objective: Objective,
     epochs: int,
 ) -> Value[Arrays]:
-    """The arrays of a `Scorer` over the features that `choose_features` gave."""
+    """Add the steps that learn the weights of the features `keys`. The result is the arrays of a `Scorer`."""
     size = plan.derive(f"{label}: size", _size, keys, objective.outputs)
     weights = learn_weights(plan, label, _run_epoch, data, size, epochs, templates, keys, objective)
     return plan.derive(f"{label}: drop unused features", _arrays, keys, weights, objective.outputs)

@@ -5,7 +5,7 @@ With scores s_k = the sum of w[f, k] over an example's features f, the loss for 
     MAXIMUM_ENTROPY   log sum_k exp(s_k) - s_y
     HINGE             sum_k max(0, 1 - y_k s_k), where y_k is +1 for k = y and -1 otherwise
 
-The second is one SVM a class. With a single output, label 0 is the positive class and label 1 the negative.
+HINGE trains one-versus-rest linear SVMs. With a single output, label 0 is positive and label 1 negative.
 """
 
 from typing import NamedTuple
@@ -17,22 +17,22 @@ from cjkseg_beam.text.hashing import MISSING, scramble
 from cjkseg_beam.training.mixing import Learner
 
 MAXIMUM_ENTROPY, HINGE = range(2)
-_DAMPING = np.float32(0.01)  # Added to AdaGrad's squares, or a tiny first gradient would take a whole step.
-_NEGLIGIBLE = 1e-3  # An example with no larger a gradient changes no weight.
-_CHANCE_BITS = 16
+_DAMPING = np.float32(0.01)  # AdaGrad's epsilon. Without it a tiny first gradient takes a full step.
+_NEGLIGIBLE = 1e-3  # Smaller gradients are skipped.
+_RANDOM_BITS = 16
 
 
 class Objective(NamedTuple):
-    """What to minimise, and how. Feature f's weight for output k is at `f * outputs + k`."""
+    """The loss and the optimiser's settings. Feature f's weight for output k is at `f * outputs + k`."""
 
     loss: int
     outputs: int
     rate: float = 0.1
-    dropout: float = 0.0  # The chance that a feature is hidden from an example, which regularises.
+    dropout: float = 0.0  # The probability of hiding each feature of an example, for regularisation.
 
 
 class Examples(NamedTuple):
-    """Labelled sets of features."""
+    """Training examples, each a list of feature indices with a label."""
 
     features: np.ndarray  # int32[examples, slots], C order; MISSING in an empty slot
     labels: np.ndarray  # uint8[examples]
@@ -40,7 +40,7 @@ class Examples(NamedTuple):
 
 @inline
 def _to_gradient(scores: np.ndarray, label: int, loss: int) -> float:
-    """Replaces the scores with the loss's gradient in them. Returns its largest magnitude."""
+    """Replace the scores with the loss's gradient, and return its largest magnitude."""
     top, total, largest = scores[0], 0.0, 0.0
     if loss == MAXIMUM_ENTROPY:
         for k in range(len(scores)):
@@ -60,13 +60,13 @@ def _to_gradient(scores: np.ndarray, label: int, loss: int) -> float:
 
 @inline
 def _keep_features(features: np.ndarray, dropout: float, seed: int, kept: np.ndarray) -> int:
-    """Fills `kept` with the features that escape dropout. Returns how many."""
-    threshold, count = np.uint64(dropout * (1 << _CHANCE_BITS)), 0
+    """Fill `kept` with the features that survive dropout, and return their number."""
+    threshold, count = np.uint64(dropout * (1 << _RANDOM_BITS)), 0
     state = scramble(seed)
     for feature in features:
         state = scramble(state ^ state >> np.uint64(31))
         kept[at(count)] = feature
-        count += (feature != MISSING) & (state >> np.uint64(64 - _CHANCE_BITS) >= threshold)
+        count += (feature != MISSING) & (state >> np.uint64(64 - _RANDOM_BITS) >= threshold)
     return count
 
 
@@ -95,7 +95,7 @@ def _descend(
 
 
 def fit_examples(examples: Examples, learner: Learner, seed: int, objective: Objective) -> None:
-    """One pass, in an order that the seed decides; updates the learner. An epoch for `learn_weights`."""
+    """Run one epoch of AdaGrad over the examples, shuffled by `seed`. Updates `learner` in place."""
     generator = np.random.RandomState(seed)  # Unlike Generator, its stream is the same in every numpy.
     order = generator.permutation(len(examples.labels))
     objective = objective._replace(rate=float(objective.rate), dropout=float(objective.dropout))

@@ -1,7 +1,8 @@
-"""Sums a trained classifier's weights at every character.
+"""Applies a trained linear classifier to every character of a text.
 
-Templates that differ only by a shift, such as "c-1 c0" and "c0 c1", have one *shape*. A shape's symbols are
-looked up once, and their row holds the weights for each character that they bear on.
+Templates that differ only by a shift, such as "c-1 c0" and "c0 c1", read the same n-grams. They are merged
+into one *shape*, so that each n-gram is looked up once. Its row then holds the weights that it contributes to
+each of the nearby characters.
 """
 
 import collections
@@ -22,23 +23,23 @@ from cjkseg_beam.methods.common.tagging.features import (
 )
 from cjkseg_beam.text.hashing import MISSING, HashTable, build_table, find, find_all
 
-_LARGEST_SCORE = 30  # Keeps odds, and their products, finite and above 0.
+_LARGEST_SCORE = 30  # Clipping here keeps exponentiated scores, and their products, finite and above 0.
 
 
 class _Shape(NamedTuple):
     template: np.ndarray  # As a row of `Templates.table`, with the number 0 and offsets from 0.
-    last_shift: int  # Found at i, the shape bears on the characters from i - last_shift on.
+    last_shift: int  # An n-gram at position i contributes to the characters from i - last_shift on.
     keys: HashTable
     weights: np.ndarray  # float32[keys, shifts * outputs]
 
 
 @kernel
 def _add_shape(symbols: np.ndarray, shape: _Shape, scores: np.ndarray) -> None:
-    """`scores` has REACH spare rows at each end."""
+    """Add one shape's weights to `scores`, which has REACH spare rows at each end."""
     template, weights, flat = shape.template, shape.weights, scores.reshape(-1)
     width = max(template[2], template[4], template[6])
     found = np.empty(max(symbols.shape[1] - width, 0), np.int32)
-    for i in range(len(found)):  # Apart, the look-ups and the sums each overlap their cache misses.
+    for i in range(len(found)):  # Two separate loops let the processor overlap cache misses.
         found[i] = find(shape.keys, feature_key(symbols, template, i))
     for i in range(len(found)):
         if found[i] != MISSING:
@@ -48,7 +49,7 @@ def _add_shape(symbols: np.ndarray, shape: _Shape, scores: np.ndarray) -> None:
 
 
 def _merge_shifts(arrays: Arrays, template: Sequence[int], numbers: dict[int, int]) -> _Shape:
-    """`numbers` has the number of the template for each shift of the shape."""
+    """Build one shape. `numbers` maps each shift of the shape to the index of its template."""
     owners, values = np.divmod(arrays[KEYS], 1 << NUMBER_SHIFT)
     keys = np.unique(values[np.isin(owners, list(numbers.values()))])
     shifts, outputs = max(numbers) - min(numbers) + 1, arrays[WEIGHTS].shape[1]
@@ -60,7 +61,7 @@ def _merge_shifts(arrays: Arrays, template: Sequence[int], numbers: dict[int, in
 
 
 class Scorer:
-    """Sums the features of all templates but those that read a row whose letter is in `without`."""
+    """Sums feature weights at each character, skipping templates that read a row named in `without`."""
 
     def __init__(self, arrays: Arrays, templates: Templates, without: str = "") -> None:
         shapes: dict[tuple[int, ...], dict[int, int]] = collections.defaultdict(dict)
@@ -73,7 +74,7 @@ class Scorer:
         self._outputs = arrays[WEIGHTS].shape[1]
 
     def scores(self, symbols: np.ndarray) -> np.ndarray:
-        """float32[characters, outputs]. Meaningless at pads."""
+        """Return float32[characters, outputs]. Pads get arbitrary values."""
         scores = np.zeros((symbols.shape[1] + 2 * REACH, self._outputs), np.float32)
         for shape in self._shapes:
             _add_shape(symbols, shape, scores)
@@ -81,9 +82,10 @@ class Scorer:
 
 
 def tabulate(arrays: Arrays, templates: Templates, sizes: dict[str, int]) -> np.ndarray:
-    """The summed weights of the templates that read only the named places, for all their symbols.
+    """Precompute the summed weights of the templates that read only a few symbols with small ranges.
 
-    With `sizes` {"t-2": 5, "t-1": 5}, the result is float32[5, 5, outputs].
+    `sizes` gives the number of values of each such symbol. For {"t-2": 5, "t-1": 5}, the result is float32[5,
+    5, outputs], indexed by the two previous tags.
     """
     grid = np.indices(tuple(sizes.values())).reshape(len(sizes), -1)
     windows = np.zeros((len(templates.rows), grid.shape[1], 2 * REACH + 1), np.int32)
@@ -100,6 +102,6 @@ def tabulate(arrays: Arrays, templates: Templates, sizes: dict[str, int]) -> np.
     return table.reshape(*sizes.values(), -1)
 
 
-def to_odds(scores: np.ndarray) -> np.ndarray:
-    """exp(scores), finite and above 0."""
+def to_potentials(scores: np.ndarray) -> np.ndarray:
+    """Turn scores into unnormalized probabilities, which are finite and above 0."""
     return np.exp(np.clip(scores, -_LARGEST_SCORE, _LARGEST_SCORE))

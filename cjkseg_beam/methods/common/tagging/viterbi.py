@@ -1,29 +1,42 @@
-"""The best position tags under a second-order chain."""
+"""Second-order Viterbi search for the best sequence of position tags."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from cjkseg_beam.jit import at, inline, kernel
-from cjkseg_beam.methods.common.tagging.tags import BEGIN, END, INSIDE, NO_TAG, SINGLE, TAGS, ends_word, fits
+from cjkseg_beam.methods.common.tagging.tags import (
+    BEGIN,
+    END,
+    INSIDE,
+    NO_TAG,
+    SINGLE,
+    TAGS,
+    ends_word,
+    obeys_constraints,
+)
 from cjkseg_beam.text.arrays import Text
 from cjkseg_beam.text.characters import PAD
 
-HISTORY = TAGS + 1  # The values of an earlier tag, with NO_TAG.
+HISTORY = TAGS + 1  # The number of values of a previous tag, which may be NO_TAG.
 
 
 class Chain(NamedTuple):
-    """Tag t at i, after the tags u and v, has the odds `own[i, t] * history[contexts[i], u, v, t]`."""
+    """The potentials (unnormalized probabilities) of a second-order Markov chain over position tags.
 
-    own: np.ndarray  # float32[characters, TAGS], above 0
+    After the tags u and v, tag t at character i has the potential `own[i, t] * history[contexts[i], u, v,
+    t]`.
+    """
+
+    unary: np.ndarray  # float32[characters, TAGS], above 0
     history: np.ndarray  # float32[contexts, HISTORY, HISTORY, TAGS], above 0
-    contexts: np.ndarray  # int32[characters]
-    normalised: bool  # Whether the odds are divided by their sum over t.
+    contexts: np.ndarray  # int32[characters]: which table of `history` applies at each character
+    normalised: bool  # Whether potentials are divided by their sum over t, as in a maximum-entropy model.
 
 
 @inline
 def next_tags(previous: int) -> tuple[int, int]:
-    """The two tags that can follow one."""
+    """Return the two position tags that can follow `previous`."""
     return (BEGIN, SINGLE) if ends_word(previous) else (INSIDE, END)
 
 
@@ -31,7 +44,10 @@ def next_tags(previous: int) -> tuple[int, int]:
 def _extend(
     text: Text, chain: Chain, i: int, before: np.ndarray, after: np.ndarray, back: np.ndarray
 ) -> None:
-    """`before` and `after` have the odds of the best path to each pair of tags, or 0 if there is none."""
+    """Advance the search by character i, filling `after` and the back pointers.
+
+    `before` and `after` hold the score of the best path that ends in each pair of tags, or 0 for none.
+    """
     context, is_pad = at(chain.contexts[i]), text.codes[i] == PAD
     for older in range(HISTORY):
         for previous in range(HISTORY):
@@ -45,19 +61,24 @@ def _extend(
             if chain.normalised:
                 total = 0.0
                 for tag in range(TAGS):
-                    total += chain.own[i, tag] * chain.history[context, older, previous, tag]
+                    total += chain.unary[i, tag] * chain.history[context, older, previous, tag]
                 path /= total
             for tag in next_tags(previous):
-                if fits(tag, text.gaps[i], text.gaps[i + 1]):
-                    odds = path * chain.own[i, at(tag)] * chain.history[context, older, previous, at(tag)]
-                    better = odds > after[previous, at(tag)]
-                    after[previous, at(tag)] = max(odds, after[previous, at(tag)])
+                if obeys_constraints(tag, text.gaps[i], text.gaps[i + 1]):
+                    potential = (
+                        path * chain.unary[i, at(tag)] * chain.history[context, older, previous, at(tag)]
+                    )
+                    better = potential > after[previous, at(tag)]
+                    after[previous, at(tag)] = max(potential, after[previous, at(tag)])
                     back[i, previous, at(tag)] = older if better else back[i, previous, at(tag)]
 
 
 @kernel
 def best_tags(text: Text, chain: Chain) -> np.ndarray:
-    """Of the tags (uint8) that spell words and fit the gaps, those with the greatest product of odds."""
+    """Return the uint8 tags with the highest product of potentials.
+
+    Only sequences that form whole words and obey the cut constraints are considered.
+    """
     size = len(text.codes)
     back = np.zeros((size, HISTORY, HISTORY), np.uint8)
     before, after = np.zeros((HISTORY, HISTORY)), np.zeros((HISTORY, HISTORY))
@@ -68,7 +89,7 @@ def best_tags(text: Text, chain: Chain) -> np.ndarray:
         for previous in range(HISTORY):
             for tag in range(HISTORY):
                 top = max(top, after[previous, tag])
-        # After two pads one state is left, at exactly 1, so no sentence bears on the next.
+        # After two pads one state is left, at exactly 1, so no sentence affects the next.
         scale = 1 / top
         for previous in range(HISTORY):
             for tag in range(HISTORY):
