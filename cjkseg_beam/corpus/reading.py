@@ -4,7 +4,7 @@ import contextlib
 import logging
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any, cast
@@ -82,12 +82,14 @@ def find_corpus(
     format: str | None = None,
     encoding: str | None = None,
     words_column: str | None = None,
+    detect: Callable[[str, list[str]], str] = detect_format,
 ) -> list[CorpusFile]:
     """The files that `paths` give, in order, with named corpora fetched and formats detected.
 
     `format` and `encoding` override detection, but not for named corpora. With `words_column`, that
     is the only field read from JSON Lines and Parquet. What this function returned may be passed as
-    `paths`, here and to every reader, and is taken as it is.
+    `paths`, here and to every reader, and is taken as it is. `detect` tells a text file's format from its
+    name and first lines.
     """
     given: list[Any] = list(paths) if isinstance(paths, list | tuple) else storage.as_list(cast(Any, paths))
     if not given:
@@ -111,7 +113,7 @@ def find_corpus(
                 item.path, item.name, item.format, UTF8, part, is_named=True, tenths=item.tenths
             )
         elif item in encodings:
-            chosen = format or detect_format(item, _head(item, encodings[item]))
+            chosen = format or detect(item, _head(item, encodings[item]))
             file = CorpusFile(
                 item, item, chosen, encodings[item], part, not format, words_column=words_column
             )
