@@ -1,6 +1,6 @@
-"""Count tables. Their int64 columns are counts; all others (strings, narrower integers) make up the key."""
+"""Count tables. Their int64 columns are counts; all others (strings, other integers) make up the key."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -8,7 +8,12 @@ import pyarrow as pa
 from cjkseg_beam.jit import at, kernel
 from cjkseg_beam.text.utf8 import Utf8, as_utf8
 
+PARTITIONS = 16  # Of the keys of a count table in a shuffle.
+
+_SLACK_ROWS = 1 << 20
+_MOST_TABLES = 256
 _FNV_PRIME = np.uint64(0x100000001B3)
+_MIXER = np.uint64(0xD6E8FEB86659FD93)
 
 
 def key_columns(table: pa.Table) -> list[str]:
@@ -23,6 +28,31 @@ def merge_counts(tables: Iterable[pa.Table]) -> pa.Table:
     counts = [name for name in table.column_names if name not in keys]
     sums = table.group_by(keys, use_threads=False).aggregate([(name, "sum") for name in counts])
     return pa.table({name: sums[name if name in keys else f"{name}_sum"] for name in table.column_names})
+
+
+class RunningCounts:
+    """A running sum of count tables. They are merged whenever they have doubled, so the work stays linear.
+
+    Args:
+        trim: Applied after each merge, to bound the size of the sum.
+    """
+
+    def __init__(self, trim: Callable[[pa.Table], pa.Table] | None = None) -> None:
+        self.tables: list[pa.Table] = []
+        self._trim = trim
+
+    def add(self, table: pa.Table) -> None:
+        """Add a table to the sum."""
+        self.tables.append(table)
+        rows = sum(map(len, self.tables))
+        if len(self.tables) > _MOST_TABLES or rows > 2 * len(self.tables[0]) + _SLACK_ROWS:
+            self.total()
+
+    def total(self) -> pa.Table:
+        """Merge the tables added so far, of which there must be one at least, and return their sum."""
+        merged = merge_counts(self.tables)
+        self.tables = [self._trim(merged) if self._trim else merged]
+        return self.tables[0]
 
 
 def count_rows(**keys: pa.Array | np.ndarray) -> pa.Table:
@@ -43,8 +73,8 @@ def _hash_strings(rows: Utf8, hashes: np.ndarray) -> None:
             hashes[row] = (hashes[row] ^ rows.data[at(i)]) * _FNV_PRIME
 
 
-def partition_counts(table: pa.Table, partitions: int) -> Iterator[tuple[int, pa.Table]]:
-    """Splits a table so that a key goes to the same partition from any process. Partition 0 always comes."""
+def hash_keys(table: pa.Table) -> np.ndarray:
+    """Hash each row's key to a uint64 that is the same in every process."""
     hashes = np.ones(len(table), np.uint64)
     for name in key_columns(table):
         if pa.types.is_string(table[name].type):
@@ -53,7 +83,14 @@ def partition_counts(table: pa.Table, partitions: int) -> Iterator[tuple[int, pa
             hashes = (
                 hashes ^ table[name].cast(pa.int64(), safe=False).fill_null(0).to_numpy().view(np.uint64)
             ) * _FNV_PRIME
-    homes = (hashes ^ hashes >> np.uint64(32)) % np.uint64(partitions)
+    # FNV leaves the high bits almost untouched by the last byte, so they are mixed once more.
+    hashes = (hashes ^ hashes >> np.uint64(32)) * _MIXER
+    return hashes ^ hashes >> np.uint64(32)
+
+
+def partition_counts(table: pa.Table, partitions: int) -> Iterator[tuple[int, pa.Table]]:
+    """Split a table by the hash of its keys. Empty partitions are skipped, except for partition 0."""
+    homes = (hash_keys(table) % np.uint64(partitions)).astype(np.uint16)
     for partition in range(partitions):
         rows = np.flatnonzero(homes == partition)
         if len(rows) or partition == 0:

@@ -1,53 +1,58 @@
 """Adds up count tables across workers. They are reduced before the shuffle, and partitioned by key in it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable
 
 import apache_beam as beam
 import pyarrow as pa
 
-from cjkseg_beam.counts.tables import merge_counts, partition_counts
+from cjkseg_beam.counts.tables import PARTITIONS, RunningCounts, partition_counts
 
-PARTITIONS = 16
-_SLACK_ROWS = 1 << 20
+Trim = Callable[[pa.Table], pa.Table] | None
 
 
 class _AddTables(beam.CombineFn):
-    """The accumulator is a list of tables, merged whenever it has doubled, so that the work stays linear."""
+    def __init__(self, trim: Trim = None) -> None:
+        super().__init__()
+        self._trim = trim
 
-    def create_accumulator(self) -> list[pa.Table]:
-        return []
+    def create_accumulator(self) -> RunningCounts:
+        return RunningCounts(self._trim)
 
-    def add_input(self, tables: list[pa.Table], table: pa.Table) -> list[pa.Table]:
-        tables.append(table)
-        if len(tables) > 256 or sum(map(len, tables)) > 2 * len(tables[0]) + _SLACK_ROWS:
-            return self.compact(tables)
-        return tables
+    def add_input(self, counts: RunningCounts, table: pa.Table) -> RunningCounts:
+        counts.add(table)
+        return counts
 
-    def merge_accumulators(self, accumulators: Iterable[list[pa.Table]]) -> list[pa.Table]:
-        merged: list[pa.Table] = []
-        for tables in accumulators:
-            for table in tables:
-                merged = self.add_input(merged, table)
+    def merge_accumulators(self, accumulators: Iterable[RunningCounts]) -> RunningCounts:
+        merged = self.create_accumulator()
+        for counts in accumulators:
+            for table in counts.tables:
+                merged.add(table)
         return merged
 
-    def compact(self, tables: list[pa.Table]) -> list[pa.Table]:
-        return [merge_counts(tables)] if len(tables) > 1 else tables
+    def compact(self, counts: RunningCounts) -> RunningCounts:
+        if len(counts.tables) > 1:
+            counts.total()
+        return counts
 
-    def extract_output(self, tables: list[pa.Table]) -> pa.Table:
-        return merge_counts(tables)
-
-
-def _partition(table: pa.Table) -> Iterator[tuple[int, pa.Table]]:
-    return partition_counts(table, PARTITIONS)
+    def extract_output(self, counts: RunningCounts) -> pa.Table:
+        return counts.total()
 
 
 class MergeCounts(beam.PTransform):
-    """Count tables in; at most PARTITIONS count tables out, with each key in just one of them."""
+    """Adds up a PCollection of count tables into at most PARTITIONS tables, with each key in just one.
+
+    Args:
+        trim: Applied to each partial sum of a partition, to bound its size.
+    """
+
+    def __init__(self, trim: Trim = None) -> None:
+        super().__init__()
+        self._trim = trim
 
     def expand(self, tables: beam.PCollection) -> beam.PCollection:
         return (
             tables
-            | "Partition" >> beam.FlatMap(_partition)
-            | "Add" >> beam.CombinePerKey(_AddTables())
+            | "Partition" >> beam.FlatMap(partition_counts, PARTITIONS)
+            | "Add" >> beam.CombinePerKey(_AddTables(self._trim))
             | "Tables" >> beam.Values()
         )
