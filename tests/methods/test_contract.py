@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+import re
 
 import numpy as np
 import pyarrow as pa
@@ -11,26 +12,95 @@ from hypothesis import strategies as st
 
 from cjkseg_beam import Segmenter
 from cjkseg_beam.corpus.reading import read_corpus
+from cjkseg_beam.jobs.runner import pipeline_options, run_for_result
 from cjkseg_beam.methods import METHODS
 from cjkseg_beam.text import windows
 from cjkseg_beam.text.arrays import CUT, JOIN
 from cjkseg_beam.text.characters import PAD
+from cjkseg_beam.training import mixing, shards
+from cjkseg_beam.transforms import ReadCorpus, TrainModel
 from tests.support.exhaustive import short_text
 from tests.support.models import SAMPLES, sample_model, train
 from tests.support.texts import awkward_text
 
-# The group keeps a method's tests, and so its compiling, in one process.
-every_method = pytest.mark.parametrize(
-    "method", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in METHODS]
-)
+UNSEEN = ["sample-zh:dev+test", "sample-ja:dev+test"]
+
+# The least word F1 on UNSEEN: for the present methods, about 0.02 under what each scores. Cutting after every
+# character scores 0.32.
+FLOOR = 0.87
+HIGHER_FLOORS = {
+    **dict.fromkeys(["boundary-hmm", "class-hmm"], 0.90),
+    **dict.fromkeys(["bigram", "unigram", "max-match"], 0.91),
+    **dict.fromkeys(["crf", "chunker", "hybrid", "tbl"], 0.945),
+    **dict.fromkeys(["juncture", "juncture-two-stage", "juncture-char"], 0.955),
+}
 
 
-def sentences():
-    return pa.Table.from_batches(read_corpus(SAMPLES)).to_pydict()
+def for_methods(names):
+    # The group keeps a method's tests, and so its compiling, in one process.
+    return pytest.mark.parametrize(
+        "method", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in names]
+    )
+
+
+every_method = for_methods(METHODS)
+
+
+def sentences(corpus=SAMPLES):
+    return pa.Table.from_batches(read_corpus(corpus)).to_pydict()
 
 
 def ends(words):
     return set(itertools.accumulate(map(len, words)))
+
+
+def spans(rows):
+    return {
+        (row, *span)
+        for row, words in enumerate(rows)
+        for span in itertools.pairwise([0, *sorted(ends(words))])
+    }
+
+
+def assert_accurate_on_unseen_text(model):
+    corpus = sentences(UNSEEN)
+    assert set(corpus["text"]).isdisjoint(sentences()["text"])
+    gold, found = spans(corpus["words"]), spans(Segmenter(model).cut_many(corpus["text"]))
+    f1 = 2 * len(gold & found) / (len(gold) + len(found))
+    assert f1 >= HIGHER_FLOORS.get(model.method, FLOOR), f"an F1 of {f1:.3f} is under the floor"
+
+
+@every_method
+def test_is_accurate_on_unseen_text(method):
+    assert_accurate_on_unseen_text(sample_model(method))
+
+
+@every_method
+def test_a_trainer_that_misplaces_boundaries_misses_the_floor(method):
+    # The gold boundaries are read one character late in every second sentence.
+    lines = [" ".join(words) for words in sentences()["words"]]
+    lines[::2] = [re.sub(r" (\S)", r"\1 ", line) for line in lines[::2]]
+    with pytest.raises(AssertionError, match="under the floor"):
+        assert_accurate_on_unseen_text(train(method, lines))
+
+
+@for_methods(["crf", "maxent", "chunker", "tbl"])
+def test_a_trainer_that_loses_its_weight_updates_misses_the_floor(method, monkeypatch):
+    monkeypatch.setattr(mixing, "_mix", lambda before, totals: before)
+    with pytest.raises(AssertionError, match="under the floor"):
+        assert_accurate_on_unseen_text(train(method, read_corpus(SAMPLES)))
+
+
+@every_method
+def test_beam_trains_the_model_that_one_process_does(method, monkeypatch):
+    monkeypatch.setattr(shards, "SHARD_CHARACTERS", 1000)  # The samples then make several shards.
+    # Each pass is several stages of the pipeline, and two show as much as twenty.
+    short = dict.fromkeys(sample_model(method).settings.keys() & {"passes", "epochs"}, 2)
+    on_beam = run_for_result(
+        lambda begin: begin | ReadCorpus(SAMPLES) | TrainModel(method, **short),
+        pipeline_options(["--direct_num_workers=2"]),
+    )
+    assert on_beam.digest == train(method, read_corpus(SAMPLES), **short).digest
 
 
 @every_method
