@@ -1,36 +1,86 @@
-"""Reads word lists: plain, tabular, jieba's, MeCab's and Kuromoji's. docs/formats.md has the syntax."""
+"""Reads user dictionaries and training lexicons, in every layout that docs/formats.md lists."""
 
 import logging
 import posixpath
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, chain, islice
+from itertools import accumulate
+from typing import NamedTuple
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from cjkseg_beam.corpus.dictionary_rows import CSV_NAME, choose_reader, mecab_word
+from cjkseg_beam.corpus.dictionary_fields import Entry
+from cjkseg_beam.corpus.dictionary_layouts import LAYOUT_HELP, check_layout, choose_layout
+from cjkseg_beam.corpus.dictionary_rows import CSV_NAME, ENCODING_OPTIONS, Rows, text_rows, worksheet_rows
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import storage
+from cjkseg_beam.records import signatures, storage
 from cjkseg_beam.records.encodings import detect_encodings
-from cjkseg_beam.records.lines import read_blocks
+
+__all__ = ["LAYOUT_HELP", "Dictionary", "dictionary_files", "parse_entry", "read_dictionary"]
 
 logger = logging.getLogger(__name__)
 
 _WARNINGS_SHOWN = 10
-_HEAD_LINES = 1000
-_OPTIONS = "--user-dict-encoding or --lexicon-encoding"
+_EXAMPLES_SHOWN = 5
 
-# "#" opens a comment only before a space, so that hashtags are words, as is "#" with a count.
-_COMMENT = re.compile(r"#+(?:$|[^\S\t]|\t(?!\d))")
+
+class FileSummary(NamedTuple):
+    """How one file or worksheet was read."""
+
+    name: str
+    encoding: str
+    layout: str
+    rows: int
+    warning: str | None
 
 
 @dataclass(frozen=True)
 class Dictionary:
-    """Distinct entries, in the order read."""
+    """Distinct entries in the order read. The arrays have one value for each entry."""
 
     entries: pa.Array  # list<string>: an entry's parts. One part, unless it prescribes a split.
-    skipped: list[str]  # A message, with file and line, for each row that cannot work.
+    frequencies: pa.Array  # int64; null where the file gives none.
+    tags: pa.Array  # string, as the file writes it; null where it gives none.
+    skipped: list[str]  # A message, with file and line, for each row that is unusable.
+    files: list[FileSummary]
+
+    @property
+    def words(self) -> pa.Array:
+        """The text of each entry, with the parts of a split joined."""
+        return pc.binary_join(self.entries, "")
+
+    def example(self, index: int) -> str:
+        """An entry with all that is known of it, as in `'蓝莓塔塔' (frequency 10, tag food)`."""
+        parts = self.entries[index].as_py()
+        known = {
+            "cut as": " ".join(parts) if len(parts) > 1 else None,
+            "frequency": self.frequencies[index].as_py(),
+            "tag": self.tags[index].as_py(),
+        }
+        details = ", ".join(f"{name} {value}" for name, value in known.items() if value is not None)
+        return repr("".join(parts)[:60]) + (f" ({details})" if details else "")
+
+    def describe(self) -> list[str]:
+        """Lines that say how the files were read and what they hold, for `cjkseg info`."""
+        size = len(self.entries)
+        tags = sorted(pc.value_counts(self.tags.drop_null()).to_pylist(), key=lambda tag: -tag["counts"])
+        commonest = ", ".join(f"{tag['values']} {tag['counts']:,}" for tag in tags[:8])
+        facts: list[tuple[str, str]] = []
+        for file in self.files:
+            facts.append(("file", f"{file.name}: {file.encoding}, layout {file.layout}, {file.rows:,} rows"))
+            facts += [("warning", file.warning)] if file.warning else []
+        facts += [
+            ("entries", f"{size:,}"),
+            ("with frequency", f"{size - self.frequencies.null_count:,}"),
+            ("with tag", f"{size - self.tags.null_count:,}" + (f" ({commonest})" if tags else "")),
+            ("with a split", f"{pc.sum(pc.greater(self.entries.value_lengths(), 1)).as_py() or 0:,}"),
+            ("rows skipped", f"{len(self.skipped):,}"),
+            *(("skipped", message) for message in self.skipped[:_WARNINGS_SHOWN]),
+            *(("example", self.example(at)) for at in range(0, size, -(-size // _EXAMPLES_SHOWN) or 1)),
+        ]
+        return [f"{name + ':':17}{value}" for name, value in facts]
 
 
 def parse_entry(entry: str) -> list[str]:
@@ -47,44 +97,59 @@ def parse_entry(entry: str) -> list[str]:
         assert match is not None
         return list(match.groups())
     if whole and (len(parts) > 1 or re.search(r"\s=>", entry)):
-        raise ValueError(f"the parts after '=>' do not spell {whole[:40]!r}; write 'ABC => A BC'")
+        raise ValueError(f"the parts after '=>' do not join to make {whole[:40]!r}; write 'ABC => A BC'")
     return [entry.strip()]
 
 
-def _is_row(line: str) -> bool:
-    return bool(line) and not line.isspace() and not ("#" in line and _COMMENT.match(line.lstrip()))
+class _Entries:
+    """Collects entries. Of those with the same text, the first frequency and the first tag are kept."""
 
+    def __init__(self) -> None:
+        self.by_text: dict[str, Entry] = {}
+        self.splits: dict[str, list[str]] = {}
+        self.skipped: list[str] = []
 
-def _rows(url: str, encoding: str, skipped: list[str]) -> Iterator[tuple[int, str]]:
-    for block in read_blocks(url, encoding):
-        for number, line in enumerate(block.lines(), block.first_line):
-            if number in block.damaged:
-                skipped.append(f"{url}, line {number}: is not valid {encoding}; repair it, or set {_OPTIONS}")
-            elif "\ufeff" in line:
-                # Where a file without a final newline was joined to the next.
-                yield from ((number, row) for row in line.split("\ufeff") if _is_row(row))
-            elif _is_row(line):
-                yield number, line
+    def add_file(self, rows: Rows, encoding: str, layout_name: str | None) -> FileSummary:
+        layout = choose_layout(rows.name, rows.lines, rows.is_sheet, layout_name)
+        start, may_split = layout.header_rows, layout.name != "mecab"
+        for number, line in zip(rows.numbers[start:], rows.lines[start:], strict=True):
+            try:
+                for entry in layout.parse(line):
+                    self._add(entry, may_split)
+            except ValueError as error:
+                self.skipped.append(f"{rows.name}, line {number}: {error}")
+        return FileSummary(rows.name, encoding, layout.name, len(rows.lines) - start, layout.warning)
 
+    def _add(self, entry: Entry, may_split: bool) -> None:
+        text, split = entry.text.strip(), None
+        if not text:  # MeCab's dictionaries list the ideographic space, which is never a word here.
+            return
+        if "\0" in text:
+            raise ValueError(f"holds a zero byte, so it is not text; remove it, or set {ENCODING_OPTIONS}")
+        if may_split and "=>" in text:
+            parts = parse_entry(text)
+            text, split = "".join(parts), parts if len(parts) > 1 else None
+        earlier = self.by_text.setdefault(text, entry)
+        if earlier is entry:
+            if split:
+                self.splits[text] = split
+        elif self.splits.get(text) != split:
+            raise ValueError(f"an earlier entry cuts {text[:40]!r} differently; remove one of them")
+        else:
+            frequency = entry.frequency if earlier.frequency is None else earlier.frequency
+            self.by_text[text] = Entry(text, frequency, earlier.tag or entry.tag)
 
-def _read_file(url: str, encoding: str, entries: dict[str, list[str] | None], skipped: list[str]) -> None:
-    """Adds to `entries`, which maps an entry's text to its parts, or to None if it is one word."""
-    rows = _rows(url, encoding, skipped)
-    head = list(islice(rows, _HEAD_LINES))
-    entry_of, header_rows = choose_reader(url, [line[:500] for _, line in head])
-    for number, line in chain(head[header_rows:], rows):
-        try:
-            text, parts = entry_of(line).strip(), None
-            if "\0" in text:
-                raise ValueError(f"holds a zero byte, so it is not text; remove it, or set {_OPTIONS}")
-            if "=>" in text and entry_of is not mecab_word:
-                parts = parse_entry(text)
-                text, parts = "".join(parts), parts if len(parts) > 1 else None
-            # MeCab's dictionaries list the ideographic space, which is never a word here.
-            if text and entries.setdefault(text, parts) != parts:
-                raise ValueError(f"an earlier entry cuts {text[:40]!r} differently; remove one of them")
-        except ValueError as error:
-            skipped.append(f"{url}, line {number}: {error}")
+    def as_dictionary(self, files: list[FileSummary]) -> Dictionary:
+        splits, entries = self.splits, self.by_text.values()
+        offsets = accumulate((len(splits[text]) if text in splits else 1 for text in self.by_text), initial=0)
+        parts = [part for text in self.by_text for part in splits.get(text) or (text,)]
+        return Dictionary(
+            pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), pa.array(parts, pa.string())),
+            pa.array([entry.frequency for entry in entries], pa.int64()),
+            pa.array([entry.tag for entry in entries], pa.string()),
+            self.skipped,
+            files,
+        )
 
 
 def dictionary_files(paths: storage.Paths) -> list[storage.FileInfo]:
@@ -103,28 +168,64 @@ def dictionary_files(paths: storage.Paths) -> list[storage.FileInfo]:
     return files
 
 
-def read_dictionary(paths: storage.Paths, encoding: str | None = None) -> Dictionary:
-    """The entries of all the files. A row that cannot work is logged and skipped, unless all are such."""
+def _is_workbook(url: str) -> bool:
+    with storage.open_binary(url) as stream:
+        found = signatures.binary_format(stream.read(signatures.HEAD_BYTES))
+    return found == "xlsx" or (found == "zip" and url.lower().endswith((".xlsx", ".xlsm")))
+
+
+def _read_rows(urls: Sequence[str], encoding: str | None, skipped: list[str]) -> Iterator[tuple[Rows, str]]:
+    """The rows of each text file and worksheet, with the encoding that they were read in."""
+    texts = [url for url in urls if not _is_workbook(url)]
+    encodings = dict(zip(texts, detect_encodings(texts, encoding, ENCODING_OPTIONS, log=False), strict=True))
+    for url in urls:
+        if url in encodings:
+            yield text_rows(url, encodings[url], skipped), encodings[url]
+        else:
+            yield from ((rows, "xlsx") for rows in worksheet_rows(url))
+
+
+def read_dictionary(
+    paths: storage.Paths, encoding: str | None = None, layout: str | None = None
+) -> Dictionary:
+    """Reads dictionary files, and logs how they were read.
+
+    Args:
+        paths: Files, folders or globs.
+        encoding: The files' encoding. By default it is detected for each file.
+        layout: One of `LAYOUT_HELP`. By default it is detected for each file, from all of its rows.
+
+    Returns:
+        The distinct entries of all the files. An unusable row is logged and skipped.
+
+    Raises:
+        InputError: If a file is not a dictionary, or no row is usable.
+    """
+    check_layout(layout)
+    entries = _Entries()
     urls = [file.url for file in dictionary_files(paths)]
-    entries: dict[str, list[str] | None] = {}
-    skipped: list[str] = []
-    encodings = detect_encodings(urls, encoding, _OPTIONS)
-    for url, found in zip(urls, encodings, strict=True):
-        _read_file(url, found, entries, skipped)
-    if skipped and not entries:
-        raise InputError(skipped[0])
-    for message in skipped[:_WARNINGS_SHOWN]:
+    files = [
+        entries.add_file(rows, found, layout)
+        for rows, found in _read_rows(urls, encoding, entries.skipped)
+        if rows.lines
+    ]
+    if entries.skipped and not entries.by_text:
+        raise InputError(entries.skipped[0])
+    dictionary = entries.as_dictionary(files)
+    _log(dictionary, ", ".join(storage.as_list(paths)))
+    return dictionary
+
+
+def _log(dictionary: Dictionary, paths: str) -> None:
+    for file in [file for file in dictionary.files if file.warning][:_WARNINGS_SHOWN]:
+        logger.warning("%s: %s", file.name, file.warning)
+    for message in dictionary.skipped[:_WARNINGS_SHOWN]:
         logger.warning("Skipped %s", message)
-    logger.log(
-        logging.INFO if entries else logging.WARNING,
-        "Loaded %s dictionary %s from %s%s",
-        f"{len(entries):,}",
-        "entry" if len(entries) == 1 else "entries",
-        ", ".join(storage.as_list(paths)),
-        f"; skipped {len(skipped):,}" if skipped else "",
-    )
-    offsets = accumulate((len(parts) if parts else 1 for parts in entries.values()), initial=0)
-    values = [part for text, parts in entries.items() for part in parts or (text,)]
-    return Dictionary(
-        pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), pa.array(values, pa.string())), skipped
-    )
+    size = len(dictionary.entries)
+    message = f"Loaded {size:,} dictionary {'entry' if size == 1 else 'entries'} from {paths}"
+    if size:
+        ways = dict.fromkeys(f"{file.encoding}, layout {file.layout}" for file in dictionary.files)
+        message += f" ({'; '.join(ways)}), such as {dictionary.example(0)}"
+    if dictionary.skipped:
+        message += f"; skipped {len(dictionary.skipped):,}"
+    logger.log(logging.INFO if size else logging.WARNING, "%s", message)

@@ -1,139 +1,114 @@
-"""The kinds of dictionary file, told apart by their first rows. Each takes the entry out of a row."""
+"""The rows of a dictionary file or spreadsheet, without comments, file headers and invisible characters."""
 
-import csv
-import logging
 import re
-from collections.abc import Callable
-from functools import partial
+import warnings
+import zipfile
+from collections.abc import Iterator
+from itertools import compress
+from typing import NamedTuple
 
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records import storage
+from cjkseg_beam.records.lines import read_blocks
 
-logger = logging.getLogger(__name__)
+ENCODING_OPTIONS = "--user-dict-encoding or --lexicon-encoding"
+CSV_NAME = re.compile(r"(?i).*\.csv(\.gz|\.zst|\.xz|\.bz2)?")
 
-# Raises `ValueError`, with the reason and the cure, for a row that cannot work.
-RowReader = Callable[[str], str]
-
-CSV_NAME = re.compile(r"(?i).*\.csv(\.gz|\.zst)?")
-_MECAB_ROW = re.compile(r'(?:"(?:[^"]|"")*"|[^,]*)(?:,\s*"?(?:-?\d+|\*)?"?){3},')
-_COUNTED_ROW = re.compile(r"[^,]*[^,\d],\s*\d+(?:,.*)?")
-_KUROMOJI_ROW = re.compile(r"([^,]+),([^,]+),[^,]+,[^,]+")
-_COLUMN_NAMES = {"word", "words", "term", "surface", "词", "词语", "詞", "詞語", "単語", "表層形"}
-_JIEBA_TAG = "(?:[a-z]|a[dgn]|d[fg]|eng|m[gq]|n[grstwxz]|nrfg|nrt|r[grz]|[tz]g|u[dgjlvz]|v[dginq])"
-_JIEBA_FULL = re.compile(rf".*\S\s+[0-9]+\s+{_JIEBA_TAG}")
-_JIEBA_AFTER_CJK = re.compile(rf"(.*[^\s!-~])\s+(?:[0-9]+|{_JIEBA_TAG})")
-_JIEBA_ROW = re.compile(rf"(.*?\S)\s+(?:[0-9]+(?:\s+[A-Za-z_]+)?|{_JIEBA_TAG})|(.*[^\s!-~])\s+[a-z]+")
-_JIEBA_NEVER = re.compile(r"\s+0(?:\s+[A-Za-z_]+)?")
+# "#" opens a comment only before a space, so that hashtags are words, as is "#" with a count.
+_COMMENT = re.compile(r"#+(?:$|[^\S\t]|\t(?!\d))|#[!@]|// |;; ")
+# Zero-width spaces, soft hyphens and marks of direction come along with text copied from a page.
+# Joiners matter inside emoji, so they are removed only at the end of a word.
+_INVISIBLE = re.compile(
+    r"[\xad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069]|[\u200c\u200d]+(?![^\s,;])"
+)
+_OPEN_QUOTE = re.compile(r'[,;\t]"(?:[^"]|"")*+$')
+_MAX_CELL_LINES = 50
 
 
-def _fields(line: str, delimiter: str) -> list[str]:
-    if '"' not in line or (delimiter == "\t" and not line.startswith('"')):
-        return line.split(delimiter)
+class Rows(NamedTuple):
+    """The rows of one text file or worksheet."""
+
+    name: str  # How messages call it.
+    lines: list[str]
+    numbers: list[int]  # The line number of each, from 1.
+    is_sheet: bool  # Whether the file's name or type says that it is a table.
+
+
+def _is_row(line: str) -> bool:
+    return bool(line) and not line.isspace() and not _COMMENT.match(line.lstrip())
+
+
+def _preamble_rows(lines: list[str]) -> int:
+    """How many rows an input method wrote above the entries: Rime's YAML, or the `!` of MS-IME and ATOK."""
+    head = [line.rstrip() for line in lines[:500]]
+    if "..." in head and head[0].startswith(("---", "name:")):
+        return head.index("...") + 1
+    if head and head[0].startswith(("!Microsoft", "!!")) and len(head[0]) > 8:
+        return next((at for at, line in enumerate(lines) if not line.startswith("!")), len(lines))
+    return 0
+
+
+def _join_quoted_lines(lines: list[str], numbers: list[int]) -> tuple[list[str], list[int]]:
+    """Joins the lines of a quoted cell, such as a note, that holds line breaks."""
+    starts_row = [True] * len(lines)
+    for at, line in enumerate(lines):
+        if '"' in line and starts_row[at] and line.count('"') % 2 and _OPEN_QUOTE.search(line):
+            following = enumerate(lines[at + 1 : at + _MAX_CELL_LINES], at + 2)
+            end, last = next(((end, other) for end, other in following if other.count('"') % 2), (0, ""))
+            if re.match(r'(?:[^"]|"")*+"(?:[,;\t]|$)', last):
+                lines[at] = " ".join(lines[at:end])
+                starts_row[at + 1 : end] = [False] * (end - at - 1)
+    return list(compress(lines, starts_row)), list(compress(numbers, starts_row))
+
+
+def text_rows(url: str, encoding: str, skipped: list[str]) -> Rows:
+    """The rows of a text file. A message for each line that does not decode is added to `skipped`."""
+    lines, numbers = [], []
+    for block in read_blocks(url, encoding):
+        for number, line in enumerate(_INVISIBLE.sub("", block.text).split("\n"), block.first_line):
+            if number in block.damaged:
+                skipped.append(
+                    f"{url}, line {number}: is not valid {encoding}; repair it, or set {ENCODING_OPTIONS}"
+                )
+                continue
+            # A byte-order mark stands where a file without a final newline was joined to the next.
+            for row in line.split("\ufeff"):
+                if _is_row(row):
+                    lines.append(row)
+                    numbers.append(number)
+    start = _preamble_rows(lines)
+    return Rows(url, *_join_quoted_lines(lines[start:], numbers[start:]), bool(CSV_NAME.fullmatch(url)))
+
+
+def _cell_text(value: object) -> str:
+    text = " ".join(_INVISIBLE.sub("", "" if value is None else str(value)).replace("\ufeff", "").split())
+    return '"' + text.replace('"', '""') + '"' if text.startswith('"') else text
+
+
+def worksheet_rows(url: str) -> Iterator[Rows]:
+    """The rows of each visible sheet of an Excel workbook, as tab-separated lines."""
     try:
-        return next(csv.reader([line], delimiter=delimiter, strict=True))
-    except csv.Error:
-        raise ValueError('its quotes do not pair up; write a quote inside a quoted word as ""') from None
-
-
-def _field(line: str, delimiter: str, column: int = 0) -> str:
-    if column == 0 and not line.startswith('"'):
-        field = line.partition(delimiter)[0]
-        if delimiter != "\t" and field.endswith('"') and field.count('"') == 1:
-            raise ValueError("ends a quoted field of an earlier line; keep each row on one line")
-        return field
-    fields = _fields(line, delimiter)
-    if column >= len(fields):
-        raise ValueError(f"has no field {column + 1}, where the header puts the word; add it")
-    return fields[column]
-
-
-def mecab_word(line: str) -> str:
-    if not _MECAB_ROW.match(line):
-        raise ValueError("is not a MeCab row; write word,left id,right id,cost,features")
-    return _field(line, ",")
-
-
-def _is_kuromoji_row(line: str) -> bool:
-    row = _KUROMOJI_ROW.fullmatch(line)
-    return row is not None and row[1].split() != [] and "".join(row[1].split()) == "".join(row[2].split())
-
-
-def _kuromoji_entry(line: str) -> str:
-    if not _is_kuromoji_row(line):
-        raise ValueError("is not a Kuromoji row; write text,its words,their readings,part of speech")
-    return " => ".join(line.split(",")[:2])
-
-
-def _spaced_word(line: str, pattern: re.Pattern[str]) -> str:
-    """The row less what follows a tab, or what `pattern` takes for jieba's count and tag."""
-    line = line.strip()
-    if "\t" in line:
-        return _field(line, "\t") if re.match(r'"[^\t]+"\t', line) else line.partition("\t")[0]
-    row = pattern.fullmatch(line)
-    if row is None or "=>" in line:
-        return line
-    word = row[row.lastindex or 0]
-    if _JIEBA_NEVER.fullmatch(line, len(word)):
-        raise ValueError("a count of 0 tells jieba that this is no word; to cut it, write 'ABC => A BC'")
-    return word
-
-
-def _named_column(line: str) -> RowReader | None:
-    """The reader for the column that a header row calls the words, if `line` is such a row."""
-    for delimiter in "\t,;":
-        names = [name.strip('#" ').lower() for name in line.split(delimiter)]
-        if len(names) > 1 and not any(name[:1].isdigit() for name in names):
-            for column, name in enumerate(names):
-                if name in _COLUMN_NAMES:
-                    return partial(_field, delimiter=delimiter, column=column)
-    return None
-
-
-def _header_below_titles(head: list[str]) -> int:
-    """How many rows of one cell, such as a title or Excel's "sep=,", stand above a header; or 0."""
-    cells = [sum(map(bool, re.split("[\t,;]", line.strip()))) for line in head]
-    titles = next((row for row, count in enumerate(cells) if count > 1), 0)
-    # In a word list where only some rows have a tag, "word" with one is just a row.
-    is_table = 0 < titles <= 4 and 2 * sum(count > 1 for count in cells[titles + 1 :]) > len(
-        cells[titles + 1 :]
-    )
-    return titles if is_table and _named_column(head[titles]) else 0
-
-
-def choose_reader(url: str, head: list[str]) -> tuple[RowReader, int]:
-    """The reader for a file that starts with the rows `head`, and how many of them are a header."""
-
-    def is_most(test: Callable[[str], object]) -> bool:
-        return 2 * sum(bool(test(line.strip())) for line in head) > len(head)
-
-    if titles := _header_below_titles(head):
-        logger.warning("%s: what stands above the header %r is not read", url, head[titles])
-        below, header_rows = choose_reader(url, head[titles:])
-        return below, titles + header_rows
-    if is_most(_MECAB_ROW.match):
-        return mecab_word, int(_named_column(head[0]) is not None)
-    if head and (reader := _named_column(head[0])):
-        return reader, 1
-    if is_most(_is_kuromoji_row):
-        return _kuromoji_entry, 0
-    if len(head) > 2 and is_most(re.compile(r"\d+(?:[\t,;]| +)\"?[^\s!-~]").match):
+        import openpyxl
+    except ImportError:
         raise InputError(
-            f"{url}: its rows start with a number; put the word first, or head its column 'word'"
-        )
-    if re.match(r'\s*(?:[\[{]\s*)+"[^"]*"\s*[,:\]]', "".join(head[:3])):
-        raise InputError(f"{url}: looks like JSON; write one word on each line")
-    counted = sum(bool(_COUNTED_ROW.fullmatch(line.strip())) for line in head)
-    if CSV_NAME.fullmatch(url) or counted >= max(2, len(head) - 1):
-        delimiter = next((mark for mark in "\t,;" if is_most(re.compile(mark).search)), ",")
-        has_header = bool(head) and head[0].strip('" ').lower() in _COLUMN_NAMES
-        has_header |= counted == len(head) - 1 > 1 and bool(re.fullmatch(r"[^\d,]+,[^\d]+", head[0]))
-        return partial(_field, delimiter=delimiter), int(has_header)
-    if any(_JIEBA_FULL.fullmatch(line.strip()) for line in head) or is_most(_JIEBA_AFTER_CJK.fullmatch):
-        return partial(_spaced_word, pattern=_JIEBA_ROW), 0
-    for line in head:
-        if "\t" not in line and "=>" not in line and (row := _JIEBA_AFTER_CJK.fullmatch(line.strip())):
-            logger.warning(
-                "%s: %r is read as jieba would, as the word %r; to keep all of it, add a tab and a count",
-                *(url, line.strip(), row[1]),
-            )
-            break
-    return partial(_spaced_word, pattern=_JIEBA_AFTER_CJK), 0
+            f"{url}: is an Excel spreadsheet; save it as CSV UTF-8, or run: pip install 'cjkseg-beam[xlsx]'"
+        ) from None
+
+    with storage.open_binary(url) as stream, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # They concern styles and extensions, which are not read.
+        try:
+            workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+            sheets = {}
+            for sheet in workbook.worksheets:
+                if sheet.sheet_state == "visible":
+                    sheet.reset_dimensions()  # Some programs record a wrong size, which would hide rows.
+                    sheets[sheet.title] = ["\t".join(map(_cell_text, row)) for row in sheet.values]
+        except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError) as error:
+            raise InputError(f"{url}: is not a readable .xlsx file ({error}); save it as CSV UTF-8") from None
+    for title, lines in sheets.items():
+        numbers = [number for number, line in enumerate(lines, 1) if _is_row(line)]
+        rows = [lines[number - 1].rstrip("\t") for number in numbers]
+        if not any("\t" in row for row in rows):
+            # One column may hold lines of any layout. Quoting keeps a comma in a cell part of its word.
+            rows = [f'"{row}"' if "," in row and '"' not in row else row for row in rows]
+        yield Rows(f"{url}, sheet {title!r}", rows, numbers, True)

@@ -228,7 +228,9 @@ def _utf8_end(data: bytes) -> int:
     return len(data) - next((back for back in range(1, 5) if data[-back:][0] & 0xC0 != 0x80), 0)
 
 
-def detect_encodings(urls: Sequence[str], override: str | None = None, option: str = OPTION) -> list[str]:
+def detect_encodings(
+    urls: Sequence[str], override: str | None = None, option: str = OPTION, *, log: bool = True
+) -> list[str]:
     """The encoding of each file, logged. A file too short to tell follows the others, if they agree."""
     possible = [_examine(url, override, option) for url in urls]
     certain = {names[0] for names in possible if len(names) == 1} - {UTF8, *_WIDE}
@@ -239,7 +241,7 @@ def detect_encodings(urls: Sequence[str], override: str | None = None, option: s
         if len(names) != 1:
             raise refusal(url, names, option)
         encodings.append(names[0])
-    for encoding, count in Counter(encodings).items():
+    for encoding, count in Counter(encodings if log else ()).items():
         others = f" and {count - 1:,} more" if count > 1 else ""
         logger.info("%s%s: encoding %s", urls[encodings.index(encoding)], others, encoding)
     return encodings

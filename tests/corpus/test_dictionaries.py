@@ -6,9 +6,9 @@ from cjkseg_beam.corpus.dictionaries import parse_entry, read_dictionary
 from cjkseg_beam.errors import InputError
 
 
-def read(folder, text, name="words.txt", encoding="utf-8"):
+def read(folder, text, name="words.txt", encoding="utf-8", layout=None):
     (folder / name).write_bytes(text.encode(encoding))
-    return read_dictionary(folder / name)
+    return read_dictionary(folder / name, layout=layout)
 
 
 @pytest.mark.parametrize(
@@ -24,12 +24,112 @@ def read(folder, text, name="words.txt", encoding="utf-8"):
         ("sheet.csv", 'word\n图书馆\n"New York"\n自行车\n'),
         ("sheet.csv", "sep=,\nNew terms,\n,\nid,word\n1,图书馆\n2,New York\n3,自行车\n"),
         ("mecab.csv", '图书馆,1,1,-20,名詞\n"New York",,,5,名詞\n\u3000,9,9,1,記号\n自行车,1,1,3,名詞\n'),
+        ("own-tags.txt", "图书馆 12 place\nNew York 3 place\n自行车 1 thing\n"),
+        ("own-tags.txt", "图书馆 12 PLACE\nNew York 3 PLACE\n自行车 1 THING\n"),
+        ("tags-only.txt", "图书馆 place\nNew York place\n自行车 thing\n"),
+        ("tags-only.txt", "图书馆\u3000名词\nNew York\n自行车\u3000名词\n"),
+        ("hanlp.txt", "图书馆 nis 12 n 3\nNew York ns 3\n自行车 n 0\n"),
+        ("lac.txt", "图书馆/PLACE\nNew York/PLACE\n自行车/n\n"),
+        ("sogou.txt", "'tu'shu'guan 图书馆\n'niu'yue New York\n'zi'xing'che 自行车\n"),
+        ("qq.txt", "tu'shu'guan 图书馆 9\nNew York\nzi'xing'che 自行车 5\n"),
+        ("spaced-pinyin.txt", "tu shu guan 图书馆\nNew York\nzi xing che 自行车\n"),
+        ("wubi.txt", "lnqn 图书馆\nNew York\nttlg 自行车\n"),
+        ("pinyin-last.txt", "图书馆 tú shū guǎn\nNew York\n自行车 zì xíng chē\n"),
+        ("pinyin-last.txt", "图书馆 tu2 shu1 guan3 7\nNew York\n自行车 zi4 xing2 che1 2\n"),
+        ("baidu.txt", "图书馆(tu|shu|guan) 7\nNew York(niu|yue) 1\n自行车(zi|xing|che) 2\n"),
+        ("zhuyin.txt", "图书馆 ㄊㄨˊ ㄕㄨ ㄍㄨㄢˇ\nNew York\n自行车 ㄗˋ ㄒㄧㄥˊ ㄔㄜ\n"),
+        ("kana.txt", "としょかん 图书馆 名詞\nにゅーよーく New York 地名\nじてんしゃ 自行车 名詞\n"),
+        ("kana.txt", "图书馆 トショカン\nNew York ニューヨーク\n自行车 ジテンシャ\n"),
+        ("a.dict.yaml", "# Rime\n---\nname: a\n...\n图书馆\ttu shu guan\t1\nNew York\tny\n自行车\n"),
+        (
+            "ime.txt",
+            "!Microsoft IME\n!Format:WORDLIST\nと\t图书馆\t名詞\nに\tNew York\t地名\nじ\t自行车\t名詞",
+        ),
+        ("gboard.txt", "# Gboard\n\t图书馆\tzh-CN\n\tNew York\tzh-CN\n\t自行车\tzh-CN\n"),
+        ("uniq.txt", "   12 图书馆\n    3 New York\n    1 自行车\n"),
+        ("ids.txt", "1\t图书馆\n2\tNew York\n3\t自行车\n"),
+        ("second.csv", "分类,关键词\n地点,图书馆\n地点,New York\n物品,自行车\n"),
+        ("second.csv", "分类,东西\n地点,图书馆\n城市,New York\n物品,自行车\n"),
+        ("second.csv", "地点,图书馆\n地点,New York\n物品,自行车\n"),
+        ("second.txt", "词性，词语\nn，图书馆\nns，New York\nn，自行车\n"),
+        ("copied.txt", "图书馆\u200b\n\u200eNew York\u200d\n自行\xad车\ufeff\n"),
     ],
 )
-def test_each_kind_of_file_gives_the_same_words(tmp_path, name, text):
+def test_each_layout_gives_the_same_words(tmp_path, name, text):
     dictionary = read(tmp_path, text, name)
     assert dictionary.entries.to_pylist() == [["图书馆"], ["New York"], ["自行车"]]
     assert dictionary.skipped == []
+    assert not any("give --user-dict-layout" in (file.warning or "") for file in dictionary.files)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "图书馆 12 place\n自行车\n",
+        "图书馆 place 12 n 3\n自行车\n",
+        "图书馆\tplace\t12\n自行车\tplace\t\n",
+        "id,词性,词频,词语\n1,place,12,图书馆\n2,,,自行车\n",
+        "图书馆\n自行车\n图书馆 12 place\n",
+    ],
+)
+def test_frequencies_and_tags_are_kept(tmp_path, text):
+    dictionary = read(tmp_path, text)
+    assert dictionary.words.to_pylist() == ["图书馆", "自行车"]
+    assert dictionary.frequencies.to_pylist() == [12, None]
+    assert dictionary.tags[0].as_py() == "place"
+
+
+def test_the_layout_is_told_from_the_whole_file(tmp_path):
+    plain = [chr(0x4E00 + number) + "饼" for number in range(5000)]
+    dictionary = read(tmp_path, "\n".join([*plain, "Moon Pad", "海盐饼 10 food"]))
+    assert dictionary.words.to_pylist()[-2:] == ["Moon Pad", "海盐饼"]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "assumed", "layout", "settled"),
+    [
+        ("a.txt", "奥运 2008\n图书馆\n自行车\n", "奥运", "plain", "奥运 2008"),
+        ("a.txt", "小米 14 Pro\n小米 15 Pro\n", "小米", "plain", "小米 14 Pro"),
+        ("a.csv", "甜品,海盐饼\n饮料,青柠气泡\n", "甜品", "column:2", "海盐饼"),
+        ("a.txt", "甜品 海盐饼\n饮料 青柠气泡\n", "甜品 海盐饼", "column:2", "海盐饼"),
+        ("a.txt", "海盐饼、青柠气泡、图书馆\n", "海盐饼", "plain", "海盐饼、青柠气泡、图书馆"),
+        ("a.csv", "旧称,新称,count\n脚踏车,自行车,1\n", "脚踏车", "column:新称", "自行车"),
+    ],
+)
+def test_a_doubt_names_the_option_that_settles_it(tmp_path, caplog, name, text, assumed, layout, settled):
+    assert read(tmp_path, text, name).words[0].as_py() == assumed
+    assert "--user-dict-layout" in caplog.text
+    caplog.clear()
+    assert read(tmp_path, text, name, layout=layout).words[0].as_py() == settled
+    assert "--user-dict-layout" not in caplog.text
+
+
+def test_lac_prescribes_splits_and_keeps_a_slash_in_a_word(tmp_path):
+    dictionary = read(tmp_path, "春天/SEASON\n花/n 开/v\n夏天/SEASON\n落 阳\nTCP/IP\n")
+    assert dictionary.entries.to_pylist() == [["春天"], ["花", "开"], ["夏天"], ["落", "阳"], ["TCP/IP"]]
+
+
+def test_each_visible_sheet_of_a_workbook_is_read(tmp_path):
+    workbook = pytest.importorskip("openpyxl").Workbook()
+    for row in [["新品"], [], ["分类", "关键词", "词频"], ["甜品", "海盐饼", 12], ["甜品", "Moon Pad", None]]:
+        workbook.active.append(row)
+    more = workbook.create_sheet()
+    for word in ["词语", "1,000円", "图书馆"]:
+        more.append([word])
+    workbook.create_sheet().append(["旧词"])
+    workbook.worksheets[-1].sheet_state = "hidden"
+    workbook.save(tmp_path / "words.xlsx")
+    dictionary = read_dictionary(tmp_path / "words.xlsx")
+    assert dictionary.words.to_pylist() == ["海盐饼", "Moon Pad", "1,000円", "图书馆"]
+    assert dictionary.example(0) == "'海盐饼' (frequency 12, tag 甜品)"
+
+
+def test_one_line_says_how_the_file_was_read(tmp_path, caplog):
+    with caplog.at_level(logging.INFO, "cjkseg_beam"):
+        dictionary = read(tmp_path, "海盐饼 nz 1024\n青柠气泡 nz 7\n")
+    [message] = caplog.messages
+    assert message.endswith("(utf-8, layout hanlp), such as '海盐饼' (frequency 1024, tag nz)")
+    assert "with tag:        2 (nz 2)" in dictionary.describe()
 
 
 def test_a_plain_list_keeps_what_only_looks_like_syntax(tmp_path):
@@ -40,7 +140,7 @@ def test_a_plain_list_keeps_what_only_looks_like_syntax(tmp_path):
 def test_the_tail_of_a_cell_with_a_line_break_is_no_word(tmp_path):
     dictionary = read(tmp_path, 'word,note\n图书馆,"one\ntwo"\n自行车,three\n', "sheet.csv")
     assert dictionary.entries.to_pylist() == [["图书馆"], ["自行车"]]
-    assert "line 3" in dictionary.skipped[0]
+    assert dictionary.skipped == []
 
 
 def test_a_refusal_names_the_options_for_dictionaries(tmp_path):
@@ -94,7 +194,7 @@ def test_rows_that_cannot_work_are_named_and_the_rest_counted(tmp_path, caplog):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("1\t图书馆\n2\t自行车\n3\t饭店\n", "rows start with a number"),
+        ("@\x15\0\0DCS\x01\x01\0\0\0", "a Sogou cell dictionary"),
         ('["图书馆", "自行车"]', "looks like JSON"),
         ('[\n  "图书馆",\n  "自行车"\n]', "looks like JSON"),
         ("自行车 => 自 车\n", "line 1: the parts"),
