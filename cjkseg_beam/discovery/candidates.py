@@ -1,4 +1,4 @@
-"""The first pass: which unknown words might belong in a dictionary, and how widespread each is."""
+"""The first pass: counts the out-of-vocabulary words that might belong in a dictionary."""
 
 from collections.abc import Iterable
 
@@ -12,7 +12,7 @@ MAX_CANDIDATES = 20_000
 NO_CANDIDATES = pa.schema({"word": pa.string(), "count": pa.int64(), "documents": pa.int64()}).empty_table()
 
 # Without digits or punctuation there is no Arabic number, URL or e-mail address, and no spreadsheet formula.
-_SPELLING = r"^\pL[\pL\pM・·]{0,18}[\pL\pM]$"
+_WORD_SHAPE = r"^\pL[\pL\pM・·]{0,18}[\pL\pM]$"
 # The segmenter keeps a run of letters whole, so a word of letters alone needs no entry.
 _HAN_OR_KANA = r"[\p{Han}\p{Hiragana}\p{Katakana}]"
 _NUMERALS = "〇零一二三四五六七八九十百千万萬亿億兆两兩廿卅几幾壹贰叁肆伍陆柒捌玖拾佰仟"
@@ -24,11 +24,14 @@ _HAN_NUMBER = (
 
 
 def count_candidates(sentences: pa.RecordBatch, known: pa.Array) -> pa.Table:
-    """Columns `word`, `count` and `documents` (rows with the word), but for the folded `known` words."""
+    """Count a batch's candidate words, in columns `word`, `count` and `documents` (the rows that have it).
+
+    Numbers are left out, and so are the words whose normalized form is in `known`.
+    """
     encoded = pc.list_flatten(sentences["words"]).dictionary_encode()
     words = encoded.dictionary
     wanted = pc.and_(
-        pc.match_substring_regex(words, _SPELLING), pc.match_substring_regex(words, _HAN_OR_KANA)
+        pc.match_substring_regex(words, _WORD_SHAPE), pc.match_substring_regex(words, _HAN_OR_KANA)
     )
     unwanted = pc.or_(pc.match_substring_regex(words, _HAN_NUMBER), pc.is_in(normalize(words), known))
     chosen = pc.and_not(wanted, unwanted).take(encoded.indices)
@@ -39,7 +42,7 @@ def count_candidates(sentences: pa.RecordBatch, known: pa.Array) -> pa.Table:
 
 
 def most_widespread(tables: Iterable[pa.Table]) -> pa.Table:
-    """The shortlist, from tables of finished counts that share no word."""
+    """Keep the candidates that the most documents have, from tables of final counts that share no word."""
     table = pa.concat_tables([NO_CANDIDATES, *tables])
     order = [("documents", "descending"), ("count", "descending"), ("word", "ascending")]
     return table.take(pc.sort_indices(table, order)[:MAX_CANDIDATES])

@@ -1,11 +1,11 @@
-"""The second pass: how each shortlisted word sits in the raw text, and the ranking that follows.
+"""The second pass: ranks the shortlisted words by their statistics in the raw text (see `counts.strings`).
 
-Variety is the effective number (the exponential of the entropy) of characters seen before the string, or
-after it, whichever is fewer. Every punctuation mark or end of text counts as a new one. A fragment of a
-longer word has a variety near 1, even if a few misspellings give it other neighbours.
+Variety is the perplexity (the exponential of the entropy) of the character before the string, or of the one
+after it, whichever is lower. A fragment of a longer word has a variety near 1, even if a few misspellings
+give it other neighbours.
 
-Cohesion is the normalised pointwise mutual information of the two parts of the string, at its weakest cut:
-1 if they occur only together, 0 if they meet by chance. A phrase of common words has little cohesion.
+Cohesion is the normalized pointwise mutual information of the two parts of the string, at its weakest split:
+1 if they occur only together, and 0 if they meet by chance. A phrase of common words has little cohesion.
 
     score = cohesion x geometric mean of log2(1 + count), log2(1 + documents), log2(variety)
 """
@@ -18,15 +18,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cjkseg_beam.counts.tables import count_rows, merge_counts
-from cjkseg_beam.text.arrays import normalize, read_text
-from cjkseg_beam.text.characters import OTHER, PAD
-from cjkseg_beam.text.trie import build_trie, find_matches
-from cjkseg_beam.text.utf8 import to_codes
+from cjkseg_beam.counts.strings import StringCounter, text_size
+from cjkseg_beam.text.arrays import normalize
 
-_ITSELF, _LEFT, _RIGHT = range(3)
 _CONTEXT = 12  # Characters on either side of an example.
-_COUNTS = pa.schema({"string": pa.int32(), "side": pa.int8(), "neighbour": pa.int32(), "count": pa.int64()})
+
+# For a candidate's row in the shortlist: the part and line where it first occurs, and the text around it.
+Examples = dict[int, tuple[int, int, str, str]]
 
 
 class NewWord(NamedTuple):
@@ -38,60 +36,40 @@ class NewWord(NamedTuple):
     variety: float
     cohesion: float
     score: float
-    # The first occurrence.
+    # The text on either side of the first occurrence.
     before: str
     after: str
 
 
-class Evidence(NamedTuple):
-    characters: int
-    counts: pa.Table  # For each string, its occurrences and, if it is a whole word, its neighbours.
-    examples: dict[int, tuple[int, int, str, str]]  # A word's rank: its first (part, line, before, after).
+def earliest_examples(batches: Iterable[Examples]) -> Examples:
+    """Merge the examples of several batches, keeping each word's first in corpus order."""
+    earliest: Examples = {}
+    for examples in batches:
+        for word, example in examples.items():
+            earliest[word] = min(example, earliest.get(word, example))
+    return earliest
 
 
-def add_evidence(pieces: Iterable[Evidence]) -> Evidence:
-    characters, counts = 0, [_COUNTS.empty_table()]
-    examples: dict[int, tuple[int, int, str, str]] = {}
-    for piece in pieces:
-        characters += piece.characters
-        counts.append(piece.counts)
-        for word, example in piece.examples.items():
-            examples[word] = min(example, examples.get(word, example))
-    return Evidence(characters, merge_counts(counts), examples)
+def _normalized_cohesion(mutual_information: float, count: int, characters: int) -> float:
+    """Scale it to the range 0 to 1. Counting one more character keeps the probability below 1."""
+    characters = max(characters, 1)
+    smoothed = mutual_information + math.log1p(1 / characters)
+    return min(max(smoothed / math.log((characters + 1) / max(count, 1)), 0.0), 1.0)
 
 
 class Shortlist:
-    """The candidates, ready to be looked for in text along with their prefixes and suffixes."""
+    """The candidates of the first pass, in columns `word`, `count` and `documents`."""
 
     def __init__(self, candidates: pa.Table) -> None:
         self._candidates = candidates
         self._words = candidates["word"].combine_chunks()
-        self._folded: list[str] = normalize(self._words).to_pylist()
-        whole = dict.fromkeys(self._folded)
-        parts = dict.fromkeys(part for word in whole for halves in _halves(word) for part in halves)
-        self._whole_words = len(whole)
-        self._ids = {string: i for i, string in enumerate(whole | parts)}
-        self._trie = build_trie(to_codes(pa.array(list(self._ids), pa.string())))
 
-    def gather(self, sentences: pa.RecordBatch) -> Evidence:
-        """The evidence in a SENTENCES batch."""
-        text, _ = read_text(sentences["text"])
-        offsets, lengths, strings = find_matches(self._trie, text.codes)
-        totals = np.bincount(strings)
-        found = np.flatnonzero(totals)
-        columns = [found, np.full(len(found), _ITSELF), np.full(len(found), PAD), totals[found]]
-        tables = [pa.table(columns, schema=_COUNTS)]
-        whole = strings < self._whole_words
-        starts = np.repeat(np.arange(len(text.codes)), np.diff(offsets))[whole]
-        neighbours = np.where(text.char_types == OTHER, PAD, text.codes).astype(np.int32)
-        for side, places in ((_LEFT, starts - 1), (_RIGHT, starts + lengths[whole])):
-            sides = np.full(len(starts), side, np.int8)
-            tables.append(count_rows(string=strings[whole], side=sides, neighbour=neighbours[places]))
-        return Evidence(
-            int(np.count_nonzero(text.codes != PAD)), pa.concat_tables(tables), self._examples(sentences)
-        )
+    def counter(self) -> StringCounter:
+        """Make the counter whose statistics `rank` needs."""
+        return StringCounter(pc.unique(normalize(self._words)))
 
-    def _examples(self, sentences: pa.RecordBatch) -> dict[int, tuple[int, int, str, str]]:
+    def examples(self, sentences: pa.RecordBatch) -> Examples:
+        """Find the first occurrence of each candidate as a word of a batch of sentences."""
         words = pc.list_flatten(sentences["words"])
         ranks, places = np.unique(pc.index_in(words, self._words).fill_null(-1), return_index=True)
         bounds = np.append(0, np.cumsum(pc.list_value_length(sentences["words"])))
@@ -104,35 +82,16 @@ class Shortlist:
                 examples[int(rank)] = (parts[row], lines[row], before[-_CONTEXT:], after[:_CONTEXT])
         return examples
 
-    def rank(self, evidence: Evidence) -> list[NewWord]:
-        """The candidates, best first, given the evidence of the whole corpus."""
-        strings, sides, neighbours, counts = (column.to_numpy() for column in evidence.counts.columns)
-        totals, repeats = np.zeros((2, 3, len(self._ids)))
-        np.add.at(totals, (sides, strings), counts)
-        np.add.at(repeats, (sides, strings), np.where(neighbours == PAD, 0, counts * np.log(counts)))
-        # Never 0, even if a row's text is not the one that its words came from.
-        totals = np.maximum(totals, 1)
-        frequency = dict(zip(self._ids, totals[_ITSELF].tolist(), strict=True))
-        # Rounded, so that the order in which the floats were added cannot change the ranking.
-        varieties = (totals / np.exp(repeats / totals))[[_LEFT, _RIGHT]].min(axis=0).round(6).tolist()
+    def rank(self, statistics: pa.Table, examples: Examples) -> list[NewWord]:
+        """Score the candidates from the statistics and examples of the whole corpus, best first."""
+        strings = statistics.take(pc.index_in(normalize(self._words), statistics["string"])).to_pylist()
         words = []
-        for rank, candidate in enumerate(self._candidates.to_pylist()):
+        for rank, (candidate, string) in enumerate(zip(self._candidates.to_pylist(), strings, strict=True)):
             word, count, documents = candidate.values()
-            variety = varieties[self._ids[self._folded[rank]]]
-            cohesion = _cohesion(self._folded[rank], frequency, evidence.characters)
+            variety = round(math.exp(min(string["left_entropy"], string["right_entropy"])), 6)
+            cohesion = 0.0  # For a single character with a combining mark, which has no split.
+            if len(string["string"]) > 1:
+                cohesion = _normalized_cohesion(string["cohesion"], string["count"], text_size(statistics))
             score = cohesion * math.cbrt(math.log2(1 + count) * math.log2(1 + documents) * math.log2(variety))
-            words.append(
-                NewWord(word, count, documents, variety, cohesion, score, *evidence.examples[rank][2:])
-            )
+            words.append(NewWord(word, count, documents, variety, cohesion, score, *examples[rank][2:]))
         return sorted(words, key=lambda word: -word.score)
-
-
-def _halves(word: str) -> list[tuple[str, str]]:
-    return [(word[:cut], word[cut:]) for cut in range(1, len(word))]
-
-
-def _cohesion(word: str, frequency: dict[str, float], characters: int) -> float:
-    size = characters + 1
-    together = frequency[word] / size
-    by_chance = max((frequency[head] * frequency[tail] / size**2 for head, tail in _halves(word)), default=1)
-    return min(max(math.log(together / by_chance) / -math.log(together), 0.0), 1.0)

@@ -27,9 +27,9 @@ def discover_words(
     encoding: str | None = None,
     known_encoding: str | None = None,
 ) -> list[NewWord]:
-    """The best new words in segmented files. `known` is the model, and any user dictionaries.
+    """Rank the new words in segmented files. `report.new_words` writes the result as a user dictionary.
 
-    `report.new_words.new_words_text` writes the result as a user dictionary.
+    `known` names the model and any user dictionaries, whose words are not new.
     """
     if not 1 <= limit <= MAX_CANDIDATES:
         raise InputError(f"cannot list {limit:,} new words; give a limit from 1 to {MAX_CANDIDATES:,}")

@@ -11,7 +11,7 @@ import numpy as np
 
 from cjkseg_beam.training.plan import Data, Plan, Totals, Value
 
-_ONE = 1 << 14  # In fixed point. With changes under 8, 16,000 shards fit in 32 bits.
+_ONE = 1 << 14  # The fixed-point value of 1. With changes under 8, 16,000 shards fit in 32 bits.
 _FIRST_SQUARES = 1e-6
 
 
@@ -52,9 +52,10 @@ def _average(*learners: Learner) -> np.ndarray:
 def learn_weights(
     plan: Plan, label: str, run: Epoch, data: Data[Any], size: Value[int], epochs: int, *args: Any
 ) -> Value[np.ndarray]:
-    """The mean of `size` float32 weights over the later half of the epochs.
+    """Learn `size` float32 weights, and return their mean over the later half of the epochs.
 
-    `run(element, learner, epoch, *args)` makes one pass over a shard's element.
+    `run(element, learner, epoch, *args)` makes one pass over a shard's element of `data`, and updates the
+    learner in place.
     """
     learners = [plan.derive(f"{label}: start", _start, size)]
     for epoch in range(epochs):

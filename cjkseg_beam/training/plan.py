@@ -1,6 +1,6 @@
 """Training as counts and passes over shards. A method declares the steps; a `Plan` runs them.
 
-Steps take module-level functions. An argument that is a `Value` arrives as what it stands for. Functions must
+Steps take module-level functions. An argument that is a `Value` arrives as its result. Functions must
 not change their arguments, and must give the same result every time: steps are retried. The same function
 on the same (hashable) arguments is run once, also when several methods ask for it.
 """
@@ -8,14 +8,14 @@ on the same (hashable) arguments is run once, also when several methods ask for 
 import abc
 import dataclasses
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam.counts.tables import merge_counts, sort_counts
-from cjkseg_beam.training.shards import Shard, deal, join_shard, measure, plan_shards
+from cjkseg_beam.training.shards import Shard, assign_to_shards, join_shard, measure, plan_shards
 
 T = TypeVar("T")
 
@@ -24,53 +24,75 @@ Totals = Sequence[np.ndarray]
 
 @dataclasses.dataclass(eq=False)
 class Value(Generic[T]):
-    """One object, to be computed, that any later step can be given."""
+    """The deferred result of a step: one object, which any later step can take as an argument."""
 
     handle: Any
 
 
 @dataclasses.dataclass(eq=False)
 class Data(Generic[T]):
-    """One object for each shard of the corpus, to be computed. They stay on the workers."""
+    """The deferred results of a step, one for each shard of the corpus. They stay on the workers."""
 
     handle: Any
 
 
-def add_totals(totals: Iterable[Totals]) -> Totals:
-    """Adds integer arrays position by position. Unlike floats, they give one sum in any order."""
-    return functools.reduce(lambda some, more: [a + b for a, b in zip(some, more, strict=True)], totals)
+def add_totals(totals: Sequence[Totals]) -> Totals:
+    """Add the shards' integer arrays element by element. Unlike floats, they give one sum in any order."""
+    return [functools.reduce(np.add, arrays) for arrays in zip(*totals, strict=True)]
 
 
 class Plan(abc.ABC):
-    """`corpus` is the training data. `lexicon` is the `--lexicon` words, sorted and as spelt, or None."""
+    """The steps of training. `LocalPlan` runs them in this process, and `BeamPlan` in a Beam pipeline.
+
+    Each step takes a label, which users see as progress, a module-level function, and further arguments for
+    that function. An argument is either hashable or a `Value`.
+
+    Attributes:
+        corpus: The training corpus, in shards.
+        lexicon: The words of `--lexicon`, sorted and as written, or None.
+
+    Example:
+        >>> words = plan.count("Count words", count_words_of_shard, plan.corpus)
+        >>> arrays = plan.derive("Estimate", estimate, words, settings)
+    """
 
     def __init__(self, corpus: Data[Shard], lexicon: Value[pa.Array | None]) -> None:
         self.corpus, self.lexicon = corpus, lexicon
         self._steps: dict[tuple[Any, ...], Any] = {}
 
     def map(self, label: str, function: Callable[..., T], data: Data[Any], *args: Any) -> Data[T]:
-        """`function(element, *args)` for each shard."""
+        """Call `function(element, *args)` on each shard's element of `data`, and keep the results apart."""
         return Data(self._once(self._map, label, function, data, *args))
 
     def count(
         self, label: str, function: Callable[..., pa.Table], data: Data[Any], *args: Any
     ) -> Value[pa.Table]:
-        """The shards' count tables (see `counts.tables`), merged and sorted by key."""
+        """As `map`, for a function that returns a count table. The tables are added up and sorted by key.
+
+        The int64 columns of a count table are its counts, and all other columns make up its key.
+        """
         return Value(self._once(self._count, label, function, data, *args))
 
     def total(
         self, label: str, function: Callable[..., Totals], data: Data[Any], *args: Any
     ) -> Value[Totals]:
-        """The sums of the shards' integer arrays. Scale floats to integers first."""
+        """As `map`, for a function that returns a list of integer arrays. They are added element by element.
+
+        Scale floats to integers first, so that the sum does not depend on the order of the shards.
+        """
         return Value(self._once(self._total, label, function, data, *args))
 
     def gather(self, label: str, function: Callable[..., T], data: Data[Any], *args: Any) -> Value[list[T]]:
-        """The shards' results in the order of the shards. Keep the whole list bounded."""
+        """As `map`, but collect the results in a list, in shard order. It must fit on one worker."""
         return Value(self._once(self._gather, label, function, data, *args))
 
     def derive(self, label: str, function: Callable[..., T], *args: Any) -> Value[T]:
-        """`function(*args)`, on one worker."""
+        """Call `function(*args)` once, on one worker."""
         return Value(self._once(self._derive, label, function, *args))
+
+    def only_if(self, condition: Value[bool], data: Data[T]) -> Data[T]:
+        """Keep the shards of `data` only if the condition is true. A `total` of no shards is []."""
+        return Data(self._once(self._only_if, "Skip unless needed", data, condition))
 
     def _once(self, step: Callable[..., Any], label: str, *args: Any) -> Any:
         key = (step.__name__, *(id(arg.handle) if isinstance(arg, Value | Data) else arg for arg in args))
@@ -80,6 +102,9 @@ class Plan(abc.ABC):
 
     @abc.abstractmethod
     def _map(self, label: str, function: Callable[..., Any], data: Data[Any], *args: Any) -> Any: ...
+
+    @abc.abstractmethod
+    def _only_if(self, label: str, data: Data[Any], condition: Value[bool]) -> Any: ...
 
     @abc.abstractmethod
     def _count(self, label: str, function: Callable[..., Any], data: Data[Any], *args: Any) -> Any: ...
@@ -101,12 +126,15 @@ class LocalPlan(Plan):
         sharding = plan_shards([measure(batch) for batch in batches])
         pieces: dict[int, list[pa.RecordBatch]] = {}
         for batch in batches:
-            for index, piece in deal(batch, sharding):
+            for index, piece in assign_to_shards(batch, sharding):
                 pieces.setdefault(index, []).append(piece)
         super().__init__(Data([join_shard(i, pieces[i], sharding) for i in sorted(pieces)]), Value(lexicon))
 
     def _map(self, label: str, function: Callable[..., Any], data: Data[Any], *args: Any) -> Any:
         return [self._derive(label, function, element, *args) for element in data.handle]
+
+    def _only_if(self, label: str, data: Data[Any], condition: Value[bool]) -> Any:
+        return list(data.handle) if condition.handle else []
 
     def _count(self, label: str, function: Callable[..., Any], data: Data[Any], *args: Any) -> Any:
         return sort_counts(merge_counts(self._map(label, function, data, *args)))

@@ -1,4 +1,4 @@
-"""Deals a corpus into shards by its content alone, so that neither batching nor workers change a model."""
+"""Splits a corpus into shards by its content alone, so that neither batching nor workers change a model."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -12,7 +12,7 @@ from cjkseg_beam.errors import InputError
 
 # Passes that mix the shards' weights lose accuracy as shards get smaller.
 SHARD_CHARACTERS = 1 << 20
-_RUN = 16  # Neighbouring sentences that are dealt together.
+_RUN = 16  # Neighbouring sentences that go to the same shard.
 
 BatchKey = tuple[int, int]
 
@@ -23,18 +23,18 @@ class Shard(NamedTuple):
     number: int
     shards: int  # In the corpus.
     sentences: pa.RecordBatch  # Corpus sentences; never empty.
-    ranks: np.ndarray  # int64: each sentence's place in the corpus, from 0.
+    ranks: np.ndarray  # int64: each sentence's index in the corpus, from 0.
     corpus_size: int  # In sentences.
 
     def folds(self, count: int) -> np.ndarray:
-        """For each sentence, which of `count` equal runs of neighbouring sentences it lies in; int32."""
+        """Split the corpus into `count` contiguous folds, and return each sentence's fold as int32."""
         return (self.ranks * count // self.corpus_size).astype(np.int32)
 
 
 class Sharding(NamedTuple):
-    """How a corpus is dealt."""
+    """What every worker needs to assign sentences to shards."""
 
-    first_ranks: dict[BatchKey, int]
+    first_ranks: dict[BatchKey, int]  # The index in the corpus of each batch's first sentence.
     corpus_size: int
     shards: int
 
@@ -44,12 +44,12 @@ def _key(batch: pa.RecordBatch) -> BatchKey:
 
 
 def measure(batch: pa.RecordBatch) -> tuple[BatchKey, int, int]:
-    """A batch's place in the corpus, its sentences and its characters."""
+    """Return a batch's (part, line) in the corpus, and its numbers of sentences and characters."""
     return _key(batch), len(batch), pc.sum(pc.utf8_length(batch["words"].flatten())).as_py() or 0
 
 
 def plan_shards(measures: Iterable[tuple[BatchKey, int, int]]) -> Sharding:
-    """Ranks the sentences of all batches and picks the number of shards."""
+    """Number the sentences of all batches, and choose the number of shards."""
     first_ranks: dict[BatchKey, int] = {}
     size = characters = 0
     for key, sentences, length in sorted(measures):
@@ -65,16 +65,16 @@ def plan_shards(measures: Iterable[tuple[BatchKey, int, int]]) -> Sharding:
     return Sharding(first_ranks, size, min(math.ceil(characters / SHARD_CHARACTERS), math.ceil(size / _RUN)))
 
 
-def deal(batch: pa.RecordBatch, sharding: Sharding) -> Iterator[tuple[int, pa.RecordBatch]]:
-    """The batch's sentences by shard, with a last column of their ranks."""
+def assign_to_shards(batch: pa.RecordBatch, sharding: Sharding) -> Iterator[tuple[int, pa.RecordBatch]]:
+    """Yield each shard's number with its sentences from this batch, whose ranks are a new last column."""
     ranks = sharding.first_ranks[_key(batch)] + np.arange(len(batch))
-    ranked, homes = batch.append_column("rank", pa.array(ranks)), ranks // _RUN % sharding.shards
-    for home in np.unique(homes).tolist():
-        yield home, ranked.take(np.flatnonzero(homes == home))
+    ranked, numbers = batch.append_column("rank", pa.array(ranks)), ranks // _RUN % sharding.shards
+    for number in np.unique(numbers).tolist():
+        yield number, ranked.take(np.flatnonzero(numbers == number))
 
 
 def join_shard(number: int, pieces: Iterable[pa.RecordBatch], sharding: Sharding) -> Shard:
-    """Puts together what `deal` sent to one shard."""
+    """Build a shard from the pieces that `assign_to_shards` gave it."""
     (ranked,) = pa.Table.from_batches(list(pieces)).sort_by("rank").combine_chunks().to_batches()
     ranks = ranked["rank"].to_numpy().copy()
     return Shard(number, sharding.shards, ranked.drop_columns("rank"), ranks, sharding.corpus_size)

@@ -21,12 +21,12 @@ def _count_words(shard: Shard) -> pa.Table:
 
 
 def normalized_corpus(plan: Plan) -> Data[Shard]:
-    """The corpus spelt as decoders see it: one code point a character, without width or distinct digits."""
-    return plan.map("Fold", _normalize_shard, plan.corpus)
+    """Normalize the corpus as decoders do: one code point a character, one width, and every digit 0."""
+    return plan.map("Normalize", _normalize_shard, plan.corpus)
 
 
 def word_counts(plan: Plan, corpus: Data[Shard]) -> Value[pa.Table]:
-    """Columns `word` and `count`."""
+    """Count the words of the corpus, in columns `word` and `count`."""
     return plan.count("Count words", _count_words, corpus)
 
 

@@ -1,4 +1,7 @@
-"""Runs a method's training steps on Beam. `Data` is a PCollection of (shard number, element) pairs."""
+"""Runs a method's training steps on Beam.
+
+The handle of a `Data` is a PCollection of (shard number, element) pairs. That of a `Value` has one element.
+"""
 
 import collections
 import functools
@@ -16,7 +19,7 @@ from cjkseg_beam.corpus.format_detection import why_unsegmented
 from cjkseg_beam.counts.tables import sort_counts
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.training.plan import Data, Plan, Totals, Value
-from cjkseg_beam.training.shards import Sharding, deal, join_shard, measure, plan_shards
+from cjkseg_beam.training.shards import Sharding, assign_to_shards, join_shard, measure, plan_shards
 from cjkseg_beam.transforms.merge_counts import MergeCounts
 
 logger = logging.getLogger(__name__)
@@ -24,7 +27,7 @@ logger = logging.getLogger(__name__)
 Step = Callable[..., Any]
 
 _QUIET_SECONDS = 1.0
-_SLICE = 1 << 18  # Numbers. Flink fails on a shuffled element that is larger than a sort buffer.
+_SLICE = 1 << 18  # Array elements. Flink fails on a shuffled element that is larger than a sort buffer.
 _SAMPLE = 1000  # Sentences that show whether a corpus is segmented.
 
 
@@ -37,18 +40,25 @@ def _join(group: tuple[int, Iterable[pa.RecordBatch]], sharding: Sharding) -> tu
 
 
 class ShardCorpus(beam.PTransform):
-    """Corpus batches in, numbered shards out. Only the batches' sizes are gathered."""
+    """Turns corpus batches into numbered shards. Only the sizes of the batches are gathered on one worker.
+
+    Args:
+        start: The one-element PCollection on which the plan runs its single-worker steps. The shards must
+            descend from it. Otherwise Beam's local runner may fuse the steps that feed a pass with those that
+            wait for it, and never run either.
+    """
+
+    def __init__(self, start: beam.PCollection) -> None:
+        super().__init__()
+        self._start = start
 
     def expand(self, batches: beam.PCollection) -> beam.PCollection:
-        sharding = beam.pvalue.AsSingleton(
-            batches
-            | "Measure" >> beam.Map(measure)
-            | beam.combiners.ToList()
-            | "Plan" >> beam.Map(plan_shards)
-        )
+        sizes = beam.pvalue.AsIter(batches | "Measure" >> beam.Map(measure))
+        plan = beam.Map(lambda _, measures: plan_shards(measures), sizes)
+        sharding = beam.pvalue.AsSingleton(self._start | "Plan" >> plan)
         return (
             batches
-            | "Deal" >> beam.FlatMap(deal, sharding)
+            | "Assign" >> beam.FlatMap(assign_to_shards, sharding)
             | "Group" >> beam.GroupByKey()
             | "Join" >> beam.Map(_join, sharding)
         )
@@ -79,7 +89,7 @@ def _in_order(_: None, numbered: Iterable[tuple[int, Any]]) -> list[Any]:
 
 
 def _slices(numbered: tuple[int, Totals]) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
-    """Keyed by the array's place, the slice's start, and the array's shape."""
+    """Split a shard's arrays into slices, keyed by the array's index, the offset and the array's shape."""
     for place, array in enumerate(numbered[1]):
         flat = np.ravel(array)
         for start in range(0, max(1, len(flat)), _SLICE):
@@ -112,7 +122,7 @@ def _side_inputs(args: Iterable[Any]) -> list[Any]:
 
 
 class BeamPlan(Plan):
-    """Unrolls every step into one pipeline, as a job on a cluster is slow to start.
+    """A plan that unrolls every step into one pipeline, because a job on a cluster is slow to start.
 
     Workers log each step's label as they reach it, which on the local runner is the progress that users see.
     """
@@ -121,7 +131,7 @@ class BeamPlan(Plan):
         self._labels: collections.Counter[str] = collections.Counter()
         self._start = batches.pipeline | "Start" >> beam.Create([None])
         lexicon: Value[pa.Array | None] = Value(self._derive("Read lexicon", read_lexicon))
-        super().__init__(Data(batches | ShardCorpus()), lexicon)
+        super().__init__(Data(batches | ShardCorpus(self._start)), lexicon)
 
     def _unique(self, label: str) -> str:
         self._labels[label] += 1
@@ -130,8 +140,12 @@ class BeamPlan(Plan):
     def _map(self, label: str, function: Step, data: Data[Any], *args: Any) -> Any:
         return data.handle | self._unique(label) >> beam.Map(_on_shard, label, function, *_side_inputs(args))
 
+    def _only_if(self, label: str, data: Data[Any], condition: Value[bool]) -> Any:
+        keep = beam.Filter(lambda _, is_wanted: is_wanted, *_side_inputs([condition]))
+        return data.handle | self._unique(label) >> keep
+
     def _joined(self, label: str, join: Step, parts: beam.PCollection) -> beam.PCollection:
-        """`join(None, parts)` on one worker. A side input, as the whole may be too large to shuffle."""
+        """Call `join(None, parts)` on one worker. The parts are a side input, as they may be large."""
         return self._start | self._unique(f"{label}, joined") >> beam.Map(join, beam.pvalue.AsIter(parts))
 
     def _count(self, label: str, function: Step, data: Data[Any], *args: Any) -> Any:

@@ -8,17 +8,22 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cjkseg_beam.discovery.candidates import count_candidates, most_widespread
-from cjkseg_beam.discovery.evidence import Evidence, NewWord, Shortlist, add_evidence
+from cjkseg_beam.discovery.evidence import Examples, NewWord, Shortlist, earliest_examples
 from cjkseg_beam.scoring.vocabulary import VocabularyFile
 from cjkseg_beam.text.arrays import normalize
 from cjkseg_beam.transforms.merge_counts import MergeCounts
+from cjkseg_beam.transforms.strings import MeasureStrings
 
 
 class DiscoverWords(beam.PTransform):
-    """A root transform that gives one list of the `limit` best `NewWord`s.
+    """A root transform that yields one list of the best `NewWord`s.
 
-    `read` gives sentence batches. It is applied once for each pass, as a runner would otherwise have to
-    store the whole corpus between the two.
+    Args:
+        read: A root transform that yields sentence batches. It is applied once for each pass, because a
+            runner would otherwise have to store the whole corpus between the two.
+        known: The vocabularies whose words are not new.
+        min_count: Words that were cut fewer times are left out.
+        limit: The length of the list.
     """
 
     def __init__(
@@ -28,7 +33,7 @@ class DiscoverWords(beam.PTransform):
         self.read, self.known, self.min_count, self.limit = read, tuple(known), min_count, limit
 
     def expand(self, root: beam.pvalue.PBegin) -> beam.PCollection:
-        shortlist = beam.pvalue.AsSingleton(
+        shortlists = (
             root
             | "ReadToCount" >> self.read
             | "Count" >> beam.Map(_count, self.known)
@@ -37,12 +42,18 @@ class DiscoverWords(beam.PTransform):
             | "KeepWidespread" >> beam.CombineGlobally(most_widespread)
             | "Shortlist" >> beam.Map(Shortlist)
         )
+        shortlist = beam.pvalue.AsSingleton(shortlists)
+        sentences = root | "ReadForEvidence" >> self.read
+        examples = beam.pvalue.AsSingleton(
+            sentences
+            | "FindExamples" >> beam.Map(lambda batch, words: words.examples(batch), shortlist)
+            | "KeepEarliest" >> beam.CombineGlobally(earliest_examples)
+        )
         return (
-            root
-            | "ReadForEvidence" >> self.read
-            | "Gather" >> beam.Map(lambda sentences, words: words.gather(sentences), shortlist)
-            | "AddEvidence" >> beam.CombineGlobally(add_evidence)
-            | "Rank" >> beam.Map(_rank, shortlist, self.limit)
+            sentences
+            | "Texts" >> beam.Map(lambda batch: batch["text"])
+            | MeasureStrings(shortlists | "Counter" >> beam.Map(Shortlist.counter))
+            | "Rank" >> beam.Map(_rank, examples, shortlist, self.limit)
         )
 
 
@@ -59,5 +70,5 @@ def _drop_rare(counts: pa.Table, min_count: int) -> pa.Table:
     return most_widespread([counts.filter(pc.greater_equal(counts["count"], min_count))])
 
 
-def _rank(evidence: Evidence, shortlist: Shortlist, limit: int) -> list[NewWord]:
-    return shortlist.rank(evidence)[:limit]
+def _rank(statistics: pa.Table, examples: Examples, shortlist: Shortlist, limit: int) -> list[NewWord]:
+    return shortlist.rank(statistics, examples)[:limit]

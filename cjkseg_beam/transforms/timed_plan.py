@@ -1,4 +1,4 @@
-"""A Beam plan that also tells how much processor time lies behind each of its results."""
+"""A Beam plan that also measures the processor time that each of its results needed."""
 
 import functools
 import threading
@@ -43,22 +43,21 @@ class TimedPlan(BeamPlan):
     """Times the steps' own functions: not reading, shuffling or compiling."""
 
     def __init__(self, batches: beam.PCollection, read_lexicon: Callable[[], pa.Array | None]) -> None:
-        self.owner = (
-            ""  # Goes before the labels of the steps declared next, so that progress names the method.
-        )
+        # Goes before the labels of the steps declared next, so that progress names the method.
+        self.owner = ""
         self._times: list[beam.PCollection] = []
-        self._behind: dict[int, set[int]] = {}  # By a handle's id: the steps that lead to it.
+        self._upstream: dict[int, set[int]] = {}  # By a handle's id: the steps that lead to it.
         super().__init__(batches, read_lexicon)
 
     def seconds(self, results: dict[str, Value[Any]]) -> beam.PCollection:
-        """A (name, seconds) pair for each result. A shared step counts in full for all that need it."""
-        behind = {name: self._behind[id(value.handle)] for name, value in results.items()}
+        """Yield (name, seconds) for each result. A shared step counts in full for all that need it."""
+        upstream = {name: self._upstream[id(value.handle)] for name, value in results.items()}
         return (
             self._times
             | "Step times" >> beam.Flatten()
             | "Charge"
             >> beam.FlatMapTuple(
-                lambda step, seconds: [(name, seconds) for name in behind if step in behind[name]]
+                lambda step, seconds: [(name, seconds) for name in upstream if step in upstream[name]]
             )
             | "Add times" >> beam.CombinePerKey(sum)
         )
@@ -66,8 +65,8 @@ class TimedPlan(BeamPlan):
     def _once(self, step: Step, label: str, *args: Any) -> Any:
         first = len(self._times)
         handle = super()._once(step, f"{self.owner}: {label}" if self.owner else label, *args)
-        inputs = (self._behind.get(id(arg.handle), ()) for arg in args if isinstance(arg, Value | Data))
-        self._behind.setdefault(id(handle), set(range(first, len(self._times))).union(*inputs))
+        inputs = (self._upstream.get(id(arg.handle), ()) for arg in args if isinstance(arg, Value | Data))
+        self._upstream.setdefault(id(handle), set(range(first, len(self._times))).union(*inputs))
         return handle
 
     def _map(self, label: str, function: Step, data: Data[Any], *args: Any) -> Any:

@@ -1,17 +1,23 @@
 import collections
+import json
 import math
 import random
 import re
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.counts.strings import candidates, string_statistics, text, text_size
+from cjkseg_beam.jobs.runner import pipeline_options, run_for_result
+from cjkseg_beam.output.texts import iter_texts
 from cjkseg_beam.training import shards
 from cjkseg_beam.training.plan import LocalPlan
 from cjkseg_beam.training.steps import plan_string_statistics
+from cjkseg_beam.transforms.read_texts import ReadTexts
+from cjkseg_beam.transforms.strings import CountStrings
 
 WORDS = ["蓝莓", "很", "甜", "吃", "研究生命起源", "生命", "ケーキ", "，", " ", "a", "0", "\n", "𠮷野"]
 
@@ -94,3 +100,31 @@ def test_a_sample_chooses_the_strings_and_all_the_text_is_counted_whatever_the_b
     rows = [row for row in texts if row.split()]
     plan = LocalPlan([sentence_batch([row.split() for row in rows], texts=rows)])
     assert plan_string_statistics(plan, plan.corpus, 3).handle == sampled
+
+
+def on_beam(inputs, workers=2, **reading):
+    count = CountStrings(ReadTexts(inputs, **reading), min_count=3)
+    return run_for_result(lambda begin: begin | count, pipeline_options([f"--direct_num_workers={workers}"]))
+
+
+@pytest.mark.parametrize(("workers", "sample"), [(1, 10**6), (2, 400)])
+def test_beam_gives_the_same_table_from_files_of_any_format(tmp_path, monkeypatch, workers, sample):
+    monkeypatch.setattr(candidates, "SAMPLE_CHARACTERS", sample)
+    texts = random_texts(400)
+    pq.write_table(pa.table({"text": [*texts[:150], None], "words": [1] * 151}), tmp_path / "a.parquet")
+    (tmp_path / "b.jsonl").write_text("".join(json.dumps({"text": row}) + "\n" for row in texts[150:300]))
+    (tmp_path / "c.txt").write_text("\n".join(texts[300:]), "utf-16")
+    found, expected = on_beam(tmp_path, workers), string_statistics(pa.array(texts), 3)
+    assert found == expected and text_size(found) == text_size(expected)
+
+
+def test_unreadable_rows_are_skipped_with_a_warning(tmp_path, caplog):
+    broken = pa.array(["蓝莓".encode(), b"\xff", "很甜".encode()]).view(pa.string())
+    pq.write_table(pa.table({"body": broken}), tmp_path / "a.parquet")
+    assert [batch.to_pylist() for batch in iter_texts(tmp_path, "body")] == [["蓝莓", "很甜"]]
+    assert "a.parquet: skipped 1 of its rows" in caplog.text
+
+
+def test_beam_gives_an_empty_table_for_an_empty_file(tmp_path):
+    (tmp_path / "a.txt").touch()
+    assert on_beam(tmp_path).shape == (0, 5)

@@ -76,13 +76,15 @@ def as_tuple(totals, *values):
 def every_sort_of_step(plan):
     words, ranks = word_counts(plan, plan.corpus), plan.map("Ranks", ranks_of, plan.corpus)
     total, gathered = plan.total("Sum", scaled_sum, ranks, words), plan.gather("Sum", list, ranks)
-    return plan.derive("All", as_tuple, total, words, gathered, plan.lexicon).handle
+    kept = plan.gather("Kept", list, plan.only_if(plan.derive("Yes", bool, 1), ranks))
+    skipped = plan.total("Skipped", scaled_sum, plan.only_if(plan.derive("No", bool, 0), ranks), words)
+    return plan.derive("All", as_tuple, total, words, gathered, kept, skipped, plan.lexicon).handle
 
 
 def test_every_step_of_the_beam_plan_equals_its_twin(several_shards, monkeypatch):
     monkeypatch.setattr(beam_plan, "_SLICE", 4)
     expected = every_sort_of_step(LocalPlan(list(read_corpus(SAMPLES))))
-    assert len(expected[2]) > 2
+    assert len(expected[2]) > 2 and expected[3:5] == (expected[2], [])
     assert on_beam(lambda begin: every_sort_of_step(training.training_plan(begin | ReadCorpus(SAMPLES)))) == (
         expected
     )

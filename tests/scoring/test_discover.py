@@ -7,8 +7,9 @@ import pytest
 
 from cjkseg_beam import Segmenter
 from cjkseg_beam.corpus.schema import sentence_batch
+from cjkseg_beam.counts.tables import merge_counts
 from cjkseg_beam.discovery.candidates import count_candidates, most_widespread
-from cjkseg_beam.discovery.evidence import Shortlist, add_evidence
+from cjkseg_beam.discovery.evidence import Shortlist, earliest_examples
 
 REVIEWS = [
     "我 喜欢 蓝莓 的 甜",
@@ -29,7 +30,10 @@ def rank(lines, batch_size):
     shortlist = Shortlist(
         most_widespread([count_candidates(sentence_batch(rows), pa.array([], pa.string()))])
     )
-    return shortlist.rank(add_evidence(map(shortlist.gather, reversed(batches))))
+    counter = shortlist.counter()
+    summary = counter.summarize(merge_counts(counter.count(batch["text"]) for batch in batches))
+    examples = earliest_examples(map(shortlist.examples, reversed(batches)))
+    return shortlist.rank(counter.statistics(summary), examples)
 
 
 def test_numbers_addresses_and_known_words_are_no_candidates():

@@ -104,12 +104,12 @@ class StringCounter:
         heads, tails = (seen[pc.index_in(half, self._items).to_numpy()] for half in halves)
         cohesion = np.full(size, np.inf)
         np.minimum.at(cohesion, owners, np.log(seen[owners] * seen[-1] / (heads * tails)))
-        left, right = (np.log(seen) - sums / (_FIXED_POINT * seen) for sums in (left, right))
+        before, after = (np.log(seen) - sums / (_FIXED_POINT * seen) for sums in (left, right))
         columns = {
             "string": self._strings,
             "count": counts[:size],
-            "left_entropy": left[:size].clip(0),
-            "right_entropy": right[:size].clip(0),
+            "left_entropy": before[:size].clip(0),
+            "right_entropy": after[:size].clip(0),
             "cohesion": cohesion,
         }
         return pa.table(columns, metadata={_TEXT_SIZE: str(counts[-1])}).filter(counts[:size] >= min_count)

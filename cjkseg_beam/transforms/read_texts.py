@@ -1,0 +1,26 @@
+"""Reads raw text into a pipeline."""
+
+import apache_beam as beam
+
+from cjkseg_beam.output.texts import find_text_parts, read_text_part
+from cjkseg_beam.records import storage
+
+
+class ReadTexts(beam.PTransform):
+    """A root transform that yields the texts of whatever `cjkseg segment` takes, as Arrow string arrays.
+
+    The files are found and checked at once, so every application of one instance reads the same rows.
+    """
+
+    def __init__(
+        self,
+        inputs: storage.Paths,
+        column: str = "text",
+        format: str | None = None,
+        encoding: str | None = None,
+    ) -> None:
+        super().__init__()
+        self.parts = find_text_parts(inputs, column, format, encoding)
+
+    def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
+        return begin | "Parts" >> beam.Create(self.parts) | "Read" >> beam.FlatMap(read_text_part)

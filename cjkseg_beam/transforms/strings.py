@@ -1,0 +1,95 @@
+"""Computes the statistics of the frequent strings of raw text. `counts.strings` explains the two passes."""
+
+from collections.abc import Iterable, Iterator
+
+import apache_beam as beam
+import pyarrow as pa
+
+from cjkseg_beam.counts.strings import MAX_STRINGS, MIN_COUNT, StringCounter
+from cjkseg_beam.counts.strings.candidates import choose_strings, sample_clauses, trim_sample
+from cjkseg_beam.counts.strings.text import CharacterMap, in_batches
+from cjkseg_beam.transforms.merge_counts import MergeCounts
+
+_NO_TEXT = pa.array([], pa.string())
+
+
+def _sample(texts: pa.Array, character_map: CharacterMap) -> Iterator[pa.Table]:
+    return (sample_clauses(batch, character_map) for batch in in_batches(texts) if len(batch))
+
+
+def _choose(
+    _: None, samples: Iterable[pa.Table], min_count: int, limit: int, character_map: CharacterMap
+) -> StringCounter:
+    clauses = pa.concat_tables([sample_clauses(_NO_TEXT), *samples])
+    return choose_strings(clauses, min_count, limit, character_map)
+
+
+def _count(texts: pa.Array, counter: StringCounter) -> Iterator[pa.Table]:
+    return (counter.count(batch) for batch in in_batches(texts) if len(batch))
+
+
+def _summarize(neighbours: pa.Table, counter: StringCounter) -> pa.Table:
+    return counter.summarize(neighbours)
+
+
+def _statistics(counter: StringCounter, summaries: Iterable[pa.Table], min_count: int) -> pa.Table:
+    nothing = counter.summarize(counter.count(_NO_TEXT))
+    return counter.statistics(pa.concat_tables([nothing, *summaries]), min_count)
+
+
+class MeasureStrings(beam.PTransform):
+    """Turns Arrow string arrays into one table, the `StringCounter.statistics` of given strings.
+
+    Args:
+        counter: A PCollection of one `StringCounter`.
+        min_count: Rarer strings are left out.
+    """
+
+    def __init__(self, counter: beam.PCollection, min_count: int = 0) -> None:
+        super().__init__()
+        self._counter, self._min_count = counter, min_count
+
+    def expand(self, texts: beam.PCollection) -> beam.PCollection:
+        counter = beam.pvalue.AsSingleton(self._counter)
+        summaries = (
+            texts
+            | "Count neighbours" >> beam.FlatMap(_count, counter)
+            | "Add neighbours" >> MergeCounts()
+            | "Summarize" >> beam.Map(_summarize, counter)
+        )
+        return self._counter | "Statistics" >> beam.Map(
+            _statistics, beam.pvalue.AsIter(summaries), self._min_count
+        )
+
+
+class CountStrings(beam.PTransform):
+    """A root transform that yields one table: `counts.strings.string_statistics` of all the text.
+
+    Args:
+        read: A root transform that yields Arrow string arrays, such as `ReadTexts`. It is applied once for
+            each pass, because a runner would otherwise have to store all the text between the two.
+        min_count: Rarer strings are left out.
+        limit: The most strings to list. It also bounds the memory of the second pass.
+        character_map: Applied to the text after normalizing.
+    """
+
+    def __init__(
+        self,
+        read: beam.PTransform,
+        min_count: int = MIN_COUNT,
+        limit: int = MAX_STRINGS,
+        character_map: CharacterMap = None,
+    ) -> None:
+        super().__init__()
+        self._read, self._min_count, self._limit, self._character_map = read, min_count, limit, character_map
+
+    def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
+        samples = beam.pvalue.AsIter(
+            begin
+            | "Read to sample" >> self._read
+            | "Sample clauses" >> beam.FlatMap(_sample, self._character_map)
+            | "Add samples" >> MergeCounts(trim_sample)
+        )
+        choose = beam.Map(_choose, samples, self._min_count, self._limit, self._character_map)
+        counter = begin | "Start" >> beam.Create([None]) | "Choose strings" >> choose
+        return begin | "Read to count" >> self._read | MeasureStrings(counter, self._min_count)
