@@ -267,7 +267,7 @@ class Segmenter:
         if wanted.tags and not self.model.has_tags:
             raise InputError(
                 f"this {self.model.method} model has no parts of speech; "
-                "train 'hybrid', with its default states, on a tagged corpus"
+                "train 'crf' or 'hybrid' on a corpus that has them"
             )
         chunked = isinstance(strings, pa.ChunkedArray)
         pieces, done = [], 0

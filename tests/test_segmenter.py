@@ -114,7 +114,7 @@ def test_bad_text_is_refused_with_its_place(segmenter):
 
 def test_a_method_without_tags_refuses_to_give_them():
     with pytest.raises(InputError, match="no parts of speech"):
-        Segmenter(sample_model()).columns(PLAIN, tags=True)
+        Segmenter(sample_model("max-match")).columns(PLAIN, tags=True)
 
 
 def test_segmenting_does_not_import_beam_or_pandas():

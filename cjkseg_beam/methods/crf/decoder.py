@@ -17,6 +17,7 @@ from cjkseg_beam.methods.crf.features import (
     character_table,
     context_count,
 )
+from cjkseg_beam.methods.crf.pos.tagger import PosTagger
 from cjkseg_beam.methods.crf.search import Tables, best_cuts, score_text
 from cjkseg_beam.text.arrays import Text
 from cjkseg_beam.text.reading import Rules, read_constrained
@@ -71,11 +72,16 @@ def _build_tables(arrays: Arrays) -> Tables:
 
 
 class CrfDecoder:
-    """A `Decoder`, and a `FusedDecoder`."""
+    """A `Decoder`, a `FusedDecoder` and a `Tagger`."""
 
     def __init__(self, arrays: Arrays) -> None:
         self.tables = _build_tables(arrays)
         self.cut_bytes, self.cut_rows = _cut_bytes, _cut_rows
+        self._tagger = PosTagger(arrays)
+        self.tag_names = self._tagger.tag_names
 
     def cut(self, text: Text) -> np.ndarray:
         return best_cuts(score_text(text, self.tables), text.gaps)
+
+    def tag(self, text: Text) -> np.ndarray:
+        return self._tagger.tag(text, self.cut(text))

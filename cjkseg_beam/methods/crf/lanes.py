@@ -102,6 +102,20 @@ def window(_: Any, vector: Vector, start: types.IntegerLiteral, end: types.Integ
 
 
 @intrinsic
+def top_lane(_: Any, vector: Vector) -> Any:
+    """Find the first of the highest int16 lanes. Returns `value * 256 - lane` as an int32."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wide = ir.VectorType(ir.IntType(32), vector.count)
+        values = builder.mul(builder.sext(args[0], wide), wide([256] * vector.count))
+        name = f"llvm.vector.reduce.smax.v{vector.count}i32"
+        highest = cgutils.get_or_insert_function(builder.module, ir.FunctionType(wide.element, [wide]), name)
+        return builder.call(highest, [builder.sub(values, wide(list(range(vector.count))))])
+
+    return types.int32(vector), generate
+
+
+@intrinsic
 def sqrt(_: Any, vector: Vector) -> Any:
     """The square roots of float32 lanes."""
 

@@ -14,4 +14,5 @@ class Settings:
     strings: int = setting(600_000, "the most pairs and triples of characters that are kept")
     prune: float = setting(0.2, "a pair or triple is dropped if all of its weights are smaller")
     use_tags: bool = setting(True, "learn classes of words and characters from the corpus's parts of speech")
+    tagger: bool = setting(True, "train a part-of-speech tagger, if the corpus has parts of speech")
     seed: int = setting(0, "for dropout, the order of sentences and the classes of characters", high=2**31)

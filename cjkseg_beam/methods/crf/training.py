@@ -13,6 +13,7 @@ from cjkseg_beam.methods.crf.inventory import (
     take_inventory,
 )
 from cjkseg_beam.methods.crf.learning import WIDTH, Layout, lay_out, merged_contexts, run_epoch
+from cjkseg_beam.methods.crf.pos.training import add_tagger
 from cjkseg_beam.methods.crf.settings import Settings
 from cjkseg_beam.methods.crf.string_rows import OWN, Occurrences, string_row_count, string_rows
 from cjkseg_beam.training.mixing import learn_weights
@@ -59,4 +60,5 @@ def train(plan: Plan, settings: Settings) -> Value[Arrays]:
     layout = plan.derive("Lay out weights", _layout, inventory)
     size = plan.derive("Size weights", _size, inventory, layout)
     weights = learn_weights(plan, "CRF", run_epoch, examples, size, settings.epochs, layout, settings)
-    return plan.derive("Round weights", _compile, weights, inventory, occurrences, settings.prune)
+    arrays = plan.derive("Round weights", _compile, weights, inventory, occurrences, settings.prune)
+    return add_tagger(plan, plan.corpus, arrays, settings.seed) if settings.tagger else arrays

@@ -1,0 +1,133 @@
+"""Tags words with the trained 8-bit weights."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from numba import int64
+
+from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.methods.base import Arrays
+from cjkseg_beam.methods.crf.lanes import load, prefetch, top_lane, widen
+from cjkseg_beam.methods.crf.pos.dictionary import (
+    FIRST_TAG,
+    MAX_TAGS,
+    UNAMBIGUOUS,
+    Entries,
+    build_dictionary,
+    find_profiles,
+    hash_words,
+)
+from cjkseg_beam.methods.crf.pos.features import (
+    COMMON_FEATURES,
+    HISTORY_FEATURES,
+    MAX_FEATURES,
+    ROW_ROOM,
+    Sentences,
+    find_history_rows,
+    find_word_rows,
+)
+from cjkseg_beam.text.arrays import Text
+from cjkseg_beam.text.hashing import HashTable
+
+# The names of the tagger's arrays. A model that was trained without tags has none of them.
+TAG_NAMES, KEYS, PROFILES, WEIGHTS = "pos_tag_names", "pos_keys", "pos_profiles", "pos_weights"
+
+_LANES = 16  # Tags that are scored in one vector.
+_NO_SCORE = -1 << 14  # Far below any sum of MAX_FEATURES weights of 8 bits.
+_AHEAD = 4  # Words between asking the processor for a word's rows and adding them up; a power of two.
+
+
+class Weights(NamedTuple):
+    """The weights, laid out for vectors of _LANES tags."""
+
+    table: np.ndarray  # int8
+    penalties: np.ndarray  # int16, in whole vectors: 0 for each tag, then _NO_SCORE for the lanes left over
+
+
+def lay_out(table: np.ndarray, tags: int) -> Weights:
+    """Prepare the stored table for a tag set of this size."""
+    return Weights(table, np.pad(np.zeros(tags, np.int16), (0, -tags % _LANES), constant_values=_NO_SCORE))
+
+
+@inline
+def _best_tag(weights: Weights, rows: np.ndarray, count: int) -> int:
+    """Return the tag with the highest sum over `rows[:count]`. A tie goes to the more frequent tag."""
+    best = _NO_SCORE * 256
+    for lane in range(0, len(weights.penalties), _LANES):
+        sums = load(weights.penalties, lane, _LANES)
+        for feature in range(COMMON_FEATURES):  # Loops of constant length are unrolled.
+            sums = sums + widen(load(weights.table, rows[feature] + lane, _LANES))
+        if count == MAX_FEATURES:
+            for feature in range(COMMON_FEATURES, MAX_FEATURES):
+                sums = sums + widen(load(weights.table, rows[feature] + lane, _LANES))
+        best = max(best, top_lane(sums) - lane)
+    return (-best & 255) + 1
+
+
+@inline
+def _tag_ambiguous(
+    text: Sentences, words: np.ndarray, weights: Weights, rows: np.ndarray, counts: np.ndarray
+) -> None:
+    """Tag the listed words. `rows` and `counts` are a ring buffer of the features of the next _AHEAD."""
+    size = len(weights.table) - ROW_ROOM
+    for step in range(len(words) + _AHEAD):
+        slot = at(step & _AHEAD - 1)
+        if step >= _AHEAD:
+            i = int64(words[at(step - _AHEAD)])
+            find_history_rows(text, i, size, rows[slot])
+            text.tags[at(i)] = _best_tag(weights, rows[slot], counts[slot])
+        if step < len(words):
+            counts[slot] = find_word_rows(text, int64(words[step]), size, rows[slot])
+            for feature in range(HISTORY_FEATURES, counts[slot]):
+                prefetch(weights.table, rows[slot, at(feature)])
+                prefetch(weights.table, rows[slot, at(feature)] + len(weights.penalties) - 1)
+
+
+@kernel
+def tag_sentences(text: Sentences, weights: Weights) -> None:
+    """Fill `text.tags`. Cache misses cost the most, so each word's rows are fetched a few words ahead."""
+    ambiguous, count = np.empty(len(text.keys), np.int32), 0
+    for i in range(len(text.keys)):
+        text.tags[i], ambiguous[at(count)] = text.profiles[i] & FIRST_TAG, i
+        count += text.profiles[i] & UNAMBIGUOUS == 0
+    rows, counts = np.empty((_AHEAD, MAX_FEATURES), np.int64), np.empty(_AHEAD, np.int64)
+    _tag_ambiguous(text, ambiguous[:count], weights, rows, counts)
+
+
+@kernel
+def _tag_text(text: Text, cuts: np.ndarray, dictionary: HashTable, weights: Weights) -> np.ndarray:
+    starts, keys = hash_words(text.codes, cuts)
+    chosen = np.empty(len(keys), np.uint8)
+    profiles = find_profiles(dictionary, keys)
+    tag_sentences(Sentences(text.codes, text.char_types, starts, keys, profiles, chosen), weights)
+    marks = np.empty((2, len(cuts)), np.int32)
+    for i in range(len(cuts)):
+        marks[0, i], marks[1, i] = cuts[i], -1
+    for i in range(len(keys)):
+        marks[1, at(starts[i])] = chosen[i] - 1
+    return marks
+
+
+class PosTagger:
+    """The tagger of a `crf` model. Its tables are built at the first use, so it costs nothing unused."""
+
+    def __init__(self, arrays: Arrays) -> None:
+        self._arrays = arrays
+        self.tag_names: pa.Array = arrays[TAG_NAMES] if TAG_NAMES in arrays else pa.nulls(0, pa.string())
+        if len(self.tag_names):
+            # Kernels check no bounds, so what they will index by is checked here.
+            if len(self.tag_names) > MAX_TAGS or (arrays[PROFILES] & FIRST_TAG).max() > len(self.tag_names):
+                raise ValueError("its parts of speech are out of range")
+            if len(arrays[KEYS]) != len(arrays[PROFILES]) or len(arrays[WEIGHTS]) <= ROW_ROOM:
+                raise ValueError("its tagger's arrays do not fit together")
+
+    @functools.cached_property
+    def _tables(self) -> tuple[HashTable, Weights]:
+        entries = Entries(self._arrays[KEYS], self._arrays[PROFILES])
+        return build_dictionary(entries), lay_out(self._arrays[WEIGHTS], len(self.tag_names))
+
+    def tag(self, text: Text, cuts: np.ndarray) -> np.ndarray:
+        """Tag the words that `cuts` marks, which must be 1 at every pad; see `Tagger.tag`."""
+        return _tag_text(text, cuts, *self._tables)

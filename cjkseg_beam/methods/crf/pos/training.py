@@ -1,0 +1,129 @@
+"""The steps that train the tagger.
+
+The tag dictionary is counted over the whole corpus. The weights are learnt on one worker, from an even sample
+of up to _SAMPLE_WORDS words: that takes seconds, which is less than mixing the shards' weights would cost.
+A training sentence sees the dictionary without the counts of its own cross-validation fold, so that the
+weights are learnt with as many unknown words and unseen tags as new text has.
+"""
+
+import logging
+import operator
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cjkseg_beam.counts.tables import count_rows, merge_counts
+from cjkseg_beam.methods.base import Arrays
+from cjkseg_beam.methods.crf.pos.dictionary import (
+    MAX_TAGS,
+    NO_TAG,
+    Entries,
+    TagCounts,
+    build_dictionary,
+    find_profiles,
+    hash_words,
+    summarize,
+)
+from cjkseg_beam.methods.crf.pos.features import Sentences
+from cjkseg_beam.methods.crf.pos.learning import learn_weights
+from cjkseg_beam.methods.crf.pos.tagger import KEYS, PROFILES, TAG_NAMES, WEIGHTS
+from cjkseg_beam.text.arrays import PADDING
+from cjkseg_beam.text.gold import read_gold
+from cjkseg_beam.training.plan import Data, Plan, Value
+from cjkseg_beam.training.shards import Shard
+
+logger = logging.getLogger(__name__)
+
+_FOLDS = 10
+_SAMPLE_WORDS = 5_000_000
+
+
+class _Sample(NamedTuple):
+    """Tagged sentences. Samples can be joined by concatenating each of their arrays."""
+
+    codes: np.ndarray  # int32, one per character
+    char_types: np.ndarray  # uint8, one per character
+    cuts: np.ndarray  # uint8, one per character
+    tags: np.ndarray  # int32, one per word or pad: a tag's number, or NO_TAG
+    folds: np.ndarray  # uint8, one per word or pad
+
+
+def _tagged_rows(shard: Shard) -> np.ndarray:
+    return np.flatnonzero(shard.sentences["tags"].is_valid().to_numpy(zero_copy_only=False))
+
+
+def _read(shard: Shard, rows: np.ndarray, names: pa.Array) -> _Sample:
+    """Read some of a shard's tagged sentences. Tags are numbered from 1, by their place in `names`."""
+    sentences = shard.sentences.take(rows)
+    gold = read_gold(sentences)
+    numbers = pc.index_in(sentences["tags"].flatten(), value_set=names).fill_null(NO_TAG - 1).to_numpy() + 1
+    starts, keys = hash_words(gold.text.codes, gold.cuts)
+    folds = np.pad(np.repeat(shard.folds(_FOLDS)[rows].astype(np.uint8), np.diff(gold.rows)), (PADDING, 0))
+    tags = np.where(keys == 0, NO_TAG, numbers[gold.words[starts[:-1]]]).astype(np.int32)
+    return _Sample(gold.text.codes, gold.text.char_types, gold.cuts, tags, folds[starts[:-1]])
+
+
+def _count_tags(shard: Shard) -> pa.Table:
+    tags = shard.sentences["tags"].flatten()
+    return count_rows(tag=tags.filter(pc.not_equal(tags, "")))
+
+
+def _choose_tags(counts: pa.Table) -> pa.Array:
+    """List the tags by descending frequency."""
+    if len(counts) > MAX_TAGS:
+        logger.warning(
+            "The corpus has %d parts of speech, and the tagger learns only the %d most frequent; "
+            "use coarser ones to have them all",
+            len(counts),
+            MAX_TAGS,
+        )
+    order = np.argsort(-counts["count"].to_numpy(), kind="stable")
+    return counts["tag"].take(order[:MAX_TAGS]).combine_chunks()
+
+
+def _count_word_tags(shard: Shard, names: pa.Array) -> pa.Table:
+    """Count the tagged words, in columns `key`, `tag`, `fold` and `count`."""
+    if not len(rows := _tagged_rows(shard)):
+        return count_rows(key=np.zeros(0, np.uint32), tag=np.zeros(0, np.int32), fold=np.zeros(0, np.uint8))
+    sample = _read(shard, rows, names)
+    keys, tagged = hash_words(sample.codes, sample.cuts).keys, sample.tags != NO_TAG
+    return count_rows(key=keys[tagged], tag=sample.tags[tagged], fold=sample.folds[tagged])
+
+
+def _sample_shard(shard: Shard, names: pa.Array, tag_counts: pa.Table) -> _Sample | None:
+    """Take evenly spaced tagged sentences: all of them, unless the corpus has over _SAMPLE_WORDS words."""
+    rows, words = _tagged_rows(shard), max(int(tag_counts["count"].to_numpy().sum()), 1)
+    rows = rows[np.arange(len(rows)) * _SAMPLE_WORDS % words < _SAMPLE_WORDS]
+    return _read(shard, rows, names) if len(rows) else None
+
+
+def _entries(counts: pa.Table) -> Entries:
+    merged = merge_counts([counts.drop_columns("fold")])
+    return summarize(TagCounts(*(merged[name].to_numpy() for name in ("key", "tag", "count"))))
+
+
+def _learn(names: pa.Array, counts: pa.Table, samples: list[_Sample | None], seed: int) -> Arrays:
+    if not len(counts):
+        return {}
+    sample = _Sample(*map(np.concatenate, zip(*filter(None, samples), strict=True)))
+    starts, keys = hash_words(sample.codes, sample.cuts)
+    profiles = np.empty(len(keys), np.int32)
+    for fold in range(_FOLDS):
+        others = _entries(counts.filter(pc.not_equal(counts["fold"], fold)))
+        profiles[sample.folds == fold] = find_profiles(build_dictionary(others), keys[sample.folds == fold])
+    text = Sentences(sample.codes, sample.char_types, starts, keys, profiles, np.zeros(len(keys), np.uint8))
+    weights = learn_weights(text, sample.tags.astype(np.uint8), len(names), seed)
+    entries = _entries(counts)
+    return {TAG_NAMES: names, KEYS: entries.keys, PROFILES: entries.profiles, WEIGHTS: weights}
+
+
+def add_tagger(plan: Plan, corpus: Data[Shard], arrays: Value[Arrays], seed: int) -> Value[Arrays]:
+    """Add the steps that train a `PosTagger`, and join its arrays to `arrays`. Without tags it has none."""
+    tag_counts = plan.count("Count parts of speech", _count_tags, corpus)
+    names = plan.derive("List parts of speech", _choose_tags, tag_counts)
+    counts = plan.count("Count the words' parts of speech", _count_word_tags, corpus, names)
+    samples = plan.gather("Sample tagged sentences", _sample_shard, corpus, names, tag_counts)
+    tagger = plan.derive("Learn parts of speech", _learn, names, counts, samples, seed)
+    return plan.derive("Add the tagger", operator.or_, arrays, tagger)

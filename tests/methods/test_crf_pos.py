@@ -1,0 +1,153 @@
+"""The part-of-speech tagger of `crf`."""
+
+import dataclasses
+import itertools
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from cjkseg_beam import InputError, Segmenter
+from cjkseg_beam.corpus.reading import read_corpus
+from cjkseg_beam.corpus.schema import sentence_batch
+from cjkseg_beam.methods.crf.pos import training
+from cjkseg_beam.methods.crf.pos.dictionary import (
+    BOTH_TAGS,
+    FIRST_TAG,
+    FREQUENT,
+    MAX_TAGS,
+    UNAMBIGUOUS,
+    TagCounts,
+    hash_words,
+    summarize,
+)
+from cjkseg_beam.methods.crf.pos.features import (
+    MAX_FEATURES,
+    ROW_ROOM,
+    Sentences,
+    find_history_rows,
+    find_word_rows,
+)
+from cjkseg_beam.methods.crf.pos.tagger import KEYS, PROFILES, WEIGHTS, lay_out, tag_sentences
+from cjkseg_beam.text.gold import read_gold
+from tests.support.models import SAMPLES, sample_model, train
+from tests.support.store_models import FIXTURES
+
+pytestmark = pytest.mark.xdist_group("crf")
+
+
+def corpus(lines):
+    """Make a batch from lines of word/tag, or of bare words."""
+    rows = [[item.split("/") for item in line.split()] for line in lines]
+    tags = [[item[1] for item in row] if len(row[0]) == 2 else None for row in rows]
+    return [sentence_batch([[item[0] for item in row] for row in rows], tags)]
+
+
+def tagged(model, text, **options):
+    columns = Segmenter(model, **options).columns([text], tags=True)
+    pairs = zip(columns["words"][0].as_py(), columns["tags"][0].as_py(), strict=True)
+    return " ".join(f"{word}/{tag}" for word, tag in pairs)
+
+
+def test_a_word_has_one_key_wherever_it_stands():
+    gold = read_gold(corpus(["研究 生命 研究生 究研", "生命 研究"])[0])
+    starts, keys = hash_words(gold.text.codes, gold.cuts)
+    words = [gold.text.codes[start:end].tobytes() for start, end in itertools.pairwise(starts)]
+    assert len(set(zip(words, keys, strict=True))) == len(set(words)) == len(set(keys)) == 5
+    assert keys[[0, 1, -1]].tolist() == [0, 0, 0]
+
+
+def test_a_profile_has_the_two_commonest_tags_and_knows_when_context_is_needless():
+    rows = [(7, 1, 2), (7, 2, 30), (7, 3, 9), (8, 3, 99), (8, 1, 1), (9, 2, 1), (10, 1, 0)]
+    keys, profiles = summarize(TagCounts(*np.array(rows).T))
+    assert keys.tolist() == [8, 7, 9]
+    assert (profiles & BOTH_TAGS).tolist() == [3 | 1 << 8, 2 | 3 << 8, 2]
+    assert (profiles & UNAMBIGUOUS != 0).tolist() == [True, False, False]
+    assert (profiles & FREQUENT != 0).tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize("tags", [1, 16, 44, MAX_TAGS])
+@pytest.mark.parametrize("weights", [(-128, 128), (-1, 1), (-128, -127)], ids=["any", "ties", "lowest"])
+def test_the_kernel_takes_the_tag_with_the_highest_sum(tags, weights):
+    rng, gold = np.random.default_rng(0), read_gold(next(iter(read_corpus(SAMPLES))).slice(0, 5))
+    starts, keys = hash_words(gold.text.codes, gold.cuts)
+    profiles = rng.integers(1, tags + 1, len(keys)) | rng.choice([0, FREQUENT, UNAMBIGUOUS], len(keys))
+    profiles = np.where(keys == 0, UNAMBIGUOUS, profiles).astype(np.int32)
+    found = Sentences(*gold.text[:2], starts, keys, profiles, np.zeros(len(keys), np.uint8))
+    table, rows = rng.integers(*weights, 1000 + ROW_ROOM, np.int8), np.zeros(MAX_FEATURES, np.int64)
+    expected = found._replace(tags=(profiles & FIRST_TAG).astype(np.uint8))
+    for i in np.flatnonzero(profiles & UNAMBIGUOUS == 0).tolist():
+        find_history_rows(expected, i, 1000, rows)
+        count = find_word_rows(expected, i, 1000, rows)
+        expected.tags[i] = 1 + np.sum([table[row : row + tags] for row in rows[:count]], axis=0).argmax()
+    tag_sentences(found, lay_out(table, tags))
+    assert found.tags.tolist() == expected.tags.tolist()
+
+
+def test_tags_unseen_text_and_leaves_its_words_as_they_are():
+    unseen = pa.Table.from_batches(read_corpus(["sample-zh:dev+test", "sample-ja:dev+test"]))
+    segmenter = Segmenter(sample_model())
+    assert segmenter.columns(unseen["text"], tags=True)["words"] == segmenter.segment(unseen["text"])
+    found = segmenter.columns([" ".join(words) for words in unseen["words"].to_pylist()], tags=True)
+    right = [
+        tag == gold_tag
+        for words, tags, row in zip(
+            *(found[name].to_pylist() for name in found), unseen.to_pylist(), strict=True
+        )
+        if words == row["words"]
+        for tag, gold_tag in zip(tags, row["tags"], strict=True)
+    ]
+    assert len(right) > 250 and np.mean(right) > 0.92
+
+
+def test_context_decides_an_ambiguous_word_and_spelling_an_unknown_one():
+    lines = ["我们/r 研究/v 历史/n", "他/r 的/u 研究/n 很/d 好/a"] * 10
+    for at, first in enumerate("甲乙丙丁戊己庚辛壬癸"):
+        lines[4 * at : 4 * at] = [f"他/r 说/v {first}山市/ns", f"他/r 说/v {first}山化/vn"]
+    model = train("crf", corpus(lines))
+    assert tagged(model, "我们研究历史") == "我们/r 研究/v 历史/n"
+    assert tagged(model, "他的研究很好") == "他/r 的/u 研究/n 很/d 好/a"
+    unknown = {"user_words": ["青山市", "青山化"]}
+    assert tagged(model, "他说青山市", **unknown) == "他/r 说/v 青山市/ns"
+    assert tagged(model, "他说青山化", **unknown) == "他/r 说/v 青山化/vn"
+
+
+def test_learns_from_the_tagged_part_of_a_corpus():
+    model = train("crf", corpus(["今天 下雨", "我们/r 出门/v"] * 6))
+    assert tagged(model, "我们出门") == "我们/r 出门/v"
+
+
+def test_a_large_corpus_is_sampled_for_the_weights_but_counted_whole(monkeypatch):
+    monkeypatch.setattr(training, "_SAMPLE_WORDS", 300)
+    arrays, whole = train("crf", read_corpus(SAMPLES)).arrays, sample_model().arrays
+    assert arrays[PROFILES].tolist() == whole[PROFILES].tolist()
+    assert 0 < np.count_nonzero(arrays[WEIGHTS]) < np.count_nonzero(whole[WEIGHTS]) / 2
+
+
+def test_keeps_the_most_frequent_tags_of_too_many_and_says_so(caplog):
+    lines = [f"{chr(0x4E00 + i)}/t{i} 的/u" for i in range(MAX_TAGS + 5)]
+    model = train("crf", corpus(lines))
+    assert f"only the {MAX_TAGS} most frequent" in caplog.text
+    assert len(model.decoder.tag_names) == MAX_TAGS and tagged(model, "的") == "的/u"
+
+
+def test_models_without_a_tagger_say_so():
+    without = train("crf", read_corpus(SAMPLES), tagger=False)
+    assert Segmenter(without).cut("我们在图书馆学习") == Segmenter(sample_model()).cut("我们在图书馆学习")
+    for model in without, train("crf", ["今天 下雨"]), Segmenter.load(FIXTURES / "v1/crf.cjkseg").model:
+        with pytest.raises(InputError, match="no parts of speech"):
+            tagged(model, "今天")
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        (KEYS, lambda keys: keys[:-1]),
+        (PROFILES, lambda profiles: profiles | FIRST_TAG),
+        (WEIGHTS, lambda weights: weights[:9]),
+    ],
+)
+def test_arrays_that_do_not_fit_together_are_refused(name, change):
+    model = sample_model()
+    with pytest.raises(InputError, match="malformed"):
+        Segmenter(dataclasses.replace(model, arrays=model.arrays | {name: change(model.arrays[name])}))
