@@ -22,9 +22,7 @@ from benchmarks.peer_segmenters import Peer
 from benchmarks.racing import race, rate, speedup
 from cjkseg_beam import Segmenter
 from cjkseg_beam.scoring import Tally, score_sentences
-from cjkseg_beam.text.characters import characters
-from cjkseg_beam.text.reading import Rules, read_constrained
-from cjkseg_beam.text.user_words import NO_USER_WORDS
+from cjkseg_beam.text.reading import make_rules, read_constrained
 from cjkseg_beam.text.utf8 import as_utf8
 
 SEGMENT, CUT_MANY, KERNEL = "`Segmenter.segment`", "`Segmenter.cut_many`", "`crf`'s kernels alone"
@@ -63,7 +61,7 @@ def _f1(peer: Peer, gold: list[pa.RecordBatch]) -> str:
 def _bulk(
     segmenter: Segmenter, others: list[Peer], gold: str, texts: list[str], rounds: int
 ) -> Iterator[Row]:
-    strings, rules, sentences = pa.array(texts), Rules(characters(), 0, NO_USER_WORDS), load([gold])
+    strings, rules, sentences = pa.array(texts), make_rules(0), load([gold])
     blocks = [strings[start : start + _ROWS_A_BLOCK] for start in range(0, len(texts), _ROWS_A_BLOCK)]
     runs = {
         SEGMENT: lambda: segmenter.segment(strings),

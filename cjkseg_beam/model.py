@@ -1,60 +1,92 @@
-"""A trained model, and its file. The layout is in docs/models.md; nothing in it is ever executed."""
+"""A trained model: how it is assembled, saved and loaded."""
 
 import dataclasses
 import functools
-import hashlib
-import json
 import os
-import struct
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from cjkseg_beam import model_file
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.methods import METHODS, find_method
 from cjkseg_beam.methods.base import Arrays, Decoder, Tagger
+from cjkseg_beam.ready_models import locate_model
 from cjkseg_beam.records import storage
-from cjkseg_beam.text.utf8 import as_utf8
+from cjkseg_beam.text.arrays import normalize
+from cjkseg_beam.text.characters import CODE_POINTS
+from cjkseg_beam.text.scripts import NO_VARIANTS, Scripts, compile_scripts
 from cjkseg_beam.training.plan import Plan, Value
 from cjkseg_beam.training.steps import word_counts
+from cjkseg_beam.training.variants import without_variants
 
-FORMAT_VERSION = 1
-_MAGIC = b"\x89CJKSEG\n"
-_PREAMBLE = struct.Struct("<8sIIQ")  # The magic, the format version, the header's size, the file's size.
-_CHECKSUM_SIZE = hashlib.sha256().digest_size
-_STRINGS = "string"
-_VOCABULARY = "/vocabulary"  # Stored among the method's arrays.
+# The names under which a model's own arrays are stored, among those of its method.
+_VOCABULARY, _LEXICON, _VARIANTS = "/vocabulary", "/lexicon", "/variants"
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """What `TrainModel` makes and `Segmenter` runs."""
+    """What `TrainModel` makes and `Segmenter` runs.
+
+    Attributes:
+        method: The name of the method that trained it.
+        settings: That method's settings.
+        arrays: What the method learnt.
+        vocabulary: The words of the training corpus, sorted and as they are written there.
+        lexicon: The words of the training lexicon, normalized and sorted, or None.
+        variants: int32[2, :]: characters, such as traditional ones, and those that stand in for them.
+        lineage: How a ready or adapted model was made: a JSON object for each step, oldest first.
+
+    Example:
+        >>> segmenter.model.method
+        'crf'
+    """
 
     method: str
     settings: Mapping[str, Any]
     arrays: Arrays
-    vocabulary: pa.Array  # The training corpus's words, sorted and as spelt there.
+    vocabulary: pa.Array
+    lexicon: pa.Array | None = None
+    variants: np.ndarray = dataclasses.field(default_factory=lambda: NO_VARIANTS)
+    lineage: tuple[Mapping[str, Any], ...] = ()
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes the model to a file or fsspec URL, atomically."""
+        """Write the model, atomically.
+
+        Args:
+            path: A file, or an fsspec URL.
+
+        Raises:
+            OSError: If it cannot be written.
+
+        Example:
+            >>> segmenter.model.save("copy.cjkseg")
+        """
         storage.write_bytes(os.fspath(path), self.data)
 
     @functools.cached_property
     def data(self) -> bytes:
-        """The model's file."""
-        return _serialise(self)
+        """The model's file. It has the oldest format that can hold the model."""
+        additions: Arrays = {} if self.lexicon is None else {_LEXICON: self.lexicon}
+        if self.variants.size:
+            additions[_VARIANTS] = self.variants
+        fields: dict[str, Any] = {"method": self.method, "settings": dict(self.settings)}
+        if self.lineage:
+            fields["lineage"] = self.lineage
+        arrays = {**self.arrays, _VOCABULARY: self.vocabulary, **additions}
+        return model_file.encode_file(fields, arrays, 2 if additions or self.lineage else 1)
 
     @property
     def digest(self) -> str:
         """The SHA-256 checksum that ends the file, in hexadecimal."""
-        return self.data[-_CHECKSUM_SIZE:].hex()
+        return model_file.digest_of(self.data)
 
     @property
     def format_version(self) -> int:
-        """That of the model's file."""
-        return int(_PREAMBLE.unpack_from(self.data)[1])
+        """The format version of the model's file."""
+        return model_file.version_of(self.data)
 
     @functools.cached_property
     def decoder(self) -> Decoder:
@@ -68,6 +100,16 @@ class Model:
             raise InputError(f"the {self.method} model is malformed ({error!r}); train it again") from error
 
     @property
+    def known_words(self) -> pa.Array:
+        """The vocabulary, followed by the lexicon. A word may be in both."""
+        return self.vocabulary if self.lexicon is None else pa.concat_arrays([self.vocabulary, self.lexicon])
+
+    @functools.cached_property
+    def scripts(self) -> Scripts:
+        """The tables of its variant characters and of its words of mixed script."""
+        return compile_scripts(self.known_words, self.variants)
+
+    @property
     def has_tags(self) -> bool:
         """Whether it can give parts of speech."""
         return isinstance(self.decoder, Tagger) and len(self.decoder.tag_names) > 0
@@ -79,93 +121,42 @@ class Model:
         return f"<Model {self.method}, {len(self.vocabulary):,} words>"
 
 
-def assemble_model(method: str, settings: Any, arrays: Arrays, words: pa.Table) -> Model:
-    """From a method's settings and arrays, and the counts of the corpus's words."""
-    return Model(method, dataclasses.asdict(settings), arrays, words["word"].combine_chunks())
+def assemble_model(
+    method: str,
+    settings: Any,
+    arrays: Arrays,
+    words: pa.Table,
+    lexicon: pa.Array | None = None,
+    variants: np.ndarray = NO_VARIANTS,
+) -> Model:
+    """Make a model of a method's settings and arrays, the counts of the corpus's words, and the lexicon."""
+    uses_lexicon = lexicon is not None and find_method(method).takes_lexicon
+    lexicon = normalize(lexicon).unique().sort() if uses_lexicon else None
+    vocabulary = words["word"].combine_chunks()
+    return Model(method, dataclasses.asdict(settings), arrays, vocabulary, lexicon, variants)
 
 
-def plan_model(plan: Plan, method: str, settings: Mapping[str, Any]) -> Value[Model]:
-    """Adds to a plan the steps that train one model."""
-    chosen = find_method(method).configure(settings)
-    arrays = find_method(method).train(plan, chosen)
-    return plan.derive(
-        "Assemble model", assemble_model, method, chosen, arrays, word_counts(plan, plan.corpus)
-    )
-
-
-def _pack(array: np.ndarray | pa.Array) -> tuple[str, tuple[int, ...], bytes]:
-    if isinstance(array, np.ndarray):
-        little = array.dtype.newbyteorder("<")
-        return little.str, array.shape, array.astype(little).tobytes()
-    data, offsets = as_utf8(array)
-    lengths = np.diff(offsets).astype("<i4")  # These compress far better than the offsets.
-    return _STRINGS, (len(array),), lengths.tobytes() + data[offsets[0] : offsets[-1]].tobytes()
-
-
-def _unpack(kind: str, shape: list[int], content: bytes) -> np.ndarray | pa.Array:
-    if kind != _STRINGS:
-        if np.dtype(kind).kind not in "biuf":
-            raise ValueError(f"an array has the type {kind}")
-        return np.frombuffer(content, kind).reshape(shape).copy()
-    (count,) = shape
-    offsets = np.concatenate(([0], np.cumsum(np.frombuffer(content, "<i4", count)))).astype(np.int32)
-    strings = pa.StringArray.from_buffers(count, pa.py_buffer(offsets), pa.py_buffer(content[4 * count :]))
-    strings.validate(full=True)
-    return strings
-
-
-def _serialise(model: Model) -> bytes:
-    entries, blocks = [], []
-    for name, array in sorted({**model.arrays, _VOCABULARY: model.vocabulary}.items()):
-        kind, shape, content = _pack(array)
-        blocks.append(pa.Codec("zstd", 9).compress(content, asbytes=True))
-        entries.append(
-            {"name": name, "type": kind, "shape": shape, "size": len(content), "stored": len(blocks[-1])}
-        )
-    fields = {"method": model.method, "settings": dict(model.settings), "arrays": entries}
-    header = json.dumps(fields, sort_keys=True).encode()
-    size = _PREAMBLE.size + len(header) + sum(map(len, blocks)) + _CHECKSUM_SIZE
-    body = b"".join([_PREAMBLE.pack(_MAGIC, FORMAT_VERSION, len(header), size), header, *blocks])
-    return body + hashlib.sha256(body).digest()
-
-
-def is_model_start(start: bytes) -> bool:
-    """Whether a file that begins with these bytes is meant to be a model, even if its line ends changed."""
-    return start.startswith(_MAGIC.rstrip())
-
-
-def _check_start(start: bytes, name: str) -> None:
-    if not start or not _MAGIC.startswith(start[: len(_MAGIC)]):
-        what = "is not a cjkseg model" if start else "is empty"
-        raise InputError(f"{name} {what}; give a file that 'cjkseg train' wrote")
-    if len(start) < _PREAMBLE.size:
-        raise InputError(f"{name} is truncated after {len(start)} bytes; copy it again")
-    if (version := _PREAMBLE.unpack_from(start)[1]) > FORMAT_VERSION:
-        raise InputError(
-            f"{name} has model format {version}, newer than the {FORMAT_VERSION} of this release; "
-            "upgrade cjkseg-beam"
-        )
+def plan_model(
+    plan: Plan, method: str, settings: Mapping[str, Any], variants: np.ndarray = NO_VARIANTS
+) -> Value[Model]:
+    """Add to a plan the steps that train one model. The method never sees the variant characters."""
+    chosen, table = find_method(method).configure(settings), tuple(map(tuple, variants.tolist()))
+    arrays = find_method(method).train(without_variants(plan, table) if variants.size else plan, chosen)
+    words = word_counts(plan, plan.corpus)
+    assemble = functools.partial(assemble_model, variants=variants)
+    return plan.derive("Assemble model", assemble, method, chosen, arrays, words, plan.lexicon)
 
 
 def parse_model(data: bytes, name: str) -> Model:
-    """The model in `data`. Errors call it `name`."""
-    _check_start(data[: _PREAMBLE.size], name)
-    _, _, header_size, size = _PREAMBLE.unpack_from(data)
-    if len(data) < size:
-        raise InputError(f"{name} is truncated: it has {len(data):,} of {size:,} bytes; copy it again")
-    if hashlib.sha256(memoryview(data)[:-_CHECKSUM_SIZE]).digest() != data[-_CHECKSUM_SIZE:]:
-        raise InputError(f"{name} is damaged: its checksum does not match; copy it again")
-    position = _PREAMBLE.size + header_size
+    """Read the model in `data`. Errors call it `name`."""
+    header, arrays = model_file.decode_file(data, name)
     try:
-        header = json.loads(data[_PREAMBLE.size : position])
-        arrays = {}
-        for entry in header["arrays"]:
-            block = data[position : position + entry["stored"]]
-            content = pa.Codec("zstd").decompress(block, entry["size"], asbytes=True)
-            arrays[entry["name"]] = _unpack(entry["type"], entry["shape"], content)
-            position += entry["stored"]
-        model = Model(str(header["method"]), dict(header["settings"]), arrays, arrays.pop(_VOCABULARY))
-    except (ValueError, KeyError, TypeError, OSError, MemoryError) as error:
+        own = arrays.pop(_VOCABULARY), arrays.pop(_LEXICON, None), arrays.pop(_VARIANTS, NO_VARIANTS)
+        lineage = tuple(map(dict, header.get("lineage", ())))
+        model = Model(str(header["method"]), dict(header["settings"]), arrays, *own, lineage)
+        if len(model.variants) != 2 or ((model.variants < 0) | (model.variants >= CODE_POINTS)).any():
+            raise ValueError("its variant characters are out of range")
+    except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{name} is malformed ({error}); train it again") from error
     if model.method not in METHODS:
         raise InputError(
@@ -180,14 +171,9 @@ def parse_model(data: bytes, name: str) -> Model:
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
-    """Reads a model from a file or fsspec URL. A damaged, foreign or newer one is an InputError."""
-    name = os.fspath(path)
-    try:
-        with storage.open_binary(name) as file:
-            start = file.read(_PREAMBLE.size)
-            _check_start(start, name)  # Before reading what may be gigabytes of something else.
-            return parse_model(start + file.read(), name)
-    except OSError as error:
-        raise InputError(
-            f"cannot read the model {name}: {error.strerror or error}; give a readable file"
-        ) from error
+    """Read a model from a file, an fsspec URL or the name of a ready model.
+
+    A damaged, foreign or newer one is an InputError.
+    """
+    found = locate_model(path)
+    return parse_model(model_file.read_file(found), found)

@@ -162,6 +162,7 @@ class SegmenterOptions(_Options):
         from_key=other_classes,
     )
     user_dict_encoding: str | None = option(None, "the encoding of the user dictionaries (default: detected)")
+    ignore_case: bool = option(False, "match user words whatever the case of their letters")
 
     def files(self) -> dict[str, Files]:
         """The files that each option names, for the options that name any."""

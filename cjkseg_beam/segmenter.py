@@ -13,12 +13,11 @@ from cjkseg_beam.methods.base import FusedDecoder, Tagger
 from cjkseg_beam.model import Model, load_model
 from cjkseg_beam.options import ColumnOptions, SegmenterOptions, takes_options
 from cjkseg_beam.records.storage import PathLike, Paths
-from cjkseg_beam.text.characters import characters
 from cjkseg_beam.text.constraints import CLASSES, KEEP_WHOLE, class_bits
 from cjkseg_beam.text.python import encode, from_python, to_python
-from cjkseg_beam.text.reading import Rules, read_constrained
+from cjkseg_beam.text.reading import make_rules, read_constrained
 from cjkseg_beam.text.rows import REASONS, bad_rows, too_long
-from cjkseg_beam.text.user_words import NO_USER_WORDS, as_entries, compile_user_words
+from cjkseg_beam.text.user_words import as_entries, compile_user_words
 from cjkseg_beam.text.utf8 import Utf8, as_plain, as_utf8, is_text
 from cjkseg_beam.text.windows import decode_in_windows
 from cjkseg_beam.text.words import append_words, empty_output, find_words, locate_words, output_values
@@ -121,7 +120,7 @@ class Segmenter:
         """Load a model, and make a segmenter of it.
 
         Args:
-            path: A model file, or an fsspec URL.
+            path: A model file, an fsspec URL, or the name of a ready model, such as "zh".
             **options
 
         Returns:
@@ -147,8 +146,8 @@ class Segmenter:
         self._state, self._options = state, SegmenterOptions(**state["options"])
         self.model: Model = state["model"]
         self._decoder = self.model.decoder
-        user_words = compile_user_words(state["entries"]) if len(state["entries"]) else NO_USER_WORDS
-        self._rules = Rules(characters(), class_bits(self._options.keep_whole), user_words)
+        user_words = compile_user_words(state["entries"], self._options.ignore_case)
+        self._rules = make_rules(class_bits(self._options.keep_whole), user_words, self.model.scripts)
         self._fused = self._decoder if isinstance(self._decoder, FusedDecoder) else None
 
     @functools.cached_property

@@ -10,15 +10,17 @@ from typing import Any
 from cjkseg_beam.errors import JobError
 from cjkseg_beam.model import load_model
 from cjkseg_beam.options import Files, SegmenterOptions
+from cjkseg_beam.ready_models import locate_model
 from cjkseg_beam.records import storage
 from cjkseg_beam.segmenter import Segmenter
+from cjkseg_beam.text.reading import TEXT_RULES_VERSION
 
 # Segmenters cached in each process. Beam's `Shared` keeps one, so two models would evict each other.
 _CACHE_SIZE = 16
 _loaded: collections.OrderedDict["SegmenterSpec", Segmenter] = collections.OrderedDict()
 _loading = threading.Lock()
 
-# The options of the first release. They enter the digest in a fixed layout, which must never change.
+# The options of the first release. They enter the digest even at their defaults.
 _FIRST_OPTIONS = ("user_dict", "user_words", "keep_whole", "user_dict_encoding")
 
 
@@ -45,6 +47,7 @@ class SegmenterSpec:
         It is loaded here, so that a mistake is an InputError before any job starts.
         """
         chosen = SegmenterOptions(user_dict=Files.of(user_dict), **options)
+        model = locate_model(model)
         model_digest = load_model(model).digest
         file_digests = tuple((name, _digest_files(paths)) for name, paths in chosen.files().items())
         spec = cls(storage.absolute(model), model_digest, chosen, file_digests)
@@ -67,6 +70,7 @@ class SegmenterSpec:
             options.user_words,
             sorted(options.keep_whole),
             options.user_dict_encoding if options.user_dict else None,
+            TEXT_RULES_VERSION,
         ]
         if later:  # A file counts by its contents, not by its name.
             decisive.append(sorted((name, digests.get(name, value)) for name, value in later.items()))
@@ -74,6 +78,7 @@ class SegmenterSpec:
             "digest": hashlib.sha256(json.dumps(decisive).encode()).hexdigest()[:16],
             "model": self.model,
             "model_digest": self.model_digest,
+            "text_rules": TEXT_RULES_VERSION,
             "user_dict": options.user_dict,
             "user_dict_digest": digests.get("user_dict"),
             "keep_whole": sorted(options.keep_whole),

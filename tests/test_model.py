@@ -7,7 +7,8 @@ import pytest
 
 from cjkseg_beam import InputError, Segmenter
 from cjkseg_beam.methods import METHODS
-from cjkseg_beam.model import FORMAT_VERSION, load_model
+from cjkseg_beam.model import load_model
+from cjkseg_beam.model_file import FORMAT_VERSION
 from tests.support.models import sample_model
 from tests.support.store_models import FIXTURES
 
@@ -62,4 +63,4 @@ def test_a_stored_model_cuts_as_it_did(path):
 
 
 def test_every_method_has_a_stored_model():
-    assert {path.stem for path in FIXTURES.glob(f"v{FORMAT_VERSION}/*.cjkseg")} == set(METHODS)
+    assert {path.stem for path in FIXTURES.glob("v*/*.cjkseg")} == set(METHODS)

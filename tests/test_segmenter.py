@@ -12,7 +12,7 @@ from cjkseg_beam import InputError, Segmenter
 from cjkseg_beam import segmenter as module
 from cjkseg_beam.text.rows import MAX_ROW_CHARACTERS
 from tests.support.models import sample_model, sample_model_path
-from tests.support.texts import awkward_text
+from tests.support.texts import awkward_text, visible
 
 pytestmark = pytest.mark.xdist_group("crf")
 
@@ -34,7 +34,7 @@ def test_every_way_in_agrees_and_indexes_the_original(segmenter, text):
     assert spans == list(zip(columns["starts"], columns["ends"], strict=True))
     edges = [0, *(edge for span in spans for edge in span), len(text)]
     assert all(words) and edges == sorted(edges)
-    assert not "".join(text[start:end] for start, end in zip(edges[::2], edges[1::2], strict=True)).strip()
+    assert not visible("".join(text[start:end] for start, end in zip(edges[::2], edges[1::2], strict=True)))
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ a known word such as 1998年 also stands for 2024年. When segmenting, the share
 import numpy as np
 
 from cjkseg_beam.jit import at, inline
-from cjkseg_beam.text.arrays import CUT, FREE, JOIN, PADDING, Alignment, Text
+from cjkseg_beam.text.arrays import CUT, FREE, JOIN, PADDING, RULE_CUT, Alignment, Text
 from cjkseg_beam.text.characters import PAD, char_types_of
 from cjkseg_beam.text.constraints import LETTERS, NUMBERS, keep_classes_whole
 from cjkseg_beam.text.utf8 import Strings
@@ -37,6 +37,7 @@ def as_sentences(strings: Strings, with_rules: bool) -> tuple[Text, np.ndarray]:
     gaps[indices[1:][np.diff(indices) == 1]] = FREE
     text = Text(padded, char_types_of(padded), gaps)
     if with_rules:
-        unused = Alignment(padded, padded, offsets)  # Only the rule for addresses looks at places.
-        keep_classes_whole(text, unused, NUMBERS | LETTERS)
+        widths = Alignment(padded, padded, offsets)  # Every character gets the same width.
+        keep_classes_whole(text, widths, NUMBERS | LETTERS)
+        gaps[gaps == RULE_CUT] = FREE
     return text, indices

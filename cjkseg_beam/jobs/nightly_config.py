@@ -14,6 +14,7 @@ from cjkseg_beam.discovery.candidates import MAX_CANDIDATES
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.options import SegmenterOptions
 from cjkseg_beam.output.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
+from cjkseg_beam.ready_models import RECIPES, built_model
 from cjkseg_beam.records import storage
 from cjkseg_beam.records.encodings import detect_encoding
 from cjkseg_beam.records.lines import read_blocks
@@ -119,11 +120,17 @@ def _resolve(path: str, folder: str) -> str:
     return f"{protocol}://{posixpath.normpath(f'{rest}/{path}')}"
 
 
+def _model_path(model: str, folder: str) -> str:
+    """A file next to the config wins over a ready model of the same name."""
+    path = _resolve(model, folder)
+    return built_model(model) if model in RECIPES and not os.path.isfile(path) else path
+
+
 def _model(table: Mapping[str, Any], folder: str, where: str = "") -> ModelConfig:
     if "min_f1" in table and not table.get("gold"):
         raise InputError(f'min_f1{where} needs a gold set; add gold = "PATH"')
     return ModelConfig(
-        model=_resolve(_required(table, "model", where), folder),
+        model=_model_path(_required(table, "model", where), folder),
         options=SegmenterOptions.from_keys(table, lambda path: _resolve(path, folder)),
         gold=[
             path if path.partition(":")[0] in named.CORPORA else _resolve(path, folder)

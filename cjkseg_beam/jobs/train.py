@@ -132,7 +132,7 @@ def train_from_counts(folders: Sequence[str], training: Training) -> Model:
     )
     settings = method.configure(training.settings)
     arrays = method.estimate(counts, counts.lexicon() if method.takes_lexicon else None, settings)
-    model = assemble_model(training.method, settings, arrays, counts["vocabulary"])
+    model = assemble_model(training.method, settings, arrays, counts["vocabulary"], counts.lexicon())
     if training.save_counts is not None:
         save_counts(training.save_counts, counts, counts.lexicon())
     _publish(model, training.model)

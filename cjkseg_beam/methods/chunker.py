@@ -30,12 +30,11 @@ from cjkseg_beam.methods.base import Arrays, Method, Paper, setting
 from cjkseg_beam.methods.class_hmm import MAX_CLASSES, ClassHmm
 from cjkseg_beam.methods.common.tagging.linear import HINGE, Examples, Objective, fit_examples
 from cjkseg_beam.text.arrays import CUT, FREE, JOIN, PADDING, Text, sentence_bounds
-from cjkseg_beam.text.characters import CODE_BITS, characters
+from cjkseg_beam.text.characters import CODE_BITS
 from cjkseg_beam.text.constraints import KEEP_WHOLE, class_bits
 from cjkseg_beam.text.gold import read_gold
 from cjkseg_beam.text.hashing import scramble
-from cjkseg_beam.text.reading import Rules, read_constrained
-from cjkseg_beam.text.user_words import NO_USER_WORDS
+from cjkseg_beam.text.reading import make_rules, read_constrained
 from cjkseg_beam.text.utf8 import as_utf8
 from cjkseg_beam.text.windows import decode_in_windows
 from cjkseg_beam.training.mixing import Learner, learn_weights
@@ -153,7 +152,7 @@ def _count_by_fold(shard: Shard, hmm: Arrays) -> pa.Table:
 
 def _analyse_sentences(sentences: pa.RecordBatch, hmm: ClassHmm, n_best: int) -> Analysed:
     # The SVM must see the errors that the HMM makes in use, when numbers and letters are kept whole.
-    rules = Rules(characters(), class_bits(KEEP_WHOLE), NO_USER_WORDS)
+    rules = make_rules(class_bits(KEEP_WHOLE))
     text, _ = read_constrained(as_utf8(sentences["text"]), rules)
     gold = read_gold(sentences)
     positions = np.flatnonzero(gold.text.gaps == FREE)

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.text.characters import INVISIBLE_PATTERN
 
 _QUOTED_CHARACTERS = 12
 
@@ -24,10 +25,14 @@ class Segmentation:
 
     @classmethod
     def of(cls, word_lists: pa.Array | pa.ChunkedArray) -> "Segmentation":
-        """Reads one list of words per sentence. Whitespace is dropped, and is a boundary even in a word."""
+        """Reads one list of words per sentence.
+
+        Whitespace is dropped, and is a boundary even inside a word. Invisible characters are dropped too.
+        """
         if isinstance(word_lists, pa.ChunkedArray):
             word_lists = word_lists.combine_chunks()
         given = pc.list_flatten(word_lists).cast(pa.string()).fill_null("")
+        given = pc.replace_substring_regex(given, INVISIBLE_PATTERN, "")
         pieces = pc.utf8_split_whitespace(given)
         words = pc.list_flatten(pieces)
         lengths = pc.utf8_length(words).to_numpy()

@@ -12,7 +12,8 @@ from cjkseg_beam.corpus.dictionaries import dictionary_files
 from cjkseg_beam.corpus.format_detection import detect_format
 from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.model import is_model_start, load_model
+from cjkseg_beam.model import load_model
+from cjkseg_beam.model_file import is_model_start
 from cjkseg_beam.records import storage
 from cjkseg_beam.records.encodings import detect_encodings
 from cjkseg_beam.records.lines import read_blocks

@@ -1,10 +1,10 @@
-"""Text as a decoder sees it.
+"""Text as a decoder sees it: arrays of normalized characters, their types, and the gaps between them.
 
-A *character* here is a grapheme cluster, so no decoder can cut inside one. Its code is one code point,
-folded: width, joiners and variation selectors are dropped, a base and a mark are composed where Unicode can,
-and any other sequence is hashed into the private-use planes.
-Whitespace is not there at all, and leaves a forced cut. Rows and line breaks end a *sentence*; two PAD
-characters stand before and after each, so that a window of two to each side needs no bounds test.
+A *character* here is a grapheme cluster, so no decoder can cut inside one. Its code is one normalized code
+point: a base and a combining mark are composed where Unicode can, and any other sequence is hashed into the
+private-use planes. Whitespace is left out, and forces a cut. Invisible characters are left out and force
+nothing. Rows and line breaks end a *sentence*. Two PAD characters stand before and after each sentence, so
+that a window of two characters to each side needs no bounds test.
 """
 
 from typing import NamedTuple
@@ -19,6 +19,8 @@ from cjkseg_beam.text.characters import (
     CODE_MASK,
     CONTROL,
     DIGIT,
+    FIRST_HASHED,
+    INVISIBLE,
     LINE_BREAK,
     OTHER,
     PAD,
@@ -34,12 +36,15 @@ from cjkseg_beam.text.graphemes import follow
 from cjkseg_beam.text.utf8 import INVALID, Strings, Utf8, as_utf8, from_codes, next_code
 
 FREE, CUT, JOIN = range(3)  # A gap is the decoder's to decide, or must be cut, or must not be.
+# A cut that a rule asks for, as opposed to whitespace. It has become CUT by the time a decoder sees it.
+RULE_CUT = 3
 PADDING = 2
-_PRIVATE_FIRST, _PRIVATE_PRIME = 0xF0000, 130_003
+_HASH_PRIME = 130_003
+_KEYCAP = 0x20E3  # The combining mark that makes an emoji of a digit.
 
 
 class Text(NamedTuple):
-    """Characters and pads. A decoder returns `cuts`, uint8 beside `codes`: 1 where a word starts."""
+    """Characters and padding. A decoder returns a uint8 for each of `codes`: 1 where a word starts."""
 
     codes: np.ndarray  # int32
     char_types: np.ndarray  # uint8; OTHER for a pad
@@ -52,16 +57,16 @@ class Text(NamedTuple):
 
 
 class Alignment(NamedTuple):
-    """Where a `Text` came from. A pad is an empty span at the end of the character before it."""
+    """Where each character of a `Text` lies in the input. A pad is an empty span after a character."""
 
-    begins: np.ndarray  # int32 beside `codes`: bytes from the start of the first row
-    ends: np.ndarray  # int32 beside `codes`
+    begins: np.ndarray  # int32 for each of `codes`: bytes from the start of the first row
+    ends: np.ndarray  # int32 for each of `codes`
     rows: np.ndarray  # int64[rows + 1]: the index of each row's first character, and the text's length
 
 
 @inline
 def _capacity(data: np.ndarray, rows: int) -> int:
-    """At least the characters and pads of `data`. The bytes tested for end every kind of line break."""
+    """Bound the number of characters and pads. Every kind of line break ends in a byte tested here."""
     size = PADDING * (rows + 1) + 1
     for i in range(len(data)):
         byte = data[i]
@@ -82,21 +87,19 @@ def _end_sentence(text: Text, alignment: Alignment, size: int) -> int:
 
 @inline
 def _compose(known: Characters, base: int, mark: int) -> int:
-    if mark in (0x200C, 0x200D) or 0xFE00 <= mark <= 0xFE0F or 0xE0100 <= mark <= 0xE01EF:
-        return base
     pair = int64(base) << CODE_BITS | mark
     low, high = 0, len(known.pairs) - 1
     while low < high:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if known.pairs[middle] < pair else (low, middle)
-    return known.composed[low] if known.pairs[low] == pair else _PRIVATE_FIRST + pair % _PRIVATE_PRIME
+    return known.composed[low] if known.pairs[low] == pair else FIRST_HASHED + pair % _HASH_PRIME
 
 
 @inline
 def _read_row(
     data: np.ndarray, span: tuple[int, int], known: Characters, text: Text, alignment: Alignment, size: int
 ) -> int:
-    """Appends a row after `size` characters. Returns the new size, or INVALID."""
+    """Append a row after `size` characters. Returns the new size, or INVALID."""
     codes, char_types, gaps = text
     position, end = span
     state = CONTROL
@@ -113,11 +116,16 @@ def _read_row(
             starts_character, state, gaps[size] = False, CONTROL, CUT
             if role == LINE_BREAK:
                 size = _end_sentence(text, alignment, size)
+        elif entry & INVISIBLE and CONTROL in (role, state):
+            starts_character = False  # It is no part of a grapheme cluster, so it is skipped.
         else:
             continues, state = follow(state, role)
             if continues:
                 starts_character = False
-                codes[size - 1] = _compose(known, codes[size - 1], entry & CODE_MASK)
+                if not entry & INVISIBLE:
+                    codes[size - 1] = _compose(known, codes[size - 1], entry & CODE_MASK)
+                if code == _KEYCAP:
+                    char_types[size - 1] = OTHER
                 alignment.ends[size - 1] = after
         if starts_character:
             codes[at(size)], char_types[at(size)] = entry & CODE_MASK, entry >> CODE_BITS & 7
@@ -129,7 +137,7 @@ def _read_row(
 
 @kernel
 def read_rows(rows: Utf8, known: Characters) -> tuple[Text, Alignment]:
-    """Reads under 2 GiB of rows. Digits are not folded yet. Raises UnicodeError on invalid UTF-8."""
+    """Read under 2 GiB of rows. Digits keep their values. Raises UnicodeError on invalid UTF-8."""
     origin, count = rows.offsets[0], len(rows.offsets) - 1
     data = rows.data[origin : rows.offsets[-1]]
     capacity = _capacity(data, count)
@@ -151,28 +159,37 @@ def read_rows(rows: Utf8, known: Characters) -> tuple[Text, Alignment]:
 
 
 @inline
+def is_half_width(alignment: Alignment, i: int) -> bool:
+    """Whether a character that was normalized to ASCII was written in ASCII.
+
+    Full-width forms take three bytes, and so do the joiners and variation selectors that may follow.
+    """
+    return (alignment.ends[i] - alignment.begins[i]) % 3 == 1
+
+
+@inline
 def normalize_digits(text: Text) -> None:
-    """Gives every digit the code ZERO, in place."""
+    """Give every digit the code ZERO, in place."""
     codes, char_types, _ = text
     for i in range(len(codes)):
         codes[i] = ZERO if char_types[i] == DIGIT else codes[i]
 
 
 def read_text(strings: pa.Array | pa.ChunkedArray) -> tuple[Text, Alignment]:
-    """Strings as decoders get them, but with no constraint other than whitespace."""
+    """Read strings as decoders get them, but with no constraint other than whitespace."""
     text, alignment = read_rows(as_utf8(strings), characters())
     normalize_digits(text)
     return text, alignment
 
 
 def sentence_bounds(text: Text) -> tuple[np.ndarray, np.ndarray]:
-    """The index (int64) of each sentence's first character, and of the pad after its last."""
+    """Find the index (int64) of each sentence's first character, and of the pad after its last."""
     edges = np.flatnonzero(np.diff(text.codes == PAD)) + 1
     return edges[0::2].copy(), edges[1::2].copy()
 
 
 def normalize(strings: pa.Array | pa.ChunkedArray) -> pa.Array:
-    """Each string spelt with the codes of its characters. `to_codes` of the result matches a `Text`."""
+    """Normalize strings as decoders see them, so that `to_codes` of the result matches a `Text`."""
     text, alignment = read_text(strings)
     real = text.codes != PAD
     return from_codes(Strings(text.codes[real], np.concatenate(([0], np.cumsum(real)))[alignment.rows]))

@@ -1,6 +1,6 @@
 """Unicode's extended grapheme clusters (UAX #29), as a state machine over the roles of code points.
 
-We join a little more than the standard does (any virama holds on to the next consonant), never less.
+It joins a little more than the standard does (any virama holds on to the next consonant), and never less.
 """
 
 from cjkseg_beam.jit import inline

@@ -1,29 +1,40 @@
-"""Reads rows for a decoder, with every constraint in force."""
+"""Reads rows for a decoder, with every rule in force."""
 
 from typing import NamedTuple
 
 from cjkseg_beam.jit import kernel
-from cjkseg_beam.text.arrays import Alignment, Text, normalize_digits, read_rows
-from cjkseg_beam.text.characters import Characters
+from cjkseg_beam.text.arrays import Alignment, Text, read_rows
+from cjkseg_beam.text.characters import Characters, characters
 from cjkseg_beam.text.constraints import keep_classes_whole
-from cjkseg_beam.text.user_words import UserWords, apply_user_words
+from cjkseg_beam.text.scripts import Scripts, compile_scripts, separate_scripts
+from cjkseg_beam.text.user_words import NO_USER_WORDS, UserWords, apply_user_words
 from cjkseg_beam.text.utf8 import Utf8
+
+# Raise this with every change in this package that changes the words of some text. Manifests record it,
+# so that one output folder never mixes the words of two versions.
+TEXT_RULES_VERSION = 2
 
 
 class Rules(NamedTuple):
-    """What a segmenter adds to its model."""
+    """Everything that decides cuts before the decoder does."""
 
     characters: Characters
     classes: int  # As `class_bits` gives them.
     user_words: UserWords
+    scripts: Scripts
+
+
+def make_rules(classes: int, user_words: UserWords = NO_USER_WORDS, scripts: Scripts | None = None) -> Rules:
+    """Collect the rules. Without a model's `scripts`, there are no variants and no words of mixed script."""
+    return Rules(characters(), classes, user_words, scripts or compile_scripts())
 
 
 @kernel
 def read_constrained(rows: Utf8, rules: Rules) -> tuple[Text, Alignment]:
-    """As `read_rows`, with the gaps set and the digits folded."""
+    """Read rows as `read_rows` does, then set the gaps and normalize digits and variant characters."""
     text, alignment = read_rows(rows, rules.characters)
     keep_classes_whole(text, alignment, rules.classes)
     if len(rules.user_words.gaps):
         apply_user_words(text, alignment, rules.user_words)
-    normalize_digits(text)
+    separate_scripts(text, rules.scripts)
     return text, alignment

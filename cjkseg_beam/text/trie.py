@@ -20,6 +20,9 @@ class Trie(NamedTuple):
     values: np.ndarray  # int32[nodes]: the index of the first string that ends here, or MISSING
 
 
+EMPTY_TRIE = Trie(HashTable(np.full((2, 2), MISSING, np.int64)), np.full(1, MISSING, np.int32))
+
+
 class Matches(NamedTuple):
     """The matches that start at position i are `offsets[i]:offsets[i + 1]`, shortest first."""
 

@@ -111,10 +111,14 @@ def to_codes(strings: pa.Array | pa.ChunkedArray) -> Strings:
     return _decode(as_utf8(strings))
 
 
+def byte_lengths(codes: np.ndarray) -> np.ndarray:
+    """Compute the length (int8) of each code point in UTF-8."""
+    return 1 + (codes >= 0x80).astype(np.int8) + (codes >= 0x800) + (codes >= 0x10000)
+
+
 def from_codes(strings: Strings) -> pa.Array:
     """Encode code points as Arrow strings: the inverse of `to_codes`."""
     codes, offsets = strings
     data = codes.astype("<u4").tobytes().decode("utf-32-le").encode()
-    sizes = 1 + (codes >= 0x80).astype(np.int8) + (codes >= 0x800) + (codes >= 0x10000)
-    bounds = np.concatenate(([0], np.cumsum(sizes, dtype=np.int64)))[offsets].astype(np.int32)
+    bounds = np.concatenate(([0], np.cumsum(byte_lengths(codes), dtype=np.int64)))[offsets].astype(np.int32)
     return pa.StringArray.from_buffers(len(offsets) - 1, pa.py_buffer(bounds), pa.py_buffer(data))

@@ -1,16 +1,61 @@
-"""The words of `--lexicon` files."""
+"""The entries of `--lexicon` files: words, with a frequency and a tag where the file gives them."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cjkseg_beam.corpus.dictionaries import read_dictionary
+ENTRIES = pa.schema([("word", pa.string()), ("frequency", pa.int64()), ("tag", pa.string())])
+
+# A table of `ENTRIES` that is sorted by word, or only its distinct words, or no lexicon.
+AnyLexicon: TypeAlias = pa.Table | pa.Array | None
+
+
+def distinct_entries(entries: pa.Table) -> pa.Table:
+    """Sort entries by word, and keep the most frequent entry of each word that is not empty."""
+    entries = entries.filter(pc.not_equal(entries["word"], ""))
+    entries = entries.sort_by([("word", "ascending"), ("frequency", "descending"), ("tag", "ascending")])
+    words, is_first = entries["word"].combine_chunks(), np.ones(len(entries), bool)
+    is_first[1:] = pc.not_equal(words[1:], words[:-1])
+    return entries.filter(is_first).combine_chunks()
+
+
+def read_lexicon_entries(
+    paths: Sequence[str], encoding: str | None = None, layout: str | None = None
+) -> pa.Table | None:
+    """Read a table of `ENTRIES`, or None without files. Each part of an entry that splits is a word.
+
+    A path may be the name of a lexicon, which is downloaded if need be.
+    """
+    if not paths:
+        return None
+    from cjkseg_beam.corpus.dictionaries import read_dictionary  # Loading a model does not need the readers.
+    from cjkseg_beam.corpus.named_lexicons import locate_lexicon
+
+    found = read_dictionary(list(map(locate_lexicon, paths)), encoding, layout)
+    words = pc.utf8_split_whitespace(found.entries.flatten())
+    rows = pc.list_parent_indices(found.entries).take(pc.list_parent_indices(words))
+    columns = [words.flatten(), found.frequencies.take(rows), found.tags.take(rows)]
+    return distinct_entries(pa.table(columns, schema=ENTRIES))
 
 
 def read_lexicon(paths: Sequence[str], encoding: str | None = None) -> pa.Array | None:
-    """The distinct words, sorted, or None without files. Each part of an entry that splits is a word."""
-    if not paths:
-        return None
-    words = pc.utf8_split_whitespace(read_dictionary(paths, encoding).entries.flatten()).flatten()
-    return pc.unique(words.filter(pc.not_equal(words, ""))).sort()
+    """Read only the distinct words, sorted, or None without files."""
+    return words_of(read_lexicon_entries(paths, encoding))
+
+
+def words_of(lexicon: AnyLexicon) -> pa.Array | None:
+    """Give the words of a lexicon in either form."""
+    return lexicon["word"].combine_chunks() if isinstance(lexicon, pa.Table) else lexicon
+
+
+def entries_of(lexicon: AnyLexicon) -> pa.Table:
+    """Give a lexicon in either form as a table of `ENTRIES`, which is empty if there is no lexicon."""
+    if isinstance(lexicon, pa.Table):
+        return lexicon
+    words = pa.nulls(0, pa.string()) if lexicon is None else lexicon
+    return pa.table(
+        [words, *(pa.nulls(len(words), field.type) for field in list(ENTRIES)[1:])], schema=ENTRIES
+    )

@@ -15,6 +15,7 @@ import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam.counts.tables import merge_counts, sort_counts
+from cjkseg_beam.training.lexicon import AnyLexicon, words_of
 from cjkseg_beam.training.shards import Shard, assign_to_shards, join_shard, measure, plan_shards
 
 T = TypeVar("T")
@@ -49,16 +50,21 @@ class Plan(abc.ABC):
 
     Attributes:
         corpus: The training corpus, in shards.
-        lexicon: The words of `--lexicon`, sorted and as written, or None.
+        lexicon_entries: The lexicon with its frequencies and tags; pass it to `lexicon.entries_of`.
 
     Example:
         >>> words = plan.count("Count words", count_words_of_shard, plan.corpus)
         >>> arrays = plan.derive("Estimate", estimate, words, settings)
     """
 
-    def __init__(self, corpus: Data[Shard], lexicon: Value[pa.Array | None]) -> None:
-        self.corpus, self.lexicon = corpus, lexicon
+    def __init__(self, corpus: Data[Shard], lexicon: Value[AnyLexicon]) -> None:
+        self.corpus, self.lexicon_entries = corpus, lexicon
         self._steps: dict[tuple[Any, ...], Any] = {}
+
+    @property
+    def lexicon(self) -> Value[pa.Array | None]:
+        """The words of `--lexicon`, sorted and as written, or None."""
+        return self.derive("List the lexicon's words", words_of, self.lexicon_entries)
 
     def map(self, label: str, function: Callable[..., T], data: Data[Any], *args: Any) -> Data[T]:
         """Call `function(element, *args)` on each shard's element of `data`, and keep the results apart."""
@@ -122,7 +128,7 @@ class Plan(abc.ABC):
 class LocalPlan(Plan):
     """Runs each step at once, in this process: the plain twin of the Beam plan. A handle is the result."""
 
-    def __init__(self, batches: Sequence[pa.RecordBatch], lexicon: pa.Array | None = None) -> None:
+    def __init__(self, batches: Sequence[pa.RecordBatch], lexicon: AnyLexicon = None) -> None:
         sharding = plan_shards([measure(batch) for batch in batches])
         pieces: dict[int, list[pa.RecordBatch]] = {}
         for batch in batches:

@@ -65,7 +65,7 @@ def test_blob_ids_are_gits():
 
 
 def test_a_treebank_is_fetched_once_with_its_terms(treebank, server, caplog):
-    named._state_terms.cache_clear()
+    downloads.state_terms.cache_clear()
     with caplog.at_level(logging.INFO, "cjkseg_beam"):
         assert words("ud-ja-gsd:dev") == words("ud-ja-gsd:dev") == [["猫", "だ"]]
     assert server.paths == [f"/UD_Japanese-GSD/{treebank.commit}/ja_gsd-ud-dev.conllu"]

@@ -21,7 +21,7 @@ from cjkseg_beam.training import mixing, shards
 from cjkseg_beam.transforms import ReadCorpus, TrainModel
 from tests.support.exhaustive import short_text
 from tests.support.models import SAMPLES, sample_model, train
-from tests.support.texts import awkward_text
+from tests.support.texts import awkward_text, visible
 
 UNSEEN = ["sample-zh:dev+test", "sample-ja:dev+test"]
 
@@ -119,7 +119,7 @@ def test_learns_its_training_corpus(method):
 def test_loses_nothing_and_rows_are_independent(method, texts):
     segmenter = Segmenter(sample_model(method))
     rows = segmenter.segment(pa.array(texts, pa.string())).to_pylist()
-    assert ["".join(words) for words in rows] == ["".join(text.split()) for text in texts]
+    assert [visible("".join(words)) for words in rows] == list(map(visible, texts))
     assert rows == [segmenter.cut(text) for text in texts]
 
 

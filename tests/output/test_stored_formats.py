@@ -40,12 +40,15 @@ def test_overwrite_knows_an_old_folders_files(segment, inbox, out, name):
     assert files(out) == ["_manifest.json", "c.parquet"]
 
 
-def test_a_segmenter_keeps_its_digest_so_that_an_upgrade_redoes_nothing():
+def test_new_text_rules_count_as_a_change_of_model():
     stored = manifest(FIXTURES / "output-1")["segmenters"]["*"]
     spec = SegmenterSpec(
         stored["model"], stored["model_digest"], SegmenterOptions(keep_whole=stored["keep_whole"])
     )
-    assert spec.describe()["digest"] == stored["digest"]
+    described = spec.describe()
+    assert described["model_digest"] == stored["model_digest"]
+    assert described["text_rules"] > stored.get("text_rules", 1)
+    assert described["digest"] != stored["digest"]
 
 
 def test_an_old_config():

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cjkseg_beam import Segmenter
 from cjkseg_beam.methods import METHODS
-from cjkseg_beam.model import FORMAT_VERSION
+from cjkseg_beam.model_file import FORMAT_VERSION
 from tests.support.models import train
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "models"

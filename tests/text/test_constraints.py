@@ -31,7 +31,7 @@ def eager():
         "见 https://example.org/a?b=1&c=%20#d ， 或 first.last+tag@mail.example.org 。",
         "( http://example.org/a_(b) ) .",
         "见 www.example.org/a , 或 ｈｔｔｐ：／／ａ．ｊｐ／ｂ 。",
-        "http://a.org/b ？ 和 @ name 和 a @ b 和 http : / /",
+        "http://a.org/b ？ 和 @name 和 a @ b 和 http : / /",
     ],
 )
 def test_default_classes(eager, expected):
@@ -50,12 +50,28 @@ def test_each_class_can_be_switched_off(eager, keep_whole, expected):
     assert Segmenter(eager, keep_whole=keep_whole).cut("12ab和a@b.cc") == expected.split()
 
 
+def test_a_class_that_may_be_cut_takes_user_words_inside(eager):
+    segmenter = Segmenter(eager, ["OS", "4K"], keep_whole=["numbers"])
+    assert segmenter.cut("POST24K") == ["P", "OS", "T", "24", "K"]
+
+
+def test_user_words_can_ignore_case(eager):
+    text = "见WiFi和见ｗｉｆｉ和见ДА"
+    assert (
+        Segmenter(eager, ["见wifi", "见да"], ignore_case=True).cut(text) == text.replace("和", " 和 ").split()
+    )
+    assert "见WiFi" not in Segmenter(eager, ["见wifi"]).cut(text)
+
+
 def test_an_unknown_class_is_refused(eager):
     with pytest.raises(InputError, match=r"'digits' is no class.*numbers"):
         Segmenter(eager, keep_whole=["digits"])
 
 
-@pytest.mark.parametrize("unit", ["a.", "a@", "a:", "www.", "http://(", "1,", "a.b@c", "a'", "http://,"])
+@pytest.mark.parametrize(
+    "unit",
+    ["a.", "a@", "a:", "www.", "http://(", "1,", "a.b@c", "a'", "http://,", "1-", "1:", "@a", "http://a/,a"],
+)
 def test_near_misses_are_not_searched_twice(eager, unit):
     text = unit * 100_000  # Would take hours if each mark sent the search to the end of the row.
     assert "".join(Segmenter(eager).cut(text)) == text
@@ -72,6 +88,12 @@ def test_near_misses_are_not_searched_twice(eager, unit):
         (["USB见"], "ＵＳＢ见", ["ＵＳＢ见"]),
         (["5见"], "6见", ["6", "见"]),
         ([("ab", "c")], "和abc", ["和", "ab", "c"]),
+        (["OS"], "见POST和OS和OSX", ["见", "POST", "和", "OS", "和", "OSX"]),
+        (["4K见"], "24K见4K见", ["24", "K", "见", "4K见"]),
+        (["见6", "见61"], "见618见6和", ["见", "618", "见6", "和"]),
+        (["见6", "见6和1"], "见6和12", ["见6", "和", "12"]),
+        (["docs"], "http://a.org/docs/x和docs", ["http://a.org/docs/x", "和", "docs"]),
+        (["见或"], "见\u200b或", ["见\u200b或"]),
         (["见👩"], "见👩‍🚀", ["见", "👩‍🚀"]),
         (["见🇯🇵"], "见🇯🇲见🇯🇵", ["见", "🇯🇲", "见🇯🇵"]),
         (["辻见"], "辻\U000e0100见", ["辻\U000e0100见"]),
@@ -99,7 +121,7 @@ def test_segmenters_do_not_affect_each_other():
     assert custom.cut("他们去学校") == plain.cut("他们去学校")
 
 
-@pytest.mark.parametrize("entry", ["", " ", "a\nb", "\ud800", (), ("a", ""), 5])
+@pytest.mark.parametrize("entry", ["", " ", "a\nb", "\u200b", "\ud800", (), ("a", ""), 5])
 def test_a_user_word_that_cannot_work_is_named(eager, entry):
     with pytest.raises(InputError, match="can never match") as error:
         Segmenter(eager, ["好", entry])

@@ -35,6 +35,10 @@ def read_characters(string):
 def test_no_character_ends_inside_a_grapheme_cluster(string):
     characters = read_characters(string)
     clusters = [cluster for piece in string.split() for cluster in regex.findall(r"\X", piece)]
+    characters, clusters = (
+        [regex.sub(ch.INVISIBLE_PATTERN, "", s) for s in some] for some in (characters, clusters)
+    )
+    assert all(characters)
     assert "".join(characters) == "".join(clusters)
     assert set(itertools.accumulate(map(len, characters))) <= set(itertools.accumulate(map(len, clusters)))
 
@@ -75,7 +79,7 @@ def test_kinds(string, kind):
     assert set(ch.char_types_of(to_codes(pa.array([string])).codes)) == {kind}
 
 
-def test_folding_drops_width_and_the_value_of_digits():
+def test_normalizing_drops_width_and_the_value_of_digits():
     assert normalize(pa.array(["ＵＳＢ３6", "ﾊﾟﾝ", "か\u3099", "㈱"])).to_pylist() == [
         "USB00",
         "パン",
@@ -107,6 +111,11 @@ def test_a_trie_finds_every_occurrence(words, string):
         (i, n) for i in range(len(string)) for n, word in enumerate(words) if string.startswith(word, i)
     }
     assert set(zip(starts.tolist(), matches.values.tolist(), strict=True)) == expected
+
+
+def test_gold_cuts_pass_over_invisible_characters():
+    gold = read_gold(sentence_batch([["\ufeff今\u200b天", "\u200b", "很\u2060", "\u200b好"], ["我们"]]))
+    assert gold.cuts[gold.text.codes != ch.PAD].tolist() == [1, 0, 1, 1, 1, 0]
 
 
 def test_a_gold_cut_inside_a_cluster_is_dropped():

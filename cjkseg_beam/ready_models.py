@@ -1,0 +1,58 @@
+"""The recipes of the ready models, and where `cjkseg build` keeps what it makes of them."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from cjkseg_beam.corpus.downloads import cache_folder
+from cjkseg_beam.errors import InputError
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How a ready model is trained. Its corpora and its lexicon are named ones, pinned by digest."""
+
+    summary: str
+    word_standard: str
+    corpora: tuple[str, ...]
+    lexicon: str
+    traditional: bool = False  # It also reads traditional characters, as their simplified forms.
+    join_names: bool = False  # The corpus writes surname and given name apart, and the model must not.
+
+
+RECIPES = {
+    "zh": Recipe(
+        "Chinese, simplified and traditional",
+        "Peking University's, but with a personal name as one word",
+        ("pku-1998:train+test",),  # The dev split is left out, so that the model can be measured.
+        "jieba",
+        traditional=True,
+        join_names=True,
+    ),
+    "zh-open": Recipe(
+        "Chinese, simplified and traditional, from openly licensed sources only",
+        "Universal Dependencies' for Chinese, whose words are shorter",
+        ("ud-zh-gsdsimp:train+test",),
+        "jieba",
+        traditional=True,
+    ),
+    "ja": Recipe("Japanese", "UniDic's short unit words", ("ud-ja-gsd:train",), "unidic"),
+}
+
+
+def ready_path(name: str) -> Path:
+    """The file in the user's cache that holds a ready model once it is built."""
+    return cache_folder() / "models" / f"{name}.cjkseg"
+
+
+def built_model(name: str) -> str:
+    """Give the path of a ready model. One that is not built yet is an InputError."""
+    if not ready_path(name).is_file():
+        raise InputError(f"the ready model {name} is not built yet; run 'cjkseg build {name}' once")
+    return str(ready_path(name))
+
+
+def locate_model(path: str | os.PathLike[str]) -> str:
+    """Turn the name of a ready model into its path. An existing file wins, and other paths are unchanged."""
+    name = os.fspath(path)
+    return built_model(name) if name in RECIPES and not os.path.isfile(name) else name
