@@ -8,9 +8,13 @@ usage() {
 ./run_local.sh              train on pku-1998, segment its test text as Parquet, and score the result
 ./run_local.sh --sample     the same on the small sample that ships with the project; no corpus is downloaded
 ./run_local.sh test [--flink] [--browser] [PYTEST ARGUMENTS]
-                            lint, types and tests
+                            lint, import layers, types and tests
+./run_local.sh test-oldest [PYTEST ARGUMENTS]
+                            the tests with the lowest versions that setup.py allows, in .venv-oldest
+./run_local.sh refresh      update constraints.txt to the newest versions
 
-Each makes the environment .venv if need be. Set PYTHON to choose its interpreter (3.11 or later).
+Each makes the environment .venv if need be, with the versions in constraints.txt.
+Set PYTHON to choose its interpreter (3.11 or later).
 END
 }
 
@@ -19,37 +23,59 @@ fail() {
     exit "${2:-1}"
 }
 
+venv=.venv
+constraints=constraints.txt
+
 make_environment() {
-    .venv/bin/python -c 'import pip' 2>/dev/null && return
+    "$venv/bin/python" -c 'import pip' 2>/dev/null && return
     for python in ${PYTHON:-python3 python3.13 python3.12 python3.11 python}; do
         if "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
-            "$python" -m venv --clear .venv || fail "cannot make .venv; on Debian, install python3-venv"
+            "$python" -m venv --clear "$venv" || fail "cannot make $venv; on Debian, install python3-venv"
             return
         fi
     done
     fail "Python 3.11 or later is needed; install it, or set PYTHON to its path"
 }
 
-# Installs the checkout with the extras in $1, unless this setup.py has been installed here with them.
+run_pip() {
+    "$venv/bin/python" -m pip --disable-pip-version-check "$@"
+}
+
+# uv is several times faster than pip, but does not read pip's settings.
+run_uv() {
+    local index=${PIP_INDEX_URL:-$(run_pip config get global.index-url 2>/dev/null || true)}
+    [ -x "$venv/bin/uv" ] || run_pip install --quiet --retries 1 uv || return
+    "$venv/bin/uv" pip "$@" --python "$venv/bin/python" ${index:+--default-index "$index"}
+}
+
+# Installs the checkout with the extras in $1, unless it has been installed here with them and these versions.
 install() {
     make_environment
-    local target=".${1:+[$1]}" stamp index
-    stamp=".venv/installed-$({ pwd; cat setup.py; } | cksum | cut -d' ' -f1)"
+    local target=".${1:+[$1]}" stamp
+    stamp="$venv/installed-$({ pwd; cat setup.py "$constraints"; } | cksum | cut -d' ' -f1)"
     grep -qF -- "$target" "$stamp" 2>/dev/null && return
-    echo "Installing cjkseg-beam${1:+[$1]} into .venv ..." >&2
-    local pip=(.venv/bin/python -m pip --disable-pip-version-check)
-    # uv is several times faster, but does not read pip's settings. Where it fails, pip has the last word.
-    index=${PIP_INDEX_URL:-$("${pip[@]}" config get global.index-url 2>/dev/null || true)}
+    echo "Installing cjkseg-beam${1:+[$1]} into $venv ..." >&2
     {
-        { "${pip[@]}" install --retries 1 uv &&
-            .venv/bin/uv pip install --python .venv/bin/python ${index:+--default-index "$index"} -e "$target"; } ||
-            "${pip[@]}" install --retries 1 -e "$target"
-    } >.venv/install.log 2>&1 || {
-        tail -n 3 .venv/install.log >&2
-        fail "cannot install the packages (see .venv/install.log). That needs a network, or a mirror in
+        run_uv install --constraint "$constraints" --build-constraint "$constraints" -e "$target" ||
+            run_pip install --retries 1 --constraint "$constraints" -e "$target"
+    } >"$venv/install.log" 2>&1 || {
+        tail -n 3 "$venv/install.log" >&2
+        fail "cannot install the packages (see $venv/install.log). That needs a network, or a mirror in
 PIP_INDEX_URL, once. After that, './run_local.sh --sample' runs on the bundled sample without one."
     }
     echo "$target" >>"$stamp"
+}
+
+# Writes to $constraints the versions that the other arguments choose.
+pin() {
+    make_environment
+    run_uv compile setup.py --quiet --upgrade --no-annotate --output-file "$constraints" "$@"
+}
+
+run_tests() {
+    # Kernels check no bounds unless asked to. Groups keep a method's compiling in one process.
+    PATH="$PWD/$venv/bin:$PATH" NUMBA_BOUNDSCHECK=1 \
+        exec pytest -q --numprocesses auto --maxprocesses 4 --dist loadgroup "$@"
 }
 
 case "${1:-}" in
@@ -66,9 +92,20 @@ test)
     export PATH="$PWD/.venv/bin:$PATH"
     ruff check .
     ruff format --check --quiet .
+    lint-imports --no-cache
     mypy
-    # Kernels check no bounds unless asked to. Groups keep a method's compiling in one process.
-    NUMBA_BOUNDSCHECK=1 exec pytest -q --numprocesses auto --maxprocesses 4 --dist loadgroup "$@"
+    run_tests "$@"
+    ;;
+test-oldest)
+    shift
+    venv=.venv-oldest constraints=.venv-oldest/constraints.txt
+    pin --resolution lowest-direct --no-deps
+    install test
+    run_tests "$@"
+    ;;
+refresh)
+    pin --extra test --extra browser --universal --python-version 3.11 \
+        --custom-compile-command "./run_local.sh refresh"
     ;;
 -h | --help) usage ;;
 *)

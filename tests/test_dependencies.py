@@ -1,0 +1,40 @@
+"""setup.py requires what the package imports and nothing more, and constraints.txt pins all of that."""
+
+import ast
+import re
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+# Each of these comes with a required package, which chooses its version.
+INDIRECT = {"grpc", "llvmlite", "markupsafe"}
+
+
+def declared(keyword):
+    nodes = ast.walk(ast.parse((ROOT / "setup.py").read_text()))
+    return next(ast.literal_eval(node.value) for node in nodes if getattr(node, "arg", "") == keyword)
+
+
+def names(requirements):
+    return {re.match(r"[\w-]+", line)[0].lower().replace("-", "_") for line in requirements}
+
+
+def imported(statements):
+    """The other projects' packages that are imported by the `statements` of any module."""
+    found = set()
+    for path in (ROOT / "cjkseg_beam").rglob("*.py"):
+        for node in statements(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                modules = [node.module] if isinstance(node, ast.ImportFrom) else [n.name for n in node.names]
+                found |= {module.partition(".")[0] for module in modules}
+    return found - sys.stdlib_module_names - INDIRECT - {"cjkseg_beam"}
+
+
+def test_each_requirement_is_imported_and_each_unconditional_import_is_required():
+    assert imported(lambda module: module.body) <= names(declared("install_requires")) <= imported(ast.walk)
+
+
+def test_the_constraints_cover_the_requirements():
+    pins = re.findall(r"^\S+==", (ROOT / "constraints.txt").read_text(), re.M)
+    wanted = names(declared("install_requires") + declared("extras_require")["test"])
+    assert wanted <= names(pins), "run ./run_local.sh refresh"
