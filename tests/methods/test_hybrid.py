@@ -11,6 +11,7 @@ import pytest
 from cjkseg_beam import Segmenter
 from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.methods.common import baum_welch
 from cjkseg_beam.methods.common.tagging.character_model import CharacterModel
 from cjkseg_beam.methods.hybrid import METHOD
 from cjkseg_beam.methods.hybrid.counting import MAX_STATES, STATE_BITS
@@ -190,6 +191,15 @@ def test_states_are_induced_on_request_or_unless_every_sentence_is_tagged():
         assert Segmenter(model).cut("这项研究很新") == ["这", "项", "研究", "很", "新"]
     with pytest.raises(InputError, match=r"which 1 .*states=induced"):
         train("hybrid", partly, states="given")
+
+
+def test_baum_welch_runs_only_where_its_classes_are_used(monkeypatch):
+    calls, expect = [], baum_welch.expect
+    monkeypatch.setattr(baum_welch, "expect", lambda *args: calls.append(1) or expect(*args))
+    train("hybrid", [batch(NEWS)])
+    assert not calls
+    train("hybrid", [batch(NEWS)], states="induced", passes=3)
+    assert len(calls) == 3
 
 
 def test_takes_parts_of_speech_up_to_its_limit():

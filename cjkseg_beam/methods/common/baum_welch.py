@@ -228,12 +228,19 @@ def _random_start(symbols: Symbols, classes: int, seed: int) -> Totals:
     return Expectations(_fixed(posteriors, np.int32), transitions, np.zeros(1, np.int64))
 
 
-def induce_classes(plan: Plan, classes: int | Value[int], passes: int, seed: int = 0) -> Induced:
-    """Add the steps that run Baum-Welch over the normalized corpus, from a random start."""
+def induce_classes(
+    plan: Plan, classes: int, passes: int, seed: int = 0, needed: Value[bool] | None = None
+) -> Induced:
+    """Add the steps that run Baum-Welch over the normalized corpus, from a random start.
+
+    Steps are declared before the corpus is read. If `needed` then turns out false, no pass runs, and the
+    result of each is an empty list.
+    """
     corpus = normalized_corpus(plan)
     sentences = plan.total("Count sentences", _count_sentences, corpus)
     symbols = plan.derive("Baum-Welch: symbols", _choose_symbols, word_counts(plan, corpus), sentences)
-    tokens = plan.map("Baum-Welch: tokens", read_tokens, corpus, symbols)
+    shards = corpus if needed is None else plan.only_if(needed, corpus)
+    tokens = plan.map("Baum-Welch: tokens", read_tokens, shards, symbols)
     counted = [plan.derive("Baum-Welch: start", _random_start, symbols, classes, seed)]
     for number in range(1, passes + 1):
         counted.append(

@@ -36,7 +36,7 @@ from cjkseg_beam.methods.hybrid.counting import FIRST_WORD_STATE, MAX_STATES, ST
 from cjkseg_beam.methods.hybrid.estimation import build_tables, estimate
 from cjkseg_beam.methods.hybrid.search import NO_TOKEN, best_tokens
 from cjkseg_beam.text.arrays import Text
-from cjkseg_beam.training.plan import Plan, Value
+from cjkseg_beam.training.plan import Plan, Totals, Value
 from cjkseg_beam.training.steps import normalized_corpus, word_counts
 
 
@@ -91,23 +91,26 @@ def _starts(tokens: np.ndarray) -> np.ndarray:
     return (tokens != NO_TOKEN) & (states != INSIDE) & (states != END)
 
 
-def _classes_to_induce(tags: pa.Array, classes: int) -> int:
-    # Steps are declared before the corpus is read. With one class, passes that prove needless cost little.
-    return 1 if len(tags) else classes
+def _needs_classes(tags: pa.Array) -> bool:
+    return not len(tags)
+
+
+def _drop_unlikely(counted: Totals, word_states: int) -> Totals:
+    return counted and keep_likeliest(counted, word_states)  # It is empty if Baum-Welch was skipped.
 
 
 def _train(plan: Plan, settings: Settings) -> Value[Arrays]:
     corpus = normalized_corpus(plan)
     tag_counts = plan.count("Count parts of speech", counting.count_tags, corpus)
     tags = plan.derive("Choose states", counting.choose_tags, tag_counts, settings.states)
-    classes = plan.derive("Choose classes", _classes_to_induce, tags, settings.classes)
+    needed = plan.derive("Decide whether to induce states", _needs_classes, tags)
     symbols, passes = induce_classes(
-        plan, classes, 1 if settings.states == "given" else settings.passes, settings.seed
+        plan, settings.classes, 1 if settings.states == "given" else settings.passes, settings.seed, needed
     )
     words = plan.derive(
         "Choose known words", counting.choose_vocabulary, word_counts(plan, corpus), plan_lexicon(plan)
     )
-    induced = plan.derive("Drop unlikely states", keep_likeliest, passes[-1], settings.word_states)
+    induced = plan.derive("Drop unlikely states", _drop_unlikely, passes[-1], settings.word_states)
     labelled = plan.map("Assign states", counting.label_words, corpus, words, tags, symbols, induced)
     entries = plan.count("Count dictionary entries", counting.count_entries, labelled)
     events = plan.count("Count trigrams", counting.count_events, labelled, words)
