@@ -55,13 +55,12 @@ class ClassHmm:
 
 def _assemble(words: pa.Table, symbols: Symbols, counted: Totals) -> Arrays:
     surface_forms = words["word"].combine_chunks()
+    posteriors = class_posteriors(counted)[np.append(symbols.find(surface_forms), RARE), :-1]
     return {
         "words": surface_forms,
         "word_counts": words["count"].to_numpy(),
         # P(class | word), with a last row for unknown words.
-        "class_shares": class_posteriors(counted)[np.append(symbols.find(surface_forms), RARE), :-1].astype(
-            np.float16
-        ),
+        "class_shares": posteriors.astype(np.float16),
         "transitions": maximise(counted, symbols).transitions,
     }
 

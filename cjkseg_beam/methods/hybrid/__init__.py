@@ -7,8 +7,8 @@ with states t, of
     l1 P(w | t) P(t) + l2 P(w | t) P(t | t-1) + l3 P(w | t) P(t | t-2, t-1) + l4 P(w, t | w-1, t-1)
 
 The weights l1 to l4 come from deleted interpolation. Words seen once are counted as tagged characters, to
-stand in for out-of-vocabulary words. By Bayes' theorem, a character's emission probability P(w | t) is P(t |
-context) count(w) / count(t), where the first factor comes from a maximum-entropy model.
+stand in for out-of-vocabulary words. By Bayes' theorem, a character's emission probability P(w | t) is
+P(t | context) count(w) / count(t), where the first factor comes from a maximum-entropy model.
 
 Departures from the paper: the search has a beam; AdaGrad trains the maximum-entropy model; a word keeps only
 its likeliest induced class; and a lexicon's parts of speech are not used, so its words take the states that

@@ -15,9 +15,8 @@ DOTS = "·・•‧"  # These separate the parts of a foreign name.
 _SHORTEST_CANDIDATE = 4
 _SHORTEST_NAME = 3
 _CONTEXT = 5
-_MIN_NAME_FRACTION = (
-    0.03  # A name character has at least this fraction of its occurrences in name-like words.
-)
+# A name character has at least this fraction of its occurrences in name-like words.
+_MIN_NAME_FRACTION = 0.03
 
 
 def name_characters(counts: Mapping[str, int]) -> set[str]:
