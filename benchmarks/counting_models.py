@@ -13,9 +13,10 @@ from cjkseg_beam.counts.components import Lexicon
 from cjkseg_beam.counts.junctures import RARE, common_words
 from cjkseg_beam.counts.tables import count_rows
 from cjkseg_beam.methods.common.counting import plan_counts
+from cjkseg_beam.methods.juncture.component_counts import ComponentCounts
 from cjkseg_beam.methods.juncture.decoder import as_arrays
 from cjkseg_beam.methods.juncture.estimate import juncture_stage
-from cjkseg_beam.methods.juncture.evidence import Evidence
+from cjkseg_beam.methods.juncture.joining import derive_tables
 from cjkseg_beam.methods.juncture.settings import Settings
 from cjkseg_beam.model import Model
 from cjkseg_beam.training.lexicon import read_lexicon
@@ -65,10 +66,11 @@ def _words_by_part(shard: Shard, parts: int) -> pa.Table:
 def _held_out(plan: Plan, usual: Model, parts: int) -> Model:
     """`juncture` in which a word stands in for an unknown one if no other part of the corpus has it."""
     by_part = plan.count("Count by part", _words_by_part, normalized_corpus(plan), parts).handle
-    counted_by = Lexicon(common_words(count_rows(word=by_part["word"]), 1), with_rules=True)
-    evidence = Evidence(plan_counts(plan, "word_bigrams").handle, None)
-    stage = juncture_stage(evidence, counted_by, plan_counts(plan, "strings").handle, Settings(), None)
-    return dataclasses.replace(usual, arrays=as_arrays(evidence.words, stage))
+    splitter = Lexicon(common_words(count_rows(word=by_part["word"]), 1), normalized=True)
+    counted = ComponentCounts(plan_counts(plan, "word_bigrams").handle, None)
+    tables = derive_tables(counted, plan_counts(plan, "strings").handle, splitter)
+    stage = juncture_stage(counted, tables, splitter, Settings(), None)
+    return dataclasses.replace(usual, arrays=as_arrays(counted.words, stage))
 
 
 def _stand_ins(paths: Sequence[str]) -> Iterator[tuple[str, Model]]:

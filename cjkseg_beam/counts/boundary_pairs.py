@@ -12,9 +12,10 @@ _NO_STATE = len(STATES)  # Before a sentence's first character.
 
 
 def count_boundary_pairs(sentences: pa.RecordBatch) -> pa.Table:
-    """A row for each `pair` of code points, with counts by state and by the state of the pair before it.
+    """Count a batch into the table of schemas/boundary_pairs.json.
 
-    See schemas/boundary_pairs.json.
+    It has a row for each pair of code points, with counts by the state of the gap between them, and by the
+    state of the gap before that.
     """
     codes, offsets = to_codes(sentences["words"].flatten())
     last_words = np.cumsum(pc.list_value_length(sentences["words"]).to_numpy(), dtype=np.int64)

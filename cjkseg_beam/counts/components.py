@@ -1,13 +1,14 @@
-"""Finds *components* in text: the words of a lexicon, and the units (see `rules`) that it lacks."""
+"""Finds components in text: the words of a lexicon, and the units (see `units`) that it lacks."""
 
 import functools
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numba import int64
 
-from cjkseg_beam.counts.rules import as_sentences, unit_end
+from cjkseg_beam.counts.units import as_sentences, unit_end
 from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.text.arrays import CUT, JOIN, Text
 from cjkseg_beam.text.hashing import MISSING
@@ -16,16 +17,16 @@ from cjkseg_beam.text.utf8 import Strings, from_codes, to_codes
 
 
 class Components(NamedTuple):
-    """Spans of a `Text`, in the order of their starts. The first at each start is its unit; a pad is one."""
+    """A word lattice: spans of a `Text`, sorted by start. The first at each start is a unit, or a pad."""
 
     starts: np.ndarray  # int32
     ends: np.ndarray  # int32
-    words: np.ndarray  # int32: an index into the lexicon, or past it
+    words: np.ndarray  # int32: an index into the lexicon, or past it for a unit that the lexicon lacks
 
 
 @kernel
 def longest_matches(text: Text, trie: Trie) -> np.ndarray:
-    """The cuts of forward maximum match. Where no word fits, it takes a unit."""
+    """Segment by forward maximum match, and return the cuts. Where no word fits, a unit is taken."""
     codes, _, gaps = text
     cuts = np.zeros(len(codes), np.uint8)
     start = 0
@@ -48,7 +49,10 @@ def longest_matches(text: Text, trie: Trie) -> np.ndarray:
 def _scan(
     text: Text, trie: Trie, first_unseen: int, found: np.ndarray, place: tuple[int, int]
 ) -> tuple[int, int]:
-    """Goes on from a start in the text and a size of `found`, until either runs out. Returns the new two."""
+    """Append components to `found` until the text ends or `found` is full.
+
+    `place` is the position in the text and the number of columns filled. Returns the place to resume from.
+    """
     codes, char_types, gaps = text
     start, size = place
     while start < len(codes) - 1 and size < found.shape[1]:
@@ -78,9 +82,9 @@ def _scan(
 
 @kernel
 def find_components(text: Text, trie: Trie, first_unseen: int) -> Components:
-    """Every component that the gaps allow, up to the text's last pad.
+    """Build the lattice of every component that the constraints allow, up to the text's last pad.
 
-    A unit that the lexicon lacks is numbered `first_unseen` plus its kind.
+    A unit that the lexicon lacks is numbered `first_unseen` plus its character type.
     """
     found = np.empty((3, 2 * len(text.codes)), np.int32)
     start, size = int64(0), int64(0)
@@ -92,23 +96,29 @@ def find_components(text: Text, trie: Trie, first_unseen: int) -> Components:
 
 
 class Lexicon:
-    """Distinct words to count by. `with_rules` is for folded text; without it, a unit is a code point."""
+    """A list of distinct words that can be found in strings.
 
-    def __init__(self, words: pa.Array | None = None, with_rules: bool = False) -> None:
+    Args:
+        words: The words; by default none.
+        normalized: Whether the words and strings are normalized. If so, a number or a run of letters is one
+            unit. If not, each code point is a unit.
+    """
+
+    def __init__(self, words: pa.Array | None = None, normalized: bool = False) -> None:
         self.words = pa.array([], pa.string()) if words is None else words
-        self.with_rules = with_rules
+        self.normalized = normalized
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Lexicon, (self.words, self.with_rules)
+        return type(self), (self.words, self.normalized)
 
     @functools.cached_property
     def _trie(self) -> Trie:
         return build_trie(to_codes(self.words))
 
     def split(self, strings: pa.Array | pa.ChunkedArray) -> pa.ListArray:
-        """Each string's components, by forward maximum match. The empty string is its own."""
-        codes, offsets = spelling = to_codes(strings)
-        text, indices = as_sentences(spelling, self.with_rules)
+        """Split each string into components by forward maximum match. The empty string is one component."""
+        codes, offsets = decoded = to_codes(strings)
+        text, indices = as_sentences(decoded, self.normalized)
         cuts = np.flatnonzero(longest_matches(text, self._trie)[indices])
         empty = np.diff(offsets) == 0
         bounds = np.sort(np.concatenate((cuts, offsets[:-1][empty], [len(codes)])))
@@ -116,14 +126,23 @@ class Lexicon:
         return pa.ListArray.from_arrays(firsts.astype(np.int32), from_codes(Strings(codes, bounds)))
 
     def occurrences(self, strings: pa.Array | pa.ChunkedArray, times: np.ndarray | None = None) -> np.ndarray:
-        """How often (int64) each word is in the strings, each taken once or `times` over.
+        """Count (int64) each word's occurrences in the strings, which `times` may give weights.
 
-        Overlaps count. A word of one unit gets 0.
+        Overlapping occurrences all count. A word of one unit gets 0.
         """
-        spelling = to_codes(strings)
-        text, indices = as_sentences(spelling, self.with_rules)
+        decoded = to_codes(strings)
+        text, indices = as_sentences(decoded, self.normalized)
         starts, _, words = find_components(text, self._trie, len(self.words))
         longer = np.flatnonzero(np.diff(starts) == 0) + 1
         if times is not None:
-            times = np.repeat(times, np.diff(spelling.offsets))[indices.searchsorted(starts[longer])]
+            times = np.repeat(times, np.diff(decoded.offsets))[indices.searchsorted(starts[longer])]
         return np.bincount(words[longer], times, len(self.words)).astype(np.int64)
+
+
+class UnitSplitter(Lexicon):
+    """A lexicon that splits an unknown word into its units, rather than into the longest known words."""
+
+    def split(self, strings: pa.Array | pa.ChunkedArray) -> pa.ListArray:
+        is_known = pc.is_in(strings, self.words).to_numpy(zero_copy_only=False)
+        both = pa.concat_arrays([Lexicon(normalized=self.normalized).split(strings), super().split(strings)])
+        return both.take(np.arange(len(strings)) + len(strings) * is_known)

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from cjkseg_beam.counts.boundary_pairs import STATES
 from cjkseg_beam.counts.tables import key_columns, merge_counts, sort_counts
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import storage
@@ -20,18 +21,13 @@ MANIFEST = "_counts.json"
 
 _WORD_COUNTS = ("word", "count")
 COLUMNS = {
-    "vocabulary": _WORD_COUNTS,  # As spelt. All the others are folded.
+    "vocabulary": _WORD_COUNTS,  # As written. All the others are normalized.
     "words": _WORD_COUNTS,
     "word_bigrams": ("left", "right", "count"),
     "boundary_pairs": (
-        *(
-            "pair",
-            "continuation",
-            "boundary",
-            "continuation_after_continuation",
-            "continuation_after_boundary",
-        ),
-        *("boundary_after_continuation", "boundary_after_boundary"),
+        "pair",
+        *STATES,
+        *(f"{state}_after_{before}" for state in STATES for before in STATES),
     ),
     "strings": _WORD_COUNTS,  # Of the lexicon's words, or without one of `words`.
     "lexicon": ("word",),
@@ -51,13 +47,13 @@ def _url(folder: str) -> str:
 
 
 def files_of(folders: Sequence[str]) -> list[str]:
-    """The URLs at which sets in these folders keep their files."""
+    """List the URLs at which the sets in these folders keep their files."""
     names = [MANIFEST, *(f"{name}.parquet" for name in COLUMNS)]
     return [_path(_url(folder), name) for folder in _find_folders(folders) for name in names]
 
 
 def check_destination(folder: str, sources: Sequence[str] = ()) -> str:
-    """Refuses one of `sources`, or a folder with files and no saved counts. Returns the manifest's path."""
+    """Refuse one of `sources`, or a folder that has other files. Returns the path of the manifest."""
     if _url(folder) in map(_url, _find_folders(sources)):
         raise InputError(f"{folder}: is also an input, and a rerun would count twice; choose a new folder")
     fs, path = storage.open_fs(folder)
@@ -74,7 +70,7 @@ def check_destination(folder: str, sources: Sequence[str] = ()) -> str:
 
 
 def save_counts(folder: str, counts: Mapping[str, pa.Table], lexicon: pa.Array | None) -> None:
-    """Writes a set, over any that is there. Checksums expose one that was only partly replaced."""
+    """Write a set of counts, replacing any earlier one. Checksums expose a set that was partly replaced."""
     tables = {**counts} if lexicon is None else {**counts, "lexicon": pa.table({"word": lexicon})}
     entries = {}
     for name, table in tables.items():
@@ -158,9 +154,9 @@ def _open(folder: str) -> _Set:
 
 
 class SavedCounts(Mapping[str, pa.Table]):
-    """The sums of several saved sets, each table read when it is asked for: the counts of the joined corpus.
+    """The sums of several saved sets, which are the counts of their corpora together. Tables load lazily.
 
-    `lexicon`, folded, replaces the one that the sets were saved with.
+    `lexicon`, normalized, replaces the one that the sets were saved with.
     """
 
     def __init__(self, folders: Sequence[str], lexicon: pa.Array | None = None) -> None:
@@ -168,7 +164,7 @@ class SavedCounts(Mapping[str, pa.Table]):
         self._sets, self._lexicon = [_open(folder) for folder in distinct.values()], lexicon
 
     def lexicon(self) -> pa.Array | None:
-        """The lexicon of a model that is made from these counts."""
+        """Return the lexicon for a model of these counts. Sets with different lexicons are an InputError."""
         if self._lexicon is not None:
             return self._lexicon
         first, *others = [
@@ -183,7 +179,7 @@ class SavedCounts(Mapping[str, pa.Table]):
         return first
 
     def _without_strings(self) -> str | None:
-        """The first folder that did not count the strings of the merged lexicon, if there is one."""
+        """Find the first folder that did not count the strings of the merged lexicon, if there is one."""
         wanted = self["words"]["word"].combine_chunks() if (lexicon := self.lexicon()) is None else lexicon
         for saved in self._sets:
             counted = saved.words("lexicon" if "lexicon" in saved.checksums else "words")
@@ -192,6 +188,8 @@ class SavedCounts(Mapping[str, pa.Table]):
         return None
 
     def __getitem__(self, name: str) -> pa.Table:
+        if name not in COUNTS:
+            raise KeyError(name)
         if name == "strings" and (folder := self._without_strings()):
             raise InputError(
                 f"{folder}: its raw strings were counted for a different lexicon (without --lexicon, each "
@@ -200,7 +198,7 @@ class SavedCounts(Mapping[str, pa.Table]):
         return sort_counts(merge_counts(saved.read(name) for saved in self._sets))
 
     def __iter__(self) -> Iterator[str]:
-        """The tables that can be merged."""
+        """Name the tables that can be merged."""
         return (name for name in COUNTS if name != "strings" or not self._without_strings())
 
     def __len__(self) -> int:

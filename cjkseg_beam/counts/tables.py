@@ -17,12 +17,12 @@ _MIXER = np.uint64(0xD6E8FEB86659FD93)
 
 
 def key_columns(table: pa.Table) -> list[str]:
-    """The names of the columns that make up the key."""
+    """List the columns that make up the key."""
     return [field.name for field in table.schema if field.type != pa.int64()]
 
 
 def merge_counts(tables: Iterable[pa.Table]) -> pa.Table:
-    """Adds up one table or more, key by key, in no particular order."""
+    """Add up one table or more, key by key, in no particular order."""
     table = pa.concat_tables(tables)
     keys = key_columns(table)
     counts = [name for name in table.column_names if name not in keys]
@@ -56,13 +56,13 @@ class RunningCounts:
 
 
 def count_rows(**keys: pa.Array | np.ndarray) -> pa.Table:
-    """The distinct rows of the given key columns, with a `count` of each."""
+    """Count the distinct rows of the given key columns, in a new column `count`."""
     table = pa.table(keys)
     return merge_counts([table.append_column("count", pa.array(np.ones(len(table), np.int64)))])
 
 
 def sort_counts(table: pa.Table) -> pa.Table:
-    """The table in the order of its keys, which does not depend on how it was counted."""
+    """Sort a table by its keys, so that its order does not depend on how it was counted."""
     return table.sort_by([(name, "ascending") for name in key_columns(table)]).combine_chunks()
 
 
@@ -90,8 +90,8 @@ def hash_keys(table: pa.Table) -> np.ndarray:
 
 def partition_counts(table: pa.Table, partitions: int) -> Iterator[tuple[int, pa.Table]]:
     """Split a table by the hash of its keys. Empty partitions are skipped, except for partition 0."""
-    homes = (hash_keys(table) % np.uint64(partitions)).astype(np.uint16)
+    numbers = (hash_keys(table) % np.uint64(partitions)).astype(np.uint16)
     for partition in range(partitions):
-        rows = np.flatnonzero(homes == partition)
+        rows = np.flatnonzero(numbers == partition)
         if len(rows) or partition == 0:
             yield partition, table.take(rows)  # A slice would be pickled with all of its parent's buffers.

@@ -23,8 +23,8 @@ from cjkseg_beam.scoring import comparison
 from cjkseg_beam.scoring.comparison import Comparison, Trial
 from cjkseg_beam.scoring.raw_text import check_gold
 from cjkseg_beam.transforms.compare import TrainAndEvaluate
+from cjkseg_beam.transforms.lexicon import lexicon_reader
 from cjkseg_beam.transforms.read import ReadCorpus
-from cjkseg_beam.transforms.train import lexicon_reader
 
 logger = logging.getLogger(__name__)
 

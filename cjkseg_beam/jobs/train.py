@@ -5,7 +5,7 @@ import logging
 import os
 import tempfile
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import apache_beam as beam
@@ -13,21 +13,19 @@ import pyarrow as pa
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from cjkseg_beam.corpus.reading import check_trainable, find_corpus
+from cjkseg_beam.counts.catalog import Count, normalize_lexicon
 from cjkseg_beam.counts.saved import COUNTS, SavedCounts, check_destination, files_of, save_counts
+from cjkseg_beam.counts.tables import sort_counts
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.jobs.runner import run_for_result
-from cjkseg_beam.methods import DEFAULT_METHOD, METHODS, find_method
-from cjkseg_beam.methods.common.counting import (
-    CountingMethod,
-    Tables,
-    normalize_lexicon,
-    plan_counts,
-    plan_lexicon,
-)
-from cjkseg_beam.model import Model, assemble_model, plan_model
+from cjkseg_beam.methods import DEFAULT_METHOD, check_request
+from cjkseg_beam.methods.common.counting import Tables, find_counting_method
+from cjkseg_beam.model import Model, assemble_model
 from cjkseg_beam.records import storage
+from cjkseg_beam.transforms.counts import CountTable
+from cjkseg_beam.transforms.lexicon import lexicon_reader
 from cjkseg_beam.transforms.read import ReadCorpus
-from cjkseg_beam.transforms.train import check_request, lexicon_reader, training_plan
+from cjkseg_beam.transforms.train import TrainModel
 
 logger = logging.getLogger(__name__)
 
@@ -44,7 +42,7 @@ class Training:
     save_counts: str | None = None  # A folder.
 
 
-def _try_writing_beside(url: str) -> None:
+def _try_writing_next_to(url: str) -> None:
     if storage.is_local(url):
         folder = os.path.dirname(os.path.realpath(url))
         while not os.path.lexists(folder):
@@ -60,14 +58,14 @@ def _try_writing_beside(url: str) -> None:
 
 
 def check_writable(path: str, inputs: Sequence[str] = ()) -> None:
-    """Refuses a path where no file can be written, or that is among the input URLs. Leaves no trace."""
+    """Refuse a path where no file can be written, or that is among the input URLs. Leaves no trace."""
     url, (fs, fs_path) = storage.absolute(path), storage.open_fs(path)
     if os.path.realpath(url) in map(os.path.realpath, inputs):
         raise InputError(f"{path}: is also an input, and would be overwritten; choose another path")
     try:
         if path.endswith("/") or fs.isdir(fs_path):
             raise OSError("it is a folder")
-        _try_writing_beside(url)
+        _try_writing_next_to(url)
     except Exception as error:  # Each store has errors of its own.
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot be written ({reason}); choose another path") from error
@@ -91,40 +89,42 @@ def _check(training: Training, corpus_urls: Sequence[str] = (), count_folders: S
     check_writable(training.model, [*lexicon_urls, *corpus_urls, *counts_urls])
 
 
-def _with_counts(model: Model, lexicon: pa.Array | None, *tables: pa.Table) -> tuple[Model, Tables, Any]:
-    return model, dict(zip(COUNTS, tables, strict=True)), lexicon
+def _with_counts(model: Model, *parts: Iterable[pa.Table]) -> tuple[Model, Tables]:
+    tables = (sort_counts(pa.concat_tables(each)).replace_schema_metadata() for each in parts)
+    return model, dict(zip(COUNTS, tables, strict=True))
 
 
 def train_model(corpus: ReadCorpus, training: Training, options: PipelineOptions) -> Model:
-    """Trains and saves a model. It is saved only once it has arrived whole, so a failure changes nothing."""
+    """Train a model on Beam and save it. It is saved only once it is complete, so a failure is harmless."""
     check_request(training.method, training.settings, bool(training.lexicon))
+    lexicon, encoding = training.lexicon, training.lexicon_encoding
     files = find_corpus(corpus.paths, corpus.format, corpus.encoding, corpus.words_column)
     _check(training, [file.url for file in files])
     check_trainable(files)
+    read_lexicon = lexicon_reader(lexicon, encoding) if lexicon and training.save_counts else None
 
     def build(pipeline: beam.Pipeline) -> beam.PCollection:
-        plan = training_plan(pipeline | ReadCorpus(files), training.lexicon, training.lexicon_encoding)
+        sentences = pipeline | ReadCorpus(files)
+        model = sentences | TrainModel(
+            training.method, lexicon, lexicon_encoding=encoding, **training.settings
+        )
         logger.info("Training %s", training.method)
-        model = plan_model(plan, training.method, training.settings)
         if training.save_counts is None:
-            return model.handle
-        tables = [plan_counts(plan, name) for name in COUNTS]
-        return plan.derive("Collect counts", _with_counts, model, plan_lexicon(plan), *tables).handle
+            return model
+        tables = [sentences | CountTable(Count.named(name), read_lexicon) for name in COUNTS]
+        return model | "Collect counts" >> beam.Map(_with_counts, *map(beam.pvalue.AsIter, tables))
 
     model = run_for_result(build, options)
     if training.save_counts is not None:
-        model, tables, lexicon = model
-        save_counts(training.save_counts, tables, lexicon)
+        model, tables = model
+        save_counts(training.save_counts, tables, normalize_lexicon(read_lexicon()) if read_lexicon else None)
     _publish(model, training.model)
     return model
 
 
 def train_from_counts(folders: Sequence[str], training: Training) -> Model:
-    """Builds and saves, in this process, the model that the sets' corpora together would give."""
-    method = find_method(training.method)
-    if not isinstance(method, CountingMethod):
-        able = ", ".join(name for name in METHODS if isinstance(find_method(name), CountingMethod))
-        raise InputError(f"{training.method} needs the corpus itself; with --counts, use --method {able}")
+    """Build and save the model of the saved counts' corpora together, in this process."""
+    method = find_counting_method(training.method)
     check_request(training.method, training.settings, bool(training.lexicon))
     _check(training, count_folders=folders)
     counts = SavedCounts(

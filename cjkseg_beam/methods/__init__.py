@@ -5,6 +5,8 @@ several of them share. A method's module is imported only when the method is use
 """
 
 import importlib
+from collections.abc import Mapping
+from typing import Any
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.methods.base import Method
@@ -34,3 +36,10 @@ def find_method(name: str) -> Method:
         raise InputError(f"there is no method {name!r}; choose from {', '.join(METHODS)}")
     method: Method = importlib.import_module(METHODS[name]).METHOD
     return method
+
+
+def check_request(method: str, settings: Mapping[str, Any], has_lexicon: bool) -> None:
+    """Refuse an unknown method or setting, and a lexicon that the method would ignore."""
+    find_method(method).configure(settings)
+    if has_lexicon and not find_method(method).takes_lexicon:
+        raise InputError(f"the method {method} uses no lexicon; leave it out, or choose {DEFAULT_METHOD}")

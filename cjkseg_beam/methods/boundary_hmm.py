@@ -6,8 +6,8 @@ characters. Viterbi finds the states that maximise
     the product over the gaps of  P(state | state before) * P(pair | state).
 
 A pair that training never saw counts as seen once in each state, as in the paper. The paper leaves open
-what a pair seen in only one state gets in the other; here it is a fraction of one sighting. Unlike the
-paper, it folds width and digits, and takes a line for a sentence.
+what a pair seen in only one state gets in the other; here it is a small pseudo-count. Unlike the
+paper, this method normalizes width and digits, and takes each line as a sentence.
 """
 
 import dataclasses
@@ -31,7 +31,7 @@ _CONTINUATION, _BOUNDARY, _START = range(3)  # The first two as in STATES.
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    """docs/methods/boundary-hmm.md says how the default was chosen."""
+    """The method's settings. docs/methods/boundary-hmm.md says how the default was chosen."""
 
     other_state: float = setting(
         0.01, "the count of a pair in the state that it was never seen in", low=1e-9, high=1
@@ -39,7 +39,7 @@ class Settings:
 
 
 class Costs(NamedTuple):
-    """int32 costs (see `costs`)."""
+    """The model's negative log probabilities, as int32 (see `common.costs`)."""
 
     emissions: np.ndarray  # [pairs + 1, state]; the last row is for an unseen pair
     transitions: np.ndarray  # [state before, or _START; state]
@@ -56,7 +56,7 @@ def _estimate(tables: Tables, lexicon: pa.Array | None, settings: Settings) -> A
     after = np.array(
         [[pairs[f"{state}_after_{before}"].to_numpy().sum() for state in STATES] for before in STATES]
     )
-    # One more of each transition, so that a tiny corpus leaves every path open.
+    # Add-one smoothing, so that a tiny corpus leaves every path open.
     transitions = np.vstack((after, totals - after.sum(axis=0))) + 1
     emissions = np.vstack((np.maximum(seen, settings.other_state), [1, 1])) / np.maximum(totals, 1)
     return {
@@ -68,10 +68,10 @@ def _estimate(tables: Tables, lexicon: pa.Array | None, settings: Settings) -> A
 
 @kernel
 def _best_states(text: Text, pairs: np.ndarray, costs: Costs) -> np.ndarray:
-    """The cuts. `pairs[i]` (int32) is the row of emissions for the gap after character i, or -1."""
+    """Run Viterbi and return the cuts. `pairs[i]` is the emission row of the gap after character i, or -1."""
     codes, _, gaps = text
     emissions, transitions = costs
-    # Until the way back, bit `state` of an entry is the best state before that one.
+    # The forward pass stores backpointers here: bit `state` of an entry is the best state before that one.
     cuts = np.zeros(len(codes), np.uint8)
     joined = cut = 0  # The best costs with the latest gap in each state.
     from_joined = from_cut = _START
@@ -97,7 +97,7 @@ def _best_states(text: Text, pairs: np.ndarray, costs: Costs) -> np.ndarray:
 
 
 class BoundaryHmm:
-    """The decoder."""
+    """The decoder: looks up each pair of characters, and runs Viterbi over the gaps."""
 
     def __init__(self, arrays: Arrays, settings: Settings) -> None:
         codes = to_codes(arrays["pairs"]).codes

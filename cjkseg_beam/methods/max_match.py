@@ -1,4 +1,4 @@
-"""Forward maximum match (Fu and Luke's M6): from each cut, the longest known word that the rules allow."""
+"""Forward maximum match (Fu and Luke's M6): from each cut, take the longest known word that fits."""
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +12,7 @@ from cjkseg_beam.text.utf8 import to_codes
 
 
 class MaxMatch:
-    """The decoder."""
+    """The decoder: looks up words in a trie, within the constraints."""
 
     def __init__(self, arrays: Arrays, settings: NoSettings) -> None:
         self._trie = build_trie(to_codes(arrays["words"]))

@@ -14,6 +14,8 @@ from cjkseg_beam.errors import InputError
 SHARD_CHARACTERS = 1 << 20
 _RUN = 16  # Neighbouring sentences that go to the same shard.
 
+EMPTY_CORPUS = "the training corpus is empty; give it sentences with their words marked"
+
 BatchKey = tuple[int, int]
 
 
@@ -61,7 +63,7 @@ def plan_shards(measures: Iterable[tuple[BatchKey, int, int]]) -> Sharding:
         first_ranks[key] = size
         size, characters = size + sentences, characters + length
     if not characters:
-        raise InputError("the training corpus is empty; give it sentences with their words marked")
+        raise InputError(EMPTY_CORPUS)
     return Sharding(first_ranks, size, min(math.ceil(characters / SHARD_CHARACTERS), math.ceil(size / _RUN)))
 
 

@@ -1,6 +1,13 @@
 """The public Beam transforms."""
 
-from cjkseg_beam.transforms.counts import CountBoundaryPairs, CountJunctures, CountPatterns, CountWordBigrams
+from cjkseg_beam.transforms.counts import (
+    CountBoundaryPairs,
+    CountJunctures,
+    CountPatterns,
+    CountWordBigrams,
+    CountWords,
+)
+from cjkseg_beam.transforms.from_counts import ModelFromCounts
 from cjkseg_beam.transforms.read import ReadCorpus
 from cjkseg_beam.transforms.score import ScoreSegmentation
 from cjkseg_beam.transforms.segment_files import SegmentFiles
@@ -12,6 +19,8 @@ __all__ = [
     "CountJunctures",
     "CountPatterns",
     "CountWordBigrams",
+    "CountWords",
+    "ModelFromCounts",
     "ReadCorpus",
     "ScoreSegmentation",
     "SegmentFiles",

@@ -15,12 +15,11 @@ import apache_beam as beam
 import numpy as np
 import pyarrow as pa
 
-from cjkseg_beam.corpus.format_detection import why_unsegmented
 from cjkseg_beam.counts.tables import sort_counts
-from cjkseg_beam.errors import InputError
 from cjkseg_beam.training.plan import Data, Plan, Totals, Value
 from cjkseg_beam.training.shards import Sharding, assign_to_shards, join_shard, measure, plan_shards
 from cjkseg_beam.transforms.merge_counts import MergeCounts
+from cjkseg_beam.transforms.sentences import check_segmented
 
 logger = logging.getLogger(__name__)
 
@@ -28,14 +27,13 @@ Step = Callable[..., Any]
 
 _QUIET_SECONDS = 1.0
 _SLICE = 1 << 18  # Array elements. Flink fails on a shuffled element that is larger than a sort buffer.
-_SAMPLE = 1000  # Sentences that show whether a corpus is segmented.
 
 
 def _join(group: tuple[int, Iterable[pa.RecordBatch]], sharding: Sharding) -> tuple[int, Any]:
     number, pieces = group
     shard = join_shard(number, pieces, sharding)
-    if number == 0 and (reason := why_unsegmented(shard.sentences["words"][:_SAMPLE].to_pylist())):
-        raise InputError(f"the corpus looks unsegmented ({reason}); training needs its words marked")
+    if number == 0:
+        check_segmented(shard.sentences)
     return number, shard
 
 

@@ -1,4 +1,4 @@
-"""Lets the transforms that take corpus batches take plain lists of words as well."""
+"""Prepares a corpus for counting or training: batches lists of words, and checks that words are marked."""
 
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
@@ -6,16 +6,19 @@ from typing import Any
 
 import apache_beam as beam
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from cjkseg_beam.corpus.format_detection import why_unsegmented
 from cjkseg_beam.corpus.schema import SENTENCES, sentence_batch
 from cjkseg_beam.errors import InputError
 
 _BUCKETS = 1024
 _BATCH_ROWS = 4096
 _LISTS = "lists"
+_SAMPLE = 1000  # Sentences that show whether a corpus is segmented.
 
 
-def _sort_out(element: Any) -> Iterator[Any]:
+def _route(element: Any) -> Iterator[Any]:
     if isinstance(element, pa.RecordBatch) and element.schema.equals(SENTENCES):
         yield element
     elif isinstance(element, list | tuple) and all(isinstance(word, str) for word in element):
@@ -32,14 +35,15 @@ def _bucket(words: Sequence[str]) -> tuple[int, Sequence[str]]:
 
 
 def _batch(bucket: int, sentences: Iterable[list[str]]) -> pa.RecordBatch:
-    # Lists come in no order, so they get one from their content. Parts below 0 are no file's.
+    # Lists come in no order, so they get one from their content. A negative part belongs to no file.
     return sentence_batch(sorted(sentences), part=-2 - bucket)
 
 
 class AsSentences(beam.PTransform):
-    """Corpus batches, or a list of words for each sentence, in; corpus batches out.
+    """Passes corpus batches through, and turns lists of words into such batches.
 
-    Lists are shuffled to give them a repeatable order, unless `ordered` is false.
+    Args:
+        ordered: Whether to shuffle the lists into a repeatable order, which counting does not need.
     """
 
     def __init__(self, ordered: bool = True) -> None:
@@ -47,10 +51,33 @@ class AsSentences(beam.PTransform):
         self._ordered = ordered
 
     def expand(self, corpus: beam.PCollection) -> beam.PCollection:
-        sorted_out = corpus | "Sort out" >> beam.FlatMap(_sort_out).with_outputs(_LISTS, main="batches")
+        routed = corpus | "Route" >> beam.FlatMap(_route).with_outputs(_LISTS, main="batches")
         if self._ordered:
             batch = beam.Map(_bucket) | beam.GroupByKey() | beam.MapTuple(_batch)
         else:
             batch = beam.BatchElements(_BATCH_ROWS, _BATCH_ROWS) | beam.Map(sentence_batch)
-        batched = sorted_out[_LISTS] | "Batch" >> batch
-        return (sorted_out.batches, batched) | "Both" >> beam.Flatten()
+        batched = routed[_LISTS] | "Batch" >> batch
+        return (routed.batches, batched) | "Both" >> beam.Flatten()
+
+
+def check_segmented(sentences: pa.RecordBatch | pa.Table) -> None:
+    """Refuse a corpus whose first sentences look like raw text."""
+    if len(sentences) and (reason := why_unsegmented(sentences["words"][:_SAMPLE].to_pylist())):
+        raise InputError(f"the corpus looks unsegmented ({reason}); training needs its words marked")
+
+
+def _first_sentences(tables: Iterable[pa.Table]) -> pa.Table:
+    table = pa.concat_tables([SENTENCES.empty_table(), *tables])
+    return table.take(pc.sort_indices(table, [("part", "ascending"), ("line", "ascending")])[:_SAMPLE])
+
+
+class CheckSegmented(beam.PTransform):
+    """Applies `check_segmented` to the start of a corpus, and then yields one None."""
+
+    def expand(self, batches: beam.PCollection) -> beam.PCollection:
+        return (
+            batches
+            | "Heads" >> beam.Map(lambda batch: _first_sentences([pa.table(batch)]))
+            | "First" >> beam.CombineGlobally(_first_sentences)
+            | "Check" >> beam.Map(check_segmented)
+        )

@@ -1,38 +1,18 @@
 """Trains models on a segmented corpus."""
 
-import functools
-import zlib
-from collections.abc import Callable, Mapping
 from typing import Any
 
 import apache_beam as beam
-import pyarrow as pa
 
-from cjkseg_beam.errors import InputError
-from cjkseg_beam.methods import DEFAULT_METHOD, find_method
+from cjkseg_beam.methods import DEFAULT_METHOD, check_request, find_method
+from cjkseg_beam.methods.common.counting import CountingMethod
 from cjkseg_beam.model import plan_model
 from cjkseg_beam.records import storage
-from cjkseg_beam.training.lexicon import read_lexicon
 from cjkseg_beam.transforms.beam_plan import BeamPlan
-from cjkseg_beam.transforms.sentences import AsSentences
-
-# A lexicon of up to this size, compressed, travels with the job. A larger one would bloat its graph.
-_SENT_BYTES = 1 << 22
-
-
-def _unpack_lexicon(packed: bytes) -> pa.Array:
-    return pa.array(zlib.decompress(packed).decode().split("\n"), pa.string())
-
-
-def lexicon_reader(paths: storage.Paths | None, encoding: str | None) -> Callable[[], pa.Array | None]:
-    """Reads the lexicon now, so that a bad one is refused before the job starts."""
-    files = [storage.absolute(path) for path in storage.as_list(paths or [])]
-    if (words := read_lexicon(files, encoding)) is not None:
-        if not len(words):
-            raise InputError(f"{', '.join(files)}: the lexicon has no words; give a list with a word a line")
-        if len(packed := zlib.compress("\n".join(words.to_pylist()).encode())) <= _SENT_BYTES:
-            return functools.partial(_unpack_lexicon, packed)
-    return functools.partial(read_lexicon, files, encoding)
+from cjkseg_beam.transforms.counts import CountTable
+from cjkseg_beam.transforms.from_counts import combine_counts, needed_counts
+from cjkseg_beam.transforms.lexicon import lexicon_reader
+from cjkseg_beam.transforms.sentences import AsSentences, CheckSegmented
 
 
 def training_plan(
@@ -40,23 +20,33 @@ def training_plan(
     lexicon: storage.Paths | None = None,
     lexicon_encoding: str | None = None,
 ) -> BeamPlan:
-    """The plan on which methods declare their steps, for corpus batches or lists of words."""
+    """Make the plan on which methods declare their steps, for corpus batches or lists of words."""
     return BeamPlan(corpus | AsSentences(), lexicon_reader(lexicon, lexicon_encoding))
 
 
-def check_request(method: str, settings: Mapping[str, Any], has_lexicon: bool) -> None:
-    """Refuses an unknown method or setting, and a lexicon that the method would ignore."""
-    find_method(method).configure(settings)
-    if has_lexicon and not find_method(method).takes_lexicon:
-        raise InputError(f"the method {method} uses no lexicon; leave it out, or choose {DEFAULT_METHOD}")
-
-
 class TrainModel(beam.PTransform):
-    """`ReadCorpus`'s batches, or lists of words, in; one model out. Store it with its `save(path)`.
+    """Trains a model on `ReadCorpus`'s batches, or on a list of words for each sentence.
 
-    `lexicon` names word lists, which are read while the pipeline is built; workers must be able to reach
-    them only if they compress to over 4 MiB. Other keywords are the method's settings. The same corpus and
-    settings give the same model on any number of workers.
+    The same corpus and settings give the same model on any number of workers. For a method that trains by
+    counting, this is the `Count*` transforms followed by `ModelFromCounts`.
+
+    Args:
+        method: The name of a method, as `cjkseg train --help` lists them.
+        lexicon: Files of words. They are read while the pipeline is built. The workers must be able to reach
+            them only if they compress to over 4 MiB.
+        lexicon_encoding: The encoding of those files, if it cannot be detected.
+        **settings: The method's settings, such as `epochs=2`.
+
+    Returns:
+        A PCollection of one model. Store it with its `save(path)`.
+
+    Raises:
+        InputError: If the method or a setting is unknown, or the lexicon cannot be read or used. When the
+            pipeline runs, if the corpus is empty or unsegmented.
+
+    Example:
+        >>> model = pipeline | ReadCorpus("corpus.txt") | TrainModel("crf", epochs=2)
+        >>> model | beam.Map(lambda trained: trained.save("zh.cjkseg"))
     """
 
     def __init__(
@@ -73,4 +63,16 @@ class TrainModel(beam.PTransform):
         self._lexicon = (lexicon, lexicon_encoding)
 
     def expand(self, corpus: beam.PCollection) -> beam.PCollection:
+        if isinstance(find_method(self._method), CountingMethod):
+            return self._count_and_combine(corpus | AsSentences(ordered=False))
         return plan_model(training_plan(corpus, *self._lexicon), self._method, self._settings).handle
+
+    def _count_and_combine(self, corpus: beam.PCollection) -> beam.PCollection:
+        read_lexicon = lexicon_reader(*self._lexicon)
+        counts = {
+            name: corpus | CountTable(count, read_lexicon if self._lexicon[0] else None)
+            for name, count in needed_counts(self._method, self._settings).items()
+        }
+        model = combine_counts(counts, self._method, self._settings, read_lexicon)
+        checked = beam.pvalue.AsSingleton(corpus | CheckSegmented())
+        return model | "Await the check" >> beam.Map(lambda trained, _: trained, checked)

@@ -16,6 +16,7 @@ from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.counts.bigrams import count_word_bigrams
 from cjkseg_beam.counts.boundary_pairs import count_boundary_pairs
+from cjkseg_beam.counts.catalog import Count
 from cjkseg_beam.counts.components import Lexicon
 from cjkseg_beam.counts.junctures import count_junctures, count_patterns, count_strings, strings_of
 from cjkseg_beam.counts.tables import count_rows, merge_counts, partition_counts
@@ -51,6 +52,10 @@ def assert_exact(name, tables, corpus, lexicon):
         assert [(field.name, str(field.type)) for field in table.schema] == [
             (column["name"], column["type"]) for column in published["columns"]
         ]
+
+
+def lexicons(words):
+    return Count("patterns", normalized=False).lexicons(pa.array(words, pa.string()), None)
 
 
 def batches_of(corpus, size):
@@ -96,7 +101,7 @@ def count_on_beam(source, workers=2, **arguments):
 )
 def test_any_batch_size_and_merge_order(name, corpus, lexicon, size, seed):
     lexicon |= reference.common_words(corpus)
-    counted_by = Lexicon(pa.array(sorted(lexicon), pa.string()))
+    counted_by = lexicons(sorted(lexicon))
     tables = [TWINS[name](batch, counted_by) for batch in batches_of(corpus, size)]
     random.Random(seed).shuffle(tables)
     for merged in merge_counts(tables), functools.reduce(lambda *two: merge_counts(two), tables):
@@ -136,7 +141,7 @@ def test_what_is_no_corpus_is_refused():
 
 def test_an_example_counted_by_eye():
     batch = sentence_batch([["研究生", "院长"], ["研究", "生命"]])
-    lexicon = Lexicon(pa.array(["研究", "生命", "院长"]))
+    lexicon = lexicons(["研究", "生命", "院长"])
     assert reference.as_reference([count_junctures(batch, lexicon)]) == {
         ("研究", "生"): {"inside": 1},
         ("生", "院长"): {"between": 1},
@@ -147,8 +152,8 @@ def test_an_example_counted_by_eye():
     assert patterns["生",] == {"end": 1, "string": 2}
 
 
-def test_the_rules_keep_numbers_and_letters_whole():
-    lexicon = Lexicon(pa.array(["00", "0年", "US", "USB线"]), with_rules=True)
+def test_a_number_or_run_of_letters_is_one_unit():
+    lexicon = Lexicon(pa.array(["00", "0年", "US", "USB线"]), normalized=True)
     assert lexicon.split(pa.array(["000年", "0.0万", "USB口", "USB线", ""])).to_pylist() == [
         ["000", "年"],
         ["0.0", "万"],
@@ -160,8 +165,8 @@ def test_the_rules_keep_numbers_and_letters_whole():
 
 @given(corpus=st.lists(st.lists(word, min_size=1, max_size=2), min_size=1, max_size=8), lexicon=st.sets(word))
 def test_bigrams_give_the_strings_that_touch_two_words_at_most(corpus, lexicon):
-    batch, counted_by = sentence_batch(corpus * 2), Lexicon(pa.array(sorted(lexicon), pa.string()))
-    from_bigrams = strings_of(count_word_bigrams(batch), counted_by)
+    batch, counted_by = sentence_batch(corpus * 2), lexicons(sorted(lexicon))
+    from_bigrams = strings_of(count_word_bigrams(batch), counted_by.searched)
     assert reference.as_reference([from_bigrams]) == reference.as_reference(
         [count_strings(batch, counted_by)]
     )

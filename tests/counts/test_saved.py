@@ -114,7 +114,10 @@ def test_different_lexicons_are_refused_where_they_matter(build, folders):
     ("arguments", "message"),
     [
         ("--counts a b --method juncture", "same --lexicon, or add --set strings=bigrams"),
-        ("--counts a --method maxent", "needs the corpus itself; with --counts, use --method boundary-hmm"),
+        (
+            "--counts a --method maxent",
+            "needs the corpus itself; to train from counts, choose one of boundary-hmm",
+        ),
         ("--counts a nowhere", "nowhere: has no _counts.json"),
         ("--counts words.txt", "words.txt: has no _counts.json"),
         ("sample-zh:train --counts a", "not both"),

@@ -16,7 +16,7 @@ from cjkseg_beam.model import load_model
 from cjkseg_beam.training import shards
 from cjkseg_beam.training.plan import LocalPlan
 from cjkseg_beam.training.steps import word_counts
-from cjkseg_beam.transforms import ReadCorpus, TrainModel, beam_plan
+from cjkseg_beam.transforms import ReadCorpus, TrainModel, beam_plan, lexicon
 from cjkseg_beam.transforms import train as training
 from cjkseg_beam.transforms.sentences import AsSentences
 from tests.support.models import SAMPLES, train
@@ -73,7 +73,7 @@ def as_tuple(totals, *values):
     return [(array.shape, array.tolist()) for array in totals], *values
 
 
-def every_sort_of_step(plan):
+def every_type_of_step(plan):
     words, ranks = word_counts(plan, plan.corpus), plan.map("Ranks", ranks_of, plan.corpus)
     total, gathered = plan.total("Sum", scaled_sum, ranks, words), plan.gather("Sum", list, ranks)
     kept = plan.gather("Kept", list, plan.only_if(plan.derive("Yes", bool, 1), ranks))
@@ -83,9 +83,9 @@ def every_sort_of_step(plan):
 
 def test_every_step_of_the_beam_plan_equals_its_twin(several_shards, monkeypatch):
     monkeypatch.setattr(beam_plan, "_SLICE", 4)
-    expected = every_sort_of_step(LocalPlan(list(read_corpus(SAMPLES))))
+    expected = every_type_of_step(LocalPlan(list(read_corpus(SAMPLES))))
     assert len(expected[2]) > 2 and expected[3:5] == (expected[2], [])
-    assert on_beam(lambda begin: every_sort_of_step(training.training_plan(begin | ReadCorpus(SAMPLES)))) == (
+    assert on_beam(lambda begin: every_type_of_step(training.training_plan(begin | ReadCorpus(SAMPLES)))) == (
         expected
     )
 
@@ -111,9 +111,9 @@ def test_the_transform_refuses_a_corpus_that_teaches_nothing(corpus, message):
 
 
 def test_a_lexicon_travels_with_the_job_unless_it_is_large(folder, monkeypatch):
-    sent = training.lexicon_reader("words.txt", None)
-    monkeypatch.setattr(training, "_SENT_BYTES", 1)
-    left = training.lexicon_reader("words.txt", None)
+    sent = lexicon.lexicon_reader("words.txt", None)
+    monkeypatch.setattr(lexicon, "_SENT_BYTES", 1)
+    left = lexicon.lexicon_reader("words.txt", None)
     assert left().to_pylist() == ["生命力", "起源地"]
     os.remove("words.txt")
     assert sent().to_pylist() == ["生命力", "起源地"]
@@ -125,7 +125,7 @@ def test_the_command_with_a_lexicon_and_a_setting(folder, capsys):
     command = "train corpus.txt --model new/m --method bigram --lexicon words.txt --set discount=0.5 --seed 3"
     assert main(command.split()) == 0
     out, err = capsys.readouterr()
-    assert out.startswith("Wrote new/m: bigram, 6 training words") and "Count word bigrams" in err
+    assert out.startswith("Wrote new/m: bigram, 6 training words") and "Training bigram" in err
     model = load_model("new/m")
     assert model.digest == train("bigram", CORPUS.splitlines(), ["起源地", "生命力"], discount=0.5).digest
     assert Segmenter(model).cut("生命力的起源") == ["生命力", "的", "起", "源"]

@@ -9,7 +9,7 @@ import pytest
 from cjkseg_beam import Segmenter
 from cjkseg_beam.methods.common.costs import COST_OF_E
 from cjkseg_beam.methods.juncture import search
-from cjkseg_beam.methods.juncture.evidence import CHAR_TYPES
+from cjkseg_beam.methods.juncture.component_counts import CHAR_TYPES
 from cjkseg_beam.methods.juncture.search import BEGIN, BLOCKED, END, MIDDLE, SINGLE
 from cjkseg_beam.text.arrays import CUT, JOIN, PADDING
 from cjkseg_beam.text.characters import HAN

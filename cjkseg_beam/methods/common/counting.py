@@ -1,68 +1,68 @@
-"""Methods whose training is counting alone, so that saved counts can stand in for the corpus."""
+"""Methods whose training is counting alone: their model is a function of a few count tables.
+
+The tables may come from the `Count*` transforms, from a `Plan`, or from saved counts.
+"""
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from cjkseg_beam.counts.bigrams import count_word_bigrams
-from cjkseg_beam.counts.boundary_pairs import count_boundary_pairs
-from cjkseg_beam.counts.components import Lexicon
-from cjkseg_beam.counts.junctures import count_strings
+from cjkseg_beam.counts.catalog import Count, normalize_lexicon
+from cjkseg_beam.counts.junctures import Lexicons
+from cjkseg_beam.errors import InputError
+from cjkseg_beam.methods import METHODS, find_method
 from cjkseg_beam.methods.base import Arrays, Decoder, Method
-from cjkseg_beam.text.arrays import normalize
 from cjkseg_beam.training.plan import Plan, Value
 from cjkseg_beam.training.shards import Shard
 from cjkseg_beam.training.steps import normalized_corpus, word_counts
 
-# Count tables by name; see `plan_counts`.
+# Count tables by name, each sorted by its key.
 Tables = Mapping[str, pa.Table]
-# Given the tables that it asked for, the folded `--lexicon` or None, and the settings.
+# Takes the tables that the method asked for, the normalized `--lexicon` or None, and the settings.
 Estimate = Callable[[Tables, pa.Array | None, Any], Arrays]
+# Takes the settings, and returns the counts that the method needs, by name.
+Counts = Callable[[Any], Mapping[str, Count]]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class CountingMethod(Method):
-    """Make one with `counting_method`."""
+    """A method that can be estimated from count tables. Make one with `counting_method`."""
 
+    counts: Counts
     estimate: Estimate
 
 
-def normalize_lexicon(lexicon: pa.Array | None) -> pa.Array | None:
-    """The distinct words as decoders see them, sorted."""
-    return None if lexicon is None else pc.unique(normalize(lexicon)).sort()
+def find_counting_method(name: str) -> CountingMethod:
+    """Import the method with this name. One that needs more than counts is an InputError."""
+    if not isinstance(method := find_method(name), CountingMethod):
+        able = ", ".join(other for other in METHODS if isinstance(find_method(other), CountingMethod))
+        raise InputError(f"{name} needs the corpus itself; to train from counts, choose one of {able}")
+    return method
 
 
-def _count(shard: Shard, count: Callable[..., pa.Table], *args: Any) -> pa.Table:
-    return count(shard.sentences, *args)
-
-
-def _strings_to_count(lexicon: pa.Array | None, words: pa.Table) -> Lexicon:
-    return Lexicon(words["word"].combine_chunks() if lexicon is None else lexicon, with_rules=True)
+def _count(shard: Shard, count: Count, lexicons: Lexicons | None) -> pa.Table:
+    return count.count(shard.sentences, lexicons)
 
 
 def plan_lexicon(plan: Plan) -> Value[pa.Array | None]:
-    """The folded `--lexicon`, or None."""
-    return plan.derive("Fold lexicon", normalize_lexicon, plan.lexicon)
+    """Declare the step that gives the normalized `--lexicon`, or None."""
+    return plan.derive("Normalize lexicon", normalize_lexicon, plan.lexicon)
 
 
-def plan_counts(plan: Plan, table: str) -> Value[pa.Table]:
-    """The vocabulary, or a count of the folded corpus: words, word_bigrams, boundary_pairs or strings."""
-    if table == "vocabulary":
-        return word_counts(plan, plan.corpus)
-    corpus = normalized_corpus(plan)
-    if table == "words":
+def plan_counts(plan: Plan, count: Count | str) -> Value[pa.Table]:
+    """Declare the steps of a count, or of the one with this name: the twin of the transform `CountTable`."""
+    count = Count.named(count) if isinstance(count, str) else count
+    corpus = normalized_corpus(plan) if count.normalized else plan.corpus
+    if count.table == "words":
         return word_counts(plan, corpus)
-    if table == "strings":
-        lexicon = plan.derive(
-            "List strings", _strings_to_count, plan_lexicon(plan), word_counts(plan, corpus)
-        )
-        return plan.count("Count strings", _count, corpus, count_strings, lexicon)
-    count = {"word_bigrams": count_word_bigrams, "boundary_pairs": count_boundary_pairs}[table]
-    return plan.count(f"Count {table.replace('_', ' ')}", _count, corpus, count)
+    lexicons = None
+    if count.needs_lexicons:
+        lexicon = plan_lexicon(plan) if count.normalized else plan.lexicon
+        lexicons = plan.derive("Choose lexicons", Count.lexicons, count, lexicon, word_counts(plan, corpus))
+    return plan.count(f"Count {count.table.replace('_', ' ')}", _count, corpus, count, lexicons)
 
 
 def _estimate(
@@ -71,18 +71,39 @@ def _estimate(
     return estimate(dict(zip(names, tables, strict=True)), lexicon, settings)
 
 
-def _train(estimate: Estimate, names: tuple[str, ...], plan: Plan, settings: Any) -> Value[Arrays]:
-    tables = [plan_counts(plan, name) for name in names]
-    return plan.derive("Estimate", _estimate, estimate, names, plan_lexicon(plan), settings, *tables)
+def _train(estimate: Estimate, counts: Counts, plan: Plan, settings: Any) -> Value[Arrays]:
+    needed = counts(settings)
+    tables = [plan_counts(plan, count) for count in needed.values()]
+    return plan.derive("Estimate", _estimate, estimate, tuple(needed), plan_lexicon(plan), settings, *tables)
+
+
+def _named(names: Sequence[str], _settings: Any) -> dict[str, Count]:
+    return {name: Count.named(name) for name in names}
 
 
 def counting_method(
     settings: type,
-    tables: tuple[str, ...],
+    tables: Sequence[str] | Counts,
     estimate: Estimate,
     decoder: Callable[[Arrays, Any], Decoder],
     **details: Any,
 ) -> CountingMethod:
-    """The method that counts `tables` and estimates its arrays from them. `details` are `Method`'s."""
-    train = functools.partial(_train, estimate, tables)
-    return CountingMethod(settings, train, decoder, estimate=estimate, **details)
+    """Make a method that counts the corpus and estimates its model from the counts.
+
+    Args:
+        settings: A frozen dataclass whose fields are declared with `setting`.
+        tables: The names of the tables that the method needs (see `Count`), or a function from its settings
+            to a `Count` for each name.
+        estimate: `estimate(tables, lexicon, settings)` returns the model's arrays.
+        decoder: `decoder(arrays, settings)` builds the decoder.
+        **details: The other attributes of `Method`.
+
+    Returns:
+        The value for the module's `METHOD`.
+
+    Example:
+        >>> METHOD = counting_method(NoSettings, ("words",), choose_words, MaxMatch, takes_lexicon=True)
+    """
+    counts = tables if callable(tables) else functools.partial(_named, tables)
+    train = functools.partial(_train, estimate, counts)
+    return CountingMethod(settings, train, decoder, counts=counts, estimate=estimate, **details)

@@ -1,6 +1,6 @@
 """Fu and Luke's (2003) word-juncture model, and the baselines that it was measured against.
 
-A word is either known, or a row of known *components* e1..en. `juncture` (their M1) puts both sorts in one
+A word is either known, or a sequence of known components e1..en. `juncture` (their M1) puts both in one
 lattice, and finds the words that maximise the product over the sentence of
 
     known:    P(single | w)
@@ -10,6 +10,7 @@ lattice, and finds the words that maximise the product over the sentence of
 `juncture-two-stage` (M2) scores in the same way, but may only join the words that `bigram` (M4) chose.
 `juncture-char` (M3) does so with characters for components. `unigram` is M5; M6 is in `max_match`.
 
-The paper has a dictionary and gives no smoothing. Here rare words can stand in for unknown ones, and
-each estimate backs off (see `estimate`). A known word may also win as a row of components.
+The paper has a dictionary and gives no smoothing. Here, without a dictionary, the rare words of the corpus
+are also counted as if unknown, and every estimate is smoothed (see `estimate`). A known word may also be
+decoded as a sequence of components.
 """

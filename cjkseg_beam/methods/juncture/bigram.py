@@ -4,15 +4,15 @@ import pyarrow as pa
 
 from cjkseg_beam.methods.base import Arrays, Paper
 from cjkseg_beam.methods.common.counting import Tables, counting_method
+from cjkseg_beam.methods.juncture.component_counts import ComponentCounts
 from cjkseg_beam.methods.juncture.decoder import LatticeDecoder, as_arrays
 from cjkseg_beam.methods.juncture.estimate import bigram_stage
-from cjkseg_beam.methods.juncture.evidence import Evidence
 from cjkseg_beam.methods.juncture.settings import BigramSettings
 
 
 def _estimate(tables: Tables, lexicon: pa.Array | None, settings: BigramSettings) -> Arrays:
-    evidence = Evidence(tables["word_bigrams"], lexicon)
-    return as_arrays(evidence.words, bigram_stage(evidence, settings.discount))
+    counted = ComponentCounts(tables["word_bigrams"], lexicon)
+    return as_arrays(counted.words, bigram_stage(counted, settings.discount))
 
 
 _PAPER = Paper("Fu and Luke 2003, M4", 92.2)

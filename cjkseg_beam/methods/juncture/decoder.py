@@ -1,4 +1,4 @@
-"""The decoder of every system but maximum match: one search, or two in a row."""
+"""The decoder of every system except maximum match."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ from cjkseg_beam.text.utf8 import to_codes
 
 
 def as_arrays(words: pa.Array, *stages: Stage) -> Arrays:
-    """What the model stores."""
+    """Name the arrays that a model stores: the components, and the costs of each stage."""
     named = {
         f"{name}_{i}": array for i, stage in enumerate(stages) for name, array in stage._asdict().items()
     }
@@ -24,11 +24,11 @@ def as_arrays(words: pa.Array, *stages: Stage) -> Arrays:
 
 
 class LatticeDecoder:
-    """A second stage sees only the words that the first chose, and may join them."""
+    """Searches the lattice once for each stage. A second stage may only join the words of the first."""
 
     def __init__(self, arrays: Arrays, settings: Any) -> None:
         self._first_unseen = len(arrays["words"])
-        # Spelt as a pad, the edge of a sentence is found like any other word.
+        # The edge of a sentence is entered as a pad, so that it is found like any other word.
         self._trie = build_trie(to_codes(pa.concat_arrays([pa.array([chr(PAD)]), arrays["words"][1:]])))
         stages = [
             Stage(*(arrays[f"{name}_{i}"] for name in Stage._fields))

@@ -1,28 +1,36 @@
-"""Turns counts into the costs that the search reads. The paper gives no smoothing; this is ours."""
+"""Estimates smoothed probabilities from the counts, and turns them into the costs that the search reads.
+
+The paper gives no smoothing. Here bigrams use interpolated Kneser-Ney. The probabilities of patterns and
+junctures are shrunk towards the mean of a class of similar components, as under a Dirichlet prior.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from cjkseg_beam.counts.bigrams import EDGE
 from cjkseg_beam.counts.components import Lexicon
+from cjkseg_beam.counts.junctures import junctures_of, positions_of
 from cjkseg_beam.methods.common.costs import as_costs
+from cjkseg_beam.methods.common.counting import Tables
 from cjkseg_beam.methods.juncture import search
-from cjkseg_beam.methods.juncture.evidence import CHAR_TYPES, Evidence, Junctures
+from cjkseg_beam.methods.juncture.component_counts import CHAR_TYPES, ComponentCounts, Junctures
 from cjkseg_beam.methods.juncture.settings import Settings
 from cjkseg_beam.text.characters import OTHER, char_types_of
 from cjkseg_beam.text.utf8 import to_codes
 
-# A class is the kind of a component's first or last character, and whether it has others.
+# A component's class is the type of its first or last character, and whether it is longer than one.
 _CLASSES = 2 * CHAR_TYPES
-# Sightings that are shared out among all components alike, for each component seen.
+# The pseudo-count of additive smoothing, before it is scaled by the share of components that were seen.
 _UNSEEN_WORDS = 0.5
-# The sightings that a class's probabilities are worth beside a component's or a pair's own.
+# The weight, in pseudo-counts, of a class's probabilities against a component's or a pair's own counts.
 _PATTERN_PRIOR, _JUNCTURE_PRIOR = 1.0, 2.0
 
 
 class Stage(NamedTuple):
-    """What a model stores of a `search.Costs`."""
+    """The costs of one search, as a model stores them. See `search.Costs`."""
 
     components: np.ndarray
     pairs: np.ndarray  # int32[4, pairs], for `search.pair_table`
@@ -30,7 +38,7 @@ class Stage(NamedTuple):
 
 
 class _Bigrams(NamedTuple):
-    """P(right | left) is `seen` for the pairs that met, and otherwise `left[left] * right[right]`."""
+    """P(right | left) is `seen` for the pairs of the corpus, and otherwise `left[left] * right[right]`."""
 
     seen: np.ndarray
     left: np.ndarray
@@ -51,7 +59,7 @@ def _kneser_ney(pairs: Junctures, counts: np.ndarray, size: int, discount: float
 
 
 def _known_words_stage(pairs: Junctures, bigrams: _Bigrams) -> Stage:
-    """Scores by the bigrams alone, and lets nothing join."""
+    """Build a stage that scores by the bigrams alone, and never joins components."""
     components = np.zeros((len(bigrams.right), search.COLUMNS), np.int16)
     components[:, search.BEGIN] = search.BLOCKED
     components[:, search.LEFT_BETWEEN] = as_costs(bigrams.left)
@@ -61,23 +69,23 @@ def _known_words_stage(pairs: Junctures, bigrams: _Bigrams) -> Stage:
     return Stage(components, rows, np.full((_CLASSES, _CLASSES), search.BLOCKED, np.int16))
 
 
-def unigram_stage(evidence: Evidence) -> Stage:
-    """M5: the product of the words' frequencies."""
-    counts, none = evidence.patterns(evidence.known).sum(axis=1), np.zeros(0, np.int32)
-    bigrams = _Bigrams(np.zeros(0), np.ones(evidence.size), _distribution(counts))
+def unigram_stage(counted: ComponentCounts) -> Stage:
+    """Estimate M5, which scores a sentence by the product of its words' relative frequencies."""
+    words = counted.corpus_words.filter(pc.not_equal(counted.corpus_words["word"], EDGE))
+    counts = counted.patterns(positions_of(words, counted.known), counted.known).sum(axis=1)
+    none = np.zeros(0, np.int32)
+    bigrams = _Bigrams(np.zeros(0), np.ones(counted.size), _distribution(counts))
     return _known_words_stage(Junctures(none, none, none, none), bigrams)
 
 
-def bigram_stage(evidence: Evidence, discount: float) -> Stage:
-    """M4. It meets an unknown word as a row of components, so that is how it counts one."""
-    pairs = evidence.junctures(evidence.known)
-    return _known_words_stage(
-        pairs, _kneser_ney(pairs, pairs.inside + pairs.between, evidence.size, discount)
-    )
+def bigram_stage(counted: ComponentCounts, discount: float) -> Stage:
+    """Estimate M4. It decodes an unknown word as a sequence of components, so it counts one in that way."""
+    pairs = counted.junctures(junctures_of(counted.bigrams, counted.known), counted.known)
+    return _known_words_stage(pairs, _kneser_ney(pairs, pairs.inside + pairs.between, counted.size, discount))
 
 
 def _classes(words: pa.Array) -> tuple[np.ndarray, np.ndarray]:
-    """Each component's class at its start, and at its end."""
+    """Classify each component by its first character, and by its last."""
     codes, offsets = to_codes(words[1:])
     is_long = np.diff(offsets) > 1
     first, last = (
@@ -88,7 +96,7 @@ def _classes(words: pa.Array) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _pattern_probabilities(patterns: np.ndarray, strings: np.ndarray, classes: np.ndarray) -> np.ndarray:
-    """Equation 4, drawn towards the mean of the component's class."""
+    """Compute equation 4, P(pattern | string), shrunk towards the mean of the component's class."""
     strings = np.maximum(strings, patterns.sum(axis=1))
     shares = patterns / np.maximum(strings, 1)[:, None]
     sums = np.column_stack([np.bincount(classes, share, _CLASSES) for share in shares.T])
@@ -96,24 +104,27 @@ def _pattern_probabilities(patterns: np.ndarray, strings: np.ndarray, classes: n
     return (patterns + _PATTERN_PRIOR * means[classes]) / (strings + _PATTERN_PRIOR)[:, None]
 
 
-def _unseen_junctures(pairs: Junctures, facing: np.ndarray, scale: float) -> np.ndarray:
-    """P(inside a word) for each two classes. Pairs seen once are the best guide to those never seen."""
+def _unseen_junctures(pairs: Junctures, class_pairs: np.ndarray, scale: float) -> np.ndarray:
+    """Estimate P(inside a word) of an unseen pair for each two classes, from the pairs seen once."""
     once = pairs.inside + pairs.between == 1
-    inside, seen = (np.bincount(facing, weights, _CLASSES**2) for weights in (once * pairs.inside, once))
+    inside, seen = (np.bincount(class_pairs, weights, _CLASSES**2) for weights in (once * pairs.inside, once))
     return scale * (inside + 0.01) / (seen + 1)
 
 
 def juncture_stage(
-    evidence: Evidence, counted_by: Lexicon, strings: pa.Table, settings: Settings, parts: pa.Array | None
+    counted: ComponentCounts, tables: Tables, splitter: Lexicon, settings: Settings, parts: pa.Array | None
 ) -> Stage:
-    """Equations 1 to 8 and the filter. If `parts` are given, only they may be part of an unknown word."""
-    pairs, (first, last) = evidence.junctures(counted_by), _classes(evidence.words)
-    bigrams = _kneser_ney(pairs, pairs.between, evidence.size, settings.discount)
-    raw = evidence.by_component(strings, "count")[:, 0]
-    patterns = _pattern_probabilities(evidence.patterns(counted_by), raw, first)
-    facing = last[pairs.left] * _CLASSES + first[pairs.right]
-    unseen = _unseen_junctures(pairs, facing, settings.unseen_juncture)
-    inside = (pairs.inside + _JUNCTURE_PRIOR * unseen[facing]) / (
+    """Estimate equations 1 to 8 and the filter, from the `junctures` and `patterns` counted by `splitter`.
+
+    If `parts` are given, only they may be components of an unknown word.
+    """
+    pairs, (first, last) = counted.junctures(tables["junctures"], splitter), _classes(counted.words)
+    bigrams = _kneser_ney(pairs, pairs.between, counted.size, settings.discount)
+    raw = counted.by_component(tables["patterns"], "string")[:, 0]
+    patterns = _pattern_probabilities(counted.patterns(tables["patterns"], splitter), raw, first)
+    class_pairs = last[pairs.left] * _CLASSES + first[pairs.right]
+    unseen = _unseen_junctures(pairs, class_pairs, settings.unseen_juncture)
+    inside = (pairs.inside + _JUNCTURE_PRIOR * unseen[class_pairs]) / (
         pairs.inside + pairs.between + _JUNCTURE_PRIOR
     )
 
@@ -126,7 +137,7 @@ def juncture_stage(
     components[:, search.FIRST_CLASS], components[:, search.LAST_CLASS] = first, last
     can_join = patterns[:, search.BEGIN :].sum(axis=1) > settings.min_power
     if parts is not None:
-        can_join[:-CHAR_TYPES] &= np.isin(np.arange(len(evidence.words)), evidence.numbers(parts))
+        can_join[:-CHAR_TYPES] &= np.isin(np.arange(len(counted.words)), counted.numbers(parts))
     components[~can_join, search.BEGIN] = search.BLOCKED
     components[0, [search.SINGLE, search.BEGIN]] = 0, search.BLOCKED
     return Stage(components, rows, classes)

@@ -17,7 +17,7 @@ from cjkseg_beam.text.arrays import CUT
 from cjkseg_beam.text.hashing import MISSING, HashTable, empty_table, find, insert
 
 # The columns of `Costs.components`. Between words, a pair that training never saw costs LEFT_BETWEEN of its
-# first component plus RIGHT_BETWEEN of its second. Inside a word it costs what their facing classes do.
+# first component plus RIGHT_BETWEEN of its second. Inside a word its cost is in `Costs.classes`.
 COLUMNS = 8
 SINGLE, BEGIN, MIDDLE, END, LEFT_BETWEEN, RIGHT_BETWEEN, FIRST_CLASS, LAST_CLASS = range(COLUMNS)
 BLOCKED = (1 << 15) - 1  # For BEGIN, or for a juncture inside a word: the filter forbids it.
@@ -43,8 +43,8 @@ class _Paths(NamedTuple):
 class _Chart(NamedTuple):
     """The search's working arrays."""
 
-    closed: _Paths  # Beside the lattice.
-    opened: _Paths
+    closed: _Paths  # One state for each component of the lattice, which closes its word.
+    opened: _Paths  # The states in which a component leaves its word open.
     first_open: np.ndarray  # Each component's run of `opened`.
     by_length: _Paths  # The ways into the current component from an open word.
     # The components that end at each position, as linked lists.
@@ -54,7 +54,7 @@ class _Chart(NamedTuple):
 
 @kernel
 def pair_table(pairs: np.ndarray) -> HashTable:
-    """From int32 rows of left, right, cost between words and cost inside one."""
+    """Build `Costs.pairs` from four int32 rows: left, right, the cost between words and inside one."""
     table = empty_table(pairs.shape[1])
     for i in range(pairs.shape[1]):
         insert(table, int64(pairs[0, i]) << _HALF | pairs[1, i], int64(pairs[3, i]) << _HALF | pairs[2, i])
@@ -63,7 +63,7 @@ def pair_table(pairs: np.ndarray) -> HashTable:
 
 @inline
 def pair_costs(costs: Costs, left: int, right: int) -> tuple[int, int]:
-    """The cost of one component after another: between two words, and inside one."""
+    """Look up the costs of one component after another: between two words, and inside one."""
     both = find(costs.pairs, int64(left) << _HALF | right)
     if both != MISSING:
         return both & (1 << _HALF) - 1, both >> _HALF
@@ -73,7 +73,7 @@ def pair_costs(costs: Costs, left: int, right: int) -> tuple[int, int]:
 
 
 @inline
-def _offer(paths: _Paths, state: int, cost: int, before: int) -> None:
+def _relax(paths: _Paths, state: int, cost: int, before: int) -> None:
     if cost < paths.costs[at(state)]:
         paths.costs[at(state)], paths.before[at(state)] = cost, before
 
@@ -87,7 +87,7 @@ def _paths(size: int) -> _Paths:
 def _enter(
     chart: _Chart, lattice: Components, costs: Costs, here: int, may_continue: bool
 ) -> tuple[int, int, int]:
-    """Crosses each juncture before component `here`, and fills `by_length` if a word may go on over it.
+    """Try each component that ends where `here` starts. If its word may continue, fill `by_length`.
 
     Returns the cost of starting a word here, the component before that, and the longest length filled.
     """
@@ -103,7 +103,7 @@ def _enter(
             for state in range(first_open[at(left)], first_open[at(left + 1)]):
                 length = ends[at(here)] - ends[at(opened.before[at(state)])]
                 if length <= costs.max_length:
-                    _offer(by_length, length, opened.costs[at(state)] + inside, opened.before[at(state)])
+                    _relax(by_length, length, opened.costs[at(state)] + inside, opened.before[at(state)])
                     longest = max(longest, length)
         left = same_end[at(left)]
     return entry, before, longest
@@ -111,7 +111,7 @@ def _enter(
 
 @inline
 def _fill(chart: _Chart, gaps: np.ndarray, lattice: Components, costs: Costs) -> None:
-    """The forward pass."""
+    """Run the forward pass of Viterbi."""
     starts, ends, words = lattice
     closed, opened, first_open, by_length, last_ending, same_end = chart
     known, size = costs.components, 0
@@ -127,7 +127,7 @@ def _fill(chart: _Chart, gaps: np.ndarray, lattice: Components, costs: Costs) ->
             for length in range(end - start + 1, longest + 1):
                 cost, before = by_length.costs[at(length)], by_length.before[at(length)]
                 by_length.costs[at(length)] = IMPOSSIBLE
-                _offer(closed, here, cost + known[word, END], before)
+                _relax(closed, here, cost + known[word, END], before)
                 if cost + known[word, MIDDLE] < cheapest:  # A longer start is of use only if it is cheaper.
                     cheapest = cost + known[word, MIDDLE]
                     opened.costs[at(size)], opened.before[at(size)] = cheapest, before
@@ -138,7 +138,7 @@ def _fill(chart: _Chart, gaps: np.ndarray, lattice: Components, costs: Costs) ->
 
 @inline
 def _trace_back(before: np.ndarray, lattice: Components, path: np.ndarray) -> int:
-    """Writes the path at the end of `path`'s three rows. Returns where it starts."""
+    """Write the best path at the end of the three rows of `path`, and return where it starts."""
     here = first = len(before) - 1
     while True:
         path[0, at(first)], path[1, at(first)] = lattice.starts[at(here)], lattice.ends[at(here)]
@@ -150,7 +150,7 @@ def _trace_back(before: np.ndarray, lattice: Components, path: np.ndarray) -> in
 
 @kernel
 def best_path(gaps: np.ndarray, lattice: Components, costs: Costs) -> Components:
-    """The last component of each word on the cheapest path."""
+    """Find the cheapest path through the lattice, and return the last component of each of its words."""
     count = len(lattice.words)
     chart = _Chart(
         _paths(count),

@@ -8,16 +8,16 @@ from cjkseg_beam.methods.base import setting
 
 @dataclasses.dataclass(frozen=True)
 class BigramSettings:
-    """For `bigram`."""
+    """The settings of `bigram`."""
 
-    discount: float = setting(0.9, "taken from each bigram's count for the unseen ones", low=0.01, high=1)
+    discount: float = setting(0.9, "Kneser-Ney's discount of each bigram's count", low=0.01, high=1)
 
 
 @dataclasses.dataclass(frozen=True)
 class Settings(BigramSettings):
-    """For the three systems that find unknown words."""
+    """The settings of the three systems that find unknown words."""
 
-    rare: int = setting(RARE, "without a lexicon, words seen this often or less stand in for unknown ones")
+    rare: int = setting(RARE, "without a lexicon, words seen this often or less also count as unknown")
     unseen_juncture: float = setting(
         0.003, "scales the chance that a pair never seen is inside a word", low=1e-9, high=1
     )
@@ -26,6 +26,6 @@ class Settings(BigramSettings):
     min_juncture: float = setting(0.0001, "an inner juncture's probability must exceed this", high=1)
     strings: str = setting(
         "text",
-        "where raw strings are counted; saved counts of any corpora merge with bigrams",
+        "where string frequencies are counted; with bigrams, the counts of any corpora can be merged",
         choices=("text", "bigrams"),
     )

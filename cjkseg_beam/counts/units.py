@@ -1,7 +1,7 @@
-"""The one rule for numerals and letters in Fu and Luke's six systems.
+"""Units: the pieces of text that Fu and Luke's six systems never cut.
 
-A number (3.14, 4,096) or a run of letters is a *unit*, as is any other character. No word or component
-starts or ends inside a unit, and every unit is a word even if no lexicon has it. As digits are folded,
+A number (3.14, 4,096) or a run of letters is a unit, and so is any other character. No word or component
+starts or ends inside a unit, and every unit is a word even if no lexicon has it. As digits are normalized,
 a known word such as 1998年 also stands for 2024年. When segmenting, the shared constraints mark the units.
 """
 
@@ -16,17 +16,17 @@ from cjkseg_beam.text.utf8 import Strings
 
 @inline
 def unit_end(gaps: np.ndarray, start: int) -> int:
-    """The end of the unit that starts at `start`, which is not the text's last pad."""
+    """Find the end of the unit that starts at `start`, which must not be the text's last pad."""
     end = start + 1
     while gaps[at(end)] == JOIN:
         end += 1
     return end
 
 
-def as_sentences(strings: Strings, with_rules: bool) -> tuple[Text, np.ndarray]:
-    """Each string as a sentence, and the index of each of its codes there.
+def as_sentences(strings: Strings, normalized: bool) -> tuple[Text, np.ndarray]:
+    """Lay the strings out as the sentences of a `Text`. Also returns the index there of each code point.
 
-    With rules the strings must be folded. Without them, each code point is a unit.
+    If the strings are `normalized`, numbers and runs of letters are units. Otherwise each code point is one.
     """
     codes, offsets = strings
     count = len(offsets) - 1
@@ -36,7 +36,7 @@ def as_sentences(strings: Strings, with_rules: bool) -> tuple[Text, np.ndarray]:
     gaps = np.full(len(padded), CUT, np.uint8)
     gaps[indices[1:][np.diff(indices) == 1]] = FREE
     text = Text(padded, char_types_of(padded), gaps)
-    if with_rules:
+    if normalized:
         widths = Alignment(padded, padded, offsets)  # Every character gets the same width.
         keep_classes_whole(text, widths, NUMBERS | LETTERS)
         gaps[gaps == RULE_CUT] = FREE
