@@ -64,7 +64,7 @@ def _words_by_part(shard: Shard, parts: int) -> pa.Table:
 
 
 def _held_out(plan: Plan, usual: Model, parts: int) -> Model:
-    """`juncture` in which a word stands in for an unknown one if no other part of the corpus has it."""
+    """`juncture` in which a word also counts as unknown if no other fold of the corpus has it."""
     by_part = plan.count("Count by part", _words_by_part, normalized_corpus(plan), parts).handle
     splitter = Lexicon(common_words(count_rows(word=by_part["word"]), 1), normalized=True)
     counted = ComponentCounts(plan_counts(plan, "word_bigrams").handle, None)
@@ -73,7 +73,7 @@ def _held_out(plan: Plan, usual: Model, parts: int) -> Model:
     return dataclasses.replace(usual, arrays=as_arrays(counted.words, stage))
 
 
-def _stand_ins(paths: Sequence[str]) -> Iterator[tuple[str, Model]]:
+def _pseudo_unknown_words(paths: Sequence[str]) -> Iterator[tuple[str, Model]]:
     plan = plan_for(paths)
     common = common_words(plan_counts(plan, "vocabulary").handle, RARE)
     yield "rare words, left out of the lexicon", train(plan_for(paths, common), "juncture")
@@ -95,7 +95,7 @@ def main() -> None:
         models = {f"`{name}={value}`": train(plan, args.method, **{name: value}) for name, value in trials}
         _print_scores({"defaults": train(plan, args.method), **models}, test)
         if args.method == "juncture":
-            _print_scores(dict(_stand_ins(args.train)), test)
+            _print_scores(dict(_pseudo_unknown_words(args.train)), test)
     else:
         methods = SYSTEMS if args.method == "juncture" else [args.method]
         _print_scores({f"`{method}`": train(plan, method) for method in methods}, test)
