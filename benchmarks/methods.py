@@ -22,7 +22,7 @@ def main() -> None:
     texts, jieba = strings.to_pylist(), peer_segmenters.jieba()
     segmenters = map(Segmenter.load, args.models)
     runs = {f"`{each.model.method}`": functools.partial(each.segment, strings) for each in segmenters}
-    times = race({**runs, "jieba": lambda: list(map(jieba.run, texts))}, 7)
+    times = race({**runs, "jieba": lambda: jieba.run(texts)}, 7)
     size = sum(map(len, texts))
     rows = [
         (name, f"{rate(times, name, size):.2f}", f"{speedup(times, name, 'jieba'):.1f}") for name in times

@@ -1,64 +1,117 @@
-"""The other segmenters, each called in its fastest ordinary way."""
+"""The other segmenters that Python can call, each in its fastest ordinary way, and how any peer is scored."""
 
-import gzip
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from cjkseg_beam.scoring import Tally, score_sentences
+
+BATCH, EACH_ROW = "once", "for each row"
 
 _FULL_WIDTH = {code: code + 0xFEE0 for code in range(0x21, 0x7F)} | {0x20: 0x3000}
 
 
 class Peer(NamedTuple):
-    """Another segmenter, ready to be timed and scored."""
+    """A segmenter, ready to be timed and scored."""
 
     name: str
+    called: str  # BATCH or EACH_ROW.
     returns: str  # What its timed call returns, as the table describes it.
-    run: Callable[[str], Any]  # What is timed.
-    words: Callable[[Any], list[str]] = list  # Converts the result of `run` to a list of words. Not timed.
-    prepare: Callable[[str], str] = str  # Normalizes the input without changing its length. Not timed.
-    same_standard: bool = False  # Whether it was trained on the same corpus as we were.
+    prepare: Callable[
+        [Sequence[str]], Any
+    ]  # Makes its input, with no change to any text's length. Not timed.
+    run: Callable[[Any], Any]  # Segments all of the input. This is what is timed.
+    words: Callable[[Any], Iterable[str]]  # The words of all rows, from the result of `run`. Not timed.
 
 
-def vaporetto(kytea_model: str) -> Peer:
+def full_width(text: str) -> str:
+    """The text with its ASCII in full width, as KyTea's, Vaporetto's and Jagger's models expect."""
+    return text.translate(_FULL_WIDTH)
+
+
+def each_row(
+    name: str,
+    returns: str,
+    cut: Callable[[str], Any],
+    words: Callable[[Any], Iterable[str]] = list,
+    normalize: Callable[[str], str] = str,
+) -> Peer:
+    """A peer that has no batch call."""
+    return Peer(
+        name,
+        EACH_ROW,
+        returns,
+        lambda texts: list(map(normalize, texts)),
+        lambda texts: list(map(cut, texts)),
+        lambda rows: chain.from_iterable(map(words, rows)),
+    )
+
+
+def _restore_characters(text: str, lengths: Iterator[int]) -> list[str]:
+    """Cuts a text into words of the next lengths, which a peer found in a normalized copy of it."""
+    letters, words, start = "".join(text.split()), [], 0
+    while start < len(letters):
+        words.append(letters[start : (start := start + next(lengths))])
+    return words
+
+
+def f1(peer: Peer, gold: Iterable[pa.RecordBatch]) -> float:
+    """The peer's word F1 on a gold corpus."""
+    tally = Tally()
+    for batch in gold:
+        texts = batch["text"].to_pylist()
+        lengths = (len(part) for word in peer.words(peer.run(peer.prepare(texts))) for part in word.split())
+        tally += score_sentences(batch, pa.array([_restore_characters(text, lengths) for text in texts]))
+        if next(lengths, None):
+            raise SystemExit(f"{peer.name} returned more characters than it was given")
+    return tally.scores().f1 or 0.0
+
+
+def vaporetto_binding(kytea_model: Path) -> Peer:
     from vaporetto import Vaporetto
 
-    data = Path(kytea_model).read_bytes()
     # Its own normalization is off, as `prepare` has done that.
-    tokenizer = Vaporetto.create_from_kytea_model(
-        gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data, norm=False
-    )
-    return Peer(
-        "Vaporetto",
-        "one spaced string",
-        tokenizer.tokenize_to_string,
-        str.split,
-        lambda text: text.translate(_FULL_WIDTH),
-        same_standard=True,
+    spaced = Vaporetto.create_from_kytea_model(kytea_model.read_bytes(), norm=False).tokenize_to_string
+    # Splitting its string is faster than asking each token for its surface form.
+    return each_row(
+        "Vaporetto's binding", "lists", lambda text: spaced(text).split(" "), normalize=full_width
     )
 
 
 def rjieba() -> Peer:
     from rjieba import cut
 
-    return Peer("rjieba", "list of strings", cut)
+    return each_row("rjieba", "lists", cut)
 
 
-def jieba() -> Peer:
+def jieba(hmm: bool = True) -> Peer:
     from jieba import lcut, setLogLevel
 
     setLogLevel(logging.ERROR)
-    return Peer("jieba", "list of strings", lcut)
+    return each_row("jieba", "lists", lambda text: lcut(text, HMM=hmm))
+
+
+def pkuseg(model_folder: str, dictionary: bool = True) -> Peer:
+    """pkuseg's model, run by spaCy's fork of it, which has the same decoder and builds on today's Python."""
+    from spacy_pkuseg import pkuseg as load
+
+    return each_row("pkuseg", "lists", load(model_folder, user_dict="default" if dictionary else None).cut)
 
 
 def mecab() -> Peer:
     from fugashi import Tagger
 
-    return Peer("MeCab (fugashi, unidic-lite)", "one spaced string", Tagger("-Owakati").parse, str.split)
+    return each_row("MeCab (fugashi, unidic-lite)", "spaced strings", Tagger("-Owakati").parse, str.split)
 
 
-def sudachi() -> Peer:
+def sudachi(mode: str = "A") -> Peer:
     from sudachipy import Dictionary
 
-    tokenize = Dictionary().create(fields=set()).tokenize
-    return Peer("SudachiPy (core)", "lazy morphemes", tokenize, lambda found: [m.surface() for m in found])
+    tokenize = Dictionary().create(mode=mode, fields=set()).tokenize
+    return each_row(
+        "SudachiPy (core)", "lazy morphemes", tokenize, lambda found: [m.surface() for m in found]
+    )

@@ -1,0 +1,61 @@
+"""Times one short string, loading a model, and a fresh process, beside rjieba and jieba."""
+
+import argparse
+import os
+import re
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+
+from benchmarks import peer_segmenters
+from benchmarks.accuracy import load, print_table
+from benchmarks.racing import race, speedup
+from cjkseg_beam import Segmenter
+
+_SHORT_SENTENCE = re.compile(r"(?<![^。！？])[^。！？]{10,20}[。！？]")
+
+
+def _process(*arguments: str, **environment: str) -> Callable[[], object]:
+    usual = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    command, line = [sys.executable, *arguments], "今天天气很好\n".encode()
+    return lambda: subprocess.run(
+        command, input=line, env=usual | environment, capture_output=True, check=True
+    )
+
+
+def _rows(model: str, texts: list[str], rounds: int) -> Iterator[Sequence[str]]:
+    short = [sentence for text in texts for sentence in _SHORT_SENTENCE.findall(text)][:5000]
+    cut, rjieba = Segmenter.load(model).cut, peer_segmenters.rjieba()
+    times = race({"ours": lambda: list(map(cut, short)), "rjieba": lambda: rjieba.run(short)}, rounds)
+    ours, theirs = (f"{1e6 * statistics.median(seconds) / len(short):.1f} µs" for seconds in times.values())
+    ratio = f"{speedup(times, 'ours', 'rjieba'):.2f}"
+    yield "`cut` on a sentence of 10 to 20 characters", ours, f"rjieba: {theirs}", ratio
+
+    command = ("-m", "cjkseg_beam", "cut", "--model", model)
+    starts = {"ours": _process(*command), "jieba": _process("-c", "import jieba; print(jieba.lcut(input()))")}
+    times = race(starts | {"load": lambda: Segmenter.load(model)}, rounds)
+    ours, theirs, loading = (f"{statistics.median(seconds):.2f} s" for seconds in times.values())
+    ratio = f"{speedup(times, 'ours', 'jieba'):.2f}"
+    yield "`cjkseg cut` on one line, warm cache", ours, f"jieba: {theirs}", ratio
+    yield "`Segmenter.load`, after the first", loading, "", ""
+    with tempfile.TemporaryDirectory() as empty:
+        started = time.perf_counter()
+        _process(*command, NUMBA_CACHE_DIR=empty)()
+        yield "`cjkseg cut`, compiling (once an install)", f"{time.perf_counter() - started:.0f} s", "", ""
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks.latency", description=__doc__)
+    parser.add_argument("--model", required=True, help="a Chinese model, by path or name")
+    parser.add_argument("--test", nargs="+", metavar="CORPUS", default=["pku-1998:test"])
+    parser.add_argument("--rounds", type=int, default=7)
+    args = parser.parse_args()
+    texts = list(dict.fromkeys(text for batch in load(args.test) for text in batch["text"].to_pylist()))
+    print_table(["Latency", "Ours", "Theirs", "Times as fast"], _rows(args.model, texts, args.rounds))
+
+
+if __name__ == "__main__":
+    main()
