@@ -48,7 +48,7 @@ def train(sentences: Sequence[Sequence[str]], lexicon: Sequence[str], solver: st
         (folder / "corpus").write_text(corpus, encoding="utf-8")
         (folder / "lexicon").write_text(words, encoding="utf-8")
         inputs = bytes(folder / "corpus"), bytes(folder / "lexicon")
-        _library("train").train(*inputs, SOLVERS[solver], bytes(folder / "model"))
+        _library("train").train_model(*inputs, SOLVERS[solver], bytes(folder / "model"))
 
     return cached("vaporetto-model", (corpus, words, solver), make) / "model"
 

@@ -1,4 +1,6 @@
 import json
+import os
+import shutil
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -10,6 +12,15 @@ from cjkseg_beam.cli.main import main
 from tests.support.models import train
 
 SCHEMAS = Path(__file__).parents[2] / "schemas"
+OFFLINE = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--host-resolver-rules=MAP * ~NOTFOUND",
+]
 
 
 @pytest.fixture
@@ -48,3 +59,14 @@ def parse():
         return json.loads(text)
 
     return check
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """The Chromium on PATH, or $CHROMIUM."""
+    from playwright.sync_api import sync_playwright
+
+    path = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    assert path, "install Chromium, or set CHROMIUM to its path"
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)

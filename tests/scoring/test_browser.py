@@ -1,22 +1,11 @@
-"""Opens the pages in Chromium: the one on PATH, or $CHROMIUM. Screenshots are left in pytest's --basetemp."""
+"""Opens the pages in Chromium. Screenshots are left in pytest's --basetemp."""
 
-import os
-import shutil
 from pathlib import Path
 
 import pytest
 
 pytestmark = pytest.mark.browser
 
-OFFLINE = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
-]
 VIEWS = {"desktop": (1280, "light"), "phone": (375, "dark")}
 MARKUP = "<img/src=x>"
 
@@ -29,16 +18,6 @@ COLLISIONS = """() => {
         .filter(([, b]) => a.top + 3 < b.bottom && b.top + 3 < a.bottom)
         .map(([other]) => [name, other]));
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    path = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
-    assert path, "install Chromium, or set CHROMIUM to its path"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
 
 
 def views(browser, path):

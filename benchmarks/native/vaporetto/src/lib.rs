@@ -35,7 +35,9 @@ pub unsafe extern "C" fn segment(
     let (mut sentence, mut words) = (Sentence::default(), 0);
     for row in slice::from_raw_parts(offsets, rows + 1).windows(2) {
         let bytes = slice::from_raw_parts(data.add(row[0] as usize), (row[1] - row[0]) as usize);
-        sentence.update_raw(str::from_utf8_unchecked(bytes)).expect("a row of text");
+        sentence
+            .update_raw(str::from_utf8_unchecked(bytes))
+            .expect("a row of text");
         predictor.predict(&mut sentence);
         let mut end = row[0];
         for token in sentence.iter_tokens() {
@@ -50,12 +52,24 @@ pub unsafe extern "C" fn segment(
 /// Trains on a file of spaced words and a word list, with the windows that KyTea and Vaporetto default to.
 #[cfg(feature = "train")]
 #[no_mangle]
-pub unsafe extern "C" fn train(corpus: *const c_char, lexicon: *const c_char, solver: u8, model: *const c_char) {
+pub unsafe extern "C" fn train_model(
+    corpus: *const c_char,
+    lexicon: *const c_char,
+    solver: u8,
+    model: *const c_char,
+) {
     let read = |name| fs::read_to_string(path(name)).expect("a readable file");
-    let sentences: Vec<_> = read(corpus).lines().map(|line| Sentence::from_tokenized(line).expect("words")).collect();
+    let sentences: Vec<_> = read(corpus)
+        .lines()
+        .map(|line| Sentence::from_tokenized(line).expect("words"))
+        .collect();
     let words = read(lexicon).lines().map(String::from).collect();
     let mut trainer = vaporetto::Trainer::new(3, 3, 3, 3, words, 4, &[]).expect("a sound lexicon");
-    sentences.iter().for_each(|sentence| trainer.add_example(sentence));
-    let trained = trainer.train(0.01, 1.0, solver.to_string().parse().expect("a solver")).expect("a model");
+    sentences
+        .iter()
+        .for_each(|sentence| trainer.add_example(sentence));
+    let trained = trainer
+        .train(0.01, 1.0, solver.to_string().parse().expect("a solver"))
+        .expect("a model");
     fs::write(path(model), trained.to_vec().expect("a model")).expect("a writable file");
 }

@@ -1,0 +1,54 @@
+"""`cjkseg review`."""
+
+import argparse
+import shlex
+
+from cjkseg_beam.cli.options import add_segmenter_options, segmenter_arguments
+from cjkseg_beam.corpus.corrections import read_corrections
+from cjkseg_beam.jobs.review import DEFAULT_WORDS, review
+from cjkseg_beam.output.texts import find_text_parts
+from cjkseg_beam.records.formats import FORMATS
+from cjkseg_beam.report.review import saved_name
+from cjkseg_beam.segmenter import Segmenter
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("raw", nargs="+", metavar="RAW", help="raw text: whatever 'cjkseg segment' takes")
+    add("--model", required=True, metavar="FILE", help="the model to be corrected")
+    add("--output", required=True, metavar="FILE", help="PAGE.html for a browser, or FILE.txt for an editor")
+    add(
+        "--words", type=int, default=DEFAULT_WORDS, metavar="N", help="words to review (default: %(default)s)"
+    )
+    add(
+        "--corrections",
+        nargs="+",
+        action="extend",
+        metavar="CORPUS",
+        help="earlier corrections, which are not asked about again",
+    )
+    add("--column", default="text", metavar="NAME", help="the column of text (default: text)")
+    add("--format", choices=FORMATS, help="the raw text's format (default: detected)")
+    add("--encoding", metavar="NAME", help="the raw text's encoding (default: detected)")
+    add_segmenter_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    clauses = review(
+        find_text_parts(args.raw, args.column, args.format, args.encoding),
+        Segmenter.load(args.model, **segmenter_arguments(args)),
+        args.output,
+        {"Raw text": args.raw, "Model": args.model},
+        args.words,
+        read_corrections(args.corrections)["text"].to_pylist() if args.corrections else (),
+    )
+    words = sum(len(clause.words) for clause in clauses)
+    print(f"Wrote {args.output}: {words:,} words in {len(clauses):,} clause{'s' * (len(clauses) != 1)}.")
+    if args.output.lower().endswith(".txt"):
+        corrections = args.output
+        print("Mend its spaces in an editor, and delete the lines that you have not checked. Then run:")
+    else:
+        corrections = saved_name(args.output)
+        print("Open it in a browser, review the clauses, and save. Then run:")
+    command = ["cjkseg", "adapt", args.model, "--output", "adapted.cjkseg", "--corrections", corrections]
+    print(" ", shlex.join(command))

@@ -1,0 +1,1 @@
+"""Chooses the clauses of raw text whose correction would teach a model the most."""

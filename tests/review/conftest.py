@@ -1,0 +1,1 @@
+from tests.scoring.conftest import browser, cjkseg  # noqa: F401
