@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import NoReturn
 
+from cjkseg_beam.cli.progress_bar import progress_handler
 from cjkseg_beam.errors import InputError, JobError
 
 # Each is a module of this package with `add_arguments(parser)` and `run(args)`. One that sets
@@ -81,7 +82,7 @@ def show_progress_only() -> None:
     logging.getLogger().addHandler(logging.NullHandler())
     ours = logging.getLogger("cjkseg_beam")
     ours.setLevel(logging.INFO)
-    ours.handlers = [logging.StreamHandler(sys.stderr)]
+    ours.handlers = [progress_handler(sys.stderr.isatty() and os.environ.get("TERM") != "dumb")]
 
 
 def _fail(message: object, status: int) -> int:

@@ -22,6 +22,7 @@ from apache_beam.runners import create_runner
 from apache_beam.runners.portability.job_server import ExternalJobServer
 from apache_beam.runners.runner import PipelineResult
 
+from cjkseg_beam import progress
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.jobs import handover
 from cjkseg_beam.jobs.local_memory import releasing_stages
@@ -157,6 +158,7 @@ def _run_to_end(pipeline: beam.Pipeline) -> PipelineResult:
     return result
 
 
+@progress.tracking()
 def run_pipeline(build: Callable[[beam.Pipeline], object], options: PipelineOptions) -> PipelineResult:
     """Runs what `build` adds to a pipeline, to its end.
 

@@ -9,44 +9,61 @@ from typing import Any
 
 from apache_beam.options.pipeline_options import PipelineOptions
 
+from cjkseg_beam import progress
 from cjkseg_beam.errors import JobError
 from cjkseg_beam.jobs.remote_run import is_dry_run
 from cjkseg_beam.jobs.runner import run_pipeline
-from cjkseg_beam.output.folder import MANIFEST, SET_ASIDE, WORK, Folder, plan_path
+from cjkseg_beam.output.folder import MANIFEST, SET_ASIDE, WORK, Folder, plan_path, receipt_path
 from cjkseg_beam.output.ledger import summarise
 from cjkseg_beam.output.lock import locked
 from cjkseg_beam.output.planning import Job, WorkPlan, make_plan
 from cjkseg_beam.output.publishing import clear_work
+from cjkseg_beam.records import storage
 from cjkseg_beam.transforms.segment_files import RunPlan
 
 logger = logging.getLogger(__name__)
 
-_PROGRESS_SECONDS = 10.0
+# Between two looks at the receipts, when progress goes to a bar and when it goes to a log.
+_BAR_SECONDS, _LOG_SECONDS = 0.5, 10.0
 
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def _megabytes_by_receipt(plan: WorkPlan) -> dict[str, float]:
+    """About how much of the input each pending part stands for, by the path of its receipt."""
+    parts_of = Counter(part.source for part in plan.ledger.parts)
+    return {
+        receipt_path(part.path): part.source.size / parts_of[part.source] / 1e6 for part in plan.pending()
+    }
+
+
 @contextlib.contextmanager
-def _showing_progress(folder: Folder, files: int) -> Iterator[None]:
+def _showing_progress(folder: Folder, plan: WorkPlan) -> Iterator[None]:
     """Counts the workers' receipts, which works on any runner."""
-    ended = threading.Event()
+    ended, sizes = threading.Event(), _megabytes_by_receipt(plan)
 
-    def watch() -> None:
+    def watch(task: progress.Task | None) -> None:
         shown = 0
-        while not ended.wait(_PROGRESS_SECONDS * (1 + files / 20_000)):
+        seconds = _BAR_SECONDS * (1 + len(sizes) / 2000) if task else _LOG_SECONDS * (1 + len(sizes) / 20_000)
+        while not ended.wait(seconds if storage.is_local(folder.url) else max(seconds, _LOG_SECONDS / 2)):
             with contextlib.suppress(OSError):
-                done = sum(path.endswith(".receipt") for path in folder.sizes(WORK))
-                if shown < done <= files:
-                    logger.info("%s of %s written", f"{done:,}", counted(files, "file"))
-                    shown = done
+                done = sizes.keys() & folder.sizes(WORK).keys()
+                if task:
+                    task.done = max(task.done, sum(map(sizes.__getitem__, done)))
+                elif len(done) > shown:
+                    logger.info("%s of %s written", f"{len(done):,}", counted(len(sizes), "file"))
+                    shown = len(done)
 
-    threading.Thread(target=watch, name="progress", daemon=True).start()
-    try:
-        yield
-    finally:
-        ended.set()
+    with progress.tracking() as task:
+        if task:
+            task.step, task.unit, task.total = "Segmenting", "MB", sum(sizes.values())
+        threading.Thread(target=watch, args=(task,), name="progress", daemon=True).start()
+        try:
+            yield
+        finally:
+            ended.set()
 
 
 def run_plan(plan: WorkPlan, options: PipelineOptions) -> dict[str, Any]:
@@ -63,7 +80,7 @@ def run_plan(plan: WorkPlan, options: PipelineOptions) -> dict[str, Any]:
         folder.url,
         f" ({counted(done, 'file')} already done)" if (done := len(plan.ledger.parts) - len(pending)) else "",
     )
-    with _showing_progress(folder, len(pending)):
+    with _showing_progress(folder, plan):
         try:
             run_pipeline(lambda pipeline: pipeline | "SegmentFiles" >> RunPlan(plan), options)
         finally:

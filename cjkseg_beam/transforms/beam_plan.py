@@ -5,7 +5,6 @@ The handle of a `Data` is a PCollection of (shard number, element) pairs. That o
 
 import collections
 import functools
-import logging
 import operator
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -15,13 +14,12 @@ import apache_beam as beam
 import numpy as np
 import pyarrow as pa
 
+from cjkseg_beam import progress
 from cjkseg_beam.counts.tables import sort_counts
 from cjkseg_beam.training.plan import Data, Plan, Totals, Value
 from cjkseg_beam.training.shards import Sharding, assign_to_shards, join_shard, measure, plan_shards
 from cjkseg_beam.transforms.merge_counts import MergeCounts
 from cjkseg_beam.transforms.sentences import check_segmented
-
-logger = logging.getLogger(__name__)
 
 Step = Callable[..., Any]
 
@@ -31,6 +29,7 @@ _SLICE = 1 << 18  # Array elements. Flink fails on a shuffled element that is la
 
 def _join(group: tuple[int, Iterable[pa.RecordBatch]], sharding: Sharding) -> tuple[int, Any]:
     number, pieces = group
+    progress.expect_shards(sharding.shards)
     shard = join_shard(number, pieces, sharding)
     if number == 0:
         check_segmented(shard.sentences)
@@ -64,13 +63,15 @@ class ShardCorpus(beam.PTransform):
 
 def _on_shard(numbered: tuple[int, Any], label: str, function: Step, *args: Any) -> tuple[int, Any]:
     if numbered[0] == 0:
-        logger.info("%s", label)
-    return numbered[0], function(numbered[1], *args)
+        progress.begin_step(label)
+    result = function(numbered[1], *args)
+    progress.finish_shard()
+    return numbered[0], result
 
 
 def _once(_: None, label: str, function: Step, *args: Any) -> Any:
     # Most of these steps are bookkeeping, so only a slow one shows as progress.
-    announce = threading.Timer(_QUIET_SECONDS, logger.info, ("%s", label))
+    announce = threading.Timer(_QUIET_SECONDS, progress.begin_step, (label,))
     announce.start()
     try:
         return function(*args)
@@ -122,7 +123,7 @@ def _side_inputs(args: Iterable[Any]) -> list[Any]:
 class BeamPlan(Plan):
     """A plan that unrolls every step into one pipeline, because a job on a cluster is slow to start.
 
-    Workers log each step's label as they reach it, which on the local runner is the progress that users see.
+    Workers report each step as they reach it, which on the local runner is the progress that users see.
     """
 
     def __init__(self, batches: beam.PCollection, read_lexicon: Callable[[], pa.Array | None]) -> None:
@@ -136,6 +137,7 @@ class BeamPlan(Plan):
         return label if self._labels[label] == 1 else f"{label} ({self._labels[label]})"
 
     def _map(self, label: str, function: Step, data: Data[Any], *args: Any) -> Any:
+        progress.expect_pass()
         return data.handle | self._unique(label) >> beam.Map(_on_shard, label, function, *_side_inputs(args))
 
     def _only_if(self, label: str, data: Data[Any], condition: Value[bool]) -> Any:
