@@ -8,7 +8,7 @@ setup(
     description="Chinese and Japanese word segmentation for Apache Beam batch pipelines",
     python_requires=">=3.11",
     packages=find_packages(include=["cjkseg_beam*"]),
-    package_data={"": ["py.typed", "*.txt", "*.html", "*.css"]},
+    package_data={"": ["py.typed", "*.txt", "*.html", "*.css", "*.js"]},
     install_requires=[
         "apache-beam>=2.78,<3",
         "fsspec>=2024.6",
@@ -17,6 +17,7 @@ setup(
         "numpy>=1.26",
         "pyarrow>=17",
         "regex>=2024.5.15",
+        "rich>=13",
     ],
     extras_require={
         "s3": ["s3fs"],
@@ -40,11 +41,14 @@ setup(
             "s3fs",
         ],
         "browser": ["playwright"],
+        "recipes": ["datasets", "polars", "pyspark", "scikit-learn"],
         "benchmarks": [
             "fugashi",
             "jieba",
+            "opencc",
             "psutil",
             "rjieba",
+            "spacy-pkuseg",
             "sudachidict-core",
             "sudachipy",
             "unidic-lite",
