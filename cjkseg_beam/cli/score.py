@@ -73,7 +73,12 @@ def run(args: argparse.Namespace) -> None:
     if args.predicted:
         manifests = read_manifests(args.predicted)
         predicted = read_segmented(
-            args.predicted, args.words_column, args.predicted_format, args.predicted_encoding, manifests
+            args.predicted,
+            args.words_column,
+            args.predicted_format,
+            args.predicted_encoding,
+            manifests,
+            with_tags=True,
         )
         vocabulary = vocabulary or find_source_model(args.predicted, manifests)
     evaluation = evaluate_corpus(

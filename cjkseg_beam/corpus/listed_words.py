@@ -45,11 +45,15 @@ def _cut_where_spaced(words: Sequence[str], runs: Sequence[str]) -> list[str]:
     ]
 
 
-def parse_row(number: int, row: Mapping[str, Any], words_column: str | None = None) -> Iterator[Sentence]:
-    """A row of JSON Lines or Parquet: `words`, and perhaps `text` and `tags`; or `words_column` alone."""
+def parse_row(
+    number: int, row: Mapping[str, Any], words_column: str | None = None, tags_column: str | None = None
+) -> Iterator[Sentence]:
+    """Read a row of JSON Lines or Parquet: `words`, and perhaps `text` and `tags`; or the named columns."""
     name = words_field(row, number, words_column)
     words = row[name]
     text, tags = (None, None) if words_column else (row.get("text"), row.get("tags"))
+    if tags_column and isinstance(listed := row.get(tags_column), list):
+        tags = [tag or "" for tag in listed]  # A segmenter gives null for a word that it cannot tag.
     if words is None:
         if isinstance(text, str) and text.strip():
             raise LineError(number, f"has 'text' but its '{name}' is null; give the words, or drop the row")
@@ -68,7 +72,9 @@ def parse_row(number: int, row: Mapping[str, Any], words_column: str | None = No
     yield from sentence_of(number, text, words, tags)
 
 
-def parse_jsonl(lines: Lines, words_column: str | None = None) -> Iterator[Sentence]:
+def parse_jsonl(
+    lines: Lines, words_column: str | None = None, tags_column: str | None = None
+) -> Iterator[Sentence]:
     """An object a line, or just its list of words."""
     for number, line in lines:
         if not line.strip():
@@ -81,7 +87,7 @@ def parse_jsonl(lines: Lines, words_column: str | None = None) -> Iterator[Sente
             row = {words_column or "words": row}
         if not isinstance(row, dict):
             raise LineError(number, "is not a JSON object; write one object a line, or set --format")
-        for sentence in parse_row(number, row, words_column):
+        for sentence in parse_row(number, row, words_column, tags_column):
             if "\\u" in line and re.search("[\ud800-\udfff]", sentence.text + "".join(sentence.tags or ())):
                 raise LineError(number, "holds half of a surrogate pair; repair or remove the line")
             yield sentence

@@ -39,6 +39,7 @@ class CorpusFile:
     is_named: bool = False  # Then `url` is on the driver's disk.
     tenths: frozenset[int] | None = None  # If set, line i, counting from 0, is read if i % 10 is in it.
     words_column: str | None = None
+    tags_column: str | None = None  # Read along with `words_column`, if the file has it.
 
 
 @dataclass(frozen=True)
@@ -198,6 +199,7 @@ def _read_row_group(piece: Piece) -> Iterator[pa.RecordBatch]:
         names = parquet.schema_arrow.names
         columns = [listed_words.words_field(names, 1, file.words_column)]
         columns += [name for name in ("text", "tags") if name in names and not file.words_column]
+        columns += [name for name in names if name == file.tags_column]
         for batch in parquet.iter_batches(_BATCH_ROWS, [piece.row_group], columns, use_threads=False):
             if len(columns) == 1 and (
                 clean := listed_words.clean_sentences(batch[0], first, file.source, file.part)
@@ -205,7 +207,10 @@ def _read_row_group(piece: Piece) -> Iterator[pa.RecordBatch]:
                 yield clean
             else:
                 rows = enumerate(batch.to_pylist(), first)
-                parsed = (listed_words.parse_row(number, row, file.words_column) for number, row in rows)
+                parsed = (
+                    listed_words.parse_row(number, row, file.words_column, file.tags_column)
+                    for number, row in rows
+                )
                 yield from _batches(chain.from_iterable(parsed), file)
             first += len(batch)
 
@@ -224,7 +229,7 @@ def read_piece(piece: Piece) -> Iterator[pa.RecordBatch]:
         lines = without_tags(lines)
     with _naming(file):
         if file.format == "jsonl":
-            yield from _batches(listed_words.parse_jsonl(lines, file.words_column), file)
+            yield from _batches(listed_words.parse_jsonl(lines, file.words_column, file.tags_column), file)
         else:
             yield from _batches(formats.PARSERS[file.format](lines), file)
 

@@ -1,5 +1,6 @@
 """Reads the output of `segment` back, by what its manifest says rather than by guessing."""
 
+import dataclasses
 import logging
 
 from cjkseg_beam.corpus.reading import find_corpus
@@ -37,10 +38,13 @@ def read_segmented(
     format: str | None,
     encoding: str | None,
     manifests: list[Ledger] | None = None,
+    *,
+    with_tags: bool = False,
 ) -> ReadCorpus:
     """The transform that reads the words, and no other column, of output folders or any segmented corpus.
 
     A caller that already has the result of `read_manifests(paths)` passes it as `manifests`.
+    `with_tags` also reads the tags of folders that were written with `--tags`.
     """
     settings = [manifest.settings for manifest in (read_manifests(paths) if manifests is None else manifests)]
     columns = {each.output_column for each in settings}
@@ -57,6 +61,9 @@ def read_segmented(
         logger.warning(
             "%s: looks unsegmented (%s); run 'cjkseg segment' on it first", files[0].source, reason
         )
+    tags_columns = {each.added_columns().get("tags") for each in settings}
+    if with_tags and len(tags_columns) == 1 and columns == {files[0].words_column}:
+        files = [dataclasses.replace(file, tags_column=next(iter(tags_columns))) for file in files]
     return ReadCorpus(files)
 
 

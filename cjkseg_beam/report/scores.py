@@ -8,6 +8,7 @@ from cjkseg_beam.scoring.evaluation import LENGTHS, SCRIPTS, Evaluation
 from cjkseg_beam.scoring.mistakes import ERROR_TYPES
 
 _FEW_SENTENCES = 30
+_SAME_TAG_SET = 0.25  # A lower tag accuracy suggests that the two sides name their tags differently.
 _KANA = regex.compile(r"[\p{Hiragana}\p{Katakana}]")
 
 
@@ -24,14 +25,24 @@ def scores_text(scores: Scores) -> str:
         rows.append(("Known (IV)", scores.iv_precision, scores.iv_recall, scores.iv_f1))
         rows.append(("Unknown (OOV)", scores.oov_precision, scores.oov_recall, scores.oov_f1))
         oov_rate = f"{percent(scores.oov_rate)}%"
+    if scores.tagged_f1 is not None:
+        rows.append(("Word and tag", scores.tagged_precision, scores.tagged_recall, scores.tagged_f1))
     table = [("%", "Precision", "Recall", "F1"), *((name, *map(percent, row)) for name, *row in rows)]
-    return (
+    summary = (
         f"{text_table(table)}\n\n"
         f"{scores.gold_words:,} gold words in {scores.sentences:,} sentence{'s' * (scores.sentences != 1)}; "
         f"OOV rate {oov_rate}\n"
         f"Boundary accuracy {percent(scores.boundary_accuracy)}%; "
         f"{scores.over_generated:,} over-generated, {scores.under_generated:,} under-generated"
     )
+    return "\n".join(filter(None, (summary, _tag_summary(scores))))
+
+
+def _tag_summary(scores: Scores) -> str:
+    if scores.tag_accuracy is None:
+        return ""
+    note = "; the gold seems to use another tag set" if scores.tag_accuracy < _SAME_TAG_SET else ""
+    return f"Tag accuracy {percent(scores.tag_accuracy)}% of the correct words{note}"
 
 
 def scores_page(evaluation: Evaluation, subject: Subject) -> bytes:
@@ -49,6 +60,7 @@ def scores_page(evaluation: Evaluation, subject: Subject) -> bytes:
         "scores.html",
         subject,
         scores=tally.scores(),
+        tag_summary=_tag_summary(tally.scores()),
         intervals={
             measure: bootstrap.interval(samples)
             for measure, samples in bootstrap.resample(evaluation.groups).items()

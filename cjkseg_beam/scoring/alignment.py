@@ -22,10 +22,11 @@ class Segmentation:
     words: pa.Array  # string[words]
     boundaries: np.ndarray  # int64[words + 1]: word i covers boundaries[i]:boundaries[i + 1]
     sentence_starts: np.ndarray  # int64[sentences + 1]: the index of each sentence's first word
+    tags: pa.Array  # string[words]: null in a sentence without tags, and empty for a word without one
 
     @classmethod
-    def of(cls, word_lists: pa.Array | pa.ChunkedArray) -> "Segmentation":
-        """Reads one list of words per sentence.
+    def of(cls, word_lists: pa.Array | pa.ChunkedArray, tag_lists: pa.Array | None = None) -> "Segmentation":
+        """Reads one list of words per sentence, and perhaps a parallel list of tags or a null.
 
         Whitespace is dropped, and is a boundary even inside a word. Invisible characters are dropped too.
         """
@@ -37,9 +38,15 @@ class Segmentation:
         words = pc.list_flatten(pieces)
         lengths = pc.utf8_length(words).to_numpy()
         kept = lengths > 0
-        sentence_starts = _offsets(pc.list_value_length(word_lists).fill_null(0).to_numpy())
+        sizes = pc.list_value_length(word_lists).fill_null(0).to_numpy()
+        tags = pa.nulls(int(kept.sum()), pa.string())
+        if tag_lists is not None and tag_lists.null_count < len(tag_lists):
+            has_tag = np.repeat(tag_lists.is_valid().to_numpy(zero_copy_only=False), sizes)
+            places = pa.array(np.cumsum(has_tag) - 1, mask=~has_tag).take(pieces.value_parent_indices())
+            tags = tag_lists.flatten().fill_null("").take(places.filter(kept))
+        sentence_starts = _offsets(sizes)
         sentence_starts = _offsets(kept)[pieces.offsets.to_numpy()[sentence_starts]]
-        return cls(words.filter(kept), _offsets(lengths[kept]), sentence_starts)
+        return cls(words.filter(kept), _offsets(lengths[kept]), sentence_starts, tags)
 
     @cached_property
     def texts(self) -> pa.Array:
@@ -80,10 +87,15 @@ class Alignment:
         return np.intersect1d(self.gold.boundaries, self.predicted.boundaries, assume_unique=True)
 
 
-def align(gold_batch: pa.RecordBatch, predicted_words: pa.Array | pa.ChunkedArray) -> Alignment:
+def align(
+    gold_batch: pa.RecordBatch,
+    predicted_words: pa.Array | pa.ChunkedArray,
+    predicted_tags: pa.Array | None = None,
+) -> Alignment:
     """Aligns a `SENTENCES` batch with one list of words per row. Raises InputError if their texts differ."""
     size = min(gold_batch.num_rows, len(predicted_words))
-    gold, predicted = Segmentation.of(gold_batch["words"]), Segmentation.of(predicted_words)
+    gold = Segmentation.of(gold_batch["words"], None if predicted_tags is None else gold_batch["tags"])
+    predicted = Segmentation.of(predicted_words, predicted_tags)
     row = pc.index(pc.equal(gold.texts[:size], predicted.texts[:size]), False).as_py()
     if row >= 0:
         difference = describe_difference(gold.texts[row].as_py(), predicted.texts[row].as_py())

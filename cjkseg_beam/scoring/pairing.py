@@ -32,7 +32,7 @@ class Unpaired(NamedTuple):
 class Pairing(NamedTuple):
     """One bucket's pairs, its gold sentences with no prediction, and its predictions with no gold."""
 
-    pairs: list[tuple[pa.RecordBatch, pa.Array]]
+    pairs: list[tuple[pa.RecordBatch, pa.Array, pa.Array]]
     missing: Unpaired | None
     extra: Unpaired | None
 
@@ -45,7 +45,7 @@ def assign_to_buckets(sentences: pa.RecordBatch) -> Iterator[tuple[int, pa.Recor
 
 
 def pair_sentences(gold_batches: Iterable[pa.RecordBatch], predictions: Iterable[pa.RecordBatch]) -> Pairing:
-    """Pairs the gold sentences of one bucket with its predictions, as (gold batch, predicted words)."""
+    """Pairs the gold sentences of one bucket with its predictions, as (gold batch, words, tags)."""
     gold, predicted = _in_order(gold_batches), _in_order(predictions)
     gold_texts, predicted_texts = (
         Segmentation.of(side["words"]).texts.to_pylist() for side in (gold, predicted)
@@ -55,11 +55,11 @@ def pair_sentences(gold_batches: Iterable[pa.RecordBatch], predictions: Iterable
         waiting[text].append(row)
     partners = np.array([waiting[text].popleft() if waiting[text] else -1 for text in gold_texts], np.int64)
     paired = partners >= 0
-    sentences, words = gold.filter(paired), predicted["words"].take(partners[paired])
+    sentences, found = gold.filter(paired), predicted.select(["words", "tags"]).take(partners[paired])
     pairs = []
     for batch in sentences.to_batches(_BATCH_ROWS):
-        pairs.append((batch, words[: len(batch)].combine_chunks()))
-        words = words[len(batch) :]
+        pairs.append((batch, *(column[: len(batch)].combine_chunks() for column in found.columns)))
+        found = found[len(batch) :]
     return Pairing(
         pairs,
         _first_unpaired(gold, gold_texts, np.flatnonzero(~paired)),

@@ -43,6 +43,11 @@ class Scores:
         gold_boundaries: The number of gold boundaries inside sentences.
         over_generated: The number of predicted boundaries that the gold lacks.
         under_generated: The number of gold boundaries that the prediction lacks.
+        tag_accuracy: The fraction of the correct words that also have the gold part of speech.
+        tagged_precision: Precision, counting a word as correct only if its part of speech is too.
+        tagged_recall: Recall, counted likewise.
+        tagged_f1: Their harmonic mean: the joint F1 of words and tags. These last four cover the sentences
+            that have tags in both the gold and the prediction, and are None if there are none.
 
     Example:
         A step after `ScoreSegmentation` receives it::
@@ -69,6 +74,10 @@ class Scores:
     gold_boundaries: int
     over_generated: int
     under_generated: int
+    tag_accuracy: float | None = None
+    tagged_precision: float | None = None
+    tagged_recall: float | None = None
+    tagged_f1: float | None = None
 
     def as_dict(self) -> dict[str, float | int | None]:
         """Converts the scores to plain values, ready for JSON.
@@ -112,6 +121,9 @@ class Tally:
     # Both stay empty without a vocabulary.
     known: WordCounts = WordCounts()
     unknown: WordCounts = WordCounts()
+    # Over the sentences with tags on both sides. A word is correct in `tagged` only if its tag is too.
+    tagged: WordCounts = WordCounts()
+    tags_compared: int = 0  # Their words that have the right start and end.
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(**{name: value + getattr(other, name) for name, value in vars(self).items()})
@@ -122,6 +134,8 @@ class Tally:
             **self.words.measures(),
             **self.known.measures("iv_"),
             **self.unknown.measures("oov_"),
+            **self.tagged.measures("tagged_"),
+            tag_accuracy=_ratio(self.tagged.correct, self.tags_compared),
             oov_rate=_ratio(self.unknown.gold, self.known.gold + self.unknown.gold),
             boundary_accuracy=_ratio(self.correct_boundaries, gold_boundaries),
             sentences=self.sentences,
@@ -160,7 +174,22 @@ def tally_alignment(alignment: Alignment, vocabulary: pa.Array | None) -> Tally:
         unknown = WordCounts(*map(operator.sub, astuple(words), astuple(known)))
     sentences = int(np.count_nonzero(np.diff(gold.sentence_starts)))
     inner_boundaries = len(alignment.shared_boundaries) - sentences - 1
-    return Tally(sentences, int(gold.boundaries[-1]), inner_boundaries, words, known, unknown)
+    return Tally(
+        sentences, int(gold.boundaries[-1]), inner_boundaries, words, known, unknown, *_count_tags(alignment)
+    )
+
+
+def _count_tags(alignment: Alignment) -> tuple[WordCounts, int]:
+    """Returns the `tagged` and `tags_compared` of a tally."""
+    gold, predicted = alignment.gold, alignment.predicted
+    sizes = [
+        side.per_sentence(side.tags.is_valid().to_numpy(zero_copy_only=False)) for side in (gold, predicted)
+    ]
+    on_both_sides = (sizes[0] > 0) & (sizes[1] > 0)
+    # The correct words come in the same order on both sides. A comparison with a null is null.
+    same = pc.equal(gold.tags.filter(alignment.recalled), predicted.tags.filter(predicted.found_in(gold)))
+    in_gold, in_predicted = (int(size[on_both_sides].sum()) for size in sizes)
+    return WordCounts(in_gold, in_predicted, same.true_count), len(same) - same.null_count
 
 
 def is_known(segmentation: Segmentation, vocabulary: pa.Array) -> np.ndarray:

@@ -145,10 +145,12 @@ def add_evaluations(evaluations: Iterable[Evaluation]) -> Evaluation:
 
 
 def predict(gold: pa.RecordBatch, segmenter: Segmenter) -> Alignment:
-    """Segments the text of gold sentences, and aligns the result with their words."""
+    """Segments the text of gold sentences, and aligns the result with their words and any tags."""
     for row, reason in find_bad_rows(gold["text"]).items():
         raise InputError(f"{location(gold, row)}: {REASONS[reason]}")
-    return align(gold, segmenter.segment(gold["text"]))
+    has_tags = gold["tags"].null_count < len(gold) and segmenter.model.has_tags
+    found = segmenter.columns(gold["text"], tags=has_tags)
+    return align(gold, found["words"], found.get("tags"))
 
 
 def _evaluate(alignment: Alignment, spec: SegmenterSpec | None, file: VocabularyFile | None) -> Evaluation:
