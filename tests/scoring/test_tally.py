@@ -35,6 +35,7 @@ def test_every_measure_on_a_case_that_can_be_counted_by_eye():
             "boundary_accuracy": 3 / 5,
             "over_generated": 1,
             "under_generated": 2,
+            **dict.fromkeys(["tag_accuracy", "tagged_precision", "tagged_recall", "tagged_f1"]),
             "sentences": 2,
             "characters": 11,
             "gold_words": 7,
