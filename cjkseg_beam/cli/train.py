@@ -5,6 +5,7 @@ import dataclasses
 import time
 from typing import Any
 
+from cjkseg_beam.corpus.dictionary_layouts import LAYOUT_HELP
 from cjkseg_beam.corpus.formats import FORMATS
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.methods import DEFAULT_METHOD, METHODS, find_method
@@ -19,8 +20,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--model", required=True, metavar="FILE", help="where to write the model")
     add("--method", default=DEFAULT_METHOD, help=f"{', '.join(METHODS)} (default: {DEFAULT_METHOD})")
-    add("--lexicon", nargs="+", action="extend", default=[], metavar="FILE", help="word lists or MeCab CSV")
+    add(
+        "--lexicon",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="FILE",
+        help="word lists or MeCab CSV, or jieba or unidic",
+    )
     add("--lexicon-encoding", metavar="NAME", help="the lexicon's encoding (default: detected)")
+    add("--lexicon-layout", metavar="LAYOUT", help=LAYOUT_HELP)
+    add("--traditional", action="store_true", help="read traditional Chinese characters as simplified ones")
     add(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="a method's setting; may be repeated"
     )
@@ -67,7 +77,14 @@ def run(args: argparse.Namespace) -> None:
 
     started, options = time.monotonic(), pipeline_options(args.beam_args)
     training = Training(
-        args.model, args.method, _settings(args), args.lexicon, args.lexicon_encoding, args.save_counts
+        args.model,
+        args.method,
+        _settings(args),
+        args.lexicon,
+        args.lexicon_encoding,
+        args.save_counts,
+        args.lexicon_layout,
+        args.traditional,
     )
     if args.corpus:
         model = train_model(ReadCorpus(args.corpus, args.format, args.encoding), training, options)

@@ -12,6 +12,7 @@ import apache_beam as beam
 import pyarrow as pa
 from apache_beam.options.pipeline_options import PipelineOptions
 
+from cjkseg_beam.corpus.named_lexicons import locate_lexicon
 from cjkseg_beam.corpus.reading import check_trainable, find_corpus
 from cjkseg_beam.counts.catalog import Count, normalize_lexicon
 from cjkseg_beam.counts.saved import COUNTS, SavedCounts, check_destination, files_of, save_counts
@@ -22,8 +23,9 @@ from cjkseg_beam.methods import DEFAULT_METHOD, check_request
 from cjkseg_beam.methods.common.counting import Tables, find_counting_method
 from cjkseg_beam.model import Model, assemble_model
 from cjkseg_beam.records import storage
+from cjkseg_beam.training.lexicon import words_of
 from cjkseg_beam.transforms.counts import CountTable
-from cjkseg_beam.transforms.lexicon import lexicon_reader
+from cjkseg_beam.transforms.lexicon import ReadLexicon, lexicon_reader, lexicon_words
 from cjkseg_beam.transforms.read import ReadCorpus
 from cjkseg_beam.transforms.train import TrainModel
 
@@ -40,6 +42,12 @@ class Training:
     lexicon: Sequence[str] = ()
     lexicon_encoding: str | None = None
     save_counts: str | None = None  # A folder.
+    lexicon_layout: str | None = None
+    traditional: bool = False
+
+    def lexicon_reader(self) -> ReadLexicon:
+        """Read and check the lexicon, and make the function that gives it to workers."""
+        return lexicon_reader(self.lexicon, self.lexicon_encoding, self.lexicon_layout)
 
 
 def _try_writing_next_to(url: str) -> None:
@@ -78,7 +86,9 @@ def _publish(model: Model, path: str) -> None:
 
 
 def _check(training: Training, corpus_urls: Sequence[str] = (), count_folders: Sequence[str] = ()) -> None:
-    lexicon_urls = [file.url for file in storage.expand(training.lexicon)] if training.lexicon else []
+    if training.traditional and (count_folders or training.save_counts):
+        raise InputError("saved counts keep traditional characters apart; use --traditional without them")
+    lexicon_urls = [file.url for path in training.lexicon for file in storage.expand(locate_lexicon(path))]
     outputs = []
     if training.save_counts is not None:
         check_writable(check_destination(training.save_counts, count_folders))
@@ -97,27 +107,34 @@ def _with_counts(model: Model, *parts: Iterable[pa.Table]) -> tuple[Model, Table
 def train_model(corpus: ReadCorpus, training: Training, options: PipelineOptions) -> Model:
     """Train a model on Beam and save it. It is saved only once it is complete, so a failure is harmless."""
     check_request(training.method, training.settings, bool(training.lexicon))
-    lexicon, encoding = training.lexicon, training.lexicon_encoding
+    train = TrainModel(
+        training.method,
+        training.lexicon,
+        lexicon_encoding=training.lexicon_encoding,
+        lexicon_layout=training.lexicon_layout,
+        traditional=training.traditional,
+        **training.settings,
+    )
     files = find_corpus(corpus.paths, corpus.format, corpus.encoding, corpus.words_column)
     _check(training, [file.url for file in files])
     check_trainable(files)
-    read_lexicon = lexicon_reader(lexicon, encoding) if lexicon and training.save_counts else None
+    read_lexicon = training.lexicon_reader() if training.lexicon and training.save_counts else None
 
     def build(pipeline: beam.Pipeline) -> beam.PCollection:
         sentences = pipeline | ReadCorpus(files)
-        model = sentences | TrainModel(
-            training.method, lexicon, lexicon_encoding=encoding, **training.settings
-        )
+        model = sentences | train
         logger.info("Training %s", training.method)
         if training.save_counts is None:
             return model
-        tables = [sentences | CountTable(Count.named(name), read_lexicon) for name in COUNTS]
+        lexicon = lexicon_words(pipeline, read_lexicon) if read_lexicon else None
+        tables = [sentences | CountTable(Count.named(name), lexicon) for name in COUNTS]
         return model | "Collect counts" >> beam.Map(_with_counts, *map(beam.pvalue.AsIter, tables))
 
     model = run_for_result(build, options)
     if training.save_counts is not None:
         model, tables = model
-        save_counts(training.save_counts, tables, normalize_lexicon(read_lexicon()) if read_lexicon else None)
+        words = words_of(read_lexicon()) if read_lexicon else None
+        save_counts(training.save_counts, tables, normalize_lexicon(words))
     _publish(model, training.model)
     return model
 
@@ -127,12 +144,11 @@ def train_from_counts(folders: Sequence[str], training: Training) -> Model:
     method = find_counting_method(training.method)
     check_request(training.method, training.settings, bool(training.lexicon))
     _check(training, count_folders=folders)
-    counts = SavedCounts(
-        folders, normalize_lexicon(lexicon_reader(training.lexicon, training.lexicon_encoding)())
-    )
+    counts = SavedCounts(folders, normalize_lexicon(words_of(training.lexicon_reader()())))
     settings = method.configure(training.settings)
-    arrays = method.estimate(counts, counts.lexicon() if method.takes_lexicon else None, settings)
-    model = assemble_model(training.method, settings, arrays, counts["vocabulary"], counts.lexicon())
+    lexicon = counts.lexicon() if method.takes_lexicon else None
+    arrays = method.estimate(counts, lexicon, settings)
+    model = assemble_model(training.method, settings, arrays, counts["vocabulary"], lexicon)
     if training.save_counts is not None:
         save_counts(training.save_counts, counts, counts.lexicon())
     _publish(model, training.model)

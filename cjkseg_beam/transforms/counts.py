@@ -18,15 +18,15 @@ from cjkseg_beam.counts.junctures import RARE, Lexicons
 from cjkseg_beam.counts.vocabulary import count_words
 from cjkseg_beam.records import storage
 from cjkseg_beam.text.gold import normalize_sentences
-from cjkseg_beam.transforms.lexicon import ReadLexicon, lexicon_reader
+from cjkseg_beam.transforms.lexicon import lexicon_reader, lexicon_words
 from cjkseg_beam.transforms.merge_counts import MergeCounts
 from cjkseg_beam.transforms.sentences import AsSentences
 
 FINGERPRINT = b"cjkseg.counted"  # The key of `Count.fingerprint` in the metadata of a table's schema.
 
 
-def _given_lexicons(_: None, count: Count, read: ReadLexicon) -> Lexicons:
-    return count.lexicons(normalize_lexicon(read()) if count.normalized else read(), None)
+def _given_lexicons(lexicon: pa.Array | None, count: Count) -> Lexicons:
+    return count.lexicons(normalize_lexicon(lexicon) if count.normalized else lexicon, None)
 
 
 def _corpus_lexicons(_: None, count: Count, words: Iterable[pa.Table]) -> Lexicons:
@@ -42,24 +42,23 @@ def _with_fingerprint(table: pa.Table, count: Count, lexicons: Lexicons | None) 
 
 
 class CountTable(beam.PTransform):
-    """Computes any `Count` of corpus batches. Without `read_lexicon`, the lexicon comes from the corpus."""
+    """Computes any `Count` of corpus batches. `lexicon` is from `lexicon_words`, if the user gave one."""
 
-    def __init__(self, count: Count, read_lexicon: ReadLexicon | None = None) -> None:
+    def __init__(self, count: Count, lexicon: beam.PCollection | None = None) -> None:
         super().__init__(f"Count {count.table.replace('_', ' ')}{'' if count.normalized else ' as written'}")
-        self._count, self._read_lexicon = count, read_lexicon
+        self._count, self._lexicon = count, lexicon
 
-    def _lexicons(self, sentences: beam.PCollection) -> beam.pvalue.AsSingleton:
-        if self._read_lexicon is None:
-            words = sentences | "Count words" >> beam.Map(count_words) | "Add words" >> MergeCounts()
-            choose = beam.Map(_corpus_lexicons, self._count, beam.pvalue.AsIter(words))
-        else:
-            choose = beam.Map(_given_lexicons, self._count, self._read_lexicon)
-        return beam.pvalue.AsSingleton(sentences.pipeline | beam.Create([None]) | "Lexicons" >> choose)
+    def _lexicons(self, sentences: beam.PCollection) -> beam.PCollection:
+        if self._lexicon is not None:
+            return self._lexicon | "Lexicons" >> beam.Map(_given_lexicons, self._count)
+        words = sentences | "Count words" >> beam.Map(count_words) | "Add words" >> MergeCounts()
+        choose = beam.Map(_corpus_lexicons, self._count, beam.pvalue.AsIter(words))
+        return sentences.pipeline | beam.Create([None]) | "Lexicons" >> choose
 
     def expand(self, sentences: beam.PCollection) -> beam.PCollection:
         if self._count.normalized:
             sentences = sentences | "Normalize" >> beam.Map(normalize_sentences)
-        lexicons = self._lexicons(sentences) if self._count.needs_lexicons else None
+        lexicons = beam.pvalue.AsSingleton(self._lexicons(sentences)) if self._count.needs_lexicons else None
         return (
             sentences
             | "Count" >> beam.Map(_count, self._count, lexicons)
@@ -149,6 +148,7 @@ class _CountByLexicon(beam.PTransform):
     rare: int = RARE
     lexicon_encoding: str | None = None
     _: KW_ONLY
+    lexicon_layout: str | None = None
     normalized: bool = False
     by_character: bool = False
 
@@ -160,8 +160,9 @@ class _CountByLexicon(beam.PTransform):
         return Count(self._table, self.normalized, self.rare, self.by_character)
 
     def expand(self, corpus: beam.PCollection) -> beam.PCollection:
-        read_lexicon = lexicon_reader(self.lexicon, self.lexicon_encoding) if self.lexicon else None
-        return corpus | AsSentences(ordered=False) | CountTable(self._count(), read_lexicon)
+        read = lexicon_reader(self.lexicon, self.lexicon_encoding, self.lexicon_layout)
+        lexicon = lexicon_words(corpus.pipeline, read) if self.lexicon else None
+        return corpus | AsSentences(ordered=False) | CountTable(self._count(), lexicon)
 
 
 class CountJunctures(_CountByLexicon):
@@ -174,6 +175,7 @@ class CountJunctures(_CountByLexicon):
         lexicon: Files of words. Without them, the lexicon is the corpus's words seen more than `rare` times.
         rare: See `lexicon`.
         lexicon_encoding: The encoding of the files, if it cannot be detected.
+        lexicon_layout: The layout of the files, as `--lexicon-layout` takes it, if it cannot be detected.
         normalized: Count the text as decoders see it, as `ModelFromCounts` needs. A number or a run of
             letters is then never split.
         by_character: Split an unknown word into characters alone, as the method `juncture-char` does.
@@ -198,6 +200,7 @@ class CountPatterns(_CountByLexicon):
         lexicon: Files of words. Without them, the lexicon is the corpus's words seen more than `rare` times.
         rare: See `lexicon`.
         lexicon_encoding: The encoding of the files, if it cannot be detected.
+        lexicon_layout: The layout of the files, as `--lexicon-layout` takes it, if it cannot be detected.
         normalized: As for `CountJunctures`. The rare words then get a row too, for their `string` count.
         by_character: As for `CountJunctures`.
 

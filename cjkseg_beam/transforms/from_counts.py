@@ -18,7 +18,7 @@ from cjkseg_beam.records import storage
 from cjkseg_beam.text.arrays import normalize
 from cjkseg_beam.training.shards import EMPTY_CORPUS
 from cjkseg_beam.transforms.counts import FINGERPRINT, how_to_count
-from cjkseg_beam.transforms.lexicon import ReadLexicon, lexicon_reader
+from cjkseg_beam.transforms.lexicon import lexicon_reader, lexicon_words
 
 
 def needed_counts(method: str, settings: Mapping[str, Any]) -> dict[str, Count]:
@@ -44,9 +44,9 @@ def _add_up(name: str, count: Count, tables: Iterable[pa.Table], lexicons: Lexic
 
 
 def _estimate(
-    _: None, method: str, settings: Mapping[str, Any], read_lexicon: ReadLexicon, *parts: Iterable[pa.Table]
+    written: pa.Array | None, method: str, settings: Mapping[str, Any], *parts: Iterable[pa.Table]
 ) -> Model:
-    lexicon, tables = normalize_lexicon(read_lexicon()), dict[str, pa.Table]()
+    lexicon, tables = normalize_lexicon(written), dict[str, pa.Table]()
     for (name, count), counted in zip(needed_counts(method, settings).items(), parts, strict=True):
         lexicons = None
         if count.needs_lexicons:
@@ -58,23 +58,23 @@ def _estimate(
         raise InputError(EMPTY_CORPUS)
     found = find_counting_method(method)
     chosen = found.configure(settings)
-    return assemble_model(method, chosen, found.estimate(tables, lexicon, chosen), tables["vocabulary"])
+    arrays = found.estimate(tables, lexicon, chosen)
+    return assemble_model(method, chosen, arrays, tables["vocabulary"], written)
 
 
 def combine_counts(
     counts: Mapping[str, beam.PCollection],
     method: str,
     settings: Mapping[str, Any],
-    read_lexicon: ReadLexicon,
+    lexicon: beam.PCollection,
 ) -> beam.PCollection:
-    """Apply the steps of `ModelFromCounts`, for a lexicon that has already been read."""
+    """Apply the steps of `ModelFromCounts`, for a lexicon that comes from `lexicon_words`."""
     needed = needed_counts(method, settings)
     for name, count in needed.items():
         if name not in counts:
             raise InputError(f"{method} needs the counts {name!r}; add corpus | {how_to_count(count)}")
     parts = [beam.pvalue.AsIter(counts[name]) for name in needed]
-    estimate = beam.Map(_estimate, method, dict(settings), read_lexicon, *parts)
-    return counts["vocabulary"].pipeline | "Start" >> beam.Create([None]) | "Estimate" >> estimate
+    return lexicon | "Estimate" >> beam.Map(_estimate, method, dict(settings), *parts)
 
 
 class ModelFromCounts(beam.PTransform):
@@ -88,6 +88,7 @@ class ModelFromCounts(beam.PTransform):
         method: boundary-hmm, max-match, unigram, bigram, juncture, juncture-two-stage or juncture-char.
         lexicon: Files of known words; the same as were given to `CountJunctures` and `CountPatterns`.
         lexicon_encoding: The encoding of those files, if it cannot be detected.
+        lexicon_layout: The layout of those files, as `--lexicon-layout` takes it, if it cannot be detected.
         **settings: The method's settings.
 
     Returns:
@@ -111,16 +112,19 @@ class ModelFromCounts(beam.PTransform):
         lexicon: storage.Paths | None = None,
         *,
         lexicon_encoding: str | None = None,
+        lexicon_layout: str | None = None,
         **settings: Any,
     ) -> None:
         super().__init__()
         find_counting_method(method)
         check_request(method, settings, bool(lexicon))
         self._method, self._settings = method, settings
-        self._lexicon = (lexicon, lexicon_encoding)
+        self._lexicon = (lexicon, lexicon_encoding, lexicon_layout)
 
     def expand(self, counts: Any) -> beam.PCollection:
-        if not isinstance(counts, Mapping):
+        if not (isinstance(counts, Mapping) and counts):
             names = ", ".join(map(repr, needed_counts(self._method, self._settings)))
             raise InputError(f"ModelFromCounts takes a dict of PCollections; give one with the keys {names}")
-        return combine_counts(counts, self._method, self._settings, lexicon_reader(*self._lexicon))
+        pipeline = next(iter(counts.values())).pipeline
+        lexicon = lexicon_words(pipeline, lexicon_reader(*self._lexicon))
+        return combine_counts(counts, self._method, self._settings, lexicon)

@@ -1,32 +1,54 @@
-"""Sends the words of `--lexicon` to the workers."""
+"""Sends the entries of `--lexicon` to the workers."""
 
 import functools
-import zlib
 from collections.abc import Callable
 
+import apache_beam as beam
 import pyarrow as pa
+import pyarrow.parquet as pq
 
+from cjkseg_beam.corpus.named_lexicons import locate_lexicon
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import storage
-from cjkseg_beam.training.lexicon import read_lexicon
+from cjkseg_beam.training.lexicon import read_lexicon_entries, words_of
 
-# Returns the lexicon's words, sorted and as written, or None if there is no lexicon.
-ReadLexicon = Callable[[], pa.Array | None]
+# Returns the lexicon as a table of `training.lexicon.ENTRIES`, or None if there is no lexicon.
+ReadLexicon = Callable[[], pa.Table | None]
 
 # A lexicon of up to this size, compressed, travels with the job. A larger one would bloat its graph.
 _SENT_BYTES = 1 << 22
 
 
-def _unpack_lexicon(packed: bytes) -> pa.Array:
-    return pa.array(zlib.decompress(packed).decode().split("\n"), pa.string())
+def _pack(entries: pa.Table) -> bytes:
+    """Compress the entries as Parquet. The words are sorted, so each is stored as a change to the last."""
+    sink, encoding = pa.BufferOutputStream(), {"word": "DELTA_BYTE_ARRAY"}
+    pq.write_table(
+        entries, sink, compression="zstd", use_dictionary=["frequency", "tag"], column_encoding=encoding
+    )
+    return sink.getvalue().to_pybytes()
 
 
-def lexicon_reader(paths: storage.Paths | None, encoding: str | None) -> ReadLexicon:
+def _unpack(packed: bytes) -> pa.Table:
+    return pq.ParquetFile(pa.BufferReader(packed)).read(use_threads=False).combine_chunks()
+
+
+def lexicon_reader(
+    paths: storage.Paths | None, encoding: str | None, layout: str | None = None
+) -> ReadLexicon:
     """Make the function that workers call. The files are read now, to refuse a bad one before the job."""
-    files = [storage.absolute(path) for path in storage.as_list(paths or [])]
-    if (words := read_lexicon(files, encoding)) is not None:
-        if not len(words):
+    files = [storage.absolute(locate_lexicon(path)) for path in storage.as_list(paths or [])]
+    if (entries := read_lexicon_entries(files, encoding, layout)) is not None:
+        if not len(entries):
             raise InputError(f"{', '.join(files)}: the lexicon has no words; give a list with a word a line")
-        if len(packed := zlib.compress("\n".join(words.to_pylist()).encode())) <= _SENT_BYTES:
-            return functools.partial(_unpack_lexicon, packed)
-    return functools.partial(read_lexicon, files, encoding)
+        if len(packed := _pack(entries)) <= _SENT_BYTES:
+            return functools.partial(_unpack, packed)
+    return functools.partial(read_lexicon_entries, files, encoding, layout)
+
+
+def _read_words(_: None, read: ReadLexicon) -> pa.Array | None:
+    return words_of(read())
+
+
+def lexicon_words(pipeline: beam.Pipeline, read: ReadLexicon) -> beam.PCollection:
+    """Add the steps that yield one element: the lexicon's words, sorted and as written, or None."""
+    return pipeline | "Start lexicon" >> beam.Create([None]) | "Read lexicon" >> beam.Map(_read_words, read)

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from typing import Any
 
 import apache_beam as beam
-import pyarrow as pa
 from numba.core import event
 
 from cjkseg_beam.training.plan import Data, Value
 from cjkseg_beam.transforms.beam_plan import BeamPlan, Step
+from cjkseg_beam.transforms.lexicon import ReadLexicon
 
 
 class _CompileClock(threading.local, event.Listener):
@@ -42,7 +42,7 @@ def _timed(function: Step, *args: Any) -> tuple[Any, float]:
 class TimedPlan(BeamPlan):
     """Times the steps' own functions: not reading, shuffling or compiling."""
 
-    def __init__(self, batches: beam.PCollection, read_lexicon: Callable[[], pa.Array | None]) -> None:
+    def __init__(self, batches: beam.PCollection, read_lexicon: ReadLexicon) -> None:
         # Goes before the labels of the steps declared next, so that progress names the method.
         self.owner = ""
         self._times: list[beam.PCollection] = []

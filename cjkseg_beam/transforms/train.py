@@ -4,24 +4,17 @@ from typing import Any
 
 import apache_beam as beam
 
+from cjkseg_beam.corpus.named_lexicons import traditional_variants
 from cjkseg_beam.methods import DEFAULT_METHOD, check_request, find_method
 from cjkseg_beam.methods.common.counting import CountingMethod
 from cjkseg_beam.model import plan_model
 from cjkseg_beam.records import storage
+from cjkseg_beam.text.scripts import NO_VARIANTS
 from cjkseg_beam.transforms.beam_plan import BeamPlan
 from cjkseg_beam.transforms.counts import CountTable
 from cjkseg_beam.transforms.from_counts import combine_counts, needed_counts
-from cjkseg_beam.transforms.lexicon import lexicon_reader
+from cjkseg_beam.transforms.lexicon import ReadLexicon, lexicon_reader, lexicon_words
 from cjkseg_beam.transforms.sentences import AsSentences, CheckSegmented
-
-
-def training_plan(
-    corpus: beam.PCollection,
-    lexicon: storage.Paths | None = None,
-    lexicon_encoding: str | None = None,
-) -> BeamPlan:
-    """Make the plan on which methods declare their steps, for corpus batches or lists of words."""
-    return BeamPlan(corpus | AsSentences(), lexicon_reader(lexicon, lexicon_encoding))
 
 
 class TrainModel(beam.PTransform):
@@ -32,9 +25,11 @@ class TrainModel(beam.PTransform):
 
     Args:
         method: The name of a method, as `cjkseg train --help` lists them.
-        lexicon: Files of words. They are read while the pipeline is built. The workers must be able to reach
-            them only if they compress to over 4 MiB.
+        lexicon: Files of words, or a name such as `jieba`. They are read while the pipeline is built. The
+            workers must be able to reach them only if they compress to over 4 MiB.
         lexicon_encoding: The encoding of those files, if it cannot be detected.
+        lexicon_layout: The layout of those files, as `--lexicon-layout` takes it, if it cannot be detected.
+        traditional: Make the model read traditional Chinese characters as their simplified forms.
         **settings: The method's settings, such as `epochs=2`.
 
     Returns:
@@ -55,24 +50,30 @@ class TrainModel(beam.PTransform):
         lexicon: storage.Paths | None = None,
         *,
         lexicon_encoding: str | None = None,
+        lexicon_layout: str | None = None,
+        traditional: bool = False,
         **settings: Any,
     ) -> None:
         super().__init__()
         check_request(method, settings, bool(lexicon))
         self._method, self._settings = method, settings
-        self._lexicon = (lexicon, lexicon_encoding)
+        self._lexicon = (lexicon, lexicon_encoding, lexicon_layout)
+        self._traditional = traditional
 
     def expand(self, corpus: beam.PCollection) -> beam.PCollection:
-        if isinstance(find_method(self._method), CountingMethod):
-            return self._count_and_combine(corpus | AsSentences(ordered=False))
-        return plan_model(training_plan(corpus, *self._lexicon), self._method, self._settings).handle
-
-    def _count_and_combine(self, corpus: beam.PCollection) -> beam.PCollection:
         read_lexicon = lexicon_reader(*self._lexicon)
+        if isinstance(find_method(self._method), CountingMethod) and not self._traditional:
+            return self._count_and_combine(corpus | AsSentences(ordered=False), read_lexicon)
+        variants = traditional_variants() if self._traditional else NO_VARIANTS
+        plan = BeamPlan(corpus | AsSentences(), read_lexicon)
+        return plan_model(plan, self._method, self._settings, variants).handle
+
+    def _count_and_combine(self, corpus: beam.PCollection, read_lexicon: ReadLexicon) -> beam.PCollection:
+        lexicon = lexicon_words(corpus.pipeline, read_lexicon)
         counts = {
-            name: corpus | CountTable(count, read_lexicon if self._lexicon[0] else None)
+            name: corpus | CountTable(count, lexicon if self._lexicon[0] else None)
             for name, count in needed_counts(self._method, self._settings).items()
         }
-        model = combine_counts(counts, self._method, self._settings, read_lexicon)
+        model = combine_counts(counts, self._method, self._settings, lexicon)
         checked = beam.pvalue.AsSingleton(corpus | CheckSegmented())
         return model | "Await the check" >> beam.Map(lambda trained, _: trained, checked)

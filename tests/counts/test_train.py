@@ -85,9 +85,9 @@ def test_every_step_of_the_beam_plan_equals_its_twin(several_shards, monkeypatch
     monkeypatch.setattr(beam_plan, "_SLICE", 4)
     expected = every_type_of_step(LocalPlan(list(read_corpus(SAMPLES))))
     assert len(expected[2]) > 2 and expected[3:5] == (expected[2], [])
-    assert on_beam(lambda begin: every_type_of_step(training.training_plan(begin | ReadCorpus(SAMPLES)))) == (
-        expected
-    )
+    assert on_beam(
+        lambda begin: every_type_of_step(beam_plan.BeamPlan(begin | ReadCorpus(SAMPLES), lambda: None))
+    ) == (expected)
 
 
 def test_lists_of_words_are_batched_alike_in_any_order():
@@ -114,11 +114,26 @@ def test_a_lexicon_travels_with_the_job_unless_it_is_large(folder, monkeypatch):
     sent = lexicon.lexicon_reader("words.txt", None)
     monkeypatch.setattr(lexicon, "_SENT_BYTES", 1)
     left = lexicon.lexicon_reader("words.txt", None)
-    assert left().to_pylist() == ["生命力", "起源地"]
+    assert left()["word"].to_pylist() == ["生命力", "起源地"]
     os.remove("words.txt")
-    assert sent().to_pylist() == ["生命力", "起源地"]
+    assert sent()["word"].to_pylist() == ["生命力", "起源地"]
     with pytest.raises(InputError, match=r"words\.txt"):
         left()
+
+
+def test_frequencies_and_tags_travel_with_the_lexicon(folder):
+    Path("tagged.txt").write_text("起源地 3 ns\n生命力\n", "utf-8")
+    assert lexicon.lexicon_reader("tagged.txt", None)().to_pylist() == [
+        {"word": "生命力", "frequency": None, "tag": None},
+        {"word": "起源地", "frequency": 3, "tag": "ns"},
+    ]
+
+
+def test_a_traditional_model_reads_both_scripts(folder, monkeypatch):
+    monkeypatch.setattr(training, "traditional_variants", lambda: np.array([[ord("語")], [ord("语")]], "i4"))
+    Path("corpus.txt").write_text("研究 语言 的 起源\n", "utf-8")
+    assert main(["train", "corpus.txt", "--model", "m", "--method", "max-match", "--traditional"]) == 0
+    assert Segmenter.load("m").cut("語言的语言") == ["語言", "的", "语言"]
 
 
 def test_the_command_with_a_lexicon_and_a_setting(folder, capsys):
@@ -142,6 +157,7 @@ def test_the_command_with_a_lexicon_and_a_setting(folder, capsys):
         ("corpus.txt --lexicon missing.txt", "missing.txt: no file matches"),
         ("corpus.txt --lexicon empty.txt", "no words"),
         ("corpus.txt --lexicon words.txt --method boundary-hmm", "uses no lexicon"),
+        ("corpus.txt --traditional --save-counts counts", "use --traditional without them"),
         ("corpus.txt --set rare", "write --set name=value"),
         ("corpus.txt --set rarer=1", "did you mean rare?"),
         ("corpus.txt --set max-length=0", "from 1 to 64"),
