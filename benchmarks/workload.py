@@ -37,6 +37,34 @@ class Usage(NamedTuple):
     samples: np.ndarray  # float64[2, n]: times of day, and its own CPU seconds until each.
 
 
+def measure(module: str, *arguments: object) -> Usage:
+    """Run a Python module in a new process, and measure it."""
+    command = [sys.executable, "-m", module, *map(str, arguments)]
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    with tempfile.TemporaryFile() as log:
+        before, started, peak, samples = os.times(), time.time(), 0, []
+        process = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT, env=environment)
+        while process.poll() is None:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                peak = max(peak, process.memory_info().rss)
+                samples.append((time.time(), sum(process.cpu_times()[:2])))
+            time.sleep(0.025)
+        seconds, cpu_seconds = time.time() - started, sum(os.times()[2:4]) - sum(before[2:4])
+        if process.returncode:
+            log.seek(0)
+            raise SystemExit(f"{' '.join(command)} failed:\n{log.read().decode()[-3000:]}")
+    return Usage(seconds, cpu_seconds, peak, np.array(samples).T)
+
+
+def write_parquet(folder: Path, table: pa.Table, files: int = 1, group_rows: int = 10_000) -> Path:
+    """Write a table as a new folder of Parquet files, with Arrow's defaults."""
+    folder.mkdir()
+    for number in range(files):
+        rows = table[len(table) * number // files : len(table) * (number + 1) // files]
+        pq.write_table(rows, folder / f"{number:05d}.parquet", row_group_size=group_rows)
+    return folder
+
+
 class Workload:
     """A scratch folder, a model, and documents made of clauses drawn at random, so that none repeats."""
 
@@ -67,11 +95,7 @@ class Workload:
 
     def write(self, name: str, table: pa.Table, files: int = 1, group_rows: int = 10_000) -> Path:
         """A folder of Parquet files, written with Arrow's defaults."""
-        (folder := self.folder / name).mkdir()
-        for number in range(files):
-            rows = table[len(table) * number // files : len(table) * (number + 1) // files]
-            pq.write_table(rows, folder / f"{number:05d}.parquet", row_group_size=group_rows)
-        return folder
+        return write_parquet(self.folder / name, table, files, group_rows)
 
     def segment(self, inputs: Path, *options: str) -> Usage:
         """Runs `cjkseg segment`."""
@@ -91,21 +115,7 @@ class Workload:
         """Runs a module in a new process, with the output folder emptied."""
         shutil.rmtree(self.output, ignore_errors=True)
         os.sync()  # Or this run would wait for the last one's files to reach the disk.
-        command = [sys.executable, "-m", module, *map(str, arguments)]
-        environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-        with tempfile.TemporaryFile() as log:
-            before, started, peak, samples = os.times(), time.time(), 0, []
-            process = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT, env=environment)
-            while process.poll() is None:
-                with contextlib.suppress(psutil.NoSuchProcess):
-                    peak = max(peak, process.memory_info().rss)
-                    samples.append((time.time(), sum(process.cpu_times()[:2])))
-                time.sleep(0.025)
-            seconds, cpu_seconds = time.time() - started, sum(os.times()[2:4]) - sum(before[2:4])
-            if process.returncode:
-                log.seek(0)
-                raise SystemExit(f"{' '.join(command)} failed:\n{log.read().decode()[-3000:]}")
-        return Usage(seconds, cpu_seconds, peak, np.array(samples).T)
+        return measure(module, *arguments)
 
     def manifest(self) -> dict[str, Any]:
         """The manifest that the last run wrote."""
