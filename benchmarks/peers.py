@@ -2,8 +2,9 @@
 
 import argparse
 import functools
+import time
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from itertools import chain, zip_longest
 from pathlib import Path
 
 import pyarrow as pa
@@ -33,7 +34,8 @@ def _ours(model: str) -> dict[str, Peer]:
 
 
 def _race(peers: Sequence[Peer], texts: Sequence[str], rounds: int) -> Times:
-    return race({peer.name: functools.partial(peer.run, peer.prepare(texts)) for peer in peers}, rounds)
+    runs = {peer.name: functools.partial(peer.run, peer.prepare(texts)) for peer in peers}
+    return race(runs, rounds, time.process_time)
 
 
 def _fastest(builds: Sequence[Peer], texts: Sequence[str]) -> Peer:
@@ -96,19 +98,20 @@ def main() -> None:
         ready_made = [peer_segmenters.rjieba(), peer_segmenters.jieba()]
     else:
         ready_made = [peer_segmenters.mecab(), peer_segmenters.sudachi()]
-    # Taken call by call, so that with several models none finds its tables left in the processor's cache.
-    everyone = [*(calls[call] for call in ours[0] for calls in ours), *trained, *ready_made]
-    times, size, gold = _race(everyone, texts, args.rounds), sum(map(len, texts)), load([args.test])
+    our_calls, others = [calls[call] for call in ours[0] for calls in ours], [*trained, *ready_made]
+    # Ours alternate with the others, so that no call finds its model left in the cache by the one before it.
+    in_turns = [peer for pair in zip_longest(our_calls, others) for peer in pair if peer]
+    times, size, gold = _race(in_turns, texts, args.rounds), sum(map(len, texts)), load([args.test])
 
     def row(peer: Peer) -> Sequence[str]:
         f1 = ("({:.2f})" if peer in ready_made else "{:.2f}").format(100 * peer_segmenters.f1(peer, gold))
         return peer.name, peer.called, peer.returns, f"{rate(times, peer.name, size):.2f}", f1
 
     print(f"{size:,} characters in {len(texts):,} distinct rows.\n")
-    print_table(["Segmenter", "Called", "Returns", "M characters/s", "F1"], map(row, everyone))
+    print_table(["Segmenter", "Called", "Returns", "M characters/s", "F1"], map(row, our_calls + others))
     print()
     header = ["Our call", "Against", *(f"Times as fast, `{Path(model).name}`" for model in args.models)]
-    print_table(header, _ratios(ours, [*trained, *ready_made], times))
+    print_table(header, _ratios(ours, others, times))
 
 
 if __name__ == "__main__":

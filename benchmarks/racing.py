@@ -8,15 +8,17 @@ from collections.abc import Callable, Mapping
 Times = dict[str, list[float]]
 
 
-def race(runs: Mapping[str, Callable[[], object]], rounds: int) -> Times:
+def race(
+    runs: Mapping[str, Callable[[], object]], rounds: int, clock: Callable[[], float] = time.perf_counter
+) -> Times:
     """The seconds of each run in each round, after one round to warm up."""
     times: Times = {name: [] for name in runs}
     for _ in range(rounds + 1):
         for name, run in runs.items():
             gc.collect()
-            started = time.perf_counter()
+            started = clock()
             run()
-            times[name].append(time.perf_counter() - started)
+            times[name].append(clock() - started)
     return {name: seconds[1:] for name, seconds in times.items()}
 
 
