@@ -46,7 +46,8 @@ def test_examples(page, examples_folder):
             arguments = shlex.split(line.partition(" > ")[0], comments=True)[1:]
             assert not parse(arguments).beam_args, line
             assert page.name not in RUN_COMMANDS or main(arguments) == 0, line
-    exec("\n".join(blocks(page, "python")), {"__name__": "__main__"})
+    if page.name != "recipes.md":  # test_recipes.py runs those one by one.
+        exec("\n".join(blocks(page, "python")), {"__name__": "__main__"})
 
 
 @every_page
