@@ -1,0 +1,1 @@
+"""Disks and object stores. Other packages use them through `records.storage`."""

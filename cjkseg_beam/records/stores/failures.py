@@ -1,0 +1,74 @@
+"""Tells a store's failures apart: missing, denied, throttled or unavailable.
+
+Each driver reports these in exceptions of its own. None of them says anything about a file's contents.
+"""
+
+import contextlib
+from collections.abc import Iterator
+
+from cjkseg_beam.errors import DeniedError, InputError, JobError, NotFoundError, StoreError
+
+_BAD_TOKEN_CODES = {"ExpiredToken", "InvalidToken", "TokenRefreshRequired"}  # S3 sends these as a 400.
+_NO_CREDENTIALS = {"NoCredentialsError", "PartialCredentialsError", "DefaultCredentialsError", "RefreshError"}
+
+
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    while error is not None:
+        yield error
+        error = error.__cause__
+
+
+def http_status(error: BaseException) -> int | None:
+    """Find the HTTP status behind an exception from s3fs, gcsfs or aiohttp, if it has one."""
+    for cause in _causes(error):
+        if isinstance(response := getattr(cause, "response", None), dict):
+            if response.get("Error", {}).get("Code") in _BAD_TOKEN_CODES:
+                return 401
+            return response.get("ResponseMetadata", {}).get("HTTPStatusCode")
+        if isinstance(status := getattr(cause, "status", None) or getattr(cause, "code", None), int):
+            return status
+        if type(cause) is OSError and str(cause).startswith("Forbidden: "):  # gcsfs drops this status.
+            return 403
+        if type(cause).__name__ in _NO_CREDENTIALS:
+            return 401
+    return None
+
+
+def _explain(error: Exception, url: str, action: str) -> Exception:
+    status = http_status(error)
+    detail = " ".join(str(error).split())[-200:] or type(error).__name__
+    if isinstance(error, FileNotFoundError | NotADirectoryError):
+        return NotFoundError(f"{url}: no such file; check the path")
+    if isinstance(error, IsADirectoryError):
+        return InputError(f"{url}: is a folder; name a file")
+    if status == 401:
+        return DeniedError(f"{url}: the credentials are missing, expired or refused ({detail}); renew them")
+    if status == 403 or isinstance(error, PermissionError):
+        return DeniedError(f"{url}: permission denied to {action} it; check your access to it")
+    if status in (429, 503):
+        return StoreError(
+            f"{url}: the store is throttling requests ({status}); run again later, or with fewer workers"
+        )
+    cure = "check your credentials and network" if "://" in url else "check the disk"
+    return StoreError(f"{url}: could not {action} it ({detail}); {cure}, and run again")
+
+
+@contextlib.contextmanager
+def explained(url: str, action: str = "read") -> Iterator[None]:
+    """Turn what a driver raises into NotFoundError, DeniedError or StoreError, naming the file.
+
+    Keep the block to calls of the driver: for a remote `url`, any exception is taken to be the store's.
+    """
+    try:
+        yield
+    except (InputError, JobError, MemoryError):
+        raise
+    except Exception as error:
+        if "://" not in url and not isinstance(error, OSError):
+            raise
+        raise _explain(error, url, action) from error
+
+
+def is_from_store(error: Exception) -> bool:
+    """Whether an error from Arrow is a failure to read. Arrow reports bad contents as a bare OSError."""
+    return isinstance(error, OSError) and (type(error) is not OSError or bool(error.errno))
