@@ -29,7 +29,10 @@ from cjkseg_beam.methods.crf.pos.features import (
     find_word_rows,
 )
 from cjkseg_beam.methods.crf.pos.tagger import KEYS, PROFILES, WEIGHTS, lay_out, tag_sentences
+from cjkseg_beam.model import plan_model
 from cjkseg_beam.text.gold import read_gold
+from cjkseg_beam.training.lexicon import ENTRIES, distinct_entries
+from cjkseg_beam.training.plan import LocalPlan
 from tests.support.models import SAMPLES, sample_model, train
 from tests.support.store_models import FIXTURES
 
@@ -151,3 +154,11 @@ def test_arrays_that_do_not_fit_together_are_refused(name, change):
     model = sample_model()
     with pytest.raises(InputError, match="malformed"):
         Segmenter(dataclasses.replace(model, arrays=model.arrays | {name: change(model.arrays[name])}))
+
+
+def test_a_lexicon_with_its_own_tag_set_helps_to_tag_unknown_words():
+    words = [chr(0x4E00 + 2 * i) + chr(0x4E01 + 2 * i) for i in range(62)]
+    lexicon = pa.table([[*words, "\u200b"], [None] * 63, ["noun", "verb"] * 31 + ["noun"]], schema=ENTRIES)
+    batches = corpus(f"他/r 说/v {word}/{'nv'[i % 2]}" for i, word in enumerate(words[:60]))
+    model = plan_model(LocalPlan(batches, distinct_entries(lexicon)), "crf", {}).handle
+    assert [tagged(model, f"他说{word}", user_words=[word])[-1] for word in words[60:]] == ["n", "v"]

@@ -5,7 +5,7 @@ descending frequency, and 0 is NO_TAG. A word's summary, its *profile*, is packe
 
     bits 0-7     its most frequent tag; NO_TAG if the corpus lacks the word
     bits 8-15    its second most frequent tag, or NO_TAG
-    bits 16-23   its class in the `--lexicon`: 0 if it is not listed, and otherwise one class per lexicon tag
+    bits 16-23   its class in the `--lexicon`: 0 if that gives it no tag, or else a number for that tag
     bits 24-25   its frequency class, an index into _FREQUENCY_BOUNDS
     bits 26-27   how dominant its most frequent tag is, an index into _DOMINANCE_BOUNDS
     bit 28       UNAMBIGUOUS: the word takes its most frequent tag, whatever the context
@@ -14,10 +14,13 @@ descending frequency, and 0 is NO_TAG. A word's summary, its *profile*, is packe
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 from numba import uint64
 
 from cjkseg_beam.jit import at, kernel
+from cjkseg_beam.text.arrays import normalize
 from cjkseg_beam.text.hashing import HashTable, empty_table, find, insert, scramble
+from cjkseg_beam.text.utf8 import to_codes
 
 NO_TAG = 0
 MAX_TAGS = 255
@@ -84,6 +87,30 @@ def summarize(counted: TagCounts) -> Entries:
     )
     order = np.argsort(-totals, kind="stable")
     return Entries(distinct[order], profiles[order].astype(np.int32))
+
+
+def lexicon_classes(lexicon: pa.Table) -> Entries:
+    """List the words that have a tag in a table of lexicon entries, with only their class as a profile.
+
+    The lexicon's tag set need not be the corpus's: training learns what each of its tags predicts.
+    """
+    lexicon = lexicon.filter(lexicon["tag"].is_valid())
+    codes, offsets = to_codes(normalize(lexicon["word"]))
+    cuts = np.zeros(len(codes) + 1, np.uint8)
+    cuts[offsets] = 1
+    keys, firsts = np.unique(hash_words(codes, cuts[:-1]).keys, return_index=True)
+    tags = lexicon["tag"].combine_chunks().dictionary_encode().indices.to_numpy()[np.diff(offsets) > 0]
+    ranks = np.argsort(np.argsort(-np.bincount(tags), kind="stable"))
+    return Entries(keys, (np.minimum(ranks[tags[firsts]] + 1, MAX_TAGS) << LEXICON_SHIFT).astype(np.int32))
+
+
+def merge_entries(corpus: Entries, lexicon: Entries) -> Entries:
+    """Add the lexicon's classes to the profiles of the corpus's words, and append its other words."""
+    classes = find_profiles(build_dictionary(lexicon), corpus.keys)
+    new = ~np.isin(lexicon.keys, corpus.keys)
+    return Entries(
+        np.append(corpus.keys, lexicon.keys[new]), np.append(corpus.profiles | classes, lexicon.profiles[new])
+    )
 
 
 @kernel

@@ -24,6 +24,8 @@ from cjkseg_beam.methods.crf.pos.dictionary import (
     build_dictionary,
     find_profiles,
     hash_words,
+    lexicon_classes,
+    merge_entries,
     summarize,
 )
 from cjkseg_beam.methods.crf.pos.features import Sentences
@@ -31,6 +33,7 @@ from cjkseg_beam.methods.crf.pos.learning import learn_weights
 from cjkseg_beam.methods.crf.pos.tagger import KEYS, PROFILES, TAG_NAMES, WEIGHTS
 from cjkseg_beam.text.arrays import PADDING
 from cjkseg_beam.text.gold import read_gold
+from cjkseg_beam.training.lexicon import AnyLexicon, entries_of
 from cjkseg_beam.training.plan import Data, Plan, Value
 from cjkseg_beam.training.shards import Shard
 
@@ -104,18 +107,21 @@ def _entries(counts: pa.Table) -> Entries:
     return summarize(TagCounts(*(merged[name].to_numpy() for name in ("key", "tag", "count"))))
 
 
-def _learn(names: pa.Array, counts: pa.Table, samples: list[_Sample | None], seed: int) -> Arrays:
+def _learn(
+    names: pa.Array, counts: pa.Table, samples: list[_Sample | None], lexicon: AnyLexicon, seed: int
+) -> Arrays:
     if not len(counts):
         return {}
     sample = _Sample(*map(np.concatenate, zip(*filter(None, samples), strict=True)))
     starts, keys = hash_words(sample.codes, sample.cuts)
-    profiles = np.empty(len(keys), np.int32)
+    listed = lexicon_classes(entries_of(lexicon))
+    profiles = find_profiles(build_dictionary(listed), keys)
     for fold in range(_FOLDS):
         others = _entries(counts.filter(pc.not_equal(counts["fold"], fold)))
-        profiles[sample.folds == fold] = find_profiles(build_dictionary(others), keys[sample.folds == fold])
+        profiles[sample.folds == fold] |= find_profiles(build_dictionary(others), keys[sample.folds == fold])
     text = Sentences(sample.codes, sample.char_types, starts, keys, profiles, np.zeros(len(keys), np.uint8))
     weights = learn_weights(text, sample.tags.astype(np.uint8), len(names), seed)
-    entries = _entries(counts)
+    entries = merge_entries(_entries(counts), listed)
     return {TAG_NAMES: names, KEYS: entries.keys, PROFILES: entries.profiles, WEIGHTS: weights}
 
 
@@ -125,5 +131,5 @@ def add_tagger(plan: Plan, corpus: Data[Shard], arrays: Value[Arrays], seed: int
     names = plan.derive("List parts of speech", _choose_tags, tag_counts)
     counts = plan.count("Count the words' parts of speech", _count_word_tags, corpus, names)
     samples = plan.gather("Sample tagged sentences", _sample_shard, corpus, names, tag_counts)
-    tagger = plan.derive("Learn parts of speech", _learn, names, counts, samples, seed)
+    tagger = plan.derive("Learn parts of speech", _learn, names, counts, samples, plan.lexicon_entries, seed)
     return plan.derive("Add the tagger", operator.or_, arrays, tagger)
