@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from benchmarks import peer_segmenters
 from benchmarks.accuracy import load, print_table
+from benchmarks.pages import add_update_argument, updating
 from benchmarks.racing import race, speedup
 from cjkseg_beam import Segmenter
 
@@ -52,9 +53,11 @@ def main() -> None:
     parser.add_argument("--model", required=True, help="a Chinese model, by path or name")
     parser.add_argument("--test", nargs="+", metavar="CORPUS", default=["pku-1998:test"])
     parser.add_argument("--rounds", type=int, default=7)
+    add_update_argument(parser)
     args = parser.parse_args()
     texts = list(dict.fromkeys(text for batch in load(args.test) for text in batch["text"].to_pylist()))
-    print_table(["Latency", "Ours", "Theirs", "Times as fast"], _rows(args.model, texts, args.rounds))
+    with updating(args):
+        print_table(["Latency", "Ours", "Theirs", "Times as fast"], _rows(args.model, texts, args.rounds))
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from benchmarks import peer_segmenters as peers
 from benchmarks.accuracy import load, print_table, score
+from benchmarks.pages import add_update_argument, updating
 from benchmarks.peer_segmenters import Peer
 from cjkseg_beam.model import load_model
 
@@ -76,9 +77,11 @@ def main() -> None:
     parser.add_argument("gold", nargs="+", metavar="GOLD", help="each is scored by itself")
     parser.add_argument("--models", nargs="+", default=[], metavar="MODEL", help="ours, by path or name")
     parser.add_argument("--pkuseg", metavar="DIR", help="the folder of a pkuseg model, to score that too")
+    add_update_argument(parser)
     args = parser.parse_args()
     names = ["/".join(Path(path).parts[-2:]) for path in args.gold]
-    print_table(["Word F1", *names], _rows(args, [load([path]) for path in args.gold]))
+    with updating(args):
+        print_table(["Word F1", *names], _rows(args, [load([path]) for path in args.gold]))
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ import pyarrow as pa
 from benchmarks import peer_segmenters
 from benchmarks.accuracy import load, print_table
 from benchmarks.native import jagger, vaporetto_crate
+from benchmarks.pages import add_update_argument, updating
 from benchmarks.peer_segmenters import BATCH, Peer, each_row
 from benchmarks.racing import Times, race, rate, speedup
 from cjkseg_beam import Segmenter
@@ -83,14 +84,14 @@ def _parse() -> argparse.Namespace:
         help="needs KNP files in --train, and MeCab's JUMAN folder in --lexicon",
     )
     add("--rounds", type=int, default=11)
+    add_update_argument(parser)
     args = parser.parse_args()
     if args.jagger and not (args.train and args.lexicon):
         parser.error("--jagger needs --train and --lexicon")
     return args
 
 
-def main() -> None:
-    args = _parse()
+def _print_tables(args: argparse.Namespace) -> None:
     corpora = load([args.test, *args.text])
     texts = list(dict.fromkeys(text for batch in corpora for text in batch["text"].to_pylist()))
     ours, trained = [_ours(model) for model in args.models], list(_same_corpus_peers(args, texts))
@@ -112,6 +113,11 @@ def main() -> None:
     print()
     header = ["Our call", "Against", *(f"Times as fast, `{Path(model).name}`" for model in args.models)]
     print_table(header, _ratios(ours, others, times))
+
+
+def main() -> None:
+    with updating(args := _parse()):
+        _print_tables(args)
 
 
 if __name__ == "__main__":
