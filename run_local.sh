@@ -7,7 +7,7 @@ usage() {
     cat <<'END'
 ./run_local.sh              train on pku-1998, segment its test text as Parquet, and score the result
 ./run_local.sh --sample     the same on the small sample that ships with the project; no corpus is downloaded
-./run_local.sh test [--flink] [--browser] [PYTEST ARGUMENTS]
+./run_local.sh test [--flink] [--browser] [--recipes] [PYTEST ARGUMENTS]
                             lint, import layers, types and tests
 ./run_local.sh test-oldest [PYTEST ARGUMENTS]
                             the tests with the lowest versions that setup.py allows, in .venv-oldest
@@ -85,10 +85,11 @@ case "${1:-}" in
     ;;
 test)
     shift
-    case " $* " in
-    *" --browser "*) install test,browser ;;
-    *) install test ;;
-    esac
+    extras=test
+    for extra in browser recipes; do
+        case " $* " in *" --$extra "*) extras+=",$extra" ;; esac
+    done
+    install "$extras"
     export PATH="$PWD/.venv/bin:$PATH"
     ruff check .
     ruff format --check --quiet .
