@@ -27,7 +27,9 @@ def merge_counts(tables: Iterable[pa.Table]) -> pa.Table:
     keys = key_columns(table)
     counts = [name for name in table.column_names if name not in keys]
     sums = table.group_by(keys, use_threads=False).aggregate([(name, "sum") for name in counts])
-    return pa.table({name: sums[name if name in keys else f"{name}_sum"] for name in table.column_names})
+    merged = pa.table({name: sums[name if name in keys else f"{name}_sum"] for name in table.column_names})
+    # Arrow returns short slices of one buffer, and each slice would be pickled with the whole of it.
+    return merged.combine_chunks()
 
 
 class RunningCounts:
