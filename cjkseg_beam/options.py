@@ -10,6 +10,8 @@ import dataclasses
 import difflib
 import functools
 import inspect
+import os
+import re
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -21,6 +23,8 @@ from cjkseg_beam.text.constraints import CLASSES, KEEP_WHOLE, class_bits, other_
 from cjkseg_beam.text.user_words import as_entries
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PATH = re.compile(r"[/\\].*\w|\w\.(txt|csv|tsv|dic|gz|xlsx)$")
 
 
 class Files(tuple[str, ...]):
@@ -139,6 +143,23 @@ def _as_classes(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(name for name, bit in CLASSES.items() if bits & bit)
 
 
+def _as_stop_words(given: storage.Paths | Iterable[str] | None) -> tuple[str, ...]:
+    """Tell files from words. A list names files only if each of its items looks like a path."""
+    if given is None or isinstance(given, Files | str | os.PathLike):
+        return Files.of(given)
+    items = list(given)
+    if not all(isinstance(item, str | os.PathLike) for item in items):
+        raise InputError("stop_words must be a file, a list of files, or a list of words")
+    if all(not isinstance(item, str) or _PATH.search(item) or os.path.isfile(item) for item in items):
+        return Files.of(items)
+    return tuple(sorted({word for item in items if len((word := str(item).strip()).splitlines()) == 1}))
+
+
+def _as_tags(tags: str | Iterable[str] | None) -> tuple[str, ...]:
+    names = tags.split(",") if isinstance(tags, str) else tags or ()
+    return tuple(sorted({str(name).strip() for name in names}))
+
+
 @dataclass(frozen=True, kw_only=True)
 class SegmenterOptions(_Options):
     """What decides the words, apart from the model: the keywords of `Segmenter.load`."""
@@ -162,7 +183,33 @@ class SegmenterOptions(_Options):
         from_key=other_classes,
     )
     user_dict_encoding: str | None = option(None, "the encoding of the user dictionaries (default: detected)")
+    user_dict_layout: str | None = option(
+        None, "the layout of the user dictionaries, such as plain, jieba or column:NAME (default: detected)"
+    )
     ignore_case: bool = option(False, "match user words whatever the case of their letters")
+    granularity: str = option(
+        "word",
+        'with "search", each long word is followed by the known words inside it (default: "word")',
+        choices=("word", "search"),
+        rewrites_words=True,
+    )
+    stop_words: tuple[str, ...] = option(
+        Files(),
+        "files of words to drop, one on each line",
+        doc="files of words to drop, one on each line; or a list or set of the words themselves",
+        convert=_as_stop_words,
+        rewrites_words=True,
+    )
+    stop_words_encoding: str | None = option(None, "the encoding of the stop words (default: detected)")
+    drop_punctuation: bool = option(False, "drop the words that are all punctuation", rewrites_words=True)
+    keep_tags: tuple[str, ...] = option(
+        (),
+        "keep only the words with these parts of speech, where n* means every tag that starts with n",
+        metavar="TAGS",
+        convert=_as_tags,
+        rewrites_words=True,
+    )
+    normalize: bool = option(False, "give the words in NFKC, with case folded", rewrites_words=True)
 
     def files(self) -> dict[str, Files]:
         """The files that each option names, for the options that name any."""
@@ -189,6 +236,9 @@ class ColumnOptions(_Options):
     )
     tags: bool = option(
         False, "add each word's part of speech, if the model has them", columns=("tags",), fits_text=True
+    )
+    sentences: bool = option(
+        False, "add the number of each word's sentence in its row, from 0", columns=("sentences",)
     )
 
     def column_names(self) -> list[str]:

@@ -1,8 +1,10 @@
 """`Segmenter`: a model with its options, applied to Python strings or Arrow arrays."""
 
+import dataclasses
 import functools
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, TypeAlias, cast
+from typing import Any, cast
 
 import numpy as np
 import pyarrow as pa
@@ -12,20 +14,24 @@ from cjkseg_beam.jit import bind
 from cjkseg_beam.methods.base import FusedDecoder, Tagger
 from cjkseg_beam.model import Model, load_model
 from cjkseg_beam.options import ColumnOptions, SegmenterOptions, takes_options
+from cjkseg_beam.postprocess.sentences import number_sentences
+from cjkseg_beam.postprocess.steps import rewriting_steps
 from cjkseg_beam.records.storage import PathLike, Paths
 from cjkseg_beam.text.constraints import CLASSES, KEEP_WHOLE, class_bits
-from cjkseg_beam.text.python import encode, from_python, to_python
+from cjkseg_beam.text.long_rows import cut_long_row
+from cjkseg_beam.text.python import ArrowStrings, as_arrow, encode, from_python, to_python
 from cjkseg_beam.text.reading import make_rules, read_constrained
 from cjkseg_beam.text.rows import REASONS, bad_rows, too_long
 from cjkseg_beam.text.user_words import as_entries, compile_user_words
 from cjkseg_beam.text.utf8 import Utf8, as_plain, as_utf8, is_text
 from cjkseg_beam.text.windows import decode_in_windows
-from cjkseg_beam.text.words import append_words, empty_output, find_words, locate_words, output_values
-
-ArrowStrings: TypeAlias = pa.Array | pa.ChunkedArray
+from cjkseg_beam.text.word_columns import WordColumns, concatenate
+from cjkseg_beam.text.words import append_words, empty_output, output_values
 
 _BLOCK_BYTES = 1 << 17  # The text given to a decoder at once, unless a single row is longer.
 _CHUNK_BYTES = 1 << 30  # The text in one array of the result, whose offsets have 32 bits.
+_GROWTH = 8  # Search terms and normal forms may take this many times the bytes of their text.
+_WORDS_ONLY, _WITH_OFFSETS = ColumnOptions(), ColumnOptions(offsets=True)
 
 
 def _runs(offsets: np.ndarray, size: int) -> Iterator[tuple[int, int]]:
@@ -43,29 +49,11 @@ def _refuse(rows: Utf8, first_row: int) -> InputError:
     return InputError(f"the text at index {first_row + row} {REASONS[reason]}")
 
 
-def _as_arrow(strings: Any) -> ArrowStrings:
-    """Convert a column from any library to pyarrow, without a copy if it has Arrow's C interface."""
-    if isinstance(strings, ArrowStrings):
-        return strings
-    # pandas would export its index too, and a column of Python objects gets clearer errors in `from_python`.
-    if type(strings).__module__.partition(".")[0] == "pandas":
-        if strings.ndim > 1:
-            return _only_column(pa.chunked_array(strings.reset_index(drop=True)))
-    elif hasattr(strings, "__arrow_c_array__"):
-        return _only_column(pa.array(strings))
-    elif hasattr(strings, "__arrow_c_stream__"):
-        return _only_column(pa.chunked_array(strings))
-    return from_python(strings)
-
-
-def _only_column(values: ArrowStrings) -> ArrowStrings:
-    """Unwrap a table of one column, which the C interface presents as an array of structs."""
-    if not pa.types.is_struct(values.type):
-        return values
-    if values.type.num_fields != 1:
-        names = ", ".join(field.name for field in values.type)
-        raise InputError(f"cannot segment a whole table; give its column of text, one of: {names}")
-    return values.flatten()[0]
+def _as_row(data: bytes) -> Utf8:
+    row = Utf8(np.frombuffer(data, np.uint8), np.array([0, len(data)]))
+    if len(data) > _BLOCK_BYTES and too_long(row):
+        raise InputError(f"the text {REASONS['too_long']}")
+    return row
 
 
 class Segmenter:
@@ -103,9 +91,16 @@ class Segmenter:
         if chosen.user_dict:
             from cjkseg_beam.corpus.dictionaries import read_dictionary
 
-            dictionary = read_dictionary(chosen.user_dict, chosen.user_dict_encoding)
+            dictionary = read_dictionary(chosen.user_dict, chosen.user_dict_encoding, chosen.user_dict_layout)
             entries = pa.concat_arrays([entries, dictionary.entries])
-        self.__setstate__({"model": model, "entries": entries, "options": chosen.changed()})
+        state = {"model": model, "entries": entries, "options": chosen.changed()}
+        if "stop_words" in chosen.files():
+            from cjkseg_beam.corpus.stop_words import read_stop_words
+
+            state["stop_words"] = read_stop_words(chosen.stop_words, chosen.stop_words_encoding)
+        elif chosen.stop_words:
+            state["stop_words"] = from_python(chosen.stop_words).cast(pa.string())
+        self.__setstate__(state)
 
     @classmethod
     @takes_options(SegmenterOptions)
@@ -149,6 +144,18 @@ class Segmenter:
         user_words = compile_user_words(state["entries"], self._options.ignore_case)
         self._rules = make_rules(class_bits(self._options.keep_whole), user_words, self.model.scripts)
         self._fused = self._decoder if isinstance(self._decoder, FusedDecoder) else None
+        tag_names = self._tag_names().to_pylist() if self._options.keep_tags else []
+        self._steps = rewriting_steps(
+            self._options, self.model, state["entries"].flatten(), state.get("stop_words"), tag_names
+        )
+
+    def _tag_names(self) -> pa.Array:
+        if not self.model.has_tags:
+            raise InputError(
+                f"this {self.model.method} model has no parts of speech; "
+                "train 'crf' or 'hybrid' on a corpus that has them"
+            )
+        return cast(Tagger, self._decoder).tag_names
 
     @functools.cached_property
     def _cut_bytes(self) -> Callable[..., np.ndarray]:
@@ -172,8 +179,8 @@ class Segmenter:
             ['我们', '在', '学校']
         """
         data = encode(text)
-        if self._fused is None or len(data) > _BLOCK_BYTES:
-            return self.cut_many([text])[0]
+        if self._fused is None or self._steps or len(data) > _BLOCK_BYTES:
+            return self._one_text(data, _WORDS_ONLY)["words"].tolist()
         lines = self._cut_bytes(data, self._rules, self._fused.tables).tobytes().decode()
         return lines.split("\n") if lines else []
 
@@ -211,13 +218,34 @@ class Segmenter:
             >>> segmenter.spans("我们在 学校")
             [(0, 2), (2, 3), (4, 6)]
         """
-        data = encode(text)
-        rows = Utf8(np.frombuffer(data, np.uint8), np.array([0, len(data)]))
-        if too_long(rows):
-            raise InputError(f"the text {REASONS['too_long']}")
-        read, alignment = read_constrained(rows, self._rules)
-        words = find_words(read, alignment, decode_in_windows(self._decoder.cut, read))
-        return list(zip(*locate_words(rows, alignment, words).tolist(), strict=True))
+        values = self._one_text(encode(text), _WITH_OFFSETS)
+        return list(zip(values["starts"].tolist(), values["ends"].tolist(), strict=True))
+
+    def split_sentences(self, text: str) -> list[str]:
+        """Split one text into sentences. For many texts, use `columns` with ``sentences=True``.
+
+        Args:
+            text: Any Unicode text.
+
+        Returns:
+            The sentences as they are written, without the whitespace around them. No filter applies.
+
+        Raises:
+            InputError: If the text holds a lone surrogate or is over the row limit.
+
+        Example:
+            >>> segmenter.split_sentences("他说：“好。”我们走吧！")
+            ['他说：“好。”', '我们走吧！']
+        """
+        row = _as_row(encode(text))
+        values = number_sentences(row, self._decode(row, _WITH_OFFSETS)).values
+        starts, ends, numbers = (values[name].to_numpy() for name in ("starts", "ends", "sentences"))
+        edges = np.flatnonzero(np.diff(numbers, prepend=-1, append=-1))
+        return [text[start:end] for start, end in zip(starts[edges[:-1]], ends[edges[1:] - 1], strict=True)]
+
+    def _one_text(self, data: bytes, wanted: ColumnOptions) -> dict[str, np.ndarray]:
+        values = self._columns(_as_row(data), wanted).values
+        return {name: values[name].to_numpy(zero_copy_only=False) for name in wanted.column_names()}
 
     def segment(self, strings: Any) -> ArrowStrings:
         """Cut a column of strings into words. This is the fastest way, and it releases the GIL.
@@ -260,25 +288,20 @@ class Segmenter:
             >>> segmenter.columns(["我们在学校"], offsets=True)["starts"].to_pylist()
             [[0, 2, 3]]
         """
-        wanted, strings = ColumnOptions(offsets=offsets, tags=tags, **options), _as_arrow(strings)
+        wanted, strings = ColumnOptions(offsets=offsets, tags=tags, **options), as_arrow(strings)
         if not is_text(strings.type):
             raise InputError(f"cannot segment values of type {strings.type}; give strings")
-        if wanted.tags and not self.model.has_tags:
-            raise InputError(
-                f"this {self.model.method} model has no parts of speech; "
-                "train 'crf' or 'hybrid' on a corpus that has them"
-            )
         chunked = isinstance(strings, pa.ChunkedArray)
         pieces, done = [], 0
         for chunk in map(as_plain, (strings.chunks or [pa.nulls(0)]) if chunked else [strings]):
             data, bounds = as_utf8(chunk)
-            for start, end in _runs(bounds, _CHUNK_BYTES):
+            for start, end in _runs(bounds, _CHUNK_BYTES // _GROWTH if self._steps else _CHUNK_BYTES):
                 rows = Utf8(data, bounds[start : end + 1])
                 nulls = chunk[start:end].is_null() if chunk.null_count else None
                 try:
                     if too_long(rows):
                         raise _refuse(rows, done + start)
-                    pieces.append(self._columns(rows, nulls, wanted))
+                    pieces.append(self._columns(rows, wanted).as_lists(wanted.column_names(), nulls))
                 except UnicodeError:
                     raise _refuse(rows, done + start) from None
             done += len(chunk)
@@ -286,9 +309,40 @@ class Segmenter:
             return {name: pa.chunked_array([piece[name] for piece in pieces]) for name in pieces[0]}
         return pieces[0]
 
-    def _columns(self, rows: Utf8, nulls: pa.Array | None, wanted: ColumnOptions) -> dict[str, pa.Array]:
-        offsets, tags = wanted.offsets, wanted.tags
-        out, labels, tagger = empty_output(rows, offsets), [], cast(Tagger, self._decoder)
+    def _columns(self, rows: Utf8, wanted: ColumnOptions) -> WordColumns:
+        """Compute the wanted columns, and any others that those or the filters depend on."""
+        needed = wanted
+        if wanted.sentences or self._options.keep_tags:
+            offsets, tags = wanted.offsets or wanted.sentences, wanted.tags or bool(self._options.keep_tags)
+            needed = dataclasses.replace(wanted, offsets=offsets, tags=tags)
+        columns = self._decode(rows, needed)
+        if wanted.sentences:
+            columns = number_sentences(rows, columns)
+        for step in self._steps:
+            columns = step(columns)
+        return columns
+
+    def _decode(self, rows: Utf8, wanted: ColumnOptions) -> WordColumns:
+        """Compute the columns that come from the decoder. A long row is decoded a window at a time."""
+        data, bounds = rows
+        if bounds[-1] - bounds[0] <= _BLOCK_BYTES:
+            return self._decode_blocks(rows, wanted)
+        long_rows = np.flatnonzero(np.diff(bounds) > _BLOCK_BYTES)
+        decode_window = functools.partial(
+            self._decode_blocks, wanted=dataclasses.replace(wanted, offsets=True)
+        )
+        pieces = []
+        for start, end in itertools.pairwise(sorted({0, *long_rows, *long_rows + 1, len(bounds) - 1})):
+            run = Utf8(data, bounds[start : end + 1])
+            if bounds[start + 1] - bounds[start] > _BLOCK_BYTES:
+                pieces.append(cut_long_row(decode_window, run, _BLOCK_BYTES, wanted.offsets))
+            else:
+                pieces.append(self._decode_blocks(run, wanted))
+        return concatenate(pieces)
+
+    def _decode_blocks(self, rows: Utf8, wanted: ColumnOptions) -> WordColumns:
+        tags, tag_names = wanted.tags, self._tag_names() if wanted.tags else None
+        out, labels, tagger = empty_output(rows, wanted.offsets), [], cast(Tagger, self._decoder)
         for start, end in _runs(rows.offsets, _BLOCK_BYTES):
             block = Utf8(rows.data, rows.offsets[start : end + 1])
             if self._fused and not tags and rows.offsets[end] - rows.offsets[start] <= _BLOCK_BYTES:
@@ -300,7 +354,7 @@ class Segmenter:
             if tags:
                 labels.append(marks[1, words.firsts[:-1]])
         values = output_values(out)
-        if tags:
+        if tag_names is not None:
             indices = np.concatenate(labels)
-            values["tags"] = tagger.tag_names.take(pa.array(indices, mask=indices < 0))
-        return {name: pa.ListArray.from_arrays(out.rows, array, mask=nulls) for name, array in values.items()}
+            values["tags"] = tag_names.take(pa.array(indices, mask=indices < 0))
+        return WordColumns(out.rows, values)

@@ -168,7 +168,8 @@ def dictionary_files(paths: storage.Paths) -> list[storage.FileInfo]:
     return files
 
 
-def _is_workbook(url: str) -> bool:
+def is_workbook(url: str) -> bool:
+    """Whether a file is an Excel workbook."""
     with storage.open_binary(url) as stream:
         found = signatures.binary_format(stream.read(signatures.HEAD_BYTES))
     return found == "xlsx" or (found == "zip" and url.lower().endswith((".xlsx", ".xlsm")))
@@ -176,7 +177,7 @@ def _is_workbook(url: str) -> bool:
 
 def _read_rows(urls: Sequence[str], encoding: str | None, skipped: list[str]) -> Iterator[tuple[Rows, str]]:
     """The rows of each text file and worksheet, with the encoding that they were read in."""
-    texts = [url for url in urls if not _is_workbook(url)]
+    texts = [url for url in urls if not is_workbook(url)]
     encodings = dict(zip(texts, detect_encodings(texts, encoding, ENCODING_OPTIONS, log=False), strict=True))
     for url in urls:
         if url in encodings:

@@ -1,12 +1,14 @@
-"""Python strings in, and Python lists out."""
+"""Converts Python strings and other libraries' columns to Arrow, and Arrow lists back to Python."""
 
 import itertools
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
+
+ArrowStrings: TypeAlias = pa.Array | pa.ChunkedArray
 
 
 def encode(text: str, name: str = "the text") -> bytes:
@@ -33,6 +35,31 @@ def from_python(texts: Iterable[str | None]) -> pa.Array:
         for index, text in enumerate(rows):
             encode("" if text is None else text, f"text {index}")
         raise
+
+
+def as_arrow(strings: Any) -> ArrowStrings:
+    """Convert a column from any library to pyarrow, without a copy if it has Arrow's C interface."""
+    if isinstance(strings, ArrowStrings):
+        return strings
+    # pandas would export its index too, and a column of Python objects gets clearer errors in `from_python`.
+    if type(strings).__module__.partition(".")[0] == "pandas":
+        if strings.ndim > 1:
+            return _only_column(pa.chunked_array(strings.reset_index(drop=True)))
+    elif hasattr(strings, "__arrow_c_array__"):
+        return _only_column(pa.array(strings))
+    elif hasattr(strings, "__arrow_c_stream__"):
+        return _only_column(pa.chunked_array(strings))
+    return from_python(strings)
+
+
+def _only_column(values: ArrowStrings) -> ArrowStrings:
+    """Unwrap a table of one column, which the C interface presents as an array of structs."""
+    if not pa.types.is_struct(values.type):
+        return values
+    if values.type.num_fields != 1:
+        names = ", ".join(field.name for field in values.type)
+        raise InputError(f"cannot segment a whole table; give its column of text, one of: {names}")
+    return values.flatten()[0]
 
 
 def to_python(lists: pa.Array | pa.ChunkedArray) -> list[Any]:

@@ -92,7 +92,8 @@ def count_codes(data: np.ndarray, start: int, end: int) -> int:
 
 
 @kernel
-def _decode(rows: Utf8) -> Strings:
+def decode_rows(rows: Utf8) -> Strings:
+    """Decode rows of valid UTF-8 into code points."""
     data, bounds = rows
     codes = np.empty(bounds[-1] - bounds[0], np.int32)
     offsets = np.zeros(len(bounds), np.int64)
@@ -108,7 +109,7 @@ def _decode(rows: Utf8) -> Strings:
 
 def to_codes(strings: pa.Array | pa.ChunkedArray) -> Strings:
     """Decode valid strings into code points, without normalizing them."""
-    return _decode(as_utf8(strings))
+    return decode_rows(as_utf8(strings))
 
 
 def byte_lengths(codes: np.ndarray) -> np.ndarray:
