@@ -1,13 +1,16 @@
 """Picks the command, runs it, and turns what goes wrong into one line and an exit status."""
 
 import argparse
+import contextlib
 import gc
 import importlib
 import logging
 import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from importlib import metadata
 from typing import NoReturn
 
@@ -85,6 +88,22 @@ def show_progress_only() -> None:
     ours.handlers = [progress_handler(sys.stderr.isatty() and os.environ.get("TERM") != "dumb")]
 
 
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, which is how schedulers stop a job. It ends a run as Ctrl-C does."""
+
+
+@contextlib.contextmanager
+def _stopping_on_sigterm() -> Iterator[None]:
+    def terminate(*_: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # `timeout` sends it twice, and the summary is due.
+        raise _Terminated("stopped by SIGTERM")
+
+    with contextlib.ExitStack() as restore:
+        if threading.current_thread() is threading.main_thread():
+            restore.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, terminate))
+        yield
+
+
 def _fail(message: object, status: int) -> int:
     print("cjkseg:", *str(message).splitlines(), file=sys.stderr)
     return status
@@ -94,8 +113,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Runs `cjkseg` and returns its exit status: 2 for a user's mistake, 1 for a failed job."""
     show_progress_only()
     try:
-        args = parse(sys.argv[1:] if argv is None else argv)
-        args.run(args)
+        with _stopping_on_sigterm():
+            args = parse(sys.argv[1:] if argv is None else argv)
+            args.run(args)
         sys.stdout.flush()
     except InputError as error:
         return _fail(error, 2)
@@ -105,6 +125,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141
     except (JobError, OSError) as error:
         return _fail(error, 1)
+    except _Terminated as error:
+        return _fail(error, 143)
     except KeyboardInterrupt:
         return _fail("interrupted", 130)
     return 0

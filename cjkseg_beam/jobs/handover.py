@@ -9,19 +9,19 @@ import uuid
 from collections.abc import Iterator
 from typing import Any
 
-from cjkseg_beam.errors import InputError, JobError
+from cjkseg_beam.errors import InputError, JobError, NotFoundError
 from cjkseg_beam.records import storage
 
 
 @contextlib.contextmanager
 def result_file(shared: str | None, is_dry_run: bool) -> Iterator[str]:
-    """A path, below `shared` if given, for a worker to write and the driver to read. Deleted afterwards."""
+    """Yield a path, below `shared` if given, for a worker to write and the driver to read. Then delete it."""
     if not shared or storage.is_local(shared):
         parent = storage.absolute(shared) if shared else None
         if parent:
             os.makedirs(parent, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix="cjkseg-", dir=parent) as folder:
-            if parent:  # A cluster's workers may be another user, who may do here what they may do there.
+            if parent:  # A cluster's workers may run as another user, who needs the same access here.
                 shutil.copymode(parent, folder)
             yield os.path.join(folder, "result")
         return
@@ -33,9 +33,8 @@ def result_file(shared: str | None, is_dry_run: bool) -> Iterator[str]:
     try:
         yield url
     finally:
-        fs, path = storage.open_fs(url)
-        with contextlib.suppress(OSError):
-            fs.rm_file(path)
+        with contextlib.suppress(InputError, JobError):
+            storage.delete(url)
 
 
 def unreachable(url: str) -> JobError:
@@ -55,7 +54,7 @@ def write_result(result: object, url: str) -> None:
 
 
 def read_result(url: str) -> Any:
-    with contextlib.suppress(InputError):
+    with contextlib.suppress(NotFoundError):
         if result := storage.read_bytes(url):
             return pickle.loads(result)
     raise unreachable(url)

@@ -19,8 +19,7 @@ def read_manifests(paths: storage.Paths) -> list[Ledger]:
     """The manifest of each path if all of them are output folders, and otherwise an empty list."""
     manifests = []
     for path in storage.as_list(paths):
-        fs, fs_path = storage.open_fs(path)
-        if not fs.isdir(fs_path):
+        if not storage.is_folder(path):
             return []
         if not (manifest := Folder(path).read_ledger(MANIFEST)):
             if not Folder(path).last_job():

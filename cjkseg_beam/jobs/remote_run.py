@@ -36,7 +36,7 @@ def is_dry_run(options: PipelineOptions) -> bool:
 
 
 def check_job_server(endpoint: str | None) -> None:
-    """Beam would wait for a job server that is down for as long as it would for the job."""
+    """Fail at once if no job server answers. Beam would wait for it as long as for the job itself."""
     host, _, port = (endpoint or "").rpartition(":")
     if not port.isdigit() or "/" in host:
         return
@@ -59,7 +59,7 @@ def _needs_package(options: PipelineOptions) -> bool:
 
 @contextlib.contextmanager
 def remote_options(given: PipelineOptions) -> Iterator[PipelineOptions]:
-    """The options for one job. They are a copy: Beam's portable runner erases --runner from what it gets."""
+    """Yield a copy of the options for one job, since Beam's portable runner erases --runner from them."""
     options = copy.deepcopy(given)
     if is_dataflow(options) and not is_dry_run(options) and not find_spec("gcsfs"):
         raise InputError("Dataflow needs more packages; pip install 'cjkseg-beam[dataflow]'")
@@ -74,7 +74,7 @@ def remote_options(given: PipelineOptions) -> Iterator[PipelineOptions]:
 
 
 def end_dry_run(job: Any) -> None:
-    """Ends the command, as what follows a job needs its results."""
+    """Exit, because the steps after a job need its results."""
     graph = job.proto_pipeline
     steps = sum(not transform.subtransforms for transform in graph.components.transforms.values())
     logger.info(

@@ -1,10 +1,8 @@
 """Chooses a runner and its options, runs a pipeline, and turns its failure into one line."""
 
 import argparse
+import copy
 import difflib
-import functools
-import os
-import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -15,7 +13,6 @@ from apache_beam.options.pipeline_options import (
     GoogleCloudOptions,
     PipelineOptions,
     StandardOptions,
-    _BeamArgumentParser,
 )
 from apache_beam.portability.api import beam_job_api_pb2
 from apache_beam.runners import create_runner
@@ -23,26 +20,26 @@ from apache_beam.runners.portability.job_server import ExternalJobServer
 from apache_beam.runners.runner import PipelineResult
 
 from cjkseg_beam import progress
-from cjkseg_beam.errors import InputError, JobError
+from cjkseg_beam.errors import InputError, JobError, NotFoundError
 from cjkseg_beam.jobs import handover
-from cjkseg_beam.jobs.local_memory import releasing_stages
-from cjkseg_beam.jobs.local_run import run_locally
+from cjkseg_beam.jobs.beam_internals.failures import worker_error
+from cjkseg_beam.jobs.beam_internals.memory import releasing_stages
+from cjkseg_beam.jobs.beam_internals.options import caching_views, flag_parser
+from cjkseg_beam.jobs.beam_internals.stopping import run_locally
+from cjkseg_beam.jobs.beam_internals.worker_process import runner_with_processes
+from cjkseg_beam.jobs.cores import usable_cores
 from cjkseg_beam.jobs.remote_run import check_job_server, end_dry_run, is_dataflow, is_dry_run, remote_options
 from cjkseg_beam.records import storage
+from cjkseg_beam.records.stores.drivers import impersonate
 
 _LOCAL_RUNNER = "FnApiRunner"
 # DirectRunner would try to download Prism before it falls back on FnApiRunner.
 _LOCAL_NAMES = {"direct", "switchingdirect", "fnapi"}
 _ANSWER_SECONDS = 60
 
-_STEP_NOTE = re.compile(r" \[while running '.*")
-_NOT_FOUND = re.compile(r"(.+): no such file; check the path|(.+): no file matches; .*")
-_OUR_ERROR = re.compile(r"\b(InputError|JobError): (.+)")
-_ANY_ERROR = re.compile(r"^[\w.]*(?:Error|Exception|Invalid)\b.*", re.MULTILINE)
-
 
 def _job_servers_options(endpoint: str | None) -> set[str]:
-    """The options that only a portable runner's Java side knows, such as --max_bundle_size."""
+    """Ask for the options that only a portable runner's Java side knows, such as --max_bundle_size."""
     if not endpoint or endpoint == "embed":
         return set()
     check_job_server(endpoint)
@@ -56,10 +53,9 @@ def _job_servers_options(endpoint: str | None) -> set[str]:
 
 
 def _parse(beam_args: Sequence[str]) -> None:
-    """Refuses what Beam would discard with a warning, or meet with its own usage message."""
-    parser = _BeamArgumentParser(allow_abbrev=False, exit_on_error=False, add_help=False)
-    for group in {str(group): group for group in PipelineOptions.__subclasses__()}.values():
-        group._add_argparse_args(parser)
+    """Refuse the flags that Beam would discard with a warning, or answer with its own usage message."""
+    if not (parser := flag_parser()):
+        return
     try:
         known, unknown = parser.parse_known_args(beam_args)
         for name in _job_servers_options(known.job_endpoint) - set(parser._option_string_actions):
@@ -78,23 +74,30 @@ def _parse(beam_args: Sequence[str]) -> None:
     raise InputError(f"unknown option {name}; " + (f"did you mean {close[0]}?" if close else "see --help"))
 
 
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def use_credentials_in(beam_args: Sequence[str]) -> None:
+    """Apply --impersonate_service_account to this process's own reads and writes, as Beam does to its own."""
+    parser = argparse.ArgumentParser(allow_abbrev=False, add_help=False)
+    parser.add_argument("--impersonate_service_account", nargs="?")
+    impersonate(parser.parse_known_args(beam_args)[0].impersonate_service_account)
 
 
 def pipeline_options(beam_args: Sequence[str] = ()) -> PipelineOptions:
-    """Beam's options from its flags. The default is the local runner, with a thread for each core."""
+    """Parse Beam's flags. The default is the local runner, with a thread for each core."""
     _parse(beam_args)
+    use_credentials_in(beam_args)
     options = PipelineOptions(list(beam_args))
     standard = options.view_as(StandardOptions)
     if (standard.runner or _LOCAL_RUNNER).lower().removesuffix("runner") in _LOCAL_NAMES:
         standard.runner = _LOCAL_RUNNER
         # The default mode, in_memory, does give each worker a thread, whatever Beam's warning says.
         # Unlike multi_threading it opens no ports and copies no data through gRPC.
-        if not any(flag.startswith("--direct_num_workers") for flag in beam_args):
-            options.view_as(DirectOptions).direct_num_workers = _usable_cores()
+        is_given = any(flag.startswith("--direct_num_workers") for flag in beam_args)
+        if not (is_given and options.view_as(DirectOptions).direct_num_workers):
+            options.view_as(DirectOptions).direct_num_workers = usable_cores()
         if options.view_as(DirectOptions).direct_num_workers < 0:
-            raise InputError("--direct_num_workers cannot be negative; leave it out for a worker a core")
+            raise InputError(
+                "--direct_num_workers cannot be negative; leave it out for one worker for each core"
+            )
     try:
         create_runner(standard.runner)
     except (ValueError, ImportError, AttributeError) as error:
@@ -113,38 +116,18 @@ def is_local(options: PipelineOptions) -> bool:
     return bool(options.view_as(StandardOptions).runner == _LOCAL_RUNNER)
 
 
-def _explain(error: Exception) -> Exception:
-    """The one-line error for a failed pipeline. A remote worker's exception arrives as text."""
-    text = str(error)
-    if isinstance(error, InputError | JobError):
-        return type(error)(_STEP_NOTE.sub("", text))
-    if ours := _OUR_ERROR.findall(text):
-        kind, message = ours[-1]
-        return (InputError if kind == "InputError" else JobError)(_STEP_NOTE.sub("", message))
-    causes = _ANY_ERROR.findall(text) or [f"{type(error).__name__}: {text}".splitlines()[0]]
-    return JobError(f"the job failed: {_STEP_NOTE.sub('', causes[-1])} (CJKSEG_DEBUG=1 shows Beam's log)")
-
-
-def _unseen(error: Exception) -> Exception:
-    """The driver finds every input before the job starts, so a worker that misses one cannot see it."""
-    if not (missing := _NOT_FOUND.fullmatch(str(error))):
-        return error
-    return JobError(
-        f"the workers cannot see {missing[1] or missing[2]}; put it in an object store, or on a disk that "
-        "every machine mounts at that path"
-    )
-
-
 def _built(build: Callable[[beam.Pipeline], object], options: PipelineOptions) -> beam.Pipeline:
+    runner = None
+    wants_processes = options.view_as(DirectOptions).direct_running_mode == "multi_processing"
+    if is_local(options) and wants_processes and (runner := runner_with_processes()):
+        options = copy.deepcopy(options)
+        options.view_as(DirectOptions).direct_running_mode = "in_memory"  # Or Beam would use its own command.
     try:
-        pipeline = beam.Pipeline(options=options)
+        pipeline = beam.Pipeline(runner, options)
     except ValueError as error:
         raise InputError(" ".join(str(error).split())) from None
-    # Beam views its options many times a step, with a new parser each time: half the cost of a large graph.
-    own = vars(pipeline.options)
-    own["view_as"] = functools.cache(pipeline.options.view_as)
-    build(pipeline)
-    del own["view_as"]
+    with caching_views(pipeline.options):
+        build(pipeline)
     return pipeline
 
 
@@ -160,7 +143,7 @@ def _run_to_end(pipeline: beam.Pipeline) -> PipelineResult:
 
 @progress.tracking()
 def run_pipeline(build: Callable[[beam.Pipeline], object], options: PipelineOptions) -> PipelineResult:
-    """Runs what `build` adds to a pipeline, to its end.
+    """Run the steps that `build` adds to a pipeline, and wait for them to end.
 
     A worker's InputError comes back as InputError, and any other failure as a one-line JobError.
     """
@@ -170,20 +153,26 @@ def run_pipeline(build: Callable[[beam.Pipeline], object], options: PipelineOpti
             with releasing_stages(pipeline.runner):
                 return run_locally(lambda: _run_to_end(pipeline))
         except Exception as error:
-            raise _explain(error) from error
+            raise worker_error(error) from error
     with remote_options(options) as prepared:
         pipeline = _built(build, prepared)
         try:
             result = _run_to_end(pipeline)
         except Exception as error:
-            raise _unseen(_explain(error)) from error
+            if not isinstance(cause := worker_error(error), NotFoundError):
+                raise cause from error
+            # The driver finds every input before the job starts, so a worker that misses one cannot see it.
+            raise JobError(
+                f"the workers cannot see a file that this machine can ({cause}); put it in an object store, "
+                "or on a disk that every machine mounts at that path; --temp_location takes models there"
+            ) from error
     if is_dry_run(options):
         end_dry_run(result.job)
     return result
 
 
 def run_for_result(build: Callable[[beam.Pipeline], beam.PCollection], options: PipelineOptions) -> Any:
-    """Runs a pipeline and returns the one small element of the PCollection that `build` returns.
+    """Run a pipeline, and return the one small element of the PCollection that `build` returns.
 
     It travels through a temporary file: under --temp_location, if a remote runner is given one.
     """

@@ -20,7 +20,7 @@ def _record(name: str, data: bytes) -> str:
 
 
 def worker_wheel(folder: str) -> str:
-    """Writes the wheel into `folder`, and returns its path. It needs the store drivers that are here."""
+    """Write the wheel into `folder`, and return its path. It requires the store drivers installed here."""
     root, installed = Path(cjkseg_beam.__file__).parent, metadata.distribution("cjkseg-beam")
     files = {
         path.relative_to(root.parent).as_posix(): path.read_bytes()

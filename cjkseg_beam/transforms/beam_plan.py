@@ -18,7 +18,7 @@ from cjkseg_beam import progress
 from cjkseg_beam.counts.tables import sort_counts
 from cjkseg_beam.training.plan import Data, Plan, Totals, Value
 from cjkseg_beam.training.shards import Sharding, assign_to_shards, join_shard, measure, plan_shards
-from cjkseg_beam.transforms.lexicon import ReadLexicon
+from cjkseg_beam.transforms.lexicon import ReadLexicon, stage_lexicon
 from cjkseg_beam.transforms.merge_counts import MergeCounts
 from cjkseg_beam.transforms.sentences import check_segmented
 
@@ -130,7 +130,9 @@ class BeamPlan(Plan):
     def __init__(self, batches: beam.PCollection, read_lexicon: ReadLexicon) -> None:
         self._labels: collections.Counter[str] = collections.Counter()
         self._start = batches.pipeline | "Start" >> beam.Create([None])
-        lexicon: Value[Any] = Value(self._derive("Read lexicon", read_lexicon))
+        lexicon: Value[Any] = Value(
+            self._derive("Read lexicon", stage_lexicon(read_lexicon, batches.pipeline))
+        )
         super().__init__(Data(batches | ShardCorpus(self._start)), lexicon)
 
     def _unique(self, label: str) -> str:

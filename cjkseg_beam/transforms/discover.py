@@ -12,6 +12,7 @@ from cjkseg_beam.discovery.evidence import Examples, NewWord, Shortlist, earlies
 from cjkseg_beam.scoring.vocabulary import VocabularyFile
 from cjkseg_beam.text.arrays import normalize
 from cjkseg_beam.transforms.merge_counts import MergeCounts
+from cjkseg_beam.transforms.staging import stage_vocabulary
 from cjkseg_beam.transforms.strings import MeasureStrings
 
 
@@ -33,10 +34,11 @@ class DiscoverWords(beam.PTransform):
         self.read, self.known, self.min_count, self.limit = read, tuple(known), min_count, limit
 
     def expand(self, root: beam.pvalue.PBegin) -> beam.PCollection:
+        known = tuple(stage_vocabulary(file, root.pipeline) for file in self.known)
         shortlists = (
             root
             | "ReadToCount" >> self.read
-            | "Count" >> beam.Map(_count, self.known)
+            | "Count" >> beam.Map(_count, known)
             | "AddCounts" >> MergeCounts()
             | "DropRare" >> beam.Map(_drop_rare, self.min_count)
             | "KeepWidespread" >> beam.CombineGlobally(most_widespread)

@@ -11,6 +11,7 @@ from cjkseg_beam.corpus.named_lexicons import locate_lexicon
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import storage
 from cjkseg_beam.training.lexicon import read_lexicon_entries, words_of
+from cjkseg_beam.transforms import staging
 
 # Returns the lexicon as a table of `training.lexicon.ENTRIES`, or None if there is no lexicon.
 ReadLexicon = Callable[[], pa.Table | None]
@@ -45,10 +46,18 @@ def lexicon_reader(
     return functools.partial(read_lexicon_entries, files, encoding, layout)
 
 
+def stage_lexicon(read: ReadLexicon, pipeline: beam.Pipeline) -> ReadLexicon:
+    """Move the lexicon out of a cluster job's graph, and off the driver's disk, if it can be staged."""
+    if not staging.can_stage(pipeline) or (entries := read()) is None:
+        return read
+    return functools.partial(staging.read_table, staging.stage_table(entries, pipeline))
+
+
 def _read_words(_: None, read: ReadLexicon) -> pa.Array | None:
     return words_of(read())
 
 
 def lexicon_words(pipeline: beam.Pipeline, read: ReadLexicon) -> beam.PCollection:
     """Add the steps that yield one element: the lexicon's words, sorted and as written, or None."""
+    read = stage_lexicon(read, pipeline)
     return pipeline | "Start lexicon" >> beam.Create([None]) | "Read lexicon" >> beam.Map(_read_words, read)

@@ -1,13 +1,12 @@
 """Reads a segmented corpus into a pipeline."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import apache_beam as beam
 import pyarrow as pa
 
 from cjkseg_beam.corpus.reading import CorpusPaths, find_corpus, read_piece, split_file
-
-_RUNNERS_ON_THIS_MACHINE = ("FnApiRunner", "SwitchingDirectRunner", "BundleBasedDirectRunner")
+from cjkseg_beam.transforms import staging
 
 
 @dataclass(eq=False, repr=False)
@@ -30,8 +29,11 @@ class ReadCorpus(beam.PTransform):
 
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
         files = find_corpus(self.paths, self.format, self.encoding, self.words_column)
-        is_remote = type(begin.pipeline.runner).__name__ not in _RUNNERS_ON_THIS_MACHINE
-        sent = [file for file in files if file.is_named and is_remote]
+        sent = []
+        if staging.can_stage(begin.pipeline):
+            files = [replace(f, url=staging.stage(f.url, begin.pipeline)) if f.is_named else f for f in files]
+        elif staging.is_remote(begin.pipeline):  # There is no other way than in the job's graph.
+            sent = [file for file in files if file.is_named]
         pieces = (
             begin
             | "Files" >> beam.Create([file for file in files if file not in sent])

@@ -18,6 +18,7 @@ from cjkseg_beam.scoring.vocabulary import VocabularyFile
 from cjkseg_beam.segmenter import Segmenter
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 from cjkseg_beam.text.rows import REASONS, find_bad_rows
+from cjkseg_beam.transforms.staging import stage_segmenter, stage_vocabulary
 
 
 class EvaluateSegmentation(beam.PTransform):
@@ -39,15 +40,16 @@ class EvaluateSegmentation(beam.PTransform):
                 "give either a model or predictions: gold | ScoreSegmentation(model), "
                 "or (gold, predicted) | ScoreSegmentation()"
             )
-        if self.spec:
-            alignments = corpus | "Predict" >> beam.Map(
-                lambda gold, spec: predict(gold, spec.get()), self.spec
-            )
+        pipeline = (corpus if self.spec else corpus[0]).pipeline
+        spec = self.spec and stage_segmenter(self.spec, pipeline)
+        vocabulary = self.vocabulary and stage_vocabulary(self.vocabulary, pipeline)
+        if spec:
+            alignments = corpus | "Predict" >> beam.Map(lambda gold, spec: predict(gold, spec.get()), spec)
         else:
             alignments = corpus | "Pair" >> _PairPredictions()
         evaluation = (
             alignments
-            | "Evaluate" >> beam.Map(_evaluate, self.spec, self.vocabulary)
+            | "Evaluate" >> beam.Map(_evaluate, spec, vocabulary)
             | "Sum" >> beam.CombineGlobally(add_evaluations)
         )
         if not self.with_mistakes:

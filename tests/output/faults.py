@@ -39,6 +39,14 @@ def interrupt():
         time.sleep(0.01)
 
 
+def terminate():
+    for _ in range(2):  # As `timeout` does.
+        os.kill(os.getpid(), signal.SIGTERM)
+        time.sleep(0.01)
+    for _ in range(6000):
+        time.sleep(0.01)
+
+
 def pause():
     Path("paused").touch()
     while Path("paused").exists():
@@ -90,6 +98,7 @@ def _enter(folder, function, arguments):
     os.chdir(folder)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     with open("stderr", "w", buffering=1) as log, contextlib.redirect_stderr(log):
+        os.dup2(log.fileno(), 2)  # For worker processes.
         sys.exit(function(*arguments))
 
 

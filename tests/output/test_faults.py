@@ -1,5 +1,6 @@
 """Nothing lost, nothing doubled: each fault really happens, and the same command then finishes the job."""
 
+import contextlib
 import itertools
 import os
 import random
@@ -48,6 +49,12 @@ def assert_complete(out):
     assert files(out) == COMPLETE
     assert [row["words"] for row in rows(out)] == words_of(TEXTS) * 3
     assert manifest(out)["summary"]["rows_written"] == 15
+
+
+def is_alive(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
 
 
 def submitted(inbox, out):
@@ -112,6 +119,16 @@ def test_a_worker_process_that_dies(segment, inbox, out, tmp_path):
     segment("--user-dict=dict.txt")
     assert manifest(out)["summary"]["files_resumed"] > 0
     assert [row["words"] for row in rows(out)] == words_of(TEXTS, user_words=["天我们在"]) * 300
+
+
+def test_a_worker_process_fails_in_one_line_and_ends_with_the_driver(cjkseg, inbox, out):
+    spoil_pages(inbox / "a.parquet")
+    driver = faults.start(faults.run, command("--direct_running_mode=multi_processing"))
+    workers = faults.wait_until(psutil.Process(driver.pid).children)
+    assert faults.status_of(driver) == 2
+    faults.wait_until(lambda: not any(map(is_alive, workers)))
+    started, failed = Path("stderr").read_text().splitlines()
+    assert started.startswith("Segmenting") and "a.parquet: is not a sound Parquet file" in failed
 
 
 def test_every_bundle_may_run_twice(segment, inbox, out):

@@ -190,6 +190,17 @@ def test_a_killed_run_does_not_block_the_next_which_reports_all_the_rows(nightly
     assert len(rows(out)) == 20
 
 
+@pytest.mark.xdist_group("faults")
+def test_a_night_that_its_scheduler_stops_leaves_a_summary(nightly, inbox, out):
+    write_shards(inbox, "ab")
+    nightly("--dry-run")
+    stopped = faults.start(faults.run, ["nightly", "nightly.toml"], faults.terminate, "b.parquet")
+    assert faults.status_of(stopped) == 143
+    assert [(night["status"], night["error"]) for night in nights(out)] == [("failed", "stopped by SIGTERM")]
+    nightly()
+    assert len(rows(out)) == 10
+
+
 def test_a_failed_night_leaves_a_summary_but_not_in_a_strangers_folder(nightly, inbox, out):
     (inbox / "a.parquet").write_text("not Parquet")
     nightly(status=2)

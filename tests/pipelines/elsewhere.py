@@ -5,6 +5,7 @@ import os
 from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 
 from cjkseg_beam import segmenter_spec
+from cjkseg_beam.scoring import vocabulary
 
 
 class ElsewhereRunner(FnApiRunner):
@@ -12,6 +13,7 @@ class ElsewhereRunner(FnApiRunner):
 
     def run_pipeline(self, pipeline, options):
         segmenter_spec._loaded.clear()
+        vocabulary._read.cache_clear()
         os.rename("private", "hidden")
         try:
             return super().run_pipeline(pipeline, options)

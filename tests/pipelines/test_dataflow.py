@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from cjkseg_beam.corpus import named
 from cjkseg_beam.jobs import runner
 from cjkseg_beam.jobs.worker_package import worker_wheel
 from tests.output import helpers
@@ -57,6 +58,7 @@ def data(tmp_path_factory):
 def dry_run(cjkseg, data, monkeypatch):
     """Runs a command, and returns the job that it would have submitted."""
     monkeypatch.chdir(data)
+    monkeypatch.setitem(named.CORPORA, "large-zh", named.Sample(str(data / "corpus.txt")))
     jobs, end = [], runner.end_dry_run
     monkeypatch.setattr(runner, "end_dry_run", lambda job: end(jobs.append(job) or job))
 
@@ -77,6 +79,7 @@ def dependencies(job):
     "command",
     [
         "train corpus.txt --model new.cjkseg",
+        "train large-zh:train --method max-match --lexicon dict.txt --model new.cjkseg",
         "segment in --model model.cjkseg --user-dict dict.txt --output out",
         "score corpus.txt --model model.cjkseg --user-dict dict.txt --report scores.html",
         "score corpus.txt --predicted corpus.txt --vocabulary model.cjkseg",

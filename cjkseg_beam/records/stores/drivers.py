@@ -20,6 +20,7 @@ Paths = PathLike | Iterable[PathLike]
 # A service account, or a comma-separated delegation chain, to act as on gs://. Child processes inherit it.
 IMPERSONATE = "CJKSEG_IMPERSONATE_SERVICE_ACCOUNT"
 
+_FIRST_IMPERSONATED = os.environ.get(IMPERSONATE, "")
 _STORES = {"s3": "s3", "s3a": "s3", "gs": "gcs", "gcs": "gcs"}
 _CONCURRENT_REQUESTS = 32
 _GOOGLE_SCOPES = ["https://www.googleapis.com/auth/cloud-platform"]
@@ -57,6 +58,11 @@ def map_files(function: Callable[[T], R], items: Iterable[T], url: str) -> list[
         return list(pool.map(function, items))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def impersonate(chain: str | None) -> None:
+    """Act as this service account on gs:// from now on or, given None, as the process did when it started."""
+    os.environ[IMPERSONATE] = chain or _FIRST_IMPERSONATED
 
 
 @functools.cache

@@ -1,4 +1,4 @@
-"""Makes Beam's local runner let go of each stage's data once nothing will read it again.
+"""Makes Beam's local runner free each stage's data once nothing will read it again.
 
 Left alone, it keeps every side input to the end of the job: once as its producer wrote it, and once more for
 each step that reads it. In training, that is several copies of the weights for every epoch.
@@ -12,15 +12,16 @@ from collections.abc import Iterator
 from typing import Any
 
 from apache_beam.portability.api import beam_fn_api_pb2
-from apache_beam.runners.portability.fn_api_runner import worker_handlers
-from apache_beam.runners.worker import sdk_worker
 
+from cjkseg_beam.jobs.beam_internals import optional, patched
+
+_LOSS = "local training needs more memory"
 _IDLE_SECONDS = 0.1
 _COLLECT_BYTES = 1 << 27
 
 
 def _may_run_again(context: Any, stage: str, finished: set[str]) -> bool:
-    """Whether it has put work off, or a stage that feeds it is still at work."""
+    """Whether the stage has deferred work, or a stage that feeds it has not finished."""
     queues = context.queues
     waiting = [*queues.watermark_pending_inputs._keyed_elements, *queues.time_pending_inputs._keyed_elements]
     inputs = context.watermark_manager.get_stage_node(stage).inputs
@@ -32,9 +33,9 @@ def _may_run_again(context: Any, stage: str, finished: set[str]) -> bool:
 
 
 def _release(context: Any, bundle: Any, finished: set[str]) -> int:
-    """After a stage's last bundle: drops the side inputs that it has handed on, and those that it read.
+    """After a stage's last bundle, drop the side inputs that it produced and those that it read.
 
-    Returns the bytes of the latter.
+    Returns the size in bytes of those that it read.
     """
     by_producer, stage = context.side_input_descriptors_by_stage, bundle.stage.name
     if _may_run_again(context, stage, finished):
@@ -61,36 +62,32 @@ def _collect() -> None:
 
 
 @contextlib.contextmanager
-def _setting(module: object, name: str, value: float) -> Iterator[None]:
-    usual = getattr(module, name, value)
-    setattr(module, name, value)
-    try:
-        yield
-    finally:
-        setattr(module, name, usual)
-
-
-@contextlib.contextmanager
 def releasing_stages(runner: Any) -> Iterator[None]:
-    """For one run of an FnApiRunner. If Beam's internals change, a job only needs more memory."""
+    """Release finished stages during one run of an FnApiRunner."""
     finished: set[str] = set()
     released = 0
 
-    def execute_and_release(context: Any, bundle: Any, *inputs: Any) -> Any:
+    def execute_and_release(*arguments: Any, **keywords: Any) -> Any:
         nonlocal released
-        result = type(runner)._execute_bundle(runner, context, bundle, *inputs)
-        with contextlib.suppress(AttributeError):
-            released += _release(context, bundle, finished)
-            if released > _COLLECT_BYTES:
-                released = 0
-                _collect()
+        result = execute(*arguments, **keywords)
+        with optional(_LOSS):
+            released += _release(*arguments[:2], finished=finished)
+        if released > _COLLECT_BYTES:
+            released = 0
+            _collect()
         return result
 
-    runner._execute_bundle = execute_and_release
-    with (
-        # Workers keep a stage too, with its side inputs decoded, until it has been idle for this long.
-        _setting(sdk_worker, "DEFAULT_BUNDLE_PROCESSOR_CACHE_SHUTDOWN_THRESHOLD_S", _IDLE_SECONDS),
-        # A side input is cached for the one step that has just read it, and arrays seem to weigh nothing.
-        _setting(worker_handlers, "STATE_CACHE_SIZE_MB", 0),
-    ):
+    with contextlib.ExitStack() as patches:
+        with optional(_LOSS):
+            execute = runner._execute_bundle
+            patches.enter_context(patched(runner, "_execute_bundle", execute_and_release))
+        with optional(_LOSS):
+            from apache_beam.runners.portability.fn_api_runner import worker_handlers
+            from apache_beam.runners.worker import sdk_worker
+
+            # Workers keep a stage too, with its side inputs decoded, until it has been idle for this long.
+            idle = "DEFAULT_BUNDLE_PROCESSOR_CACHE_SHUTDOWN_THRESHOLD_S"
+            patches.enter_context(patched(sdk_worker, idle, _IDLE_SECONDS))
+            # A side input is cached for the one step that has just read it, and arrays count as no size.
+            patches.enter_context(patched(worker_handlers, "STATE_CACHE_SIZE_MB", 0))
         yield

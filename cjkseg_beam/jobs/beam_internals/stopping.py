@@ -1,4 +1,4 @@
-"""Runs a pipeline on this machine so that the first failure, or Ctrl-C, stops every worker.
+"""Runs a pipeline on this machine so that the first failure, Ctrl-C or SIGTERM stops every worker.
 
 Left alone, Beam's local runner reports a failure only when the workers before it have finished
 their whole share of the stage, and leaves the workers after it running.
@@ -13,9 +13,11 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from concurrent import futures
+from types import CodeType
 from typing import Any, TypeVar
 
-import grpc
+from cjkseg_beam.jobs.beam_internals import optional
+from cjkseg_beam.jobs.beam_internals.loopback import serving_on_loopback
 
 T = TypeVar("T")
 
@@ -23,7 +25,7 @@ T = TypeVar("T")
 _PATIENCE_SECONDS = 5.0
 _LOCKING_MODULES = ("logging", "threading", "importlib")
 
-# Workers are told from other threads by what they run, not by whose they are.
+# Worker threads are recognized by the code that they run, so two pipelines would stop each other.
 _one_run_at_a_time = threading.Lock()
 
 
@@ -37,7 +39,7 @@ def _settle(outcome: futures.Future, error: BaseException) -> None:
 
 
 class _FailureListener(logging.Handler):
-    """Hears a worker's failure, which Beam logs at once but raises much later."""
+    """Detects a worker's failure, which Beam logs at once but raises much later."""
 
     def __init__(self, outcome: futures.Future) -> None:
         super().__init__(logging.ERROR)
@@ -74,31 +76,22 @@ def _listening(outcome: futures.Future) -> Iterator[None]:
         logging.getLogger().removeHandler(listener)
 
 
-@contextlib.contextmanager
-def _serving_on_loopback() -> Iterator[None]:
-    """With --direct_running_mode, Beam serves its workers on every interface, and asks for no credentials."""
-    usual_server = grpc.server
+def _bundle_code() -> CodeType | None:
+    """Return the code of the function in which a worker thread spends a whole bundle."""
+    with optional("after a failure or Ctrl-C, the other workers finish their share first"):
+        from apache_beam.runners.worker.sdk_worker import SdkWorker
 
-    def server(*args: Any, **options: Any) -> Any:
-        made = usual_server(*args, **options)
-        add_port = made.add_insecure_port
-        made.add_insecure_port = lambda address: add_port("127.0.0.1:0" if address == "[::]:0" else address)
-        return made
-
-    grpc.server = server
-    try:
-        yield
-    finally:
-        grpc.server = usual_server
+        return SdkWorker.process_bundle.__code__
+    return None
 
 
 def _threads_in_bundles() -> dict[int, bool]:
-    """Each worker, and whether it is inside a module that an exception from outside could leave locked."""
-    workers = {}
+    """Map each worker thread to whether it is in a module whose lock an injected exception could leak."""
+    workers, bundle_code = {}, _bundle_code()
     for thread_id, top in sys._current_frames().items():
         holds_lock = False
         for frame, _ in traceback.walk_stack(top):
-            if frame.f_code.co_qualname == "SdkWorker.process_bundle":
+            if frame.f_code is bundle_code:
                 workers[thread_id] = holds_lock
                 break
             holds_lock |= frame.f_globals.get("__name__", "").partition(".")[0] in _LOCKING_MODULES
@@ -106,7 +99,7 @@ def _threads_in_bundles() -> dict[int, bool]:
 
 
 def _stop_workers(run: threading.Thread) -> None:
-    """Raises `_Stopped` in each worker, as Beam does to a DoFn that times out, and waits for them."""
+    """Raise `_Stopped` in each worker, as Beam does to a DoFn that times out, and wait for them."""
     deadline, told = time.monotonic() + _PATIENCE_SECONDS, set[int]()
     while ((working := _threads_in_bundles()) or run.is_alive()) and time.monotonic() < deadline:
         due = {thread_id for thread_id, holds_lock in working.items() if not holds_lock} - told
@@ -117,7 +110,7 @@ def _stop_workers(run: threading.Thread) -> None:
 
 
 def run_locally(run: Callable[[], T]) -> T:
-    """Calls `run`, which runs a pipeline. On a failure or Ctrl-C, stops the workers, then raises it."""
+    """Call `run`, which runs a pipeline. On a failure or a signal, stop the workers and then raise it."""
     outcome: futures.Future[T] = futures.Future()
 
     def run_and_report() -> None:
@@ -127,7 +120,7 @@ def run_locally(run: Callable[[], T]) -> T:
             _settle(outcome, error)
 
     thread = threading.Thread(target=run_and_report, name="pipeline", daemon=True)
-    with _one_run_at_a_time, _listening(outcome), _serving_on_loopback():
+    with _one_run_at_a_time, _listening(outcome), serving_on_loopback():
         try:
             thread.start()
             # In slices, because a signal that lands on another thread does not end an endless wait.

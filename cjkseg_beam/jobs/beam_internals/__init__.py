@@ -1,0 +1,37 @@
+"""The one home of the private names of Beam and gRPC that we patch, call or recognize.
+
+Each use is guarded. If a release drops a name, what is lost is logged once, and jobs still run.
+"""
+
+import contextlib
+import functools
+import logging
+from collections.abc import Iterator
+
+import apache_beam as beam
+
+
+@functools.cache
+def warn(loss: str, cause: str) -> None:
+    message = f"Beam {beam.__version__} or its gRPC has changed ({cause}), so {loss}; upgrade cjkseg-beam"
+    logging.getLogger(__name__).warning(message)
+
+
+@contextlib.contextmanager
+def optional(loss: str) -> Iterator[None]:
+    """Skip the rest of a block if a private name that it uses has gone or changed, and log the `loss`."""
+    try:
+        yield
+    except (ImportError, AttributeError, TypeError, KeyError) as error:
+        warn(loss, str(error))
+
+
+@contextlib.contextmanager
+def patched(owner: object, name: str, value: object) -> Iterator[None]:
+    """Replace an attribute for the length of a block. Raises AttributeError if there is none to replace."""
+    usual = getattr(owner, name)
+    setattr(owner, name, value)
+    try:
+        yield
+    finally:
+        setattr(owner, name, usual)

@@ -1,0 +1,34 @@
+"""Checks Beam's flags as strictly as our own, and makes reading them quick."""
+
+import argparse
+import contextlib
+import functools
+from collections.abc import Iterator
+
+from apache_beam.options import pipeline_options
+from apache_beam.options.pipeline_options import PipelineOptions
+
+from cjkseg_beam.jobs.beam_internals import optional
+
+
+def flag_parser() -> argparse.ArgumentParser | None:
+    """Build one parser for all of Beam's flags, which raises rather than exits. None if Beam has changed."""
+    with optional("a misspelt option is ignored rather than refused"):
+        parser = pipeline_options._BeamArgumentParser(allow_abbrev=False, exit_on_error=False, add_help=False)
+        for group in {str(group): group for group in PipelineOptions.__subclasses__()}.values():
+            group._add_argparse_args(parser)
+        return parser
+    return None
+
+
+@contextlib.contextmanager
+def caching_views(options: PipelineOptions) -> Iterator[None]:
+    """Beam views its options many times a step, each with a new parser: half the cost of a large graph."""
+    own = {}
+    with optional("graphs take longer to build"):
+        own = vars(options)
+        own["view_as"] = functools.cache(options.view_as)
+    try:
+        yield
+    finally:
+        own.pop("view_as", None)

@@ -1,0 +1,87 @@
+"""Copies what only the driver has to where a cluster's workers can read it: below --temp_location.
+
+That is a named corpus or ready model in the user's cache, and any other local model or dictionary. Inputs and
+outputs are never copied. With a local runner, or without a temporary location, everything stays as it is.
+"""
+
+import dataclasses
+import functools
+import hashlib
+import posixpath
+from collections.abc import Mapping
+
+import apache_beam as beam
+import pyarrow as pa
+from apache_beam.options.pipeline_options import GoogleCloudOptions, TestOptions
+
+from cjkseg_beam.options import Files
+from cjkseg_beam.records import storage
+from cjkseg_beam.scoring.vocabulary import VocabularyFile
+from cjkseg_beam.segmenter_spec import SegmenterSpec
+
+_LOCAL_RUNNERS = ("FnApiRunner", "SwitchingDirectRunner", "BundleBasedDirectRunner")
+
+
+def is_remote(pipeline: beam.Pipeline) -> bool:
+    """Whether the workers may be on other machines."""
+    return type(pipeline.runner).__name__ not in _LOCAL_RUNNERS
+
+
+def can_stage(pipeline: beam.Pipeline) -> bool:
+    return is_remote(pipeline) and bool(pipeline.options.view_as(GoogleCloudOptions).temp_location)
+
+
+def _upload(contents: Mapping[str, bytes], pipeline: beam.Pipeline) -> str:
+    """Write files into a folder that is named for their contents, so that no job alters another's."""
+    digests = [(name, hashlib.sha256(data).digest()) for name, data in contents.items()]
+    temporary = storage.absolute(pipeline.options.view_as(GoogleCloudOptions).temp_location).rstrip("/")
+    folder = f"{temporary}/cjkseg-staged/{hashlib.sha256(repr(digests).encode()).hexdigest()[:32]}"
+    # Even if they are there already: a bucket's lifecycle rule may be about to delete an old copy.
+    for name, data in contents.items() if not pipeline.options.view_as(TestOptions).dry_run else ():
+        storage.write_bytes(f"{folder}/{name}", data)
+    return folder
+
+
+def stage(path: str, pipeline: beam.Pipeline) -> str:
+    """Return a path at which the workers find what this file, folder or glob holds."""
+    if not (can_stage(pipeline) and storage.is_local(path)):
+        return path
+    files = storage.expand(path)
+    folder = _upload({file.relative: storage.read_bytes(file.url) for file in files}, pipeline)
+    return f"{folder}/{posixpath.basename(path)}" if files[0].url == storage.absolute(path) else folder
+
+
+def stage_table(table: pa.Table, pipeline: beam.Pipeline) -> str:
+    """Stage a table that the driver has computed, for `read_table`. The caller has asked `can_stage`."""
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema, options=pa.ipc.IpcWriteOptions(compression="zstd")) as writer:
+        writer.write_table(table)
+    return f"{_upload({'table.arrows': sink.getvalue().to_pybytes()}, pipeline)}/table.arrows"
+
+
+@functools.lru_cache(16)
+def read_table(url: str) -> pa.Table:
+    return pa.ipc.open_stream(storage.read_bytes(url)).read_all().combine_chunks()
+
+
+def stage_segmenter(spec: SegmenterSpec, pipeline: beam.Pipeline) -> SegmenterSpec:
+    """Stage a model and its dictionaries. The digests stay the same, as they cover contents, not paths."""
+    if not can_stage(pipeline):
+        return spec
+    files = {
+        name: Files(stage(path, pipeline) for path in paths) for name, paths in spec.options.files().items()
+    }
+    options = dataclasses.replace(spec.options, **files)  # type: ignore[arg-type]
+    return dataclasses.replace(spec, model=stage(spec.model, pipeline), options=options)
+
+
+class _StagedVocabulary(VocabularyFile):
+    def get(self) -> pa.Array:
+        return read_table(self.path)["word"].combine_chunks()
+
+
+def stage_vocabulary(file: VocabularyFile, pipeline: beam.Pipeline) -> VocabularyFile:
+    """Stage the words themselves, which the driver has already read from a model, list or corpus."""
+    if not can_stage(pipeline):
+        return file
+    return _StagedVocabulary(stage_table(pa.table({"word": file.get()}), pipeline), None, False, ())
