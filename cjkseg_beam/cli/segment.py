@@ -10,6 +10,7 @@ from cjkseg_beam.output.planning import Job
 from cjkseg_beam.output.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
 from cjkseg_beam.records import storage
 from cjkseg_beam.records.formats import FORMATS
+from cjkseg_beam.records.source import DEFAULT_TEXT_COLUMN
 from cjkseg_beam.records.writers import OUTPUT_FORMATS
 
 TAKES_BEAM_OPTIONS = True
@@ -20,7 +21,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("inputs", nargs="+", metavar="INPUT", help="a file, folder, glob or URL")
     add("--model", required=True, metavar="FILE", help="a model from 'cjkseg train'")
     add("--output", required=True, metavar="DIR", help="a new or empty folder, or that of a job to finish")
-    add("--column", default="text", metavar="NAME", help="the column of text (default: text)")
+    add(
+        "--column",
+        action="append",
+        metavar="NAME",
+        help="the column of text (default: text), or a field such as meta.title; repeat it for several",
+    )
     add("--output-column", default="words", metavar="NAME", help="the column to add (default: words)")
     add_options(parser, ColumnOptions.with_keys())
     add("--offsets-only", action="store_true", help="add the offsets without the words")
@@ -41,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     options = pipeline_options(args.beam_args)
     args.words, args.offsets = not args.offsets_only, args.offsets or args.offsets_only
+    args.column = args.column or DEFAULT_TEXT_COLUMN
     job = Job(
         args.inputs,
         storage.absolute(args.output),

@@ -1,7 +1,5 @@
 """Reads corrections: clauses with all or some of their word boundaries marked, for adapting a model."""
 
-import contextlib
-import json
 import logging
 import re
 from collections.abc import Iterator
@@ -13,9 +11,9 @@ from cjkseg_beam.corpus.format_detection import detect_format, why_unsegmented, 
 from cjkseg_beam.corpus.formats import LineError, parse_spaced
 from cjkseg_beam.corpus.listed_words import parse_jsonl
 from cjkseg_beam.corpus.partial_annotation import UNKNOWN, Marked
-from cjkseg_beam.corpus.reading import CorpusFile, CorpusPaths, find_corpus, read_corpus
+from cjkseg_beam.corpus.reading import CorpusFile, CorpusPaths, find_corpus, read_corpus, text_blocks
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records.lines import read_blocks
+from cjkseg_beam.records.json_values import parse_line
 
 logger = logging.getLogger(__name__)
 
@@ -66,9 +64,7 @@ def _parse_spaced(file: CorpusFile, number: int, line: str) -> Iterator[Marked]:
 
 
 def _parse_json(number: int, line: str) -> Iterator[Marked]:
-    row = None
-    with contextlib.suppress(ValueError, RecursionError):  # `parse_jsonl` reports it.
-        row = json.loads(line)
+    row = parse_line(number, line).value  # `parse_jsonl` reports a bad line.
     if isinstance(row, dict) and "spans" in row and not {"words", "tokens"} & row.keys():
         yield partial.parse_spans(number, row.get("text"), row["spans"])
         return
@@ -78,7 +74,7 @@ def _parse_json(number: int, line: str) -> Iterator[Marked]:
 
 def _read_lines(file: CorpusFile) -> Iterator[tuple[int, Marked]]:
     """Reads one of the formats in which a line may be marked only in part."""
-    for block in read_blocks(file.url, file.encoding):
+    for block in text_blocks(file):
         for number, line in enumerate(map(str.strip, block.checked().lines()), block.first_line):
             if not line:
                 continue
@@ -86,13 +82,15 @@ def _read_lines(file: CorpusFile) -> Iterator[tuple[int, Marked]]:
                 yield number, partial.parse_kytea(number, line)
             else:
                 parsed = (
-                    _parse_json(number, line) if file.format == "jsonl" else _parse_spaced(file, number, line)
+                    _parse_spaced(file, number, line)
+                    if file.format == "spaced"
+                    else _parse_json(number, line)
                 )
                 yield from ((number, marked) for marked in parsed)
 
 
 def _read_file(file: CorpusFile) -> list[tuple[int, Marked]]:
-    if file.is_named or file.format not in ("spaced", "jsonl", "kytea"):
+    if file.is_named or file.format not in ("spaced", "jsonl", "json", "kytea"):
         return [
             (row["line"], (row["text"], partial.marks_of_words(row["text"], row["words"])))
             for batch in read_corpus([file])

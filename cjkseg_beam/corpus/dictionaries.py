@@ -97,7 +97,7 @@ def parse_entry(entry: str) -> list[str]:
         assert match is not None
         return list(match.groups())
     if whole and (len(parts) > 1 or re.search(r"\s=>", entry)):
-        raise ValueError(f"the parts after '=>' do not join to make {whole[:40]!r}; write 'ABC => A BC'")
+        raise ValueError(f"the parts after '=>' do not spell {whole[:40]!r}; write 'ABC => A BC'")
     return [entry.strip()]
 
 

@@ -9,7 +9,7 @@ Lines = Iterable[tuple[int, str]]
 
 
 class Sentence(NamedTuple):
-    """A row of `schema.SENTENCES`, less its file."""
+    """A row of `schema.SENTENCES`, without its file."""
 
     line: int
     text: str
@@ -40,7 +40,7 @@ _PINYIN = re.compile(r"(?<=[^\s{])\{[a-z]+\d\}(?=/)")
 
 
 def tokens_of(line: str) -> list[str]:
-    """What whitespace separates, less a People's Daily line id."""
+    """What whitespace separates, without a People's Daily line id."""
     # A mark inside a line is where a file without a final newline was joined to the next.
     tokens = line.replace("\ufeff", " ").split()
     return tokens[1:] if tokens and LINE_ID.fullmatch(tokens[0]) else tokens
@@ -178,7 +178,7 @@ PARSERS: dict[str, Callable[[Lines], Iterator[Sentence]]] = {
     "conllu": parse_conllu,
     "knp": parse_knp,
 }
-FORMATS = (*PARSERS, "jsonl", "parquet")
+FORMATS = (*PARSERS, "jsonl", "json", "parquet", "arrow")
 
 # Where a sentence spans lines: matches a text from its start to the end of its last sentence.
 WHOLE_SENTENCES = {

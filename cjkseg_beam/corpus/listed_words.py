@@ -1,7 +1,5 @@
-"""Sentences from rows that list their words: JSON Lines and Parquet."""
+"""Sentences from rows that list their words: JSON, Parquet and Arrow."""
 
-import json
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate
 from typing import Any
@@ -12,6 +10,8 @@ import pyarrow.compute as pc
 
 from cjkseg_beam.corpus.formats import LineError, Lines, Sentence, sentence_of
 from cjkseg_beam.corpus.schema import SENTENCES, WORDS
+from cjkseg_beam.records import json_values
+from cjkseg_beam.records.text_columns import is_binary
 
 # What `str.isspace` accepts, for Arrow's regular expressions.
 _SPACE = r"[\t-\r\x1c-\x20\x85\p{Z}]"
@@ -58,6 +58,11 @@ def parse_row(
         if isinstance(text, str) and text.strip():
             raise LineError(number, f"has 'text' but its '{name}' is null; give the words, or drop the row")
         return
+    if isinstance(words, list) and any(isinstance(each, list) for each in words):
+        # `cjkseg segment` writes lists of words in lists for text that was in lists.
+        for inner in words:
+            yield from parse_row(number, {name: inner}, name)
+        return
     if not _is_strings(words):
         raise LineError(number, f"'{name}' is not a list of strings; give each word as a string")
     if tags is not None and not (_is_strings(tags) and len(tags) == len(words)):
@@ -79,18 +84,27 @@ def parse_jsonl(
     for number, line in lines:
         if not line.strip():
             continue
-        try:
-            row = json.loads(line.strip())
-        except (ValueError, RecursionError):
-            row = None
+        _, _, row, problem = json_values.parse_line(number, line.strip())
+        if problem == json_values.INVALID_TEXT:
+            raise LineError(number, "holds half of a surrogate pair; repair or remove the line")
         if _is_strings(row):
             row = {words_column or "words": row}
         if not isinstance(row, dict):
             raise LineError(number, "is not a JSON object; write one object a line, or set --format")
-        for sentence in parse_row(number, row, words_column, tags_column):
-            if "\\u" in line and re.search("[\ud800-\udfff]", sentence.text + "".join(sentence.tags or ())):
-                raise LineError(number, "holds half of a surrogate pair; repair or remove the line")
-            yield sentence
+        yield from parse_row(number, row, words_column, tags_column)
+
+
+def with_strings(batch: pa.RecordBatch, first_row: int) -> pa.RecordBatch:
+    """The batch with bytes, which is how Hive and Impala store strings, cast to strings."""
+    for index, column in enumerate(batch.columns):
+        is_list = hasattr(column.type, "value_type") and pa.types.is_nested(column.type)
+        if is_binary(column.type.value_type if is_list else column.type):
+            try:
+                strings = column.cast(WORDS if is_list else pa.string())
+            except pa.ArrowInvalid:
+                raise LineError(first_row, "or one after it is not valid UTF-8; convert the file") from None
+            batch = batch.set_column(index, batch.schema.names[index], strings)
+    return batch
 
 
 def clean_sentences(column: pa.Array, first_row: int, source: str, part: int) -> pa.RecordBatch | None:

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any, cast
@@ -15,15 +15,17 @@ from cjkseg_beam.corpus import formats, listed_words, named
 from cjkseg_beam.corpus.format_detection import detect_format, why_unsegmented, without_tags
 from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import storage
+from cjkseg_beam.records import arrow_ipc, json_values, parquet, signatures, storage
 from cjkseg_beam.records.encodings import UTF8, detect_encodings
-from cjkseg_beam.records.lines import read_blocks
+from cjkseg_beam.records.lines import Block, read_blocks
+from cjkseg_beam.records.sidecars import without_sidecars
 
 logger = logging.getLogger(__name__)
 
 PIECE_BYTES = 1 << 19
 _BATCH_ROWS = 4096
-_DOCUMENTATION = re.compile(r"(?i)(readme|licen[cs]e|copying)(\.\w+)?|.*\.md")
+_DOCUMENTATION = re.compile(r"(?:readme|licen[cs]e|copying)(?:\.\w+)?|.*\.md")
+_TABLE_FORMATS = ("parquet", "arrow")
 
 
 @dataclass(frozen=True)
@@ -44,21 +46,21 @@ class CorpusFile:
 
 @dataclass(frozen=True)
 class Piece:
-    """Whole sentences of one file: a worker's unit. It carries text, or names a Parquet row group."""
+    """Whole sentences of one file, for a worker. It carries text or rows, or names a Parquet row group."""
 
     file: CorpusFile
     first_line: int
-    compressed_text: bytes = b""
+    compressed: bytes = b""
     row_group: int = 0
 
 
 CorpusPaths = storage.Paths | Sequence[CorpusFile]
 
 
-def _is_parquet(url: str) -> bool:
+def _table_format(url: str) -> str | None:
     with storage.open_decompressed(url) as stream:
-        # The second test tells Parquet from a text that starts with "PAR1".
-        return (head := stream.read(5)).startswith(b"PAR1") and head[4:] < b"\x1f"
+        found = signatures.binary_format(stream.read(signatures.HEAD_BYTES))
+    return found if found in _TABLE_FORMATS else None
 
 
 def _head(url: str, encoding: str) -> list[str]:
@@ -67,15 +69,13 @@ def _head(url: str, encoding: str) -> list[str]:
 
 
 def _find_files(path: str) -> list[str]:
-    urls = []
-    for file in storage.expand(path):
-        if file.url != storage.absolute(path) and _DOCUMENTATION.fullmatch(file.url.rpartition("/")[2]):
-            logger.info("%s: skipped as documentation", file.url)
-        else:
-            urls.append(file.url)
-    if not urls:
+    files = without_sidecars(storage.expand(path), path, _DOCUMENTATION)
+    if all(
+        file.url != storage.absolute(path) and _DOCUMENTATION.fullmatch(file.relative.lower())
+        for file in files
+    ):
         raise InputError(f"{path}: holds only documentation; check the path")
-    return urls
+    return [file.url for file in files]
 
 
 def find_corpus(
@@ -104,7 +104,8 @@ def find_corpus(
     for path in storage.as_list(given):
         found.update(dict.fromkeys(named.resolve(path) or _find_files(path)))
     urls = [url for url in found if isinstance(url, str)]
-    text_urls = [url for url in urls if format != "parquet" and not _is_parquet(url)]
+    tables = {url: format if format in _TABLE_FORMATS else _table_format(url) for url in urls}
+    text_urls = [url for url in urls if not tables[url]]
     encodings = dict(zip(text_urls, detect_encodings(text_urls, encoding), strict=True))
 
     files = []
@@ -114,14 +115,16 @@ def find_corpus(
                 item.path, item.name, item.format, UTF8, part, is_named=True, tenths=item.tenths
             )
         elif item in encodings:
-            chosen = format or detect(item, _head(item, encodings[item]))
+            head = _head(item, encodings[item])
+            chosen = format or detect(item, head)
+            if chosen == "jsonl" and json_values.is_document("\n".join(head[:3])):
+                chosen = "json"
             file = CorpusFile(
                 item, item, chosen, encodings[item], part, not format, words_column=words_column
             )
         else:
-            file = CorpusFile(item, item, "parquet", UTF8, part, words_column=words_column)
-            with _open_parquet(file) as parquet:
-                listed_words.words_field(parquet.schema_arrow.names, 1, words_column)
+            file = CorpusFile(item, item, str(tables[item]), UTF8, part, words_column=words_column)
+            _check_has_words(file)
         files.append(file)
     for chosen, count in Counter(file.format for file in files if not file.is_named).items():
         logger.info("Corpus format %s: %d file%s", chosen, count, "s" * (count > 1))
@@ -134,32 +137,70 @@ def _naming(file: CorpusFile) -> Iterator[None]:
         yield
     except formats.LineError as error:
         line, message = error.args
-        unit = "row" if file.format == "parquet" else "line"
+        unit = "row" if file.format in (*_TABLE_FORMATS, "json") else "line"
         raise InputError(f"{file.source}, {unit} {line}: {message}") from None
 
 
 @contextlib.contextmanager
 def _open_parquet(file: CorpusFile) -> Iterator[Any]:
-    import pyarrow.parquet as pq
+    with parquet.explained(file.source), parquet.open_parquet(file.url) as opened, _naming(file):
+        yield opened
 
-    with storage.open_decompressed(file.url) as stream, _naming(file):
-        try:
-            source = stream if stream.seekable() else pa.BufferReader(stream.read())
-            # Buffered, or Arrow would load a row group's columns whole.
-            yield pq.ParquetFile(source, buffer_size=1 << 20, pre_buffer=False)
-        except (pa.ArrowException, UnicodeDecodeError, OSError) as error:
-            if storage.is_from_store(error):
-                raise
-            reason = str(error).partition("\n")[0]
-            raise InputError(f"{file.source}: is not sound Parquet ({reason}); write it again") from error
+
+def _check_has_words(file: CorpusFile) -> None:
+    if file.format == "parquet":
+        with _open_parquet(file) as opened:
+            _wanted_columns(file, opened.schema_arrow.names)
+    else:
+        with arrow_ipc.open_arrow(file.url) as (schema, _), _naming(file):
+            _wanted_columns(file, schema.names)
+
+
+def _wanted_columns(file: CorpusFile, names: list[str]) -> list[str]:
+    others = [file.tags_column] if file.words_column else ["text", "tags"]
+    return [
+        listed_words.words_field(names, 1, file.words_column),
+        *(name for name in names if name in others),
+    ]
+
+
+def text_blocks(file: CorpusFile) -> Iterator[Block]:
+    """The lines of a text file. Each element of a JSON array becomes a line, numbered as a row."""
+    if file.format != "json":
+        yield from read_blocks(file.url, file.encoding, block_bytes=PIECE_BYTES)
+        return
+    row = 1
+    for values in json_values.read_document(file.url, file.encoding, PIECE_BYTES):
+        for value in values:
+            if value.problem:
+                raise InputError(f"{file.source}, line {value.line}: is not valid {file.encoding}; repair it")
+        yield Block(file.source, file.encoding, row, "".join(f"{value.text}\n" for value in values))
+        row += len(values)
+
+
+def _split_arrow(file: CorpusFile) -> Iterator[Piece]:
+    """A stream can be read only from its start, so each piece carries its rows."""
+    row = 1
+    with arrow_ipc.open_arrow(file.url) as (schema, batches):
+        for whole in batches:
+            for start in range(0, len(whole), _BATCH_ROWS):
+                batch = whole.select(_wanted_columns(file, schema.names)).slice(start, _BATCH_ROWS)
+                sink, options = pa.BufferOutputStream(), pa.ipc.IpcWriteOptions(compression="zstd")
+                with pa.ipc.new_stream(sink, batch.schema, options=options) as writer:
+                    writer.write_batch(batch)
+                yield Piece(file, row, sink.getvalue().to_pybytes())
+                row += len(batch)
 
 
 def split_file(file: CorpusFile) -> Iterator[Piece]:
     """The file in pieces. One cheap pass finds true line numbers; parsing, the costly part, can spread."""
     line = 1
+    if file.format == "arrow":
+        yield from _split_arrow(file)
+        return
     if file.format == "parquet":
-        with _open_parquet(file) as parquet:
-            sizes = [parquet.metadata.row_group(group).num_rows for group in range(parquet.num_row_groups)]
+        with _open_parquet(file) as opened:
+            sizes = [opened.metadata.row_group(group).num_rows for group in range(opened.num_row_groups)]
         for group, size in enumerate(sizes):
             yield Piece(file, line, row_group=group)
             line += size
@@ -173,7 +214,7 @@ def split_file(file: CorpusFile) -> Iterator[Piece]:
 
     whole_sentences = formats.WHOLE_SENTENCES.get(file.format)
     pending: list[str] = []
-    for block in read_blocks(file.url, file.encoding, block_bytes=PIECE_BYTES):
+    for block in text_blocks(file):
         text = block.checked().text
         end = len(text)
         if whole_sentences:
@@ -193,42 +234,44 @@ def _batches(sentences: Iterator[formats.Sentence], file: CorpusFile) -> Iterato
         yield sentence_batch(words, tags, texts=texts, source=file.source, lines=lines, part=file.part)
 
 
-def _read_row_group(piece: Piece) -> Iterator[pa.RecordBatch]:
+def _read_table(piece: Piece, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     file, first = piece.file, piece.first_line
-    with _open_parquet(file) as parquet:
-        names = parquet.schema_arrow.names
-        columns = [listed_words.words_field(names, 1, file.words_column)]
-        columns += [name for name in ("text", "tags") if name in names and not file.words_column]
-        columns += [name for name in names if name == file.tags_column]
-        for batch in parquet.iter_batches(_BATCH_ROWS, [piece.row_group], columns, use_threads=False):
-            if len(columns) == 1 and (
-                clean := listed_words.clean_sentences(batch[0], first, file.source, file.part)
-            ):
-                yield clean
-            else:
-                rows = enumerate(batch.to_pylist(), first)
-                parsed = (
-                    listed_words.parse_row(number, row, file.words_column, file.tags_column)
-                    for number, row in rows
-                )
-                yield from _batches(chain.from_iterable(parsed), file)
-            first += len(batch)
+    for stored in batches:
+        batch = listed_words.with_strings(stored, first)
+        if batch.num_columns == 1 and (
+            clean := listed_words.clean_sentences(batch[0], first, file.source, file.part)
+        ):
+            yield clean
+        else:
+            rows = enumerate(batch.to_pylist(), first)
+            parsed = (
+                listed_words.parse_row(at, row, file.words_column, file.tags_column) for at, row in rows
+            )
+            yield from _batches(chain.from_iterable(parsed), file)
+        first += len(batch)
 
 
 def read_piece(piece: Piece) -> Iterator[pa.RecordBatch]:
     """The piece's sentences, as batches of `SENTENCES`, none of them empty."""
     file = piece.file
     if file.format == "parquet":
-        yield from _read_row_group(piece)
+        with _open_parquet(file) as opened:
+            columns = _wanted_columns(file, opened.schema_arrow.names)
+            batches = opened.iter_batches(_BATCH_ROWS, [piece.row_group], columns, use_threads=False)
+            yield from _read_table(piece, batches)
         return
-    text = pa.CompressedInputStream(pa.BufferReader(piece.compressed_text), "zstd").read().decode()
+    if file.format == "arrow":
+        with _naming(file):
+            yield from _read_table(piece, pa.ipc.open_stream(piece.compressed))
+        return
+    text = pa.CompressedInputStream(pa.BufferReader(piece.compressed), "zstd").read().decode()
     lines: formats.Lines = enumerate(text.split("\n"), piece.first_line)
     if file.tenths is not None:
         lines = [(number, line) for number, line in lines if (number - 1) % 10 in file.tenths]
     if file.format == "spaced" and file.is_detected:
         lines = without_tags(lines)
     with _naming(file):
-        if file.format == "jsonl":
+        if file.format in ("jsonl", "json"):
             yield from _batches(listed_words.parse_jsonl(lines, file.words_column, file.tags_column), file)
         else:
             yield from _batches(formats.PARSERS[file.format](lines), file)
@@ -240,7 +283,7 @@ def read_corpus(
     encoding: str | None = None,
     words_column: str | None = None,
 ) -> Iterator[pa.RecordBatch]:
-    """The corpus in order, as batches of `SENTENCES`: the plain twin of `ReadCorpus`."""
+    """The corpus in order, as batches of `SENTENCES`: what `ReadCorpus` gives, without Beam."""
     files = find_corpus(paths, format, encoding, words_column)
     return (batch for file in files for piece in split_file(file) for batch in read_piece(piece))
 

@@ -36,6 +36,7 @@ _KEYS: dict[str, type] = {
     "max_set_aside": float,
     "languages": dict,
     **_SETTINGS_KEYS,
+    "column": list,
     **_MODEL_KEYS,
 }
 _EXPECTED = {
@@ -169,6 +170,8 @@ def _parse(text: str, folder: str) -> Config:
     settings = Settings(**{key: table[key] for key in _SETTINGS_KEYS.keys() & table.keys()})
     if table.get("new_words") and (settings.output_format == "text" or not settings.words):
         raise InputError("new_words needs a column of words; write parquet or jsonl, with words = true")
+    if table.get("new_words") and len(settings.added_columns()) > 1:
+        raise InputError("new_words reads one column of words; give one column, or leave new_words out")
     if table.get("new_words", 0) > MAX_CANDIDATES:
         raise InputError(f"new_words is {table['new_words']:,}; give at most {MAX_CANDIDATES:,}")
     output = _resolve(_required(table, "output"), folder).rstrip("/")

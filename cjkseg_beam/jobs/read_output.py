@@ -60,7 +60,7 @@ def read_segmented(
         logger.warning(
             "%s: looks unsegmented (%s); run 'cjkseg segment' on it first", files[0].source, reason
         )
-    tags_columns = {each.added_columns().get("tags") for each in settings}
+    tags_columns = {names.get("tags") for each in settings for names in each.added_columns().values()}
     if with_tags and len(tags_columns) == 1 and columns == {files[0].words_column}:
         files = [dataclasses.replace(file, tags_column=next(iter(tags_columns))) for file in files]
     return ReadCorpus(files)

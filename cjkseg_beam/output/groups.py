@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from cjkseg_beam.output.settings import Settings
 from cjkseg_beam.output.word_numbers import WordTable, are_in, number_words
+from cjkseg_beam.records.text_columns import depth_of, nest
 from cjkseg_beam.records.writers import Segmented, with_values
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 
@@ -16,12 +17,24 @@ from cjkseg_beam.segmenter_spec import SegmenterSpec
 _GROUP_BYTES = 16 << 20
 
 
+class SegmentedText(NamedTuple):
+    """One text column of a batch, segmented. The arrays and indices follow `text_columns.flatten(texts)`."""
+
+    texts: pa.Array
+    columns: dict[str, pa.ListArray]  # As `Segmenter.columns` names them.
+    strings_by_spec: list[tuple[SegmenterSpec, np.ndarray]]  # The indices that each segmenter handled.
+
+
 class Piece(NamedTuple):
-    """A batch of input rows with the columns that segmenting adds to it."""
+    """A batch of input rows with what segmenting adds to it."""
 
     batch: pa.RecordBatch
-    columns: dict[str, pa.ListArray]  # As `Segmenter.columns` names them.
-    rows_by_spec: list[tuple[SegmenterSpec, np.ndarray]]  # The row indices that each segmenter handled.
+    segmented: dict[str, SegmentedText]  # By text column.
+
+    def size(self) -> int:
+        """Its bytes in memory."""
+        added = (column for text in self.segmented.values() for column in text.columns.values())
+        return int(self.batch.nbytes + sum(column.nbytes for column in added))
 
 
 @functools.lru_cache(maxsize=16)
@@ -40,7 +53,7 @@ class Grouper:
         pending, size = [], 0
         for piece in pieces:
             pending.append(piece)
-            size += piece.batch.nbytes + sum(column.nbytes for column in piece.columns.values())
+            size += piece.size()
             if size >= _GROUP_BYTES:
                 group, pending, size = self._encode(pending), [], 0
                 del piece  # Frees its unencoded words before the group is written.
@@ -50,17 +63,24 @@ class Grouper:
             yield self._encode(pending)
 
     def _encode(self, pieces: list[Piece]) -> list[Segmented]:
-        encoded = number_words([piece.columns["words"].values for piece in pieces])[0]
+        texts = [text for piece in pieces for text in piece.segmented.values()]
+        encoded = number_words([text.columns["words"].values for text in texts])[0]
         self.words += len(encoded)
-        specs = {spec for piece in pieces for spec, _ in piece.rows_by_spec}
+        specs = {spec for text in texts for spec, _ in text.strings_by_spec}
         is_known = {spec: are_in(_vocabulary(spec), encoded.dictionary) for spec in specs}
         group = []
-        for batch, columns, rows_by_spec in pieces:
-            count = len(columns["words"].values)
-            words, encoded = with_values(columns["words"], encoded[:count]), encoded[count:]
-            for spec, indices in rows_by_spec:
-                own = (words if len(indices) == len(words) else words.take(indices)).values.indices.to_numpy()
-                self.unknown_words += len(own) - int(np.count_nonzero(is_known[spec].take(own)))
-            added = columns | {"words": words}
-            group.append(Segmented(batch, {new: added[name] for name, new in self._names.items()}))
+        for batch, segmented in pieces:
+            added: dict[str, pa.Array] = {}
+            for column, (shape, columns, strings_by_spec) in segmented.items():
+                count = len(columns["words"].values)
+                words, encoded = with_values(columns["words"], encoded[:count]), encoded[count:]
+                for spec, indices in strings_by_spec:
+                    own = (words if len(indices) == len(words) else words.take(indices)).values.indices
+                    self.unknown_words += len(own) - int(
+                        np.count_nonzero(is_known[spec].take(own.to_numpy()))
+                    )
+                # The writers take encoded words only as one list for each row.
+                columns = columns if depth_of(shape.type) else columns | {"words": words}
+                added |= {new: nest(shape, columns[name]) for name, new in self._names[column].items()}
+            group.append(Segmented(batch, added))
         return group

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.records import storage
+from cjkseg_beam.records.sidecars import without_sidecars
 from cjkseg_beam.records.source import Source
 
 logger = logging.getLogger(__name__)
@@ -56,7 +57,7 @@ def find_files(inputs: Sequence[str], may_be_empty: bool = False) -> list[storag
         raise InputError("no input was given; name a file, folder, glob or URL")
     for path in inputs:
         try:
-            found = storage.expand(path)
+            found = without_sidecars(storage.expand(path), path)
         except InputError as error:
             if not (may_be_empty and "no file matches" in str(error) and (root := _root_if_empty(path))):
                 raise

@@ -44,6 +44,7 @@ class Part:
     stop: int | None = None  # None for a format whose rows cannot be counted without reading them.
     counts: Counts | None = None  # Once it is written.
     published: bool = False  # Whether a manifest has listed it.
+    split: tuple[int, int] | None = None  # If the input is split into byte ranges: which one, of how many.
 
     def to_json(self) -> dict[str, Any]:
         written = vars(self.counts) if self.counts else {}
@@ -52,6 +53,7 @@ class Part:
             "input": vars(self.source),
             "start": self.start,
             "stop": self.stop,
+            **({"split": self.split} if self.split else {}),
             **written,
         }
 
@@ -64,7 +66,8 @@ class Part:
         counts = None
         if "bytes" in stored:
             counts = Counts(**{name: stored[name] for name in Counts.__dataclass_fields__})
-        return cls(path, Source(**stored["input"]), stored["start"], stored["stop"], counts, published)
+        split = tuple(stored["split"]) if "split" in stored else None
+        return cls(path, Source(**stored["input"]), stored["start"], stored["stop"], counts, published, split)
 
 
 @dataclass(frozen=True)

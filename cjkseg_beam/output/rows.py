@@ -1,6 +1,5 @@
 """Segments a part's rows batch by batch: each with its language's model, counted, or else set aside."""
 
-import dataclasses
 import urllib.parse
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -11,23 +10,28 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.output.groups import Piece
+from cjkseg_beam.output.groups import Piece, SegmentedText
 from cjkseg_beam.output.ledger import OTHER_LANGUAGE, Part
 from cjkseg_beam.output.settings import ANY_LANGUAGE, Settings
+from cjkseg_beam.records import text_columns
 from cjkseg_beam.records.source import Rows
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 from cjkseg_beam.text.rows import find_bad_rows
-from cjkseg_beam.text.utf8 import as_plain
+
+# Each segmenter with the indices of the rows, or the strings, that it handles.
+_Assignment = list[tuple[SegmenterSpec, np.ndarray]]
 
 
-def _take(values: Any, places: np.ndarray) -> Any:
+def _take(values: Any, indices: np.ndarray) -> Any:
     """`take`, which Arrow lacks for string views, even nested ones; joining slices works on any type."""
     try:
-        return values.take(places)
+        return values.take(indices)
     except pa.ArrowNotImplementedError:
         if isinstance(values, pa.RecordBatch):
-            return pa.record_batch([_take(column, places) for column in values.columns], schema=values.schema)
-        runs = np.split(places, np.flatnonzero(np.diff(places) != 1) + 1)
+            return pa.record_batch(
+                [_take(column, indices) for column in values.columns], schema=values.schema
+            )
+        runs = np.split(indices, np.flatnonzero(np.diff(indices) != 1) + 1)
         return pa.concat_arrays([values[:0], *(values.slice(run[0], len(run)) for run in runs if len(run))])
 
 
@@ -39,6 +43,23 @@ def _columns(spec: SegmenterSpec, strings: pa.Array, settings: Settings) -> dict
     }
 
 
+def _segment_column(texts: pa.Array, rows_by_spec: _Assignment, settings: Settings) -> SegmentedText:
+    strings, rows = text_columns.flatten(texts), text_columns.row_of_each(texts)
+    if len(rows_by_spec) == 1:
+        spec = rows_by_spec[0][0]
+        return SegmentedText(texts, _columns(spec, strings, settings), [(spec, np.arange(len(strings)))])
+    assignment = [(spec, np.flatnonzero(np.isin(rows, own))) for spec, own in rows_by_spec]
+    results = [_columns(spec, strings.take(indices), settings) for spec, indices in assignment]
+    order = np.argsort(np.concatenate([indices for _, indices in assignment]))
+    columns = {name: pa.concat_arrays([each[name] for each in results]).take(order) for name in results[0]}
+    return SegmentedText(texts, columns, assignment)
+
+
+def _bad_rows(texts: pa.Array) -> dict[int, str]:
+    rows = text_columns.row_of_each(texts)
+    return {int(rows[at]): reason for at, reason in find_bad_rows(text_columns.flatten(texts)).items()}
+
+
 class RowSegmenter:
     """Call it with each `Rows` of one part, in order; its attributes then hold the part's counts."""
 
@@ -48,48 +69,61 @@ class RowSegmenter:
         settings: Settings,
         specs: Mapping[str, SegmenterSpec],
         report: Callable[[list[dict[str, Any]]], None],
+        first_row: int = 0,
     ) -> None:
-        """`report` gets each batch's rows set aside, as in schemas/set-aside.schema.json."""
+        """`report` gets each batch's rows set aside, as in schemas/set-aside.schema.json.
+
+        `first_row` is how many rows of the file come before the part's byte range, if it has one.
+        """
         self._part, self._settings, self._specs, self._report = part, settings, specs, report
+        self._first_row, self._names = part.start + first_row, text_columns.as_names(settings.column)
         self.rows_read = self.characters = 0
         self.set_aside = Counter[str]()
         self.languages = set[str]()
 
     def __call__(self, rows: Rows) -> Piece:
-        reasons, column = dict(rows.unreadable), rows.batch.schema.get_field_index(self._settings.column)
-        if rows.batch.column(column).type == pa.null():
-            # Readers of the folder could not merge it with the other files' strings.
-            texts = pa.nulls(len(rows.batch), pa.string())
-            rows = dataclasses.replace(
-                rows, batch=rows.batch.set_column(column, self._settings.column, texts)
-            )
+        reasons, texts = dict(rows.unreadable), {name: rows.text(name) for name in self._names}
+        batch = self._with_string_columns(rows.batch, texts)
+        if self._settings.output_format == "text":
+            texts = {name: text_columns.as_lines(column) for name, column in texts.items()}
         try:
-            segmented = self._segment(rows.batch, reasons)
+            segmented = self._segment(batch, texts, reasons)
         except InputError:
             # Decoding checks the text anyway, so only a batch with a bad row pays for the search.
-            if not (bad := find_bad_rows(self._texts(rows.batch))):
+            bad = {row: reason for column in texts.values() for row, reason in _bad_rows(column).items()}
+            if not bad:
                 raise
             reasons = bad | rows.unreadable
-            segmented = self._segment(rows.batch, reasons)
+            segmented = self._segment(batch, texts, reasons)
         if reasons:
             self.set_aside.update(reasons.values())
-            self._report([self._describe(rows, place, reasons[place]) for place in sorted(reasons)])
+            self._report([self._describe(rows, index, reasons[index]) for index in sorted(reasons)])
         self.rows_read += len(rows.batch)
         return segmented
 
-    def _describe(self, rows: Rows, place: int, reason: str) -> dict[str, Any]:
+    def _with_string_columns(self, batch: pa.RecordBatch, texts: Mapping[str, pa.Array]) -> pa.RecordBatch:
+        """Retypes a text column of nulls, which readers of the folder could not merge with other files'
+        strings, and for JSON one of bytes, which would be written in base64.
+        """
+        for name in texts.keys() & batch.schema.names:
+            index = batch.schema.get_field_index(name)
+            stored = batch.schema.field(index).type
+            if stored == pa.null() or (
+                text_columns.is_binary(stored) and self._settings.output_format == "jsonl"
+            ):
+                batch = batch.set_column(index, name, texts[name])
+        return batch
+
+    def _describe(self, rows: Rows, index: int, reason: str) -> dict[str, Any]:
         return {
             "file": self._part.source.url,
-            "row": self._part.start + self.rows_read + place,
-            "line": rows.lines[place] if rows.lines else None,
+            "row": self._first_row + self.rows_read + index,
+            "line": None if rows.lines is None else int(rows.lines[index]),
             "reason": reason,
         }
 
-    def _texts(self, batch: pa.RecordBatch) -> pa.Array:
-        return as_plain(batch[self._settings.column])
-
     def _by_language(self, batch: pa.RecordBatch, usable: np.ndarray) -> dict[str, np.ndarray]:
-        """The places of each language's rows. A row without a language has the empty one."""
+        """The indices of each language's rows. A row without a language has the empty one."""
         name = self._settings.language_column
         if name is None or len(usable) == 0:
             return {ANY_LANGUAGE: usable} if len(usable) else {}
@@ -99,41 +133,34 @@ class RowSegmenter:
         codes = encoded.indices.to_numpy()
         order = np.argsort(codes, kind="stable")
         groups = np.split(usable[order], np.flatnonzero(np.diff(codes[order])) + 1)
-        languages = [
-            spelt.decode(errors="replace") for spelt in encoded.dictionary.cast(pa.binary()).to_pylist()
-        ]
+        languages = [raw.decode(errors="replace") for raw in encoded.dictionary.cast(pa.binary()).to_pylist()]
         found: dict[str, np.ndarray] = {}
         for language, group in zip(languages, groups, strict=True):
             found[language] = np.union1d(found[language], group) if language in found else group
         return found
 
-    def _segment(self, batch: pa.RecordBatch, reasons: dict[int, str]) -> Piece:
-        """The rows that are not in `reasons`, to which those of other languages are added."""
-        texts, settings = self._texts(batch), self._settings
+    def _segment(
+        self, batch: pa.RecordBatch, texts: Mapping[str, pa.Array], reasons: dict[int, str]
+    ) -> Piece:
+        """Segments the rows that are not in `reasons`, and adds to it those of other languages."""
         languages = self._by_language(batch, np.delete(np.arange(len(batch)), list(reasons)))
-        groups = []
-        for language, places in languages.items():
+        assignment: _Assignment = []
+        for language, indices in languages.items():
             if language in self._specs:
-                groups.append((self._specs[language], places))
+                assignment.append((self._specs[language], indices))
             else:
-                reasons.update(dict.fromkeys(places.tolist(), OTHER_LANGUAGE))
+                reasons.update(dict.fromkeys(indices.tolist(), OTHER_LANGUAGE))
         # Even no rows need columns of the right types.
-        groups = groups or [(next(iter(self._specs.values())), np.arange(0))]
+        assignment = assignment or [(next(iter(self._specs.values())), np.arange(0))]
 
-        chosen = [texts if len(places) == len(texts) else texts.take(places) for _, places in groups]
-        results = [
-            _columns(spec, strings, settings) for (spec, _), strings in zip(groups, chosen, strict=True)
-        ]
-        self.languages.update(languages)
-        self.characters += sum(pc.sum(pc.utf8_length(strings)).as_py() or 0 for strings in chosen)
-
-        kept, columns = np.concatenate([places for _, places in groups]), results[0]
-        if len(groups) > 1:
-            order = np.argsort(kept)
-            columns = {
-                name: pa.concat_arrays([each[name] for each in results]).take(order) for name in columns
-            }
-            kept = kept[order]
+        kept = np.sort(np.concatenate([indices for _, indices in assignment]))
         if len(kept) < len(batch):
-            batch, groups = _take(batch, kept), [(spec, kept.searchsorted(places)) for spec, places in groups]
-        return Piece(batch, columns, groups)
+            batch, texts = _take(batch, kept), {name: column.take(kept) for name, column in texts.items()}
+            assignment = [(spec, kept.searchsorted(indices)) for spec, indices in assignment]
+        segmented = {
+            name: _segment_column(column, assignment, self._settings) for name, column in texts.items()
+        }
+        self.languages.update(languages)
+        lengths = (pc.utf8_length(text_columns.flatten(column)) for column in texts.values())
+        self.characters += sum(pc.sum(each).as_py() or 0 for each in lengths)
+        return Piece(batch, segmented)

@@ -1,5 +1,6 @@
 """What a user decides about a segmenting job."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,8 +8,9 @@ import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.options import ColumnOptions
+from cjkseg_beam.records import text_columns
 from cjkseg_beam.records.formats import FORMATS
-from cjkseg_beam.records.source import NO_COLUMNS, Columns
+from cjkseg_beam.records.source import DEFAULT_TEXT_COLUMN, NO_COLUMNS, Columns
 from cjkseg_beam.records.writers import OUTPUT_FORMATS
 
 ANY_LANGUAGE = "*"
@@ -19,7 +21,7 @@ MAX_SET_ASIDE = 0.01
 class Settings(ColumnOptions):
     """All that shapes the output, but for the input and the segmenters."""
 
-    column: str = "text"
+    column: str | Sequence[str] = DEFAULT_TEXT_COLUMN  # Several become a tuple.
     output_column: str = "words"
     words: bool = True
     output_format: str = "parquet"
@@ -29,13 +31,17 @@ class Settings(ColumnOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        names = text_columns.as_names(self.column)
+        object.__setattr__(self, "column", names[0] if len(names) == 1 else names)
         if self.format not in (None, *FORMATS):
             raise InputError(f"unknown format {self.format!r}; choose from {', '.join(FORMATS)}")
         if self.output_format not in OUTPUT_FORMATS:
             known = ", ".join(OUTPUT_FORMATS)
             raise InputError(f"unknown output format {self.output_format!r}; choose from {known}")
-        if not (self.column and self.output_column):
+        if not self.output_column:
             raise InputError("a column's name is empty; give one")
+        if len(self.added_columns()) > 1 and self.output_format == "text":
+            raise InputError("spaced text has no place for a second column; write parquet or jsonl")
         if not (self.words or self.offsets):
             raise InputError("an output without words needs offsets; ask for one or both")
         for option in self.declared() if self.output_format == "text" else ():
@@ -54,12 +60,18 @@ class Settings(ColumnOptions):
         optional = {option.name for option in self.declared()} - {"offsets", "tags", *self.changed()}
         return {name: value for name, value in vars(self).items() if name not in optional}
 
-    def added_columns(self) -> dict[str, str]:
-        """The output's name for each of the segmenter's columns that is wanted."""
+    def added_columns(self) -> dict[str, dict[str, str]]:
+        """For each text column, the output's name for each of the segmenter's columns that is wanted."""
         prefix = "" if self.output_column == "words" else f"{self.output_column}_"
         wanted = [name for name in self.column_names() if self.words or name != "words"]
-        return {name: self.output_column if name == "words" else prefix + name for name in wanted}
+        names = {name: self.output_column if name == "words" else prefix + name for name in wanted}
+        return {
+            text: {name: start + new for name, new in names.items()}
+            for text, start in text_columns.output_prefixes(text_columns.as_names(self.column)).items()
+        }
 
     def columns(self, known: pa.Schema = NO_COLUMNS) -> Columns:
-        added = () if self.output_format == "text" else tuple(self.added_columns().values())
-        return Columns(self.column, added, self.language_column, known)
+        """What the readers need to know of these settings. `known` is as `Columns` describes it."""
+        by_text = self.added_columns()
+        added = [new for names in by_text.values() for new in names.values() if self.output_format != "text"]
+        return Columns(tuple(by_text), added, self.language_column, known, self.output_format != "parquet")

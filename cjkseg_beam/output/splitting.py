@@ -11,8 +11,8 @@ from cjkseg_beam.errors import InputError
 from cjkseg_beam.output.folder import map_files
 from cjkseg_beam.output.ledger import Part
 from cjkseg_beam.output.settings import Settings
-from cjkseg_beam.records import parquet, storage
-from cjkseg_beam.records.formats import LINE_READERS, identify, split_suffix
+from cjkseg_beam.records import parquet, ranges, storage
+from cjkseg_beam.records.formats import READERS, identify, split_suffix
 from cjkseg_beam.records.json_types import common_columns
 from cjkseg_beam.records.source import Source
 from cjkseg_beam.records.writers import OUTPUT_FORMATS
@@ -30,18 +30,36 @@ _LEAST_GROUPS = 4
 _MANY_FILES = 64
 
 
+def _is_small(size: int, job_size: int) -> bool:
+    return size < min(_WHOLE_FILE_BYTES, 0.6 * job_size)
+
+
+def _part_size(job_size: int) -> float:
+    return min(max(job_size / PARTS_WANTED, LEAST_PART_BYTES), MOST_PART_BYTES)
+
+
+def _part_count(size: int, job_size: int) -> int:
+    parts = max(1, round(size / _part_size(job_size)))
+    return parts + (parts > 1 and parts % 2)  # With three parts, one of two cores would wait.
+
+
+def count_ranges(source: Source, job_size: int) -> int:
+    """Choose how many byte ranges a file other than Parquet is split into."""
+    count = 1 if _is_small(source.size, job_size) else _part_count(source.size, job_size)
+    return count if count > 1 and source.format != "json" and ranges.can_split(source) else 1
+
+
 def cut_rows(groups: Sequence[parquet.RowGroup], job_size: int) -> list[int]:
     """Choose the row offsets, from 0 to the row count, that split a file into parts of similar size."""
     size, total_rows = sum(group.size for group in groups), sum(group.rows for group in groups)
-    if not (size and total_rows) or size < min(_WHOLE_FILE_BYTES, 0.6 * job_size):
+    if not (size and total_rows) or _is_small(size, job_size):
         return [0, total_rows]
-    part_size = min(max(job_size / PARTS_WANTED, LEAST_PART_BYTES), MOST_PART_BYTES)
+    part_size = _part_size(job_size)
     pieces: list[tuple[int, float]] = []
     for rows, weight in groups:
         slices = max(1, min(math.ceil(_LEAST_GROUPS * weight / job_size - 0.1), round(weight / part_size)))
         pieces += [(rows * (i + 1) // slices - rows * i // slices, weight / slices) for i in range(slices)]
-    parts = max(1, round(size / part_size))
-    parts += parts > 1 and parts % 2  # With three parts, one of two cores would wait.
+    parts = _part_count(size, job_size)
     rows_by_part, before = [0] * parts, 0.0
     for rows, share in pieces:
         rows_by_part[min(parts - 1, int((before + share / 2) * parts / size))] += rows
@@ -68,17 +86,25 @@ def split_into_parts(
     if not files:
         return [], known
     columns, url = settings.columns(), files[0].url
-    sources = identify(files, settings.format, settings.encoding)
+    sources = identify(files, settings.format, settings.encoding, columns.texts)
     tables = [source for source in sources if source.format == "parquet"]
     others = [source for source in sources if source.format != "parquet"]
 
-    schemas = map_files(lambda source: LINE_READERS[source.format].inspect(source, columns), others, url)
+    schemas = map_files(lambda source: READERS[source.format].inspect(source, columns), others, url)
     layouts = map_files(
         lambda source: parquet.inspect(source, columns, len(files) < _MANY_FILES), tables, url
     )
     job_size = sum(source.size for source in others) + sum(size for each in layouts for _, size in each)
 
-    parts = [Part(_output_path(source, settings), source) for source in others]
+    parts = []
+    counts = map_files(lambda source: count_ranges(source, job_size), others, url)
+    for source, count in zip(others, counts, strict=True):
+        if count == 1:
+            parts.append(Part(_output_path(source, settings), source))
+        else:
+            parts += [
+                Part(_output_path(source, settings, at), source, split=(at, count)) for at in range(count)
+            ]
     for source, groups in zip(tables, layouts, strict=True):
         spans = list(itertools.pairwise(cut_rows(groups, job_size)))
         parts += [

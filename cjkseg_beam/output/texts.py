@@ -1,7 +1,7 @@
 """Reads just the text of the files that `cjkseg segment` takes, for jobs that write no rows."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +9,12 @@ import pyarrow as pa
 
 from cjkseg_beam.output.inputs import check_unchanged, find_files
 from cjkseg_beam.output.ledger import Part
+from cjkseg_beam.output.reading import read_part
 from cjkseg_beam.output.settings import Settings
 from cjkseg_beam.output.splitting import split_into_parts
-from cjkseg_beam.records import parquet, storage
-from cjkseg_beam.records.formats import LINE_READERS
-from cjkseg_beam.records.source import NO_COLUMNS
+from cjkseg_beam.records import ranges, storage, text_columns
+from cjkseg_beam.records.source import NO_COLUMNS, Columns
 from cjkseg_beam.text.rows import find_bad_rows
-from cjkseg_beam.text.utf8 import as_plain
 
 logger = logging.getLogger(__name__)
 
@@ -24,31 +23,40 @@ class TextPart(NamedTuple):
     """Consecutive rows of one input file, and how to read them."""
 
     part: Part
-    settings: Settings
+    columns: Columns
 
 
 def find_text_parts(
-    inputs: storage.Paths, column: str = "text", format: str | None = None, encoding: str | None = None
+    inputs: storage.Paths,
+    column: str | Sequence[str] = "text",
+    format: str | None = None,
+    encoding: str | None = None,
 ) -> list[TextPart]:
     """Find and check the input files, and split them into units of work. A mistake is an InputError."""
     # Spaced text adds no columns, so an input that already has a column of words is not refused.
-    settings = Settings(column=column, format=format, encoding=encoding, output_format="text")
-    parts = split_into_parts(find_files(storage.as_list(inputs)), settings, NO_COLUMNS)[0]
-    return [TextPart(part, settings) for part in parts]
+    files, parts = find_files(storage.as_list(inputs)), []
+    for name in text_columns.as_names(column):
+        settings = Settings(column=name, format=format, encoding=encoding, output_format="text")
+        found, known = split_into_parts(files, settings, NO_COLUMNS)
+        parts += [TextPart(part, settings.columns(known)) for part in found]
+    return parts
 
 
 def read_text_part(text_part: TextPart) -> Iterator[pa.Array]:
     """Yield a part's texts as Arrow strings. Nulls are skipped, and so, with a warning, are bad rows."""
-    part, settings = text_part
+    part, columns = text_part
     check_unchanged(part.source)
-    if part.stop is None:
-        batches = LINE_READERS[part.source.format].read(part.source, settings.columns())
-    else:
-        batches = parquet.read(part.source, part.start, part.stop)
-    skipped = 0
-    for rows in batches:
-        texts = as_plain(rows.batch[settings.column])
-        if bad := [*(rows.unreadable | find_bad_rows(texts))]:
+    skipped, byte_range = 0, ranges.WHOLE_FILE
+    if part.split and part.source.format in ("jsonl", "text"):
+        byte_range = ranges.line_range(part.source, *part.split)  # Line numbers and types are not needed.
+    elif part.split and part.split[0]:
+        return  # A row of CSV may span lines, so without a survey the first part reads them all.
+    for rows in read_part(part, columns, byte_range):
+        skipped += len(rows.unreadable)
+        usable = np.delete(np.arange(len(rows.batch)), list(rows.unreadable))
+        column = rows.text(columns.texts[0])
+        texts = text_columns.flatten(column.take(usable) if rows.unreadable else column)
+        if bad := list(find_bad_rows(texts)):
             texts, skipped = texts.take(np.delete(np.arange(len(texts)), bad)), skipped + len(bad)
         if len(texts := texts.drop_null()):
             yield texts
@@ -59,7 +67,10 @@ def read_text_part(text_part: TextPart) -> Iterator[pa.Array]:
 
 
 def iter_texts(
-    inputs: storage.Paths, column: str = "text", format: str | None = None, encoding: str | None = None
+    inputs: storage.Paths,
+    column: str | Sequence[str] = "text",
+    format: str | None = None,
+    encoding: str | None = None,
 ) -> Iterator[pa.Array]:
     """Yield the texts of the input files in batches, in this process: the plain twin of `ReadTexts`."""
     for part in find_text_parts(inputs, column, format, encoding):

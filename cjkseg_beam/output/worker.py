@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import json
-from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 from cjkseg_beam.errors import InputError, JobError
@@ -13,22 +12,13 @@ from cjkseg_beam.output.inputs import check_unchanged
 from cjkseg_beam.output.ledger import Counts, Part
 from cjkseg_beam.output.planning import Run
 from cjkseg_beam.output.publishing import check_owner
+from cjkseg_beam.output.reading import read_part
 from cjkseg_beam.output.rows import RowSegmenter
-from cjkseg_beam.records import json_lines, parquet
-from cjkseg_beam.records.formats import LINE_READERS
-from cjkseg_beam.records.source import Rows
+from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange
 from cjkseg_beam.records.writers import OUTPUT_FORMATS, NotJsonError, count_lines
 
 
-def _read(part: Part, run: Run) -> Iterator[Rows]:
-    if part.stop is not None:
-        return parquet.read(part.source, part.start, part.stop)
-    if part.source.format == "jsonl" and run.settings.output_format != "parquet":
-        return json_lines.read_verbatim(part.source, run.settings.columns())
-    return LINE_READERS[part.source.format].read(part.source, run.settings.columns(run.columns))
-
-
-def _write(part: Part, run: Run, folder: Folder) -> tuple[RowSegmenter, Grouper]:
+def _write(part: Part, run: Run, folder: Folder, byte_range: ByteRange) -> tuple[RowSegmenter, Grouper]:
     """Publishes the output file and, if there are any, the rows set aside."""
     with contextlib.ExitStack() as files:
         output, set_aside = files.enter_context(folder.publish(part.path)), list[BinaryIO]()
@@ -38,9 +28,10 @@ def _write(part: Part, run: Run, folder: Folder) -> tuple[RowSegmenter, Grouper]
                 set_aside.append(files.enter_context(folder.publish(set_aside_path(part.path))))
             set_aside[0].write("".join(json.dumps(row) + "\n" for row in rows).encode())
 
-        segmenter, grouper = RowSegmenter(part, run.settings, run.segmenters, report), Grouper(run.settings)
+        segmenter = RowSegmenter(part, run.settings, run.segmenters, report, byte_range.first_row)
+        grouper, columns = Grouper(run.settings), run.settings.columns(run.columns)
         write = OUTPUT_FORMATS[run.settings.output_format].write
-        write(output, grouper.groups(map(segmenter, _read(part, run))), run.settings.column)
+        write(output, grouper.groups(map(segmenter, read_part(part, columns, byte_range))), columns.texts)
         check_unchanged(part.source)
         check_owner(run, folder)
     return segmenter, grouper
@@ -71,7 +62,7 @@ def _reconcile(part: Part, run: Run, folder: Folder, segmenter: RowSegmenter, gr
     )
 
 
-def write_part(part: Part, run: Run) -> Part:
+def write_part(part: Part, run: Run, byte_range: ByteRange = WHOLE_FILE) -> Part:
     """Returns the part with its counts. Two attempts, even at once, write the same bytes."""
     folder = Folder(run.output)
     check_owner(run, folder)
@@ -80,7 +71,8 @@ def write_part(part: Part, run: Run) -> Part:
         return receipt
     check_unchanged(part.source)
     try:
-        written = dataclasses.replace(part, counts=_reconcile(part, run, folder, *_write(part, run, folder)))
+        counts = _reconcile(part, run, folder, *_write(part, run, folder, byte_range))
+        written = dataclasses.replace(part, counts=counts)
         folder.write(receipt_path(part.path), json.dumps(written.to_json()).encode(), durable=False)
     except NotJsonError as error:
         raise InputError(f"{part.source.url}: cannot be written as JSON ({error}); write parquet") from error

@@ -1,6 +1,11 @@
-"""Files of rows to be segmented: telling their format, reading them in batches, and writing them.
+"""Files of rows to be segmented: detecting their format, reading them in batches, and writing them.
 
-Each reader of lines is a module with `inspect(source, columns)`, a quick look that refuses what cannot
-work and returns the columns seen, and `read(source, columns)`, which yields `Rows`. Parquet, which can
-be read from any row, has its own arguments.
+Each reader in `formats.READERS` is a module with two functions:
+
+- `inspect(source, columns)` reads the start of the file, refuses what cannot work, and returns the
+  columns that it saw.
+- `read(source, columns, byte_range)` yields `Rows`.
+
+A reader that lets several workers share a file also has `survey` and `combine`: see `ranges`. Parquet can
+be read from any row without that, so its reader takes row numbers instead.
 """

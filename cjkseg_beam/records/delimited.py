@@ -1,151 +1,204 @@
-"""Reads CSV and TSV with a header line. Every column stays text, so `007` keeps its zeros."""
+"""Reads CSV and TSV. Every column stays text, so `007` keeps its zeros.
 
-import csv
-import io
-import itertools
+Programs disagree on quotes, and only the whole file tells which rule it follows: the first of
+`_QUOTINGS` under which it parses. That takes a pass of its own, which is made only once a block would be
+read differently under two rules.
+"""
+
+import enum
+import logging
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import BinaryIO
 
 import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records.lines import read_blocks
-from cjkseg_beam.records.source import NO_COLUMNS, Columns, Rows, Source, undecodable
+from cjkseg_beam.records import csv_blocks, ranges, storage
+from cjkseg_beam.records.csv_blocks import QuoteError
+from cjkseg_beam.records.csv_header import Header, read_header
+from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange, Survey
+from cjkseg_beam.records.source import NO_COLUMNS, Columns, Rows, Source
+from cjkseg_beam.records.utf8_blocks import Utf8Blocks
 
-_DELIMITERS = {"csv": ",;\t|", "tsv": "\t"}
-_BATCH_CHARACTERS = 1 << 19
-# Above the segmenter's own limit on a row. It stops an unclosed quote from swallowing a whole file.
-_LONGEST_FIELD = 1 << 28
-_EXCEL_HINT = re.compile(r"sep=(.)\s*")
-
-
-class _Layout(NamedTuple):
-    delimiter: str
-    header_line: int
-    names: list[str]
-    is_spaced: bool  # As in `id, text`.
+logger = logging.getLogger(__name__)
 
 
-class _Record(NamedTuple):
-    line: int
-    fields: list[str]
-    is_damaged: bool
+class Quoting(enum.Enum):
+    """How a file writes a quote inside a field."""
+
+    DOUBLED = 'the field in quotes, and "" for a quote, as RFC 4180 says'
+    BACKSLASH = 'the field in quotes, and \\" for a quote, as Spark does'
+    NONE = "as any other character"
 
 
-def _records(source: Source, layout: _Layout, quoted: bool = True) -> Iterator[_Record]:
-    damaged, after_line = set[int](), layout.header_line
-
-    def lines() -> Iterator[str]:
-        for block in read_blocks(source.url, str(source.encoding), keep_ends=True):
-            damaged.update(block.damaged)
-            yield from io.StringIO(block.text, newline="")
-
-    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_FIELD))
-    reader = csv.reader(
-        itertools.islice(lines(), after_line, None),
-        delimiter=layout.delimiter,
-        skipinitialspace=layout.is_spaced,
-        quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
-        strict=True,
-    )
-    line = after_line + 1
-    try:
-        for fields in reader:
-            following = after_line + reader.line_num + 1
-            if fields:
-                yield _Record(line, fields, not damaged.isdisjoint(range(line, following)))
-            line = following
-    except csv.Error as error:
-        raise InputError(
-            f"{source.url}, line {line}: the quotes do not match ({error}); "
-            'inside a quoted field, write " as ""'
-        ) from error
+_QUOTINGS = {"csv": [Quoting.DOUBLED, Quoting.BACKSLASH], "tsv": list(Quoting)}
+_LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n|$)")
+# Looking for a row to start a range at: how far to look, and how many sound rows must follow it.
+_SEARCH_BYTES = 1 << 18
+_ROWS_IN_A_ROW = 16
 
 
-def _read_header(line: str, number: int, delimiter: str) -> _Layout:
-    names = [name.strip() for name in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
-    return _Layout(delimiter, number, names, 0 < line.count(delimiter) == line.count(f"{delimiter} "))
-
-
-def _layout(source: Source, columns: Columns) -> _Layout | None:
-    """What the header says, or None for a blank file."""
-    delimiters = _DELIMITERS[source.format]
-    for block in read_blocks(source.url, str(source.encoding), block_bytes=1 << 16):
-        for number, line in enumerate(block.lines(), block.first_line):
-            if hint := _EXCEL_HINT.fullmatch(line):
-                delimiters = hint[1]
-            elif line.strip().strip(delimiters):
-                if number in block.damaged:
-                    block.checked()
-                # A line too long for the csv module is no header, and will be refused as one.
-                layouts = [_read_header(line[:100_000], number, each) for each in delimiters]
-                return max(layouts, key=lambda layout: (len(layout.names), columns.text in layout.names))
-    return None
-
-
-def _named(names: list[str]) -> list[str]:
+def _unique(names: list[str]) -> list[str]:
     """Parquet's readers need every column to have a name of its own."""
     unique: list[str] = []
-    for place, name in enumerate(names, 1):
-        unique.append(name if name and name not in unique else f"{name or 'column'}_{place}")
+    for position, name in enumerate(names, 1):
+        while not name or name in unique:
+            name = f"{name or 'column'}_{position}"
+        unique.append(name)
     return unique
 
 
+def _header(source: Source, columns: Columns) -> Header | None:
+    header = read_header(source, columns)
+    return header and header._replace(names=_unique(header.names))
+
+
 def inspect(source: Source, columns: Columns) -> pa.Schema:
-    if (layout := _layout(source, columns)) is None:
+    """Checks the header, and returns the columns."""
+    if (header := _header(source, columns)) is None:
         return NO_COLUMNS
+    columns.check_free(source, header.names)
+    if header.remark:
+        logger.warning("%s: %s", source.url, header.remark)
+    return pa.schema(dict.fromkeys(header.names, pa.string()))
+
+
+class _Reader:
+    """The rows of a range. Raises `QuoteError` where they do not parse under the rule for quotes."""
+
+    def __init__(
+        self, source: Source, header: Header, byte_range: ByteRange, quoting: Quoting | None
+    ) -> None:
+        self._source, self._header, self._range, self._quoting = source, header, byte_range, quoting
+        self.blocks = Utf8Blocks(source, byte_range, keep_ends=True)
+        self.quoting_matters = False  # Whether another rule would have read something differently.
+
+    def __iter__(self) -> Iterator[Rows]:
+        header_lines = self._header.lines if self._range.start == 0 else 0
+        line, damaged = self._range.first_line + header_lines, set[int]()
+        pending, unfinished = b"", 0
+        for block in self.blocks:
+            data, start = block.data, 0
+            while header_lines and start < len(data):
+                start, header_lines = _LINE.match(data, start).end(), header_lines - 1  # type: ignore[union-attr]
+            pending += self._standard(data[start:], pending)
+            damaged.update(block.damaged)
+            # Waiting for twice the data keeps the time linear for a field that is far longer than a block.
+            if pending and len(pending) >= 2 * unfinished:
+                rows, pending, lines = self._parse(pending, line, damaged)
+                line, unfinished = line + lines, len(pending)
+                damaged = {number for number in damaged if number >= line}
+                yield rows
+        if pending:
+            rows, pending, lines = self._parse(pending, line, damaged)
+            if pending:
+                raise QuoteError(line + lines, "the file ends inside a quoted field", is_open=True)
+            yield rows
+
+    def _standard(self, data: bytes, before: bytes) -> bytes:
+        """The data with its quotes doubled, if it escapes them. Settles the rule once that matters."""
+        if not self.quoting_matters:
+            has_escapes = b"\\" in data and (b'\\"' in data or b"\\\\" in data)
+            self.quoting_matters = has_escapes or (self._source.format == "tsv" and b'"' in data)
+        if self._quoting is None and self.quoting_matters:
+            self._quoting = _quoting_of_file(self._source, self._header)
+        return csv_blocks.without_backslashes(data, before) if self._quoting is Quoting.BACKSLASH else data
+
+    def _parse(self, data: bytes, line: int, damaged: set[int]) -> csv_blocks.Parsed:
+        source, header, is_quoted = self._source, self._header, self._quoting is not Quoting.NONE
+        fast = None if damaged else csv_blocks.parse_fast(data, line, header, is_quoted, source)
+        return fast or csv_blocks.parse_carefully(data, line, header, is_quoted, damaged, source)
+
+
+def _count_rows(reader: _Reader) -> int | QuoteError:
     try:
-        columns.check_present(source, layout.names)
-    except InputError as error:
-        other = " (--format csv reads commas)" if source.format == "tsv" and len(layout.names) == 1 else ""
-        raise InputError(f"{error}; line {layout.header_line} must be the header{other}") from None
-    columns.check_free(source, layout.names)
-    return pa.schema(dict.fromkeys(_named(layout.names), pa.string()))
+        return sum(len(rows.batch) for rows in reader)
+    except QuoteError as error:
+        return error
 
 
-def _is_quoted(source: Source, layout: _Layout) -> bool:
-    """Some programs quote a TSV's fields and some leave quotes as text. Only the whole file tells."""
-    if source.format == "csv":
-        return True
+def _quoting_of_file(source: Source, header: Header) -> Quoting:
+    """The first rule under which the file parses or, if there is none, the one that gets furthest."""
+    reached = {}
+    for quoting in _QUOTINGS[source.format]:
+        outcome = 0 if quoting is Quoting.NONE else _count_rows(_Reader(source, header, WHOLE_FILE, quoting))
+        if not isinstance(outcome, QuoteError):
+            return quoting
+        reached[quoting] = outcome.line
+    return max(reached, key=reached.__getitem__)
+
+
+def _next_row_start(stream: BinaryIO, offset: int, header: Header) -> int:
+    """A guess at the first row that starts at or after `offset`: a line that well-formed rows follow.
+
+    A line may be inside a quoted field. If the guess is such a line, the range before it ends inside
+    quotes, and `combine` sees that.
+    """
+    if offset == 0:
+        return 0
+    start = ranges.next_line_start(stream, offset)
+    window = stream.read(_SEARCH_BYTES)
+    delimiter = re.escape(header.delimiter.encode())
+    field = rb'(?: *"(?:[^"]++|"")*+"| *"(?:[^"\\]++|\\.)*+"|[^"\r\n%s]*+)' % delimiter
+    row = re.compile(rb"(?>[\r\n]*+%s(?:%s%s){%d}\r?\n)" % (field, delimiter, field, len(header.names) - 1))
+    for candidate in re.finditer(rb"(?m)^", window):
+        position, rows = candidate.start(), 0
+        while rows < _ROWS_IN_A_ROW and (found := row.match(window, position)):
+            position, rows = found.end(), rows + 1
+        if rows == _ROWS_IN_A_ROW or position - candidate.start() > len(window) // 4:
+            return start + candidate.start()
+    return start
+
+
+def survey(source: Source, columns: Columns, index: int, count: int) -> Survey:
+    """Finds range `index` of `count`, and counts its rows under each rule for quotes."""
+    if (header := _header(source, columns)) is None:
+        return Survey(0, 0, 0, 0, dict.fromkeys(Quoting, 0))
+    with storage.open_decompressed(source.url) as stream:
+        first_row = sum(len(stream.readline()) for _ in range(header.lines))
+        start, stop = (
+            _next_row_start(stream, offset and max(offset, first_row), header)
+            for offset in ranges.nominal_range(source, index, count)
+        )
+    outcomes: dict[Quoting, int | QuoteError] = {}
+    lines = 0
+    for quoting in _QUOTINGS[source.format]:
+        reader = _Reader(source, header, ByteRange(start, max(start, stop)), quoting)
+        outcomes[quoting] = _count_rows(reader)
+        lines = max(lines, reader.blocks.line_count)
+        if not reader.quoting_matters:
+            return Survey(start, stop, lines, 0, dict.fromkeys(Quoting, outcomes[quoting]))
+    return Survey(start, stop, lines, 0, outcomes)
+
+
+def combine(source: Source, columns: Columns, surveys: Sequence[Survey]) -> list[ByteRange]:
+    """The ranges to read. Their facts are the rule for quotes.
+
+    A range starts at a row if the one before it did, and parsed to its end. Where that cannot be shown
+    for every range, the first takes the whole file.
+    """
+    for quoting in _QUOTINGS[source.format] if all(each.start <= each.stop for each in surveys) else ():
+        outcomes = [each.findings[quoting] for each in surveys]
+        error = next((outcome for outcome in outcomes if isinstance(outcome, QuoteError)), None)
+        if error is None:
+            counted = [each._replace(rows=rows) for each, rows in zip(surveys, outcomes, strict=True)]
+            return ranges.numbered(counted, quoting)
+        if error.is_open:
+            break
+    logger.info("%s: its quotes leave no safe place to split it, so one worker reads it all", source.url)
+    return [WHOLE_FILE, *[ByteRange(source.size, source.size)] * (len(surveys) - 1)]
+
+
+def read(source: Source, columns: Columns, byte_range: ByteRange = WHOLE_FILE) -> Iterator[Rows]:
+    """The rows, with a column of strings for each of the header's names."""
+    header = _header(source, columns)
+    names = header.names if header else dict.fromkeys([*columns.known.names, *columns.texts])
+    yield Rows(pa.record_batch({name: pa.array([], pa.string()) for name in names}))
     try:
-        records = _records(source, layout)
-        # In raw text, a quote that opens on one row may close on another, and take whole rows with it.
-        return not any(_holds_rows(field, layout) for record in records for field in record.fields)
-    except InputError:
-        return False
-
-
-def _holds_rows(field: str, layout: _Layout) -> bool:
-    line_ends = field.count("\n")
-    return line_ends > 0 and 0 < field.count(layout.delimiter) == line_ends * (len(layout.names) - 1)
-
-
-def _rows(source: Source, records: list[_Record], names: list[str]) -> Rows:
-    width, unreadable, table = len(names), {}, []
-    for place, (_, fields, is_damaged) in enumerate(records):
-        if is_damaged:
-            unreadable[place] = undecodable(source)
-        elif len(fields) < width or any(fields[width:]):
-            unreadable[place] = "wrong_field_count"
-        table.append([""] * width if place in unreadable else fields[:width])
-    values = zip(*table, strict=True) if table else [()] * width
-    batch = pa.record_batch([pa.array(column, pa.string()) for column in values], names=names)
-    return Rows(batch, [record.line for record in records], unreadable)
-
-
-def read(source: Source, columns: Columns) -> Iterator[Rows]:
-    layout = _layout(source, columns)
-    if layout is None:
-        yield _rows(source, [], list(dict.fromkeys([*columns.known.names, columns.text])))
-        return
-    names, pending, characters = _named(layout.names), [], 0
-    for record in _records(source, layout, _is_quoted(source, layout)):
-        if len(record.fields) == 1 < len(names) and record.fields[0].isspace():
-            continue
-        pending.append(record)
-        characters += sum(map(len, record.fields)) + 8 * len(names)
-        if characters >= _BATCH_CHARACTERS:
-            yield _rows(source, pending, names)
-            pending, characters = [], 0
-    yield _rows(source, pending, names)
+        yield from _Reader(source, header, byte_range, byte_range.facts) if header else ()
+    except QuoteError as error:
+        raise InputError(
+            f"{source.url}, line {error.line}: the quotes do not match ({error.cause}); "
+            'inside a quoted field, write " as ""'
+        ) from None

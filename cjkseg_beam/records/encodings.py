@@ -1,8 +1,8 @@
-"""Tells a file's encoding, or refuses to guess.
+"""Detects a file's encoding, or refuses to guess.
 
 A byte-order mark decides. So does valid UTF-8, unless there is so little that it could be chance.
 Otherwise each encoding is scored by how plausible its reading is, and one must win by a wide margin.
-Names are Python's, with the byte order spelt out: `utf-8`, `utf-16-le`, `gb18030`, `cp950`...
+Names are Python's, with the byte order written out: `utf-8`, `utf-16-le`, `gb18030`, `cp950`...
 """
 
 import codecs
@@ -48,10 +48,13 @@ _MIXED_MARGIN = 60.0  # By which another encoding must win one line for the file
 _NOISE = 6.8  # Nats a byte, past which a reading is no text at all.
 SAMPLE_BYTES = 1 << 16
 _SCORED_BYTES = 1 << 13
-_SCAN_BYTES = 1 << 26
+# How far a file is read for evidence. Planning must not download much of each remote file.
+_LOCAL_SCAN_BYTES = 1 << 26
+_REMOTE_SCAN_BYTES = 1 << 17
 
 _NON_ASCII = re.compile(rb"[\x80-\xff]")
 _ISO_2022_JP = re.compile(rb"\x1b\$[@B][!-~]{2}")
+_ESCAPED_JSON = re.compile(rb"\s*[\[{].*?\\u[3-9]", re.DOTALL)
 _UTF8_CJK = re.compile(rb"[\xe3-\xe9][\x80-\xbf]{2}")
 _UTF8_PHRASE = re.compile(rb"[\xe3-\xe9][\x80-\xbf]{2}(?:[ -~]{0,8}[\xe3-\xe9][\x80-\xbf]{2}){5}")
 
@@ -206,10 +209,17 @@ def _examine(url: str, override: str | None, option: str) -> list[str]:
             return wide
         # ASCII says nothing, so it is read past. Clean UTF-8 ends the search at once: damage further
         # on is caught when it is read. Any other reading cannot check itself, and gets more evidence.
-        evidence, tail, size = bytearray(), b"", 0
-        while sample and size < _SCAN_BYTES:
-            more = stream.read(SAMPLE_BYTES)
+        if is_plain_ascii(sample) and _ESCAPED_JSON.match(sample):
+            return [UTF8]
+        limit = _LOCAL_SCAN_BYTES if storage.is_local(url) else _REMOTE_SCAN_BYTES
+        evidence, tail, size, scanned = bytearray(), b"", 0, 0
+        while sample and scanned < limit:
+            scanned += len(sample)
             data = tail + sample
+            # Most files are settled by their first lines, with no need to read any further.
+            if not evidence and _is_surely_utf8(data[: _utf8_end(data)]) and len(sample) == SAMPLE_BYTES:
+                return [UTF8]
+            more = stream.read(SAMPLE_BYTES)
             end = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1 if more else len(data)
             if not end:
                 # One long line: no encoding uses these bytes inside a character.
@@ -232,7 +242,7 @@ def detect_encodings(
     urls: Sequence[str], override: str | None = None, option: str = OPTION, *, log: bool = True
 ) -> list[str]:
     """The encoding of each file, logged. A file too short to tell follows the others, if they agree."""
-    possible = [_examine(url, override, option) for url in urls]
+    possible = storage.map_files(lambda url: _examine(url, override, option), urls, urls[0]) if urls else []
     certain = {names[0] for names in possible if len(names) == 1} - {UTF8, *_WIDE}
     encodings = []
     for url, names in zip(urls, possible, strict=True):
@@ -253,5 +263,5 @@ def _is_short(url: str) -> bool:
 
 
 def detect_encoding(url: str, override: str | None = None) -> str:
-    """The file's encoding, logged; `InputError` if it cannot be told. Damaged lines are no error here."""
+    """The file's encoding, logged; `InputError` if it cannot be detected. Damaged lines are no error here."""
     return detect_encodings([url], override)[0]

@@ -1,60 +1,127 @@
-"""Tells the format and encoding of each file to be segmented."""
+"""Detects the format and encoding of each file to be segmented."""
 
+import logging
 import posixpath
 import re
 from collections.abc import Sequence
+from typing import Any
 
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import delimited, json_lines, plain, signatures, storage
+from cjkseg_beam.records import arrow_ipc, delimited, json_lines, json_values, plain, signatures, storage
 from cjkseg_beam.records.encodings import detect_encodings
 from cjkseg_beam.records.source import Source
 
-LINE_READERS = {"jsonl": json_lines, "csv": delimited, "tsv": delimited, "text": plain}
-FORMATS = ("parquet", *LINE_READERS)
+logger = logging.getLogger(__name__)
+
+READERS: dict[str, Any] = {
+    "arrow": arrow_ipc,
+    "jsonl": json_lines,
+    "json": json_lines,
+    "csv": delimited,
+    "tsv": delimited,
+    "text": plain,
+}
+FORMATS = ("parquet", *READERS)
+_BINARY_FORMATS = ("parquet", "arrow")
 
 _BY_SUFFIX = {
     **dict.fromkeys((".parquet", ".parq", ".pq"), "parquet"),
+    **dict.fromkeys((".arrow", ".arrows", ".feather", ".ipc"), "arrow"),
     **dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl"),
     **dict.fromkeys((".tsv", ".tab"), "tsv"),
     **dict.fromkeys((".txt", ".text"), "text"),
     ".csv": "csv",
 }
-_COMPRESSION_SUFFIX = re.compile(r"\.(gz|gzip|zst|zstd|xz|bz2)$", re.IGNORECASE)
-_JSON_OBJECT = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*"')
+_COMPRESSION = r"\.(?:gz|gzip|zst|zstd|xz|bz2)"
+# Beam, BigQuery, Snowflake, `split` and log rotation put a number or a date after the suffix.
+_NUMBERED = re.compile(rf"(?i)(\.[a-z]+)(?:{_COMPRESSION})?(?:[-_.]?\d[^/]*|-[^/]*-of-\d+)$")
+_JSON_OBJECT = re.compile(r'\s*(?:\[\s*)?\{\s*"')
 
 
 def split_suffix(name: str) -> tuple[str, str | None]:
     """The name without the suffixes that we know, and the format that they stand for."""
-    name = _COMPRESSION_SUFFIX.sub("", name)
+    name = re.sub(f"(?i){_COMPRESSION}$", "", name)
     stem, suffix = posixpath.splitext(name)
     return (stem, _BY_SUFFIX[suffix.lower()]) if suffix.lower() in _BY_SUFFIX else (name, None)
 
 
-def _format_of(file: storage.FileInfo) -> str | None:
+def _format_by_name(url: str) -> str | None:
+    """The format that the file's suffix gives, or else that of a folder such as Spark's `out.csv/`."""
+    *_, folder, name = ["", *url.split("/")]
+    stem, named = split_suffix(name)
+    for dot in re.finditer(r"\.", "" if named else stem):
+        if (numbered := _NUMBERED.match(stem, dot.start())) and numbered[1].lower() in _BY_SUFFIX:
+            named = _BY_SUFFIX[numbered[1].lower()]
+    return named or (split_suffix(folder)[1] if stem.startswith("part-") and "." not in stem else None)
+
+
+def _format_by_content(head: str, texts: Sequence[str]) -> str | None:
+    """The table format whose first line names the text column, if the file starts with such a line."""
+    first_line, column = re.split("[\r\n]", head, maxsplit=1)[0], texts[0].casefold()
+    if _JSON_OBJECT.match(head):
+        return "jsonl" if f'"{column.partition(".")[0]}"' in head.casefold() else None
+    for name, delimiters in (("tsv", "\t"), ("csv", ",;|")):
+        for delimiter in delimiters:
+            cells = [cell.strip('" ').casefold() for cell in first_line.split(delimiter)]
+            if len(cells) > 1 and column in cells and max(map(len, cells)) < 40:
+                return name
+    return None
+
+
+def _head(url: str, format: str | None) -> bytes:
+    if (format or _format_by_name(url)) == "parquet" or format in ("arrow", "csv", "tsv", "text"):
+        return b""
+    with storage.open_decompressed(url) as stream:
+        return stream.read(signatures.HEAD_BYTES)
+
+
+def _text_format(url: str, head: str, format: str | None, texts: Sequence[str]) -> str | None:
     """None if only plain text is left to assume."""
-    named = split_suffix(file.url)[1]
-    if named == "parquet":
-        return named
-    with storage.open_binary(file.url) as stream:
-        if stream.read(5) == b"PAR1\x15":
-            return "parquet"
-    with storage.open_decompressed(file.url) as stream:
-        head = stream.read(signatures.HEAD_BYTES)
-    signatures.refuse_if_not_text(head, file.url)
-    return named or ("jsonl" if _JSON_OBJECT.match(head) else None)
+    if format is None:
+        format = _format_by_name(url)
+        if format in (None, "text") and (table := _format_by_content(head, texts)):
+            if format:
+                logger.info("%s: is read as %s, by its first line; --format text reads lines", url, table)
+            format = table
+        elif format is None and _JSON_OBJECT.match(head):
+            format = "jsonl"
+    return "json" if format == "jsonl" and json_values.is_document(head) else format
 
 
-def identify(files: Sequence[storage.FileInfo], format: str | None, encoding: str | None) -> list[Source]:
-    """The files with their formats and encodings: as given, or else by their names and contents."""
-    formats = [format or _format_of(file) for file in files]
-    if None in formats and (tables := set(formats) - {None, "text"}):
+def identify(
+    files: Sequence[storage.FileInfo], format: str | None, encoding: str | None, texts: Sequence[str]
+) -> list[Source]:
+    """The files with their formats and encodings: as given, or else by their names and contents.
+
+    `texts` are the names of the job's text columns, which show a header for what it is.
+    """
+    urls = [file.url for file in files]
+    heads = dict(zip(urls, storage.map_files(lambda url: _head(url, format), urls, urls[0]), strict=True))
+    formats: dict[str, str | None] = {}
+    for url, head in heads.items():
+        found = format or signatures.binary_format(head) or _format_by_name(url)
+        if found in _BINARY_FORMATS:
+            formats[url] = found
+    encoded = [url for url in urls if url not in formats]
+    encodings = dict(zip(encoded, detect_encodings(encoded, encoding), strict=True))
+    for url in encoded:
+        formats[url] = _text_format(
+            url, heads[url].decode(encodings[url], "ignore").lstrip("\ufeff"), format, texts
+        )
+    unclear = [url for url in urls if formats[url] is None]
+    if unclear and (tables := set(formats.values()) - {None, "text"}):
         raise InputError(
-            f"{files[formats.index(None)].url}: its format is unclear, among {min(map(str, tables))} files; "
+            f"{unclear[0]}: its format is unclear, among {min(map(str, tables))} files; "
             "leave it out with a glob, or give --format"
         )
-    encoded = [file.url for file, name in zip(files, formats, strict=True) if name != "parquet"]
-    encodings = dict(zip(encoded, detect_encodings(encoded, encoding), strict=True))
     return [
-        Source(file.url, file.relative, file.size, file.stamp, name or "text", encodings.get(file.url))
-        for file, name in zip(files, formats, strict=True)
+        Source(
+            file.url,
+            file.relative,
+            file.size,
+            file.stamp,
+            formats[file.url] or "text",
+            encodings.get(file.url),
+        )
+        for file in files
     ]

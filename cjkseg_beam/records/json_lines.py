@@ -1,157 +1,231 @@
-"""Reads JSON Lines: an object on each line.
+"""Reads JSON Lines, and JSON files that are one array of objects.
 
-Arrow's own reader is not used, as it turns strings that look like dates into timestamps, rounds large
-integers, and fails a whole file for one bad line.
+Each block of lines goes to Arrow's reader first (`json_arrow`), with the types seen so far. A block that
+it rejects goes to the careful reader (`json_values`), which names bad lines and finds any new types.
 """
 
+import contextlib
 import json
-import re
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
 
 import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records import json_arrow, json_objects, json_values, ranges, text_columns
+from cjkseg_beam.records.json_objects import Objects, as_objects
 from cjkseg_beam.records.json_types import (
+    CONVERSION_ERRORS,
     MOST_COLUMNS,
-    UNFIT,
     ColumnTypes,
-    fit_into,
-    fits,
-    has_leaf,
-    storable,
-    type_of,
+    SeenTypes,
+    as_array,
     unified,
 )
-from cjkseg_beam.records.lines import BLOCK_BYTES, read_blocks
-from cjkseg_beam.records.source import NO_COLUMNS, VERBATIM, Columns, Rows, Source, undecodable
+from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange, Survey
+from cjkseg_beam.records.source import NO_COLUMNS, VERBATIM, Columns, Rows, Source
+from cjkseg_beam.records.utf8_blocks import Utf8Block, Utf8Blocks
 
-_SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
-_LONG_NUMBER = re.compile(r"\d{16}")
 _INSPECTED_BYTES = 1 << 17
-# Not strict: a raw tab inside a string is wrong, but there is no doubt what it means.
-_DECODER = json.JSONDecoder(strict=False)
 
 
-class _Objects(NamedTuple):
-    """A block's lines that are not blank. An unreadable one has an empty object."""
-
-    lines: list[int]
-    spelt: list[str]
-    objects: list[dict[str, Any]]
-    unreadable: dict[int, str]
-
-    def names(self) -> list[str]:
-        return list({name: None for each in self.objects for name in each})
-
-    def values(self, name: str) -> list[Any]:
-        return [each.get(name) for each in self.objects]
+def _first_values(source: Source) -> list[json_values.JsonValue]:
+    if source.format == "json":
+        return next(json_values.read_document(source.url, str(source.encoding), _INSPECTED_BYTES), [])
+    blocks = Utf8Blocks(source, block_bytes=_INSPECTED_BYTES)
+    return next(filter(None, (json_objects.parse_lines(source, block) for block in blocks)), [])
 
 
-def _parse(line: str, text_column: str) -> dict[str, Any] | str:
-    """The line's object, or the reason to set it aside."""
-    try:
-        parsed = _DECODER.decode(line)
-        if _SURROGATE_ESCAPE.search(line):
-            json.dumps(parsed, ensure_ascii=False).encode()
-    except UnicodeEncodeError:
-        return "invalid_utf8"
-    except (ValueError, RecursionError):
-        return "invalid_json"
-    if not isinstance(parsed, dict):
-        return "invalid_json"
-    return parsed if isinstance(parsed.get(text_column), str | None) else "not_text"
-
-
-def _blocks(source: Source, columns: Columns, size: int = BLOCK_BYTES) -> Iterator[_Objects]:
-    for block in read_blocks(source.url, str(source.encoding), block_bytes=size):
-        found = _Objects([], [], [], {})
-        for number, line in enumerate(block.lines(), block.first_line):
-            if not (line := line.strip()):
-                continue
-            parsed = undecodable(source) if number in block.damaged else _parse(line, columns.text)
-            if isinstance(parsed, str):
-                found.unreadable[len(found.lines)], parsed = parsed, {}
-            found.lines.append(number)
-            found.spelt.append(line)
-            found.objects.append(parsed)
-        if found.lines:
-            yield found
+def _depths(source: Source, columns: Columns) -> dict[str, int]:
+    """How many lists enclose the strings of each text column: as the job knows, or as the first rows show."""
+    depths = {}
+    for name in columns.texts:
+        try:
+            depths[name] = text_columns.depth_of(text_columns.select_type(columns.known, name))
+        except (KeyError, text_columns.NotTextError):
+            depths[name] = json_objects.usual_depth(_first_values(source), name)
+    return depths
 
 
 def inspect(source: Source, columns: Columns) -> pa.Schema:
-    """Checks the first lines."""
-    first = next(_blocks(source, columns, _INSPECTED_BYTES), None)
-    if first is None:
+    """Checks the first rows, and returns the types of their columns."""
+    values = _first_values(source)
+    if not values:
         return NO_COLUMNS
+    depths = {name: json_objects.usual_depth(values, name) for name in columns.texts}
+    first = as_objects(values, depths)
     reasons = list(first.unreadable.values())
-    if "not_text" in reasons and not any(first.values(columns.text)):
-        raise columns.not_text(source, "numbers, lists or objects")
-    if reasons.count("invalid_json") == len(first.lines) or first.spelt[0] in ("[", "{"):
+    if reasons.count(json_values.INVALID_JSON) == len(values):
         raise InputError(
-            f"{source.url}, line {first.lines[0]}: is not a JSON object; put one on each line "
-            "(jq -c '.[]' does so for an array), or name another format with --format"
+            f"{source.url}, line {first.lines[0]}: is not a JSON object; put one on each line, "
+            "or name another format with --format"
         )
-    if len(reasons) < len(first.lines):
-        columns.check_present(source, first.names())
+    rows = [each.value for each in values if isinstance(each.value, dict)]
+    names = list({name: None for row in rows for name in row})
+    if not set(columns.texts) <= set(names):
+        names = list({name: None for row in rows for name in json_objects.dotted_names(row)})
+    if rows:
+        columns.check_present(source, names)
+    for name in depths if json_objects.NOT_TEXT in reasons else ():
+        alone = as_objects(values, {name: depths[name]})
+        if json_objects.NOT_TEXT in alone.unreadable.values() and not any(alone.texts[name]):
+            inner = [each for row in rows for each in json_objects.dotted_names(row)]
+            raise columns.not_text(source, name, "numbers or objects", inner)
     columns.check_free(source, first.names())
-    types = {name: type_of(first.values(name)) for name in first.names()[:MOST_COLUMNS]}
-    return pa.schema({name: kind for name, kind in types.items() if kind is not None})
+    arrays = {name: as_array(first.values(name)) for name in first.names()[:MOST_COLUMNS]}
+    return pa.schema({name: array.type for name, array in arrays.items() if array is not None})
 
 
-def _column_types(source: Source, columns: Columns) -> ColumnTypes:
-    """Each key's type over the whole file."""
-    types: ColumnTypes = {}
-    with_long_integers = set()
-    for block in _blocks(source, columns):
-        names = block.names()
-        if len(types.keys() | names) > MOST_COLUMNS:
+class _Parser:
+    """Parses the blocks of one range, by Arrow where it can. `types` are those that Arrow is given."""
+
+    def __init__(self, source: Source, columns: Columns, byte_range: ByteRange, types: ColumnTypes) -> None:
+        self._source, self._depths = source, _depths(source, columns)
+        self.blocks = Utf8Blocks(source, byte_range)
+        self.types = {name: each or pa.null() for name, each in types.items()}
+
+    def __iter__(self) -> Iterator[tuple[json_arrow.ParsedBlock | Objects, dict[str, pa.Array]]]:
+        """Each block that has rows, with its text columns."""
+        if self._source.format == "json":
+            documents = json_values.read_document(self._source.url, str(self._source.encoding))
+            yield from map(self._careful, documents)
+            return
+        for block in self.blocks:
+            if fast := self._fast(block):
+                yield fast
+            elif values := json_objects.parse_lines(self._source, block):
+                yield self._careful(values)
+
+    def _fast(self, block: Utf8Block) -> tuple[json_arrow.ParsedBlock, dict[str, pa.Array]] | None:
+        if parsed := json_arrow.parse_block(block, self.types):
+            with contextlib.suppress(KeyError, text_columns.NotTextError):
+                texts = {name: text_columns.select(parsed.batch, name) for name in self._depths}
+                if all(
+                    text_columns.depth_of(texts[name].type) == depth for name, depth in self._depths.items()
+                ):
+                    return parsed, texts
+        return None
+
+    def _careful(self, values: list[json_values.JsonValue]) -> tuple[Objects, dict[str, pa.Array]]:
+        objects = as_objects(values, self._depths)
+        return objects, {
+            name: pa.array(objects.texts[name], text_columns.text_type(depth))
+            for name, depth in self._depths.items()
+        }
+
+    def no_texts(self) -> dict[str, pa.Array]:
+        """The text columns of no rows."""
+        return self._careful([])[1]
+
+    def learn(self, objects: Objects) -> dict[str, pa.Array | None] | None:
+        """Widens `types` to a block that Arrow rejected. Returns its columns, unless they are too many."""
+        names = objects.names()
+        if len(self.types.keys() | names) > MOST_COLUMNS:
+            return None
+        arrays = {name: as_array(objects.values(name)) for name in names}
+        for name, array in arrays.items():
+            if array is not None:
+                self.types[name] = unified(self.types.get(name, pa.null()), array.type) or array.type
+        return arrays
+
+
+def _known_types(columns: Columns) -> ColumnTypes:
+    return dict(zip(columns.known.names, columns.known.types, strict=True))
+
+
+def _survey(source: Source, columns: Columns, byte_range: ByteRange) -> Survey:
+    parser, seen, rows = _Parser(source, columns, byte_range, _known_types(columns)), SeenTypes(), 0
+    for block, _ in parser:
+        rows += len(block.lines)
+        if isinstance(block, Objects):
+            arrays = parser.learn(block)
+        else:
+            named = zip(block.batch.schema.names, block.batch.columns, strict=True)
+            arrays = {name: array for name, array in named if array.null_count < len(array)}
+        if arrays is None or len(seen.types.keys() | arrays) > MOST_COLUMNS:
             raise InputError(f"{source.url}: has over {MOST_COLUMNS} keys; use --output-format jsonl")
-        for name in names:
-            kind = type_of(block.values(name))
-            types[name] = unified(types.get(name, pa.null()), kind)
-            if has_leaf(kind, pa.int64()) and _LONG_NUMBER.search(repr(block.values(name))):
-                with_long_integers.add(name)
-    types = storable(fit_into(types, columns.known) | {columns.text: pa.string()})
-    # Integers may have been widened to the fractions of another block or file, which lose long ones.
-    doubtful = [name for name in with_long_integers if has_leaf(types[name], pa.float64())]
-    for block in _blocks(source, columns) if doubtful else ():
-        types |= {name: None for name in doubtful if not fits(block.values(name), types[name])}
-    return types
+        for name, array in arrays.items():
+            seen.add(name, array)
+    return Survey(byte_range.start, byte_range.stop or 0, parser.blocks.line_count, rows, seen)
 
 
-def _column(source: Source, block: _Objects, name: str, kind: pa.DataType | None) -> pa.Array:
+def survey(source: Source, columns: Columns, index: int, count: int) -> Survey:
+    """Counts the lines and rows of range `index` of `count` and, unless they stay JSON, finds their types."""
+    byte_range = ranges.line_range(source, index, count)
+    if not columns.verbatim:
+        return _survey(source, columns, byte_range)
+    blocks = Utf8Blocks(source, byte_range)
+    rows = sum(json_arrow.count_rows(block) for block in blocks)
+    return Survey(byte_range.start, byte_range.stop or 0, blocks.line_count, rows, SeenTypes())
+
+
+def combine(source: Source, columns: Columns, surveys: Sequence[Survey]) -> list[ByteRange]:
+    """The ranges to read. Their facts are the type of each column over the whole file."""
+    seen = SeenTypes()
+    for each in surveys:
+        seen.merge(each.findings)
+    types = seen.column_types(columns.known)
+    for name in columns.texts:
+        # A text column is strings even in a file that has only nulls for it, or no rows.
+        if types.get(name) is None and (name in types or "." not in name):
+            types[name] = text_columns.text_type(_depths(source, columns)[name])
+    return ranges.numbered(surveys, types)
+
+
+def _column(source: Source, block: Objects, name: str, data_type: pa.DataType | None) -> pa.Array:
     values = block.values(name)
-    if kind is None:
-        spelt = [None if value is None else json.dumps(value, ensure_ascii=False) for value in values]
-        return pa.array(spelt, pa.string())
+    if data_type is None:
+        as_json = [None if value is None else json.dumps(value, ensure_ascii=False) for value in values]
+        return pa.array(as_json, pa.string())
     try:
-        return pa.array(values, kind)
-    except UNFIT as error:
+        return pa.array(values, data_type)
+    except CONVERSION_ERRORS as error:
         raise InputError(
             f"{source.url}, from line {block.lines[0]}: the values of {name!r} fit no one Parquet type "
             f"({error}); use --output-format jsonl"
         ) from error
 
 
-def read(source: Source, columns: Columns) -> Iterator[Rows]:
-    """The rows with a typed column for each key. The file is read twice, first for the types."""
-    types = _column_types(source, columns)
+def read(source: Source, columns: Columns, byte_range: ByteRange = WHOLE_FILE) -> Iterator[Rows]:
+    """The rows: as `VERBATIM` if the job asks for that, or else with a typed column for each key.
+
+    For the types, a whole file is read twice.
+    """
+    if columns.verbatim:
+        yield from _read_verbatim(source, columns, byte_range)
+        return
+    types: Mapping[str, pa.DataType | None] | None = byte_range.facts
+    if types is None:
+        types = combine(source, columns, [_survey(source, columns, byte_range)])[0].facts
+        assert types is not None
     columns.check_free(source, types)
-    yield Rows(pa.record_batch({name: pa.array([], kind or pa.string()) for name, kind in types.items()}))
-    for block in _blocks(source, columns):
-        arrays = {name: _column(source, block, name, kind) for name, kind in types.items()}
-        yield Rows(pa.record_batch(arrays), block.lines, block.unreadable)
+    schema = pa.schema({name: each or pa.string() for name, each in types.items()})
+    parser = _Parser(source, columns, byte_range, dict(types))
+    yield Rows(pa.RecordBatch.from_pylist([], schema), texts=parser.no_texts())
+    for block, texts in parser:
+        if isinstance(block, Objects):
+            arrays = [_column(source, block, name, each) for name, each in types.items()]
+            yield Rows(pa.record_batch(arrays, schema=schema), block.lines, block.unreadable, texts)
+        else:
+            yield Rows(block.batch.cast(schema), block.lines, texts=texts)
 
 
-def read_verbatim(source: Source, columns: Columns) -> Iterator[Rows]:
-    """The rows with their text, their language and, as `VERBATIM`, their own spelling."""
-    for block in _blocks(source, columns):
-        names = block.names()
-        columns.check_free(source, names)
-        arrays = {VERBATIM: block.spelt, columns.text: block.values(columns.text)}
-        if columns.language in names:
-            languages = block.values(str(columns.language))
-            arrays[columns.language] = [None if each is None else str(each) for each in languages]
-        batch = pa.record_batch({name: pa.array(values, pa.string()) for name, values in arrays.items()})
-        yield Rows(batch, block.lines, block.unreadable)
+def _read_verbatim(source: Source, columns: Columns, byte_range: ByteRange) -> Iterator[Rows]:
+    parser, language = _Parser(source, columns, byte_range, _known_types(columns)), columns.language
+    for block, texts in parser:
+        if isinstance(block, Objects):
+            names, arrays = block.names(), {VERBATIM: pa.array(block.verbatim, pa.string())}
+            columns.check_free(source, names)
+            parser.learn(block)
+            languages = block.values(language) if language in names else None
+        else:
+            arrays = {VERBATIM: block.verbatim()}
+            is_there = language in parser.types and block.batch[language].null_count < len(block.batch)
+            languages = block.batch[language] if is_there else None
+        if isinstance(languages, pa.Array) and languages.type != pa.string():
+            languages = languages.to_pylist()
+        if isinstance(languages, list):
+            languages = pa.array([None if each is None else str(each) for each in languages], pa.string())
+        if languages is not None:
+            arrays[str(language)] = languages
+        unreadable = block.unreadable if isinstance(block, Objects) else {}
+        yield Rows(pa.record_batch(arrays), block.lines, unreadable, texts)

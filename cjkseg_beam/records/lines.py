@@ -19,6 +19,8 @@ from cjkseg_beam.records import encodings, signatures, storage
 logger = logging.getLogger(__name__)
 
 BLOCK_BYTES = 1 << 20
+# The name of the error handler that decodes each bad byte as a lone surrogate.
+MARK_BAD_BYTES = "cjkseg-mark"
 
 _BAD_BYTE = re.compile("[\udc00-\udcff]")
 _LEADING_MARKS = re.compile("(?<![^\r\n])\ufeff+")
@@ -48,7 +50,12 @@ def _mark_bad_bytes(error: Any) -> tuple[str, int]:
     return "".join(chr(0xDC00 + byte) for byte in error.object[error.start : end]), end
 
 
-codecs.register_error("cjkseg-mark", _mark_bad_bytes)
+codecs.register_error(MARK_BAD_BYTES, _mark_bad_bytes)
+
+
+def has_bad_bytes(text: str) -> bool:
+    """Whether text that was decoded with `MARK_BAD_BYTES` had any."""
+    return bool(_BAD_BYTE.search(text))
 
 
 @dataclass(frozen=True)
@@ -59,7 +66,7 @@ class Block:
     encoding: str
     first_line: int  # Counted from 1.
     text: str  # Every line ends in "\n", unless the ends were kept. Bad bytes are U+FFFD.
-    # The lines that did not decode, by number, each with its bad bytes spelt as in "\xff".
+    # The lines that did not decode, by number, each with its bad bytes written as in "\xff".
     damaged: Mapping[int, str] = field(default_factory=dict)
 
     def lines(self) -> list[str]:
@@ -91,7 +98,8 @@ def _whole_lines_end(data: bytearray, start: int, encoding: str, eager: bool) ->
     return end
 
 
-def _whole_lines(chunks: Iterable[bytes], encoding: str, eager: bool) -> Iterator[bytes]:
+def whole_lines(chunks: Iterable[bytes], encoding: str, eager: bool) -> Iterator[bytes]:
+    """Regroups chunks into runs of whole lines. `eager` does not wait to see if an LF follows a last CR."""
     pending = bytearray()
     for chunk in chunks:
         start = max(0, len(pending) - 8)
@@ -104,15 +112,16 @@ def _whole_lines(chunks: Iterable[bytes], encoding: str, eager: bool) -> Iterato
         yield bytes(pending)
 
 
-def _decode(
+def decode(
     runs: Iterable[bytes], source: str, encoding: str, first_line: int = 1, keep_ends: bool = False
 ) -> Iterator[Block]:
+    """Decodes runs of whole lines, and marks the lines that have bad bytes."""
     after_cr = False
     for data in runs:
         try:
             text, is_damaged = data.decode(encoding), False
         except UnicodeError:
-            text, is_damaged = data.decode(encoding, "cjkseg-mark"), True
+            text, is_damaged = data.decode(encoding, MARK_BAD_BYTES), True
         if after_cr:
             text = text.removeprefix("\n")
         after_cr = text.endswith("\r")
@@ -144,7 +153,7 @@ def read_blocks(
     """
     with storage.open_decompressed(url) as stream:
         chunks = iter(lambda: stream.read(block_bytes), b"")
-        yield from _decode(_whole_lines(chunks, encoding, eager=False), url, encoding, keep_ends=keep_ends)
+        yield from decode(whole_lines(chunks, encoding, eager=False), url, encoding, keep_ends=keep_ends)
 
 
 def stream_blocks(stream: BinaryIO, name: str = "stdin", encoding: str | None = None) -> Iterator[Block]:
@@ -166,7 +175,7 @@ def stream_blocks(stream: BinaryIO, name: str = "stdin", encoding: str | None = 
     if found is None and b"\0" in held:
         possible = encodings.possible_encodings(bytes(held))
         found = possible[0] if len(possible) == 1 and possible[0].startswith(("utf-16", "utf-32")) else None
-    runs = _whole_lines(chain([bytes(held)], chunks), found or encodings.UTF8, eager=True)
+    runs = whole_lines(chain([bytes(held)], chunks), found or encodings.UTF8, eager=True)
 
     line = 1
     if found is None:
@@ -180,14 +189,14 @@ def stream_blocks(stream: BinaryIO, name: str = "stdin", encoding: str | None = 
                     return
                 yield (last := run)
 
-        for block in _decode(ascii_runs(), name, encodings.UTF8):
+        for block in decode(ascii_runs(), name, encodings.UTF8):
             yield block
             line += block.text.count("\n")
         found, sample = _settle(b"".join(undecided), runs, name)
         runs = chain([sample], runs)
     if found != encodings.UTF8:
         logger.info("%s: encoding %s", name, found)
-    yield from _decode(runs, name, found, line)
+    yield from decode(runs, name, found, line)
 
 
 def _settle(sample: bytes, runs: Iterator[bytes], name: str) -> tuple[str, bytes]:

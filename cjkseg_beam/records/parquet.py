@@ -1,7 +1,8 @@
 """Reads any run of a Parquet file's rows, a few megabytes at a time however large its row groups are."""
 
 import contextlib
-from collections.abc import Iterator
+import functools
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,9 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import storage
+from cjkseg_beam.records import storage, text_columns
 from cjkseg_beam.records.source import INT96, Columns, Rows, Source
-from cjkseg_beam.text.utf8 import as_utf8, is_text
+from cjkseg_beam.text.utf8 import as_utf8
 
 _BATCH_BYTES = 2 << 20
 _FIRST_BATCH_ROWS = 8
@@ -32,27 +33,36 @@ def open_parquet(url: str, int96_unit: str = "ns") -> Iterator[pq.ParquetFile]:
     fs, path = storage.open_fs(url)
     is_local = storage.is_local(url)
     with pa.OSFile(path) if is_local else fs.open(path, "rb", cache_type="none") as stream:
-        yield pq.ParquetFile(
-            stream,
+        parse = functools.partial(
+            pq.ParquetFile,
             buffer_size=(1 if is_local else 8) << 20,
             pre_buffer=False,
             page_checksum_verification=True,
             coerce_int96_timestamp_unit=int96_unit,
         )
+        try:
+            file = parse(stream)
+        except pa.ArrowInvalid:
+            with storage.open_decompressed(url) as whole:
+                if whole.seekable():
+                    raise
+                file = parse(pa.BufferReader(whole.read()))  # The whole file was compressed, as by gzip.
+        yield file
 
 
 @contextlib.contextmanager
-def _explained(source: Source) -> Iterator[None]:
+def explained(name: str) -> Iterator[None]:
+    """Turns what Arrow raises for a corrupt file into an `InputError` that calls the file `name`."""
     try:
         yield
     except PermissionError as error:
-        raise InputError(f"{source.url}: permission denied; check your access to it") from error
+        raise InputError(f"{name}: permission denied; check your access to it") from error
     except (pa.ArrowException, OSError, UnicodeError) as error:
         if storage.is_from_store(error) or isinstance(error, MemoryError):
             raise
         cause = " ".join(str(error).split())[:160]
         raise InputError(
-            f"{source.url}: is not a sound Parquet file ({cause}); replace or remove it, and run again"
+            f"{name}: is not a sound Parquet file ({cause}); replace or remove it, and run again"
         ) from error
 
 
@@ -63,12 +73,15 @@ def _unpacked_size(values: pa.Array) -> int:
     return int(len(values) * (4 + values.dictionary.nbytes / max(1, len(values.dictionary))))
 
 
-def _usual_length(file: pq.ParquetFile, column: str) -> int:
+def _usual_length(file: pq.ParquetFile, names: Sequence[str]) -> int:
     """The bytes of text in a typical one of the first rows."""
-    first = next(file.iter_batches(_FIRST_BATCH_ROWS, columns=[column], use_threads=False), None)
+    steps = (text_columns.first_step(file.schema_arrow.names, name) for name in names)
+    columns = list({step[0] for step in steps if step})
+    first = next(file.iter_batches(_FIRST_BATCH_ROWS, columns=columns, use_threads=False), None)
     if first is None or len(first) == 0:
         return 0
-    return int(np.median(np.diff(as_utf8(first[column]).offsets)))
+    texts = (text_columns.as_lines(text_columns.select(first, name)) for name in names)
+    return int(np.median(sum(np.diff(as_utf8(column).offsets) for column in texts)))
 
 
 def inspect(source: Source, columns: Columns, sample: bool = False) -> list[RowGroup]:
@@ -76,19 +89,10 @@ def inspect(source: Source, columns: Columns, sample: bool = False) -> list[RowG
 
     The footer counts repeated text once. With `sample`, the first rows are read to make up for that.
     """
-    with _explained(source), open_parquet(source.url) as file:
+    with explained(source.url), open_parquet(source.url) as file:
         schema, metadata = file.schema_arrow, file.metadata
-        columns.check_present(source, schema.names)
-        columns.check_free(source, schema.names)
-        if not is_text(kind := schema.field(columns.text).type):
-            raise columns.not_text(source, kind)
-        if columns.language in schema.names and pa.types.is_nested(
-            kind := schema.field(columns.language).type
-        ):
-            raise InputError(
-                f"{source.url}: column {columns.language!r} holds {kind}; correct language_column"
-            )
-        length = _usual_length(file, columns.text) if sample and metadata.num_rows else 0
+        columns.check_schema(source, schema)
+        length = _usual_length(file, columns.texts) if sample and metadata.num_rows else 0
     return [RowGroup(rows, max(size, rows * length)) for rows, size in _row_groups(metadata)]
 
 
@@ -142,7 +146,7 @@ def _batch_rows(last: pa.RecordBatch, row: int, starts: np.ndarray) -> int:
 
 def read(source: Source, start: int, stop: int) -> Iterator[Rows]:
     """Rows `start` to `stop`. No rows give one empty batch, for its schema."""
-    with _explained(source), contextlib.ExitStack() as opened:
+    with explained(source.url), contextlib.ExitStack() as opened:
         file = opened.enter_context(open_parquet(source.url))
         if _int96_leaves(file):
             file = opened.enter_context(open_parquet(source.url, _int96_unit(source.url)))

@@ -1,26 +1,46 @@
 """Reads plain text: a row for each line, blank ones too, so that the output lines up with the input."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from cjkseg_beam.records.lines import read_blocks
+from cjkseg_beam.errors import InputError
+from cjkseg_beam.records import ranges
+from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange, Survey
 from cjkseg_beam.records.source import NO_COLUMNS, Columns, Rows, Source, undecodable
+from cjkseg_beam.records.utf8_blocks import Utf8Blocks, slices
 
 
 def inspect(source: Source, columns: Columns) -> pa.Schema:
-    columns.check_present(source, [columns.text])
-    columns.check_free(source, [columns.text])
+    """Checks that the job asks for nothing but the text."""
+    if len(columns.texts) > 1:
+        raise InputError(f"{source.url}: is plain text, which has one column; give one --column, or --format")
+    columns.check_present(source, columns.texts)
+    columns.check_free(source, columns.texts)
     return NO_COLUMNS
 
 
-def read(source: Source, columns: Columns) -> Iterator[Rows]:
-    yield Rows(pa.record_batch({columns.text: pa.array([], pa.string())}))
-    for block in read_blocks(source.url, str(source.encoding)):
-        texts = pc.split_pattern(pa.array([block.text], pa.string()), "\n").values[:-1]
+def survey(source: Source, columns: Columns, index: int, count: int) -> Survey:
+    """Counts the lines of range `index` of `count`."""
+    byte_range = ranges.line_range(source, index, count)
+    lines = sum(len(block.newlines) for block in Utf8Blocks(source, byte_range))
+    return Survey(byte_range.start, byte_range.stop or 0, lines, lines)
+
+
+def combine(source: Source, columns: Columns, surveys: Sequence[Survey]) -> list[ByteRange]:
+    """The ranges to read."""
+    return ranges.numbered(surveys)
+
+
+def read(source: Source, columns: Columns, byte_range: ByteRange = WHOLE_FILE) -> Iterator[Rows]:
+    """The lines, in a column with the name that the job gives its text."""
+    [name] = columns.texts
+    yield Rows(pa.record_batch({name: pa.array([], pa.string())}))
+    for data, first_line, damaged, newlines in Utf8Blocks(source, byte_range):
+        texts = slices(data, np.append(0, newlines[:-1] + 1), newlines)
         yield Rows(
-            pa.record_batch({columns.text: texts}),
-            range(block.first_line, block.first_line + len(texts)),
-            {line - block.first_line: undecodable(source) for line in block.damaged},
+            pa.record_batch({name: texts}),
+            range(first_line, first_line + len(texts)),
+            {line - first_line: undecodable(source) for line in damaged},
         )

@@ -4,15 +4,18 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records import text_columns
 
 # A column of this name holds each row's own JSON object, which is written out again as it was.
 VERBATIM = "\0json"
 # A key in the metadata of a schema whose timestamps were all stored as INT96, and are to stay so.
 INT96 = b"cjkseg.int96"
 NO_COLUMNS = pa.schema([])
+DEFAULT_TEXT_COLUMN = "text"
 
 
 @dataclass(frozen=True)
@@ -35,14 +38,16 @@ class Source:
 class Columns(NamedTuple):
     """The columns that a job reads, and the names that it needs to be free."""
 
-    text: str
+    texts: tuple[str, ...]  # As `text_columns.select` takes them.
     added: Sequence[str] = ()
     language: str | None = None
     # What the job's other files have. JSON Lines and blank files take these, so that the outputs agree.
     known: pa.Schema = NO_COLUMNS
+    verbatim: bool = False  # The output needs no types, so JSON rows are given as `VERBATIM`.
 
     def check_present(self, source: Source, names: Sequence[str]) -> None:
-        needed = {self.text: "name the text column with --column"}
+        """Raises an `InputError` unless each column to be read is in `names` exactly once."""
+        needed = dict.fromkeys(self.texts, "name the text column with --column")
         if self.language and self.language not in source.partition_values():
             needed[self.language] = "correct language_column"
         for name, cure in needed.items():
@@ -53,6 +58,7 @@ class Columns(NamedTuple):
                 raise InputError(f"{source.url}: has two columns named {name!r}; rename one")
 
     def check_free(self, source: Source, names: Iterable[str]) -> None:
+        """Raises an `InputError` if a column to be added is in `names`, or is a partition."""
         for name in sorted(set(self.added).intersection([*names, *source.partition_values()]), reverse=True):
             other = "segments" if "tokens" in self.added else "tokens"
             raise InputError(
@@ -60,10 +66,28 @@ class Columns(NamedTuple):
                 f"as in --output-column {other}"
             )
 
-    def not_text(self, source: Source, kind: object) -> InputError:
-        return InputError(
-            f"{source.url}: column {self.text!r} holds {kind}, not text; name a string column with --column"
-        )
+    def check_schema(self, source: Source, schema: pa.Schema) -> None:
+        """Makes every check on a file whose format has a schema."""
+        inner = list(text_columns.leaf_names(schema))
+        names = [*schema.names, *(name for name in inner if name not in schema.names)]
+        for name in self.texts:
+            try:
+                text_columns.select_type(schema, name)
+            except KeyError:
+                continue
+            except text_columns.NotTextError as error:
+                raise self.not_text(source, name, error, inner) from None
+            names += [] if name in names else [name]  # A map's keys are not in the schema.
+        self.check_present(source, names)
+        self.check_free(source, schema.names)
+        if self.language in schema.names and pa.types.is_nested(found := schema.field(self.language).type):
+            raise InputError(f"{source.url}: column {self.language!r} holds {found}; correct language_column")
+
+    def not_text(self, source: Source, name: str, holds: object, names: Iterable[str]) -> InputError:
+        """The error for a column that holds something else. `names` may have fields of it to suggest."""
+        inside = [each for each in dict.fromkeys(names) if each.startswith(f"{name}.")]
+        cure = f"a field of it ({', '.join(inside[:10])})" if inside else "a string column"
+        return InputError(f"{source.url}: column {name!r} holds {holds}, not text; name {cure} with --column")
 
 
 @dataclass(frozen=True)
@@ -71,8 +95,14 @@ class Rows:
     """Consecutive rows of a file. One that could not be read still has a place in the batch."""
 
     batch: pa.RecordBatch
-    lines: Sequence[int] | None = None  # The line on which each row starts, in a format that has lines.
-    unreadable: dict[int, str] = field(default_factory=dict)  # The reason, by place in the batch.
+    # The line on which each row starts, in a format that has lines.
+    lines: Sequence[int] | np.ndarray | None = None
+    unreadable: dict[int, str] = field(default_factory=dict)  # The reason, by index in the batch.
+    texts: dict[str, pa.Array] | None = None  # The text columns, if they are not to be taken from the batch.
+
+    def text(self, name: str) -> pa.Array:
+        """A text column, as `text_columns.select` gives it."""
+        return self.texts[name] if self.texts else text_columns.select(self.batch, name)
 
 
 def undecodable(source: Source) -> str:

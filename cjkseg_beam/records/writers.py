@@ -7,7 +7,7 @@ import base64
 import contextlib
 import json
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, BinaryIO, NamedTuple
 
 import pyarrow as pa
@@ -64,9 +64,9 @@ def _is_encoded(lists: pa.Array) -> bool:
     return bool(pa.types.is_dictionary(lists.type.value_type))
 
 
-def _parquet_writer(stream: BinaryIO, first: Segmented, text_column: str) -> pq.ParquetWriter:
+def _parquet_writer(stream: BinaryIO, first: Segmented, text_columns: Sequence[str]) -> pq.ParquetWriter:
     """Dictionaries and statistics cost as much as decoding, so only columns that gain get them."""
-    plain = [name for name in first.batch.schema.names if name != text_column]
+    plain = [name for name in first.batch.schema.names if name not in text_columns]
     numbers = [name for name, column in first.added.items() if pa.types.is_integer(column.type.value_type)]
     writer = pq.ParquetWriter(
         stream,
@@ -88,12 +88,12 @@ def _parquet_writer(stream: BinaryIO, first: Segmented, text_column: str) -> pq.
     return writer
 
 
-def write_parquet(stream: BinaryIO, groups: Groups, text_column: str) -> None:
+def write_parquet(stream: BinaryIO, groups: Groups, text_columns: Sequence[str]) -> None:
     """There must be at least one batch, if only an empty one."""
     with contextlib.ExitStack() as opened:
         writer = None
         for group in groups:
-            writer = writer or opened.enter_context(_parquet_writer(stream, group[0], text_column))
+            writer = writer or opened.enter_context(_parquet_writer(stream, group[0], text_columns))
             if batches := [piece.joined() for piece in group if len(piece.batch)]:
                 writer.write_table(pa.Table.from_batches(batches))
             del group, batches  # Or two groups would be in memory at once.
@@ -154,7 +154,14 @@ def _join(lists: pa.ListArray, values: pa.Array, separator: str) -> pa.Array:
     return pc.binary_join(with_values(lists, values), separator)
 
 
+def _json_arrays(lists: pa.ListArray, values: pa.Array) -> pa.Array:
+    """Each list as JSON, given each of its values as JSON."""
+    return pc.binary_join_element_wise("[", _join(lists, values, ","), "]", "").fill_null("null")
+
+
 def _json_values(values: pa.Array) -> pa.Array:
+    if pa.types.is_list(values.type):
+        return _json_arrays(values, _json_values(values.values))
     if pa.types.is_integer(values.type):
         return values.cast(pa.string())
     encoded = values.dictionary_encode()
@@ -167,11 +174,13 @@ def _json_strings(strings: pa.Array) -> pa.Array:
 
 def _open_objects(batch: pa.RecordBatch) -> pa.Array:
     """Each row as a JSON object that more members can follow."""
-    objects = batch[VERBATIM].to_pylist() if VERBATIM in batch.schema.names else _json_objects(batch)
-    return pa.array([f"{each[:-1]}," if each[1:-1].strip() else "{" for each in objects], pa.large_string())
+    is_verbatim = VERBATIM in batch.schema.names
+    objects = batch[VERBATIM] if is_verbatim else pa.array(_json_objects(batch), pa.large_string())
+    opened = pc.binary_replace_slice(objects, -1, 2**31 - 1, ",")
+    return pc.if_else(pc.match_substring_regex(objects, r"^\{\s*\}"), pa.scalar("{", opened.type), opened)
 
 
-def write_json_lines(stream: BinaryIO, groups: Groups, text_column: str) -> None:
+def write_json_lines(stream: BinaryIO, groups: Groups, text_columns: Sequence[str]) -> None:
     for group in groups:
         words = next(filter(_is_encoded, group[0].added.values()), None)
         spelt = None if words is None else _json_strings(words.values.dictionary)
@@ -180,12 +189,11 @@ def write_json_lines(stream: BinaryIO, groups: Groups, text_column: str) -> None
             for name, lists in added.items():
                 values = lists.values
                 values = pc.take(spelt, values.indices) if _is_encoded(lists) else _json_values(values)
-                array = pc.binary_join_element_wise("[", _join(lists, values, ","), "]", "")
-                fields += [f"{_encode(name)}:", array.fill_null("null"), ","]
+                fields += [f"{_encode(name)}:", _json_arrays(lists, values), ","]
             _write_lines(stream, *fields[:-1], "}")
 
 
-def write_text(stream: BinaryIO, groups: Groups, text_column: str) -> None:
+def write_text(stream: BinaryIO, groups: Groups, text_columns: Sequence[str]) -> None:
     """A line for each row: its words, or `word/TAG`, with spaces between."""
     for group in groups:
         for piece in group:
@@ -208,7 +216,7 @@ def _count_parquet_rows(url: str) -> int:
 
 class OutputFormat(NamedTuple):
     suffix: str
-    write: Callable[[BinaryIO, Groups, str], None]
+    write: Callable[[BinaryIO, Groups, Sequence[str]], None]
     count_rows: Callable[[str], int]
 
 

@@ -1,7 +1,7 @@
 """`SegmentFiles`. Only the names of parts pass through Beam: each worker reads and writes its own rows."""
 
 import heapq
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import apache_beam as beam
@@ -15,7 +15,9 @@ from cjkseg_beam.output.planning import Job, Run, WorkPlan, make_plan
 from cjkseg_beam.output.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
 from cjkseg_beam.output.worker import write_part
 from cjkseg_beam.records import storage
+from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange
 from cjkseg_beam.segmenter_spec import SegmenterSpec
+from cjkseg_beam.transforms.survey_ranges import SurveyRanges
 
 METRICS = "cjkseg"
 # The fixed cost of opening, publishing and checking a file, as the bytes of input that take as long.
@@ -30,7 +32,7 @@ def _assign_to_shards(parts: Sequence[Part], shards: int) -> Iterator[tuple[int,
 
     def cost(part: Part) -> float:
         share = 1 if part.stop is None else (part.stop - part.start) / rows[part.source]
-        return _FILE_COST + part.source.size * share
+        return _FILE_COST + part.source.size * share / (part.split[1] if part.split else 1)
 
     loads = [(0.0, key) for key in range(min(shards, len(parts)))]
     for part in sorted(parts, key=cost, reverse=True):
@@ -45,8 +47,8 @@ def _begin(_: object, run: Run, local_workers: int) -> Iterator[tuple[int, Part]
     return _assign_to_shards(parts, local_workers if local_workers > 1 else len(parts))
 
 
-def _write(part: Part, run: Run) -> Part:
-    written = write_part(part, run)
+def _write(part: Part, run: Run, ranges: Mapping[str, list[ByteRange]]) -> Part:
+    written = write_part(part, run, ranges[part.source.url][part.split[0]] if part.split else WHOLE_FILE)
     assert written.counts is not None
     for name in ("rows_read", "rows_written", "characters", "words", "unknown_words"):
         Metrics.counter(METRICS, name).inc(getattr(written.counts, name))
@@ -69,6 +71,7 @@ class RunPlan(beam.PTransform):
     def __init__(self, plan: WorkPlan) -> None:
         super().__init__()
         self._run = plan.run
+        self._has_split_files = any(part.split for part in plan.pending())
         self._finished = summarise(plan.ledger.parts, plan.run.id, 0) if plan.is_complete else None
         if not plan.is_complete:
             publishing.submit(plan)
@@ -78,12 +81,16 @@ class RunPlan(beam.PTransform):
             return begin | "NothingToDo" >> beam.Create([self._finished])
         start = begin | "Start" >> beam.Impulse()
         local_workers = begin.pipeline.options.view_as(DirectOptions).direct_num_workers
+        keyed = start | "TakeOverFolder" >> beam.FlatMap(_begin, self._run, local_workers)
+        ranges: Any = {}
+        if self._has_split_files:
+            columns = self._run.settings.columns(self._run.columns)
+            ranges = beam.pvalue.AsDict(keyed | beam.Values() | SurveyRanges(columns))
         written = (
-            start
-            | "TakeOverFolder" >> beam.FlatMap(_begin, self._run, local_workers)
+            keyed
             | "GroupByShard" >> beam.GroupByKey()
             | "Parts" >> beam.FlatMapTuple(lambda _, parts: parts)
-            | "SegmentPart" >> beam.Map(_write, self._run)
+            | "SegmentPart" >> beam.Map(_write, self._run, ranges)
         )
         return start | "WriteManifest" >> beam.Map(_finish, self._run, beam.pvalue.AsIter(written))
 
@@ -113,7 +120,7 @@ class SegmentFiles(beam.PTransform):
         model: storage.PathLike,
         output: storage.PathLike,
         *,
-        column: str = "text",
+        column: str | Sequence[str] = "text",
         output_column: str = "words",
         words: bool = True,
         format: str | None = None,
@@ -129,7 +136,7 @@ class SegmentFiles(beam.PTransform):
             inputs: Files, folders, globs or fsspec URLs.
             model: The model's path or URL, which the workers must be able to read.
             output: A new or empty folder, or that of a job to finish.
-            column: The column of text.
+            column: The column of text, a field such as "meta.title", or a list of several.
             output_column: The column of words to add. If it is not "words", it prefixes the other columns.
             words: False, with `offsets`, writes the offsets without the words.
             format: The format of the inputs (default: detected).

@@ -164,7 +164,7 @@ def test_a_fault_is_named_with_its_place(saved, content, message):
 def test_a_cut_off_parquet_file_is_refused(saved):
     path = Path(saved({"words": WORDS}))
     path.write_bytes(path.read_bytes()[:-20])
-    with pytest.raises(InputError, match="not sound Parquet"):
+    with pytest.raises(InputError, match=r"not a .* Parquet"):
         find_corpus(path)
 
 

@@ -1,0 +1,62 @@
+"""Reads Arrow's IPC formats: streams, as Hugging Face `datasets` saves them, and files (Feather)."""
+
+import contextlib
+from collections.abc import Iterator
+
+import pyarrow as pa
+
+from cjkseg_beam.errors import InputError
+from cjkseg_beam.records import storage
+from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange
+from cjkseg_beam.records.source import NO_COLUMNS, Columns, Rows, Source
+
+_BATCH_BYTES = 2 << 20
+
+
+def _checked(batch: pa.RecordBatch) -> pa.RecordBatch:
+    """Arrow trusts a file's offsets, and wrong ones would crash the process. Bad UTF-8 costs only its row."""
+    for column in batch.columns:
+        try:
+            column.validate(full=True)
+        except pa.ArrowInvalid:
+            as_bytes = {pa.string(): pa.binary(), pa.large_string(): pa.large_binary()}.get(column.type)
+            if as_bytes is None:
+                raise
+            column.view(as_bytes).validate(full=True)
+    return batch
+
+
+@contextlib.contextmanager
+def open_arrow(url: str) -> Iterator[tuple[pa.Schema, Iterator[pa.RecordBatch]]]:
+    """The file's schema and its batches. Raises an `InputError` if it is damaged."""
+    with storage.open_decompressed(url) as stream:
+        try:
+            if stream.peek(6).startswith(b"ARROW1"):  # type: ignore[attr-defined]
+                file = pa.ipc.open_file(stream if stream.seekable() else stream.read())
+                yield file.schema, map(_checked, map(file.get_batch, range(file.num_record_batches)))
+            else:
+                reader = pa.ipc.open_stream(stream)
+                yield reader.schema, map(_checked, reader)
+        except (pa.ArrowException, OSError) as error:
+            if storage.is_from_store(error) or isinstance(error, MemoryError):
+                raise
+            cause = " ".join(str(error).split())[:160]
+            raise InputError(
+                f"{url}: is not a valid Arrow file ({cause}); replace or remove it, and run again"
+            ) from error
+
+
+def inspect(source: Source, columns: Columns) -> pa.Schema:
+    """Checks the schema."""
+    with open_arrow(source.url) as (schema, _):
+        columns.check_schema(source, schema)
+    return NO_COLUMNS
+
+
+def read(source: Source, columns: Columns, byte_range: ByteRange = WHOLE_FILE) -> Iterator[Rows]:
+    """The rows, a few megabytes at a time however large the file's own batches are."""
+    with open_arrow(source.url) as (schema, batches):
+        yield Rows(pa.RecordBatch.from_arrays([pa.nulls(0, field.type) for field in schema], schema=schema))
+        for batch in batches:
+            rows = max(1, len(batch) * _BATCH_BYTES // max(1, batch.nbytes))
+            yield from (Rows(batch.slice(start, rows)) for start in range(0, len(batch), rows))

@@ -1,0 +1,162 @@
+"""Finds the delimiter and the header of a CSV or TSV file, or names the columns if it has no header."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from cjkseg_beam.errors import InputError
+from cjkseg_beam.records.lines import read_blocks
+from cjkseg_beam.records.source import DEFAULT_TEXT_COLUMN, Columns, Source
+
+_DELIMITERS = {"csv": ",;\t|", "tsv": "\t"}
+_HEAD_BYTES = 1 << 16
+_MOST_TITLE_LINES = 50
+# Below the csv module's default limit on a field. A longer line is no header.
+_LONGEST_LINE = 100_000
+
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?[\s,;]*')
+_COMMENT = re.compile(r'"?(?:#|//|--|%)')
+_NUMBER = re.compile(r"[-+]?\d[\d.,:/ -]*")
+_CJK = re.compile("[\u3041-\u30ff\u3400-\u9fff\U00020000-\U0003ffff]")
+_SENTENCE = re.compile("[，。、！？]|[\u3041-\u30ff\u3400-\u9fff]{11}")
+
+
+class Header(NamedTuple):
+    """How a file's rows are laid out."""
+
+    delimiter: str
+    lines: int  # How many lines stand above the first row.
+    names: list[str]
+    is_spaced: bool = False  # As in `id, text`.
+    remark: str | None = None  # What the user should be told about how the file is read.
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    cells = next(csv.reader([line[:_LONGEST_LINE]], delimiter=delimiter, skipinitialspace=True), [])
+    return [cell.strip() for cell in cells]
+
+
+def _table(lines: Sequence[str], delimiter: str) -> list[list[str]]:
+    """The rows of these lines, read leniently: only their look matters."""
+    text = "\n".join(line for line in lines if line.strip())[:_LONGEST_LINE]
+    return list(itertools.islice(csv.reader(io.StringIO(text), delimiter=delimiter), 200))
+
+
+def _with_names(cells: list[str], wanted: Sequence[str]) -> list[str]:
+    """The cells, with one that differs from a wanted name only in case replaced by that name."""
+    names = list(cells)
+    for name in wanted:
+        alike = [at for at, cell in enumerate(cells) if cell.casefold().lstrip("# ") == name.casefold()]
+        if name not in cells and len(alike) == 1:
+            names[alike[0]] = name
+    return names
+
+
+def _is_below_titles(names: list[str], above: Sequence[str], below: Sequence[str], delimiter: str) -> bool:
+    """Whether a line with the text column's name is the header, and not a row that happens to hold it."""
+    if any(map(_NUMBER.fullmatch, names)):
+        return False
+    titles = [_cells(line, delimiter) for line in above if line.strip() and not _COMMENT.match(line)]
+    if all(sum(map(bool, cells)) < max(2, sum(map(bool, names))) for cells in titles):
+        return True
+    columns = zip(*(row for row in _table(below, delimiter) if len(row) == len(names)), strict=True)
+    return any(all(map(_NUMBER.fullmatch, column)) for column in columns)
+
+
+def _named_header(lines: Sequence[str], delimiters: str, wanted: Sequence[str]) -> Header | None:
+    """The first line that names a text column, unless it looks like a row."""
+    is_first = True
+    for at, line in enumerate(lines[:_MOST_TITLE_LINES]):
+        if not line.strip().strip(delimiters) or _EXCEL_HINT.fullmatch(line):
+            continue
+        options = [(_with_names(_cells(line, each), wanted), each) for each in delimiters]
+        names, delimiter = max(options, key=lambda option: (wanted[0] in option[0], len(option[0])))
+        is_position = wanted[0].isdecimal() and (not is_first or _CJK.search(line))
+        is_comment = _COMMENT.match(line) and len(names) == 1
+        if wanted[0] in names and not is_position and not is_comment:
+            if not is_first and not _is_below_titles(names, lines[:at], lines[at + 1 :], delimiter):
+                return None
+            is_spaced = 0 < line.count(delimiter) == line.count(f"{delimiter} ")
+            remark = None if is_first else f"the header is on line {at + 1}; what stands above it is not read"
+            return Header(delimiter, at + 1, names, is_spaced, remark)
+        is_first = False
+    return None
+
+
+def _starts_with_a_row(table: Sequence[list[str]]) -> bool:
+    """Whether the first row is like those below it. A header has no numbers, sentences or repeated cells."""
+    first, *below = table
+    return any(map(_CJK.search, first)) and any(
+        _NUMBER.fullmatch(cell) or _SENTENCE.search(cell) or (cell and any(row[at] == cell for row in below))
+        for at, cell in enumerate(first)
+    )
+
+
+def _text_position(table: Sequence[list[str]]) -> int | None:
+    """The column that has by far the most Chinese or Japanese text, if one has."""
+    sizes = [len(_CJK.findall("".join(column))) for column in zip(*table, strict=True)]
+    most, second, *_ = [*sorted(sizes, reverse=True), 0]
+    return sizes.index(most) if most > 2 * second else None
+
+
+def _without_named_header(source: Source, columns: Columns, lines: Sequence[str], delimiters: str) -> Header:
+    """Names the columns of a file without a header. Raises if it has one, as that lacks the text column."""
+
+    def shape(delimiter: str) -> tuple[bool, int, int]:
+        [(width, rows)] = Counter(map(len, _table(lines, delimiter))).most_common(1)
+        return width > 1, rows, width
+
+    delimiter = max(delimiters, key=shape)
+    width = shape(delimiter)[2]
+    table = [row for row in _table(lines, delimiter) if len(row) == width]
+    names = [f"column_{position}" for position in range(1, width + 1)]
+    hint = ""
+    if all(name.isdecimal() and 1 <= int(name) <= width for name in columns.texts):
+        for name in columns.texts:
+            names[int(name) - 1] = name
+        return Header(delimiter, 0, names)
+    if _starts_with_a_row(table):
+        position = _text_position(table)
+        if position is not None and columns.texts == (DEFAULT_TEXT_COLUMN,):
+            names[position] = DEFAULT_TEXT_COLUMN
+            remark = (
+                f"has no header, so column {position + 1} is taken for the text; "
+                "to choose another, give its position, as in --column 1"
+            )
+            return Header(delimiter, 0, names, remark=remark)
+    if source.format == "tsv" and width == 1:
+        hint = " (--format csv reads commas)"
+    try:
+        columns.check_present(source, [cell.strip() for cell in table[0]])
+    except InputError as error:
+        raise InputError(
+            f"{error}, or if the file has no header, its position, as in --column 2{hint}"
+        ) from None
+    raise InputError(f"{source.url}: its header is not clear; remove what stands above it")
+
+
+def read_header(source: Source, columns: Columns) -> Header | None:
+    """What the first lines say, or None for a blank file. Raises an `InputError` if a column is missing."""
+    delimiters = _DELIMITERS[source.format]
+    lines: list[str] = []
+    blocks = []
+    for block in read_blocks(source.url, str(source.encoding), block_bytes=_HEAD_BYTES):
+        lines += block.lines()
+        blocks.append(block)
+        if any(line.strip().strip(delimiters) and not _EXCEL_HINT.fullmatch(line) for line in lines):
+            break
+    else:
+        return None
+    if hint := next(filter(None, map(_EXCEL_HINT.fullmatch, lines[:_MOST_TITLE_LINES])), None):
+        delimiters = hint[1]
+    header = _named_header(lines, delimiters, columns.texts)
+    for block in blocks:
+        if (header.lines if header else 1) in block.damaged:
+            block.checked()
+    header = header or _without_named_header(source, columns, lines, delimiters)
+    columns.check_present(source, header.names)
+    return header

@@ -1,0 +1,81 @@
+"""The fast path for JSON Lines: Arrow's reader, which releases the GIL, on blocks that it reads exactly.
+
+Left to infer types, Arrow turns strings that look like dates into timestamps and rounds large integers.
+So it is always given the types, and a block is rejected if it has any other key or type, or anything
+else that Arrow might read otherwise than `json_values` does.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.json
+
+from cjkseg_beam.records.json_types import EXACT_INTEGERS, leaves
+from cjkseg_beam.records.utf8_blocks import Utf8Block, slices
+
+_LARGEST_BLOCK = 1 << 30
+
+
+class ParsedBlock(NamedTuple):
+    """The lines of a block that are not empty."""
+
+    batch: pa.RecordBatch
+    lines: np.ndarray
+    data: bytes
+    starts: np.ndarray
+    stops: np.ndarray
+
+    def verbatim(self) -> pa.Array:
+        """Each row as the file writes it."""
+        return slices(self.data, self.starts, self.stops)
+
+
+def _is_exact(batch: pa.RecordBatch, may_hold_surrogates: bool) -> bool:
+    for column in batch.columns:
+        # Arrow builds invalid lists from `[null]`, and invalid UTF-8 from half of a surrogate pair.
+        column.validate(full=may_hold_surrogates)
+        for _, values in leaves(column):
+            # A large number may have been an integer, and Arrow accepts more names for infinity.
+            if (
+                values.type == pa.float64()
+                and pc.all(pc.less(pc.abs(values), EXACT_INTEGERS)).as_py() is False
+            ):
+                return False
+    return True
+
+
+def parse_block(block: Utf8Block, types: Mapping[str, pa.DataType]) -> ParsedBlock | None:
+    """The block with a column for each of `types`, or None if the careful reader must take it."""
+    data = block.data
+    if block.damaged or not types or len(data) > _LARGEST_BLOCK or b"\0" in data:
+        return None
+    starts = np.append(0, block.newlines[:-1] + 1)
+    filled = np.flatnonzero(starts < block.newlines)
+    starts, stops, codes = starts[filled], block.newlines[filled], np.frombuffer(data, np.uint8)
+    # No object can go on over such a line break, so if the counts agree, each line holds exactly one.
+    if not len(filled) or np.any(codes[starts] != ord("{")) or np.any(codes[stops - 1] != ord("}")):
+        return None
+    try:
+        table = pa.json.read_json(
+            pa.BufferReader(data),
+            pa.json.ReadOptions(use_threads=False, block_size=len(data) + 1),
+            pa.json.ParseOptions(explicit_schema=pa.schema(types), unexpected_field_behavior="error"),
+        )
+        [batch] = table.combine_chunks().to_batches()
+        has_escapes = b"\\" in data and (b"\\ud" in data or b"\\uD" in data)
+        if len(batch) != len(filled) or not _is_exact(batch, has_escapes):
+            return None
+    except (pa.ArrowException, ValueError):
+        return None
+    return ParsedBlock(batch, block.first_line + filled, data, starts, stops)
+
+
+def count_rows(block: Utf8Block) -> int:
+    """How many of the block's lines are not blank."""
+    starts = np.append(0, block.newlines[:-1] + 1)
+    if np.all(np.frombuffer(block.data, np.uint8)[starts] == ord("{")):
+        return len(starts)
+    return sum(bool(line.strip()) for line in block.data.decode().split("\n"))

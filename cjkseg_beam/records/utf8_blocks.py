@@ -1,0 +1,99 @@
+"""Blocks of whole lines as UTF-8 bytes, which Arrow can parse without a Python object for each line."""
+
+from collections.abc import Iterator, Mapping
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from cjkseg_beam.records import lines, storage
+from cjkseg_beam.records.encodings import UTF8
+from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange
+from cjkseg_beam.records.source import Source
+
+
+class Utf8Block(NamedTuple):
+    """The counterpart of `lines.Block`, with the same rules for line ends, marks and bad bytes."""
+
+    data: bytes
+    first_line: int
+    damaged: Mapping[int, str]
+    newlines: np.ndarray  # The offset of each "\n".
+
+
+def find_byte(data: bytes, character: str) -> np.ndarray:
+    """The offsets of an ASCII character."""
+    return np.flatnonzero(np.frombuffer(data, np.uint8) == ord(character))
+
+
+def slices(data: bytes, starts: np.ndarray, stops: np.ndarray) -> pa.Array:
+    """`data[start:stop]` for each pair, in ascending order, as Arrow strings. They are not validated."""
+    offsets = np.column_stack([starts, stops]).ravel().astype(np.int64)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data)]
+    with_gaps = pa.Array.from_buffers(pa.large_string(), max(0, len(offsets) - 1), buffers)
+    return with_gaps.take(np.arange(0, len(offsets), 2)).cast(pa.string())
+
+
+def _needs_no_decoding(data: bytes) -> bool:
+    """Whether the bytes are valid UTF-8 without a byte-order mark."""
+    buffers = [None, pa.py_buffer(np.array([0, len(data)], np.int64)), pa.py_buffer(data)]
+    try:
+        pa.Array.from_buffers(pa.large_string(), 1, buffers).validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    # Unlike `in`, this comparison releases the GIL.
+    codes = np.frombuffer(data, np.uint8)
+    return not np.any((codes[:-2] == 0xEF) & (codes[1:-1] == 0xBB) & (codes[2:] == 0xBF))
+
+
+def has_bare_carriage_return(data: bytes) -> bool:
+    """Whether a CR that no LF follows ends some line."""
+    if b"\r" not in data:
+        return False
+    returns = find_byte(data, "\r")
+    return data.endswith(b"\r") or bool(np.any(np.frombuffer(data, np.uint8)[returns + 1] != ord("\n")))
+
+
+class Utf8Blocks:
+    """The blocks of a byte range. Once they have been read, `line_count` says how many lines they held."""
+
+    def __init__(
+        self,
+        source: Source,
+        byte_range: ByteRange = WHOLE_FILE,
+        *,
+        block_bytes: int | None = None,
+        keep_ends: bool = False,
+    ) -> None:
+        self._source, self._range, self._keep_ends = source, byte_range, keep_ends
+        self._block_bytes = block_bytes or lines.BLOCK_BYTES
+        self.line_count = 0
+
+    def _chunks(self, stream: BinaryIO) -> Iterator[bytes]:
+        position, stop = self._range.start, self._range.stop
+        if position:
+            stream.seek(position)
+        while chunk := stream.read(
+            self._block_bytes if stop is None else min(self._block_bytes, stop - position)
+        ):
+            position += len(chunk)
+            yield chunk
+
+    def __iter__(self) -> Iterator[Utf8Block]:
+        url, encoding = self._source.url, str(self._source.encoding)
+        self.line_count = 0
+        with storage.open_decompressed(url) as stream:
+            for data in lines.whole_lines(self._chunks(stream), encoding, eager=False):
+                first_line = self._range.first_line + self.line_count
+                damaged: Mapping[int, str] = {}
+                if encoding != UTF8 or not _needs_no_decoding(data) or has_bare_carriage_return(data):
+                    decoded = next(lines.decode([data], url, encoding, first_line, self._keep_ends), None)
+                    if decoded is None:
+                        continue
+                    data, damaged = decoded.text.encode(), decoded.damaged
+                    self.line_count += data.count(b"\r") - data.count(b"\r\n") if b"\r" in data else 0
+                elif not self._keep_ends:
+                    data = data.replace(b"\r", b"") + (b"" if data.endswith(b"\n") else b"\n")
+                newlines = find_byte(data, "\n")
+                self.line_count += len(newlines)
+                yield Utf8Block(data, first_line, damaged, newlines)
