@@ -4,9 +4,12 @@ from collections.abc import Iterable, Iterator
 
 import apache_beam as beam
 import pyarrow as pa
+from apache_beam.transforms.window import GlobalWindows
+from apache_beam.utils.windowed_value import WindowedValue
 
 from cjkseg_beam.counts.strings import MAX_STRINGS, MIN_COUNT, StringCounter
 from cjkseg_beam.counts.strings.candidates import choose_strings, sample_clauses, trim_sample
+from cjkseg_beam.counts.strings.counter import RunningNeighbours
 from cjkseg_beam.counts.strings.text import CharacterMap, in_batches
 from cjkseg_beam.transforms.merge_counts import MergeCounts
 
@@ -14,7 +17,7 @@ _NO_TEXT = pa.array([], pa.string())
 
 
 def _sample(texts: pa.Array, character_map: CharacterMap) -> Iterator[pa.Table]:
-    return (sample_clauses(batch, character_map) for batch in in_batches(texts) if len(batch))
+    return (sample_clauses(batch, character_map) for batch in in_batches(texts))
 
 
 def _choose(
@@ -24,8 +27,19 @@ def _choose(
     return choose_strings(clauses, min_count, limit, character_map)
 
 
-def _count(texts: pa.Array, counter: StringCounter) -> Iterator[pa.Table]:
-    return (counter.count(batch) for batch in in_batches(texts) if len(batch))
+class _CountNeighbours(beam.DoFn):
+    """Counts all the text of a bundle before anything is shuffled."""
+
+    def start_bundle(self) -> None:
+        self._counts: RunningNeighbours | None = None
+
+    def process(self, texts: pa.Array, counter: StringCounter) -> None:
+        self._counts = self._counts or RunningNeighbours(counter)
+        self._counts.add(texts)
+
+    def finish_bundle(self) -> Iterator[WindowedValue]:
+        counts, self._counts = self._counts, None
+        yield from map(GlobalWindows.windowed_value, counts.tables() if counts else ())
 
 
 def _summarize(neighbours: pa.Table, counter: StringCounter) -> pa.Table:
@@ -53,7 +67,7 @@ class MeasureStrings(beam.PTransform):
         counter = beam.pvalue.AsSingleton(self._counter)
         summaries = (
             texts
-            | "Count neighbours" >> beam.FlatMap(_count, counter)
+            | "Count neighbours" >> beam.ParDo(_CountNeighbours(), counter)
             | "Add neighbours" >> MergeCounts()
             | "Summarize" >> beam.Map(_summarize, counter)
         )

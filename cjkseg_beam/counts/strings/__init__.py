@@ -11,7 +11,7 @@ training corpus, and `transforms.CountStrings` on a PCollection. All three give 
 import pyarrow as pa
 
 from cjkseg_beam.counts.strings.candidates import choose_strings, sample_clauses, trim_sample
-from cjkseg_beam.counts.strings.counter import StringCounter, text_size
+from cjkseg_beam.counts.strings.counter import RunningNeighbours, StringCounter, text_size
 from cjkseg_beam.counts.strings.text import CharacterMap, in_batches
 from cjkseg_beam.counts.tables import RunningCounts
 
@@ -48,7 +48,6 @@ def string_statistics(
     for batch in in_batches(texts):
         sample.add(sample_clauses(batch, character_map))
     counter = choose_strings(sample.total(), min_count, limit, character_map)
-    neighbours = RunningCounts()
-    for batch in in_batches(texts):
-        neighbours.add(counter.count(batch))
-    return counter.statistics(counter.summarize(neighbours.total()), min_count)
+    neighbours = RunningNeighbours(counter)
+    neighbours.add(texts)
+    return counter.statistics(pa.concat_tables(map(counter.summarize, neighbours.tables())), min_count)

@@ -1,10 +1,13 @@
 """The second pass: counts given strings and their neighbours, and derives each string's statistics."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cjkseg_beam.counts.strings.text import CharacterMap, read_characters
+from cjkseg_beam.counts.strings.text import CharacterMap, in_batches, read_characters
+from cjkseg_beam.counts.tables import RunningCounts
 from cjkseg_beam.text.characters import CODE_POINTS, OTHER, PAD
 from cjkseg_beam.text.trie import build_trie, find_matches
 from cjkseg_beam.text.utf8 import to_codes
@@ -12,12 +15,17 @@ from cjkseg_beam.text.utf8 import to_codes
 _LEFT, _RIGHT = range(2)
 _BOUNDARY = 0  # The neighbour class of punctuation, symbols, whitespace and the ends of a text.
 _FIXED_POINT = 1 << 24  # Sums of logarithms are integers in this unit, so that any order gives the same sum.
+_MOST_DENSE_CELLS, _CELLS_PER_TABLE = 1 << 26, 1 << 21
 _TEXT_SIZE = b"characters"
 
 
 def text_size(statistics: pa.Table) -> int:
     """The number of characters, without whitespace, of the text that a table of statistics describes."""
     return int(statistics.schema.metadata[_TEXT_SIZE])
+
+
+def _cell_table(cells: np.ndarray, counts: np.ndarray) -> pa.Table:
+    return pa.table({"cell": cells.astype(np.uint64), "count": counts.astype(np.int64)})
 
 
 def _splits(strings: pa.Array) -> tuple[np.ndarray, pa.Array, pa.Array]:
@@ -58,8 +66,18 @@ class StringCounter:
         """Number the cells of a table with the dimensions item, side and neighbour class."""
         return (2 * items.astype(np.int64) + side) * (self._classes + 1) + neighbours
 
-    def count(self, texts: pa.Array) -> pa.Table:
-        """Count the neighbours of the strings in a batch of raw text, in columns `cell` and `count`."""
+    @property
+    def cell_count(self) -> int:
+        """The number of cells that the strings can have. Those of the other items come after them."""
+        return 2 * len(self._strings) * (self._classes + 1)
+
+    def find(self, texts: pa.Array) -> tuple[np.ndarray, pa.Table]:
+        """Find the strings in a batch of raw text.
+
+        Returns:
+            Two cells for each occurrence of a string, and a count table of the other items. They need only a
+            frequency, which is stored as if they had no neighbours.
+        """
         codes, char_types = read_characters(texts, self._character_map)
         neighbours = np.where(char_types == OTHER, _BOUNDARY, 1 + codes % self._classes)
         offsets, lengths, items = find_matches(self._trie, codes)
@@ -67,13 +85,15 @@ class StringCounter:
         starts, found = np.repeat(np.arange(len(codes)), np.diff(offsets))[is_string], items[is_string]
         left = self._cells(found, _LEFT, neighbours[starts - 1])
         right = self._cells(found, _RIGHT, neighbours[starts + lengths[is_string]])
-        cells, counts = np.unique(np.concatenate([left, right]), return_counts=True)
-        # The other items need only a frequency, which is stored as if they had no neighbours.
         frequencies = np.bincount(items[~is_string], minlength=len(self._items))
         frequencies[-1] = np.count_nonzero(codes != PAD)
         others = np.flatnonzero(frequencies)
-        cells = np.append(cells, self._cells(others, _LEFT, _BOUNDARY))
-        return pa.table({"cell": cells.astype(np.uint64), "count": np.append(counts, frequencies[others])})
+        return np.append(left, right), _cell_table(self._cells(others, _LEFT, _BOUNDARY), frequencies[others])
+
+    def count(self, texts: pa.Array) -> pa.Table:
+        """Count the neighbours of the strings in a batch of raw text, in columns `cell` and `count`."""
+        cells, others = self.find(texts)
+        return pa.concat_tables([_cell_table(*np.unique(cells, return_counts=True)), others])
 
     def summarize(self, neighbours: pa.Table) -> pa.Table:
         """Reduce finished counts to a row an item: its `count`, and the sum of c log c on either side."""
@@ -113,3 +133,32 @@ class StringCounter:
             "cohesion": cohesion,
         }
         return pa.table(columns, metadata={_TEXT_SIZE: str(counts[-1])}).filter(counts[:size] >= min_count)
+
+
+class RunningNeighbours:
+    """The sum of `StringCounter.count` over many batches.
+
+    If there are few enough cells, each has a slot in an array. That is several times faster than merging
+    tables, and its memory does not grow with the text.
+    """
+
+    def __init__(self, counter: StringCounter) -> None:
+        self._counter, self._sparse = counter, RunningCounts()
+        self._dense = np.zeros(counter.cell_count * (counter.cell_count <= _MOST_DENSE_CELLS), np.uint32)
+
+    def add(self, texts: pa.Array) -> None:
+        """Count a batch of raw text of any size."""
+        for batch in in_batches(texts):
+            if len(self._dense):
+                cells, others = self._counter.find(batch)
+                np.add.at(self._dense, cells, np.uint32(1))
+                self._sparse.add(others)
+            else:
+                self._sparse.add(self._counter.count(batch))
+
+    def tables(self) -> Iterator[pa.Table]:
+        """Yield the sum, as count tables that share no cell. `add` must have been called."""
+        yield self._sparse.total()
+        for start in range(0, len(self._dense), _CELLS_PER_TABLE):
+            cells = start + np.flatnonzero(self._dense[start : start + _CELLS_PER_TABLE])
+            yield _cell_table(cells, self._dense[cells])

@@ -16,7 +16,8 @@ _BATCH_BYTES = 3 << 20
 
 def in_batches(texts: pa.Array | pa.ChunkedArray) -> Iterator[pa.Array]:
     """Slice the texts into runs of whole rows of a few megabytes. There is always at least one slice."""
-    yield pa.array([], pa.string())
+    if not len(texts):
+        yield pa.array([], pa.string())
     for chunk in map(as_plain, texts.chunks if isinstance(texts, pa.ChunkedArray) else [texts]):
         starts = as_utf8(chunk).offsets[:-1]
         firsts = np.flatnonzero(np.diff(starts // _BATCH_BYTES, prepend=-1)).tolist()
