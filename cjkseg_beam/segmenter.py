@@ -14,6 +14,7 @@ from cjkseg_beam.jit import bind
 from cjkseg_beam.methods.base import FusedDecoder, Tagger
 from cjkseg_beam.model import Model, load_model
 from cjkseg_beam.options import ColumnOptions, SegmenterOptions, takes_options
+from cjkseg_beam.pinned import Pinned
 from cjkseg_beam.postprocess.sentences import number_sentences
 from cjkseg_beam.postprocess.steps import rewriting_steps
 from cjkseg_beam.records.storage import PathLike, Paths
@@ -158,9 +159,10 @@ class Segmenter:
         return cast(Tagger, self._decoder).tag_names
 
     @functools.cached_property
-    def _cut_bytes(self) -> Callable[..., np.ndarray]:
+    def _cut_bytes(self) -> tuple[Callable[..., list[str]], Pinned]:
         assert self._fused
-        return bind(self._fused.cut_bytes, b"", self._rules, self._fused.tables)
+        pinned = Pinned((self._rules, self._fused.tables))
+        return bind(self._fused.cut_bytes, b"", pinned), pinned
 
     def cut(self, text: str) -> list[str]:
         """Cut one text into words.
@@ -181,8 +183,8 @@ class Segmenter:
         data = encode(text)
         if self._fused is None or self._steps or len(data) > _BLOCK_BYTES:
             return self._one_text(data, _WORDS_ONLY)["words"].tolist()
-        lines = self._cut_bytes(data, self._rules, self._fused.tables).tobytes().decode()
-        return lines.split("\n") if lines else []
+        cut_bytes, pinned = self._cut_bytes
+        return cut_bytes(data, pinned)
 
     def cut_many(self, texts: Iterable[str]) -> list[list[str]]:
         """Cut many texts into words. This is faster than calling `cut` on each.

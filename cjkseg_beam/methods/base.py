@@ -60,8 +60,8 @@ class FusedDecoder(Protocol):
     """
 
     tables: Any  # The model, in the form that the two kernels take.
-    # (one text's UTF-8, `Rules`, tables) -> its words, as `join_words` returns them.
-    cut_bytes: Callable[..., np.ndarray]
+    # (one text's UTF-8, `Rules` and tables as one `Pinned`) -> its words, as `word_list` gives them.
+    cut_bytes: Callable[..., list[str]]
     # (`Utf8` rows, `Rules`, tables, output, first row): appends the rows' words, as `append_words` does.
     cut_rows: Callable[..., None]
 

@@ -7,8 +7,11 @@ from typing import Any, TypeAlias
 import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.text.python_lists import string_lists
 
 ArrowStrings: TypeAlias = pa.Array | pa.ChunkedArray
+
+_FEW_WORDS = 256  # Up to this many, the kernel that builds lists takes longer to call than it saves.
 
 
 def encode(text: str, name: str = "the text") -> bytes:
@@ -66,8 +69,13 @@ def to_python(lists: pa.Array | pa.ChunkedArray) -> list[Any]:
     """`lists.to_pylist()`, without an Arrow scalar for each value."""
     if isinstance(lists, pa.ChunkedArray):
         return list(itertools.chain.from_iterable(map(to_python, lists.chunks)))
-    values, bounds = lists.values.to_numpy(zero_copy_only=False).tolist(), lists.offsets.to_numpy().tolist()
-    rows: list[Any] = list(map(values.__getitem__, map(slice, bounds, bounds[1:])))
+    values, bounds = lists.values, lists.offsets.to_numpy()
+    rows: list[Any]
+    if values.type == pa.string() and len(values) > _FEW_WORDS and not values.null_count:
+        rows = string_lists(values, bounds)
+    else:
+        items, places = values.to_numpy(zero_copy_only=False).tolist(), bounds.tolist()
+        rows = list(map(items.__getitem__, map(slice, places, places[1:])))
     if lists.null_count:
         for index in lists.is_null().to_numpy(zero_copy_only=False).nonzero()[0]:
             rows[index] = None

@@ -74,19 +74,6 @@ def _copy_words(rows: Utf8, alignment: Alignment, words: Words, out: Output, don
 
 
 @kernel
-def join_words(rows: Utf8, text: Text, alignment: Alignment, cuts: np.ndarray) -> np.ndarray:
-    """Join the words of one row, as UTF-8, with line feeds, which no word can contain."""
-    words = find_words(text, alignment, cuts)
-    lines, size = np.empty(len(rows.data) + len(words.firsts), np.uint8), 0
-    for word in range(len(words.firsts) - 1):
-        begin, end = byte_span(alignment, words, word)
-        lines[at(size)] = 10
-        copy_bytes(rows.data, begin, end, lines, size + 1)
-        size += 1 + end - begin
-    return lines[1:size]
-
-
-@kernel
 def locate_words(rows: Utf8, alignment: Alignment, words: Words) -> np.ndarray:
     """int32[2, words]: where each word starts and ends in its row, in code points."""
     data = rows.data[rows.offsets[0] : rows.offsets[-1]]

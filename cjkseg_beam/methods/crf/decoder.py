@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cjkseg_beam.jit import kernel
+from cjkseg_beam.jit import kernel, python_kernel
 from cjkseg_beam.methods.base import Arrays
 from cjkseg_beam.methods.crf.double_array import (
     ROW_BYTES,
@@ -19,23 +19,27 @@ from cjkseg_beam.methods.crf.features import (
 )
 from cjkseg_beam.methods.crf.pos.tagger import PosTagger
 from cjkseg_beam.methods.crf.search import Tables, best_cuts, score_text
+from cjkseg_beam.pinned import Pinned, unpin
 from cjkseg_beam.text.arrays import Text
+from cjkseg_beam.text.python_lists import word_list
 from cjkseg_beam.text.reading import Rules, read_constrained
 from cjkseg_beam.text.utf8 import Strings, Utf8, to_codes
-from cjkseg_beam.text.words import Output, append_words, join_words
+from cjkseg_beam.text.words import Output, append_words, find_words
 
 _TILE_BYTES = (
     1 << 13
 )  # Of text at a time: few enough that its arrays leave the processor's cache to the model.
 
 
-@kernel
-def _cut_bytes(data: bytes, rules: Rules, tables: Tables) -> np.ndarray:
+@python_kernel
+def _cut_bytes(data: bytes, pinned: Pinned) -> list[str]:
+    rules, tables = unpin(pinned)
     offsets = np.empty(2, np.int64)
     offsets[0], offsets[1] = 0, len(data)
     rows = Utf8(np.frombuffer(data, np.uint8), offsets)
     text, alignment = read_constrained(rows, rules)
-    return join_words(rows, text, alignment, best_cuts(score_text(text, tables), text.gaps))
+    words = find_words(text, alignment, best_cuts(score_text(text, tables), text.gaps))
+    return word_list(rows.data, alignment, words)
 
 
 @kernel
