@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 from numba import int64, types
+from numba.core import cgutils
+from numba.extending import box, intrinsic, models, register_model
 
 from cjkseg_beam.jit import at, inline, kernel, python_kernel
 from cjkseg_beam.text.arrays import Alignment
@@ -23,7 +25,6 @@ _from_utf8 = types.ExternalFunction("PyUnicode_DecodeUTF8", _SIZE(_SIZE, _SIZE, 
 _from_codes = types.ExternalFunction("PyUnicode_FromKindAndData", _SIZE(types.intc, _SIZE, _SIZE))
 _add_reference = types.ExternalFunction("Py_IncRef", types.void(_SIZE))
 _drop_reference = types.ExternalFunction("Py_DecRef", types.void(_SIZE))
-_new_reference = types.ExternalFunction("Py_XNewRef", types.pyobject(_SIZE))
 _disable_collector = types.ExternalFunction("PyGC_Disable", types.intc())
 _enable_collector = types.ExternalFunction("PyGC_Enable", types.intc())
 
@@ -78,12 +79,19 @@ def _put(items: int, index: int, item: int) -> int:
     return items
 
 
-@inline
-def _hand_over(address: int) -> Any:
+class _Reference(types.Type):
+    """The numba type of an object that a kernel has made, and hands to Python as its result."""
+
+
+register_model(_Reference)(models.OpaqueModel)
+box(_Reference)(lambda _, address, context: address)
+
+
+@intrinsic
+def _hand_over(_: Any, address: types.Integer) -> Any:
     """Turn an address into a kernel's result. For 0, Python raises the error that it has noted."""
-    result = _new_reference(address)
-    _drop_reference(address)
-    return result
+    signature = _Reference("Reference")(address)
+    return signature, lambda context, builder, _, args: builder.inttoptr(args[0], cgutils.voidptr_t)
 
 
 @kernel
