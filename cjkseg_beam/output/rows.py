@@ -14,7 +14,7 @@ from cjkseg_beam.output.groups import Piece, SegmentedText
 from cjkseg_beam.output.ledger import OTHER_LANGUAGE, Part
 from cjkseg_beam.output.settings import ANY_LANGUAGE, Settings
 from cjkseg_beam.records import text_columns
-from cjkseg_beam.records.source import Rows
+from cjkseg_beam.records.source import Rows, Source
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 from cjkseg_beam.text.rows import find_bad_rows
 
@@ -58,6 +58,25 @@ def _segment_column(texts: pa.Array, rows_by_spec: _Assignment, settings: Settin
 def _bad_rows(texts: pa.Array) -> dict[int, str]:
     rows = text_columns.row_of_each(texts)
     return {int(rows[at]): reason for at, reason in find_bad_rows(text_columns.flatten(texts)).items()}
+
+
+def rows_by_language(
+    batch: pa.RecordBatch, usable: np.ndarray, name: str | None, source: Source
+) -> dict[str, np.ndarray]:
+    """Group the `usable` row indices by the language column `name`. A row without a language has ""."""
+    if name is None or len(usable) == 0:
+        return {ANY_LANGUAGE: usable} if len(usable) else {}
+    if name not in batch.schema.names:
+        return {urllib.parse.unquote(source.partition_values().get(name, "")): usable}
+    encoded = batch[name].cast(pa.string()).fill_null("").take(usable).dictionary_encode()
+    codes = encoded.indices.to_numpy()
+    order = np.argsort(codes, kind="stable")
+    groups = np.split(usable[order], np.flatnonzero(np.diff(codes[order])) + 1)
+    languages = [raw.decode(errors="replace") for raw in encoded.dictionary.cast(pa.binary()).to_pylist()]
+    found: dict[str, np.ndarray] = {}
+    for language, group in zip(languages, groups, strict=True):
+        found[language] = np.union1d(found[language], group) if language in found else group
+    return found
 
 
 class RowSegmenter:
@@ -122,28 +141,12 @@ class RowSegmenter:
             "reason": reason,
         }
 
-    def _by_language(self, batch: pa.RecordBatch, usable: np.ndarray) -> dict[str, np.ndarray]:
-        """The indices of each language's rows. A row without a language has the empty one."""
-        name = self._settings.language_column
-        if name is None or len(usable) == 0:
-            return {ANY_LANGUAGE: usable} if len(usable) else {}
-        if name not in batch.schema.names:
-            return {urllib.parse.unquote(self._part.source.partition_values().get(name, "")): usable}
-        encoded = batch[name].cast(pa.string()).fill_null("").take(usable).dictionary_encode()
-        codes = encoded.indices.to_numpy()
-        order = np.argsort(codes, kind="stable")
-        groups = np.split(usable[order], np.flatnonzero(np.diff(codes[order])) + 1)
-        languages = [raw.decode(errors="replace") for raw in encoded.dictionary.cast(pa.binary()).to_pylist()]
-        found: dict[str, np.ndarray] = {}
-        for language, group in zip(languages, groups, strict=True):
-            found[language] = np.union1d(found[language], group) if language in found else group
-        return found
-
     def _segment(
         self, batch: pa.RecordBatch, texts: Mapping[str, pa.Array], reasons: dict[int, str]
     ) -> Piece:
         """Segments the rows that are not in `reasons`, and adds to it those of other languages."""
-        languages = self._by_language(batch, np.delete(np.arange(len(batch)), list(reasons)))
+        usable = np.delete(np.arange(len(batch)), list(reasons))
+        languages = rows_by_language(batch, usable, self._settings.language_column, self._part.source)
         assignment: _Assignment = []
         for language, indices in languages.items():
             if language in self._specs:

@@ -10,7 +10,8 @@ import pyarrow as pa
 from cjkseg_beam.output.inputs import check_unchanged, find_files
 from cjkseg_beam.output.ledger import Part
 from cjkseg_beam.output.reading import read_part
-from cjkseg_beam.output.settings import Settings
+from cjkseg_beam.output.rows import rows_by_language
+from cjkseg_beam.output.settings import ANY_LANGUAGE, Settings
 from cjkseg_beam.output.splitting import split_into_parts
 from cjkseg_beam.records import ranges, storage, text_columns
 from cjkseg_beam.records.source import NO_COLUMNS, Columns
@@ -24,6 +25,7 @@ class TextPart(NamedTuple):
 
     part: Part
     columns: Columns
+    language: str = ANY_LANGUAGE  # With a language column, only the rows of this language are read.
 
 
 def find_text_parts(
@@ -44,7 +46,7 @@ def find_text_parts(
 
 def read_text_part(text_part: TextPart) -> Iterator[pa.Array]:
     """Yield a part's texts as Arrow strings. Nulls are skipped, and so, with a warning, are bad rows."""
-    part, columns = text_part
+    part, columns, language = text_part
     check_unchanged(part.source)
     skipped, byte_range = 0, ranges.WHOLE_FILE
     if part.split and part.source.format in ("jsonl", "text"):
@@ -54,8 +56,9 @@ def read_text_part(text_part: TextPart) -> Iterator[pa.Array]:
     for rows in read_part(part, columns, byte_range):
         skipped += len(rows.unreadable)
         usable = np.delete(np.arange(len(rows.batch)), list(rows.unreadable))
+        usable = rows_by_language(rows.batch, usable, columns.language, part.source).get(language, usable[:0])
         column = rows.text(columns.texts[0])
-        texts = text_columns.flatten(column.take(usable) if rows.unreadable else column)
+        texts = text_columns.flatten(column.take(usable) if len(usable) < len(column) else column)
         if bad := list(find_bad_rows(texts)):
             texts, skipped = texts.take(np.delete(np.arange(len(texts)), bad)), skipped + len(bad)
         if len(texts := texts.drop_null()):

@@ -1,12 +1,25 @@
 """Reads raw text into a pipeline."""
 
+from collections.abc import Sequence
+
 import apache_beam as beam
 
-from cjkseg_beam.output.texts import find_text_parts, read_text_part
+from cjkseg_beam.output.texts import TextPart, find_text_parts, read_text_part
 from cjkseg_beam.records import storage
 
 
-class ReadTexts(beam.PTransform):
+class ReadTextParts(beam.PTransform):
+    """A root transform that yields the texts of the given parts of files, as Arrow string arrays."""
+
+    def __init__(self, parts: Sequence[TextPart]) -> None:
+        super().__init__()
+        self.parts = parts
+
+    def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
+        return begin | "Parts" >> beam.Create(self.parts) | "Read" >> beam.FlatMap(read_text_part)
+
+
+class ReadTexts(ReadTextParts):
     """A root transform that yields the texts of whatever `cjkseg segment` takes, as Arrow string arrays.
 
     The files are found and checked at once, so every application of one instance reads the same rows.
@@ -15,12 +28,8 @@ class ReadTexts(beam.PTransform):
     def __init__(
         self,
         inputs: storage.Paths,
-        column: str = "text",
+        column: str | Sequence[str] = "text",
         format: str | None = None,
         encoding: str | None = None,
     ) -> None:
-        super().__init__()
-        self.parts = find_text_parts(inputs, column, format, encoding)
-
-    def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
-        return begin | "Parts" >> beam.Create(self.parts) | "Read" >> beam.FlatMap(read_text_part)
+        super().__init__(find_text_parts(inputs, column, format, encoding))
