@@ -23,6 +23,7 @@ from cjkseg_beam.text.long_rows import cut_long_row
 from cjkseg_beam.text.python import ArrowStrings, as_arrow, encode, from_python, to_python
 from cjkseg_beam.text.reading import make_rules, read_constrained
 from cjkseg_beam.text.rows import REASONS, bad_rows, too_long
+from cjkseg_beam.text.tags import TagSet
 from cjkseg_beam.text.user_words import as_entries, compile_user_words
 from cjkseg_beam.text.utf8 import Utf8, as_plain, as_utf8, is_text
 from cjkseg_beam.text.windows import decode_in_windows
@@ -88,13 +89,15 @@ class Segmenter:
             InputError: If an option is wrong, or a file that it names cannot be read.
         """
         chosen = SegmenterOptions.from_keywords(options | {"user_dict": user_dict, "keep_whole": keep_whole})
-        entries = as_entries(user_words)
+        entries, entry_tags = as_entries(user_words), None
         if chosen.user_dict:
             from cjkseg_beam.corpus.dictionaries import read_dictionary
 
             dictionary = read_dictionary(chosen.user_dict, chosen.user_dict_encoding, chosen.user_dict_layout)
+            if dictionary.tags.null_count < len(dictionary.tags):
+                entry_tags = pa.concat_arrays([pa.nulls(len(entries), pa.string()), dictionary.tags])
             entries = pa.concat_arrays([entries, dictionary.entries])
-        state = {"model": model, "entries": entries, "options": chosen.changed()}
+        state = {"model": model, "entries": entries, "entry_tags": entry_tags, "options": chosen.changed()}
         if "stop_words" in chosen.files():
             from cjkseg_beam.corpus.stop_words import read_stop_words
 
@@ -145,18 +148,19 @@ class Segmenter:
         user_words = compile_user_words(state["entries"], self._options.ignore_case)
         self._rules = make_rules(class_bits(self._options.keep_whole), user_words, self.model.scripts)
         self._fused = self._decoder if isinstance(self._decoder, FusedDecoder) else None
-        tag_names = self._tag_names().to_pylist() if self._options.keep_tags else []
+        tag_names = self._tag_set.names.to_pylist() if self._options.keep_tags else []
         self._steps = rewriting_steps(
             self._options, self.model, state["entries"].flatten(), state.get("stop_words"), tag_names
         )
 
-    def _tag_names(self) -> pa.Array:
+    @functools.cached_property
+    def _tag_set(self) -> TagSet:
         if not self.model.has_tags:
             raise InputError(
                 f"this {self.model.method} model has no parts of speech; "
                 "train 'crf' or 'hybrid' on a corpus that has them"
             )
-        return cast(Tagger, self._decoder).tag_names
+        return TagSet(cast(Tagger, self._decoder).tag_names, self._state.get("entry_tags"))
 
     @functools.cached_property
     def _cut_bytes(self) -> tuple[Callable[..., list[str]], Pinned]:
@@ -343,7 +347,7 @@ class Segmenter:
         return concatenate(pieces)
 
     def _decode_blocks(self, rows: Utf8, wanted: ColumnOptions) -> WordColumns:
-        tags, tag_names = wanted.tags, self._tag_names() if wanted.tags else None
+        tags = self._tag_set if wanted.tags else None
         out, labels, tagger = empty_output(rows, wanted.offsets), [], cast(Tagger, self._decoder)
         for start, end in _runs(rows.offsets, _BLOCK_BYTES):
             block = Utf8(rows.data, rows.offsets[start : end + 1])
@@ -354,9 +358,8 @@ class Segmenter:
             marks = decode_in_windows(tagger.tag if tags else self._decoder.cut, read[0])
             words = append_words(block, read, marks[0].astype(np.uint8) if tags else marks, out, start)
             if tags:
-                labels.append(marks[1, words.firsts[:-1]])
+                labels.append(tags.choose(block, self._rules, words, marks[1]))
         values = output_values(out)
-        if tag_names is not None:
-            indices = np.concatenate(labels)
-            values["tags"] = tag_names.take(pa.array(indices, mask=indices < 0))
+        if tags:
+            values["tags"] = tags.column(labels)
         return WordColumns(out.rows, values)

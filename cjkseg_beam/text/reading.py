@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from cjkseg_beam.jit import kernel
 from cjkseg_beam.text.arrays import Alignment, Text, read_rows
 from cjkseg_beam.text.characters import Characters, characters
@@ -35,6 +37,16 @@ def read_constrained(rows: Utf8, rules: Rules) -> tuple[Text, Alignment]:
     text, alignment = read_rows(rows, rules.characters)
     keep_classes_whole(text, alignment, rules.classes)
     if len(rules.user_words.gaps):
-        apply_user_words(text, alignment, rules.user_words)
+        apply_user_words(text, alignment, rules.user_words, np.empty(0, np.int32))
     separate_scripts(text, rules.scripts)
     return text, alignment
+
+
+@kernel
+def find_user_entries(rows: Utf8, rules: Rules) -> np.ndarray:
+    """For each character that `read_constrained` gives, find the user's entry that covers it, or -1."""
+    text, alignment = read_rows(rows, rules.characters)
+    keep_classes_whole(text, alignment, rules.classes)
+    entries = np.full(len(text.codes), -1, np.int32)
+    apply_user_words(text, alignment, rules.user_words, entries)
+    return entries

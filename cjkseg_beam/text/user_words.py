@@ -112,8 +112,11 @@ def _longest_entry(text: Text, alignment: Alignment, words: UserWords, start: in
 
 
 @kernel
-def apply_user_words(text: Text, alignment: Alignment, words: UserWords) -> None:
-    """Set `text.gaps` in place, in and around each match. Digits must still have their values."""
+def apply_user_words(text: Text, alignment: Alignment, words: UserWords, entries: np.ndarray) -> None:
+    """Set `text.gaps` in place, in and around each match. Digits must still have their values.
+
+    Unless it is empty, the int32 array `entries` receives the entry's index at each character of a match.
+    """
     i = 0
     while i < len(text.codes):
         entry = MISSING if text.gaps[i] == JOIN else _longest_entry(text, alignment, words, i)
@@ -122,5 +125,7 @@ def apply_user_words(text: Text, alignment: Alignment, words: UserWords) -> None
             continue
         for gap in range(words.offsets[entry], words.offsets[entry + 1]):
             text.gaps[i] = words.gaps[gap]
+            if len(entries):
+                entries[i] = entry
             i += 1
         text.gaps[i] = CUT

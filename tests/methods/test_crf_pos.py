@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import pickle
 
 import numpy as np
 import pyarrow as pa
@@ -31,6 +32,7 @@ from cjkseg_beam.methods.crf.pos.features import (
 from cjkseg_beam.methods.crf.pos.tagger import KEYS, PROFILES, WEIGHTS, lay_out, tag_sentences
 from cjkseg_beam.model import plan_model
 from cjkseg_beam.text.gold import read_gold
+from cjkseg_beam.text.tags import TagSet
 from cjkseg_beam.training.lexicon import ENTRIES, distinct_entries
 from cjkseg_beam.training.plan import LocalPlan
 from tests.support.models import SAMPLES, sample_model, train
@@ -162,3 +164,48 @@ def test_a_lexicon_with_its_own_tag_set_helps_to_tag_unknown_words():
     batches = corpus(f"他/r 说/v {word}/{'nv'[i % 2]}" for i, word in enumerate(words[:60]))
     model = plan_model(LocalPlan(batches, distinct_entries(lexicon)), "crf", {}).handle
     assert [tagged(model, f"他说{word}", user_words=[word])[-1] for word in words[60:]] == ["n", "v"]
+
+
+@pytest.fixture
+def dictionary(tmp_path):
+    path = tmp_path / "words.txt"
+    path.write_text("蓝莓塔 9 dessert\n学习 9 n\nＡ４纸 9 nz\n图书馆 9\n", "utf-8")
+    return path
+
+
+@pytest.mark.parametrize("method", ["crf", pytest.param("hybrid", marks=pytest.mark.xdist_group("hybrid"))])
+def test_a_user_dictionarys_tags_apply_wherever_its_words_match(method, dictionary):
+    segmenter = Segmenter(sample_model(method), ["我们"], dictionary)
+    expected = ["我们/r", "在/p", "图书馆/n", "学习/n", "蓝莓塔/dessert", "和/c", "A4纸/nz"]
+    text = "我们在图书馆学习蓝莓塔和A4纸"
+    columns = pickle.loads(pickle.dumps(segmenter)).columns([None, text, ""], tags=True)
+    assert [len(tags) for tags in columns["tags"].to_pylist()[1:]] == [len(expected), 0]
+    assert (
+        list(map("/".join, zip(*(column[1].as_py() for column in columns.values()), strict=True))) == expected
+    )
+    assert not tagged(sample_model(method), "A5纸", user_dict=dictionary).endswith("A5纸/nz")
+
+
+def test_a_user_dictionarys_tags_can_be_kept_and_reach_the_parts_of_an_entry(dictionary, tmp_path):
+    assert Segmenter(sample_model(), user_dict=dictionary, keep_tags=["dessert"]).cut("我们的蓝莓塔") == [
+        "蓝莓塔"
+    ]
+    (tmp_path / "split.csv").write_text("青空図書館,青空 図書館,アオゾラ トショカン,カスタム名詞\n", "utf-8")
+    found = tagged(sample_model(), "青空図書館", user_dict=tmp_path / "split.csv")
+    assert found == "青空/カスタム名詞 図書館/カスタム名詞"
+
+
+def test_tags_a_row_longer_than_a_block(dictionary, monkeypatch):
+    monkeypatch.setattr("cjkseg_beam.segmenter._BLOCK_BYTES", 4000)
+    once = tagged(sample_model(), "我们在学校吃蓝莓塔。", user_dict=dictionary)
+    assert tagged(sample_model(), "我们在学校吃蓝莓塔。" * 500, user_dict=dictionary) == " ".join(
+        [once] * 500
+    )
+
+
+@pytest.mark.parametrize("indices", [[], [2, 0, 1, 1], [-1, 1, -1]])
+def test_the_column_of_names_is_what_arrow_would_take(indices):
+    names = pa.array(["skipped", "n", "名詞-普通名詞", "PRON"])[1:]
+    column = TagSet(names, None).column([np.array(indices, np.int32)] * 3)
+    column.validate(full=True)
+    assert column.to_pylist() == [names[index].as_py() if index >= 0 else None for index in indices] * 3
