@@ -58,41 +58,63 @@ def _has_regular_quotes(codes: np.ndarray, quotes: np.ndarray, delimiter: str) -
     return bool(is_edge[codes[before]].all() and is_edge[codes[after]].all())
 
 
-def parse_fast(
-    data: bytes, first_line: int, header: Header, is_quoted: bool, source: Source
-) -> Parsed | None:
-    """The rows by Arrow's reader, or None if the careful reader must take this data."""
+def _row_ends(
+    data: bytes, header: Header, is_quoted: bool, source: Source
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Where each complete row ends, and its last line counted from 0; or None if the data is not regular.
+
+    It is regular if its quotes are, and every row that is not empty has as many fields as the header.
+    """
     if header.is_spaced or not header.delimiter.isascii() or len(data) > _LARGEST_BLOCK:
         return None
     if has_bare_carriage_return(data) or b"\0" in data:
         return None
-    if not data.endswith(b"\n"):
-        data += b"\n"  # Only the last block lacks one.
     codes, newlines = np.frombuffer(data, np.uint8), find_byte(data, "\n")
     quotes = find_byte(data, '"') if is_quoted and b'"' in data else newlines[:0]
-    if not _has_regular_quotes(codes, quotes, header.delimiter):
+    last_lines = np.flatnonzero(quotes.searchsorted(newlines) % 2 == 0)
+    if not len(last_lines) or not _has_regular_quotes(codes, quotes, header.delimiter):
         return None
-    last_lines = np.flatnonzero(quotes.searchsorted(newlines) % 2 == 0)  # Of each row, counted from 0.
-    if not len(last_lines):
-        return None
-    may_hold_rows = source.format == "tsv" and len(last_lines) < len(newlines)
-    if may_hold_rows and np.any(quotes.searchsorted(find_byte(data, "\t")) % 2):
+    stops, delimiters = newlines[last_lines], find_byte(data, header.delimiter)
+    separators = delimiters[quotes.searchsorted(delimiters) % 2 == 0]
+    if source.format == "tsv" and len(last_lines) < len(newlines) and len(separators) < len(delimiters):
         return None  # A field may hold both tabs and line breaks: see `_holds_rows`.
-    stops = newlines[last_lines]
+    widths = np.diff(separators.searchsorted(stops), prepend=0) + 1
+    return (stops, last_lines) if np.all(widths[_is_filled(data, stops)] == len(header.names)) else None
+
+
+def _is_filled(data: bytes, stops: np.ndarray) -> np.ndarray:
     lengths = stops - np.append(0, stops[:-1] + 1)
-    is_filled = lengths > (codes[stops - 1] == ord("\r"))
-    size, lines = int(stops[-1]) + 1, first_line + np.append(0, last_lines[:-1] + 1)[is_filled]
-    try:
-        table = pa.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(data)[:size]),
-            pa.csv.ReadOptions(use_threads=False, block_size=size + 1, column_names=header.names),
-            pa.csv.ParseOptions(
-                delimiter=header.delimiter, quote_char=is_quoted and '"', newlines_in_values=True
-            ),
-            pa.csv.ConvertOptions(check_utf8=False, column_types=dict.fromkeys(header.names, pa.string())),
-        )
-    except pa.ArrowException:
+    return lengths > (np.frombuffer(data, np.uint8)[stops - 1] == ord("\r"))
+
+
+def parse_fast(
+    data: bytes, first_line: int, header: Header, is_quoted: bool, source: Source, count_only: bool = False
+) -> Parsed | None:
+    """The rows by Arrow's reader, or None if the careful reader must take this data.
+
+    With `count_only`, the batch has the right length but no text.
+    """
+    data += b"" if data.endswith(b"\n") else b"\n"  # Only the last block lacks one.
+    if (ends := _row_ends(data, header, is_quoted, source)) is None:
         return None
+    stops, last_lines = ends
+    size, lines = int(stops[-1]) + 1, first_line + np.append(0, last_lines[:-1] + 1)[_is_filled(data, stops)]
+    if count_only:
+        table = pa.table({"": pa.nulls(len(lines))})
+    else:
+        try:
+            table = pa.csv.read_csv(
+                pa.BufferReader(pa.py_buffer(data)[:size]),
+                pa.csv.ReadOptions(use_threads=False, block_size=size + 1, column_names=header.names),
+                pa.csv.ParseOptions(
+                    delimiter=header.delimiter, quote_char=is_quoted and '"', newlines_in_values=True
+                ),
+                pa.csv.ConvertOptions(
+                    check_utf8=False, column_types=dict.fromkeys(header.names, pa.string())
+                ),
+            )
+        except pa.ArrowException:
+            return None
     if not 0 < len(table) == len(lines):
         return None
     [batch] = table.combine_chunks().to_batches()

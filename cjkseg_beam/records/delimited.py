@@ -19,7 +19,7 @@ from cjkseg_beam.records.csv_blocks import QuoteError
 from cjkseg_beam.records.csv_header import Header, read_header
 from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange, Survey
 from cjkseg_beam.records.source import NO_COLUMNS, Columns, Rows, Source
-from cjkseg_beam.records.utf8_blocks import Utf8Blocks
+from cjkseg_beam.records.utf8_blocks import Utf8Blocks, has_escape
 
 logger = logging.getLogger(__name__)
 
@@ -72,6 +72,7 @@ class _Reader:
     ) -> None:
         self._source, self._header, self._range, self._quoting = source, header, byte_range, quoting
         self.blocks = Utf8Blocks(source, byte_range, keep_ends=True)
+        self._count_only = False
         self.quoting_matters = False  # Whether another rule would have read something differently.
 
     def __iter__(self) -> Iterator[Rows]:
@@ -99,30 +100,34 @@ class _Reader:
     def _standard(self, data: bytes, before: bytes) -> bytes:
         """The data with its quotes doubled, if it escapes them. Settles the rule once that matters."""
         if not self.quoting_matters:
-            has_escapes = b"\\" in data and (b'\\"' in data or b"\\\\" in data)
-            self.quoting_matters = has_escapes or (self._source.format == "tsv" and b'"' in data)
+            self.quoting_matters = has_escape(data, '"\\') or (self._source.format == "tsv" and b'"' in data)
         if self._quoting is None and self.quoting_matters:
             self._quoting = _quoting_of_file(self._source, self._header)
         return csv_blocks.without_backslashes(data, before) if self._quoting is Quoting.BACKSLASH else data
 
     def _parse(self, data: bytes, line: int, damaged: set[int]) -> csv_blocks.Parsed:
         source, header, is_quoted = self._source, self._header, self._quoting is not Quoting.NONE
-        fast = None if damaged else csv_blocks.parse_fast(data, line, header, is_quoted, source)
+        fast = (
+            None
+            if damaged
+            else csv_blocks.parse_fast(data, line, header, is_quoted, source, self._count_only)
+        )
         return fast or csv_blocks.parse_carefully(data, line, header, is_quoted, damaged, source)
 
-
-def _count_rows(reader: _Reader) -> int | QuoteError:
-    try:
-        return sum(len(rows.batch) for rows in reader)
-    except QuoteError as error:
-        return error
+    def count_rows(self) -> int | QuoteError:
+        """How many rows there are, or why they do not parse."""
+        self._count_only = True
+        try:
+            return sum(len(rows.batch) for rows in self)
+        except QuoteError as error:
+            return error
 
 
 def _quoting_of_file(source: Source, header: Header) -> Quoting:
     """The first rule under which the file parses or, if there is none, the one that gets furthest."""
     reached = {}
     for quoting in _QUOTINGS[source.format]:
-        outcome = 0 if quoting is Quoting.NONE else _count_rows(_Reader(source, header, WHOLE_FILE, quoting))
+        outcome = 0 if quoting is Quoting.NONE else _Reader(source, header, WHOLE_FILE, quoting).count_rows()
         if not isinstance(outcome, QuoteError):
             return quoting
         reached[quoting] = outcome.line
@@ -165,7 +170,7 @@ def survey(source: Source, columns: Columns, index: int, count: int) -> Survey:
     lines = 0
     for quoting in _QUOTINGS[source.format]:
         reader = _Reader(source, header, ByteRange(start, max(start, stop)), quoting)
-        outcomes[quoting] = _count_rows(reader)
+        outcomes[quoting] = reader.count_rows()
         lines = max(lines, reader.blocks.line_count)
         if not reader.quoting_matters:
             return Survey(start, stop, lines, 0, dict.fromkeys(Quoting, outcomes[quoting]))

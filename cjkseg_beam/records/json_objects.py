@@ -12,6 +12,7 @@ from cjkseg_beam.records.utf8_blocks import Utf8Block
 
 NOT_TEXT = "not_text"
 _DEEPEST_NAME = 8
+_SAMPLED_ROWS = 200
 
 
 class Objects(NamedTuple):
@@ -76,8 +77,8 @@ def as_objects(values: Iterable[JsonValue], depths: Mapping[str, int]) -> Object
 
 
 def usual_depth(values: Iterable[JsonValue], name: str) -> int:
-    """How many lists enclose the strings of a text column, in most of these rows."""
-    rows = [row for _, _, row, _ in values if isinstance(row, dict)]
+    """How many lists enclose the strings of a text column, in most of the first rows."""
+    rows = [row for _, _, row, _ in values if isinstance(row, dict)][:_SAMPLED_ROWS]
     counts = Counter[int]()
     for depth in range(_DEEPEST_NAME):
         counts[depth] = sum(_texts_of(row, {name: depth}) is not None for row in rows)

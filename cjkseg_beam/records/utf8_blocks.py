@@ -1,5 +1,6 @@
 """Blocks of whole lines as UTF-8 bytes, which Arrow can parse without a Python object for each line."""
 
+import codecs
 from collections.abc import Iterator, Mapping
 from typing import BinaryIO, NamedTuple
 
@@ -26,6 +27,14 @@ def find_byte(data: bytes, character: str) -> np.ndarray:
     return np.flatnonzero(np.frombuffer(data, np.uint8) == ord(character))
 
 
+def has_escape(data: bytes, characters: str) -> bool:
+    """Whether a backslash stands before one of these ASCII characters. It is quicker than `in` for a pair."""
+    if b"\\" not in data:
+        return False
+    following = np.frombuffer(data, np.uint8)[find_byte(data[:-1], "\\") + 1]
+    return bool(np.isin(following, list(characters.encode())).any())
+
+
 def slices(data: bytes, starts: np.ndarray, stops: np.ndarray) -> pa.Array:
     """`data[start:stop]` for each pair, in ascending order, as Arrow strings. They are not validated."""
     offsets = np.column_stack([starts, stops]).ravel().astype(np.int64)
@@ -34,16 +43,17 @@ def slices(data: bytes, starts: np.ndarray, stops: np.ndarray) -> pa.Array:
     return with_gaps.take(np.arange(0, len(offsets), 2)).cast(pa.string())
 
 
-def _needs_no_decoding(data: bytes) -> bool:
-    """Whether the bytes are valid UTF-8 without a byte-order mark."""
+def _needs_no_decoding(data: bytes, newlines: np.ndarray) -> bool:
+    """Whether the bytes are valid UTF-8, and no line starts with a byte-order mark or ends in CR alone."""
     buffers = [None, pa.py_buffer(np.array([0, len(data)], np.int64)), pa.py_buffer(data)]
     try:
         pa.Array.from_buffers(pa.large_string(), 1, buffers).validate(full=True)
     except pa.ArrowInvalid:
         return False
-    # Unlike `in`, this comparison releases the GIL.
-    codes = np.frombuffer(data, np.uint8)
-    return not np.any((codes[:-2] == 0xEF) & (codes[1:-1] == 0xBB) & (codes[2:] == 0xBF))
+    codes, starts = np.frombuffer(data, np.uint8), np.append(0, newlines + 1)
+    for offset, byte in enumerate(codecs.BOM_UTF8):
+        starts = starts[codes.take(starts + offset, mode="clip") == byte]
+    return not len(starts) and not has_bare_carriage_return(data)
 
 
 def has_bare_carriage_return(data: bytes) -> bool:
@@ -86,14 +96,16 @@ class Utf8Blocks:
             for data in lines.whole_lines(self._chunks(stream), encoding, eager=False):
                 first_line = self._range.first_line + self.line_count
                 damaged: Mapping[int, str] = {}
-                if encoding != UTF8 or not _needs_no_decoding(data) or has_bare_carriage_return(data):
+                newlines = find_byte(data, "\n")
+                if encoding != UTF8 or not _needs_no_decoding(data, newlines):
                     decoded = next(lines.decode([data], url, encoding, first_line, self._keep_ends), None)
                     if decoded is None:
                         continue
                     data, damaged = decoded.text.encode(), decoded.damaged
+                    newlines = find_byte(data, "\n")
                     self.line_count += data.count(b"\r") - data.count(b"\r\n") if b"\r" in data else 0
-                elif not self._keep_ends:
-                    data = data.replace(b"\r", b"") + (b"" if data.endswith(b"\n") else b"\n")
-                newlines = find_byte(data, "\n")
+                elif not self._keep_ends and (b"\r" in data or not data.endswith(b"\n")):
+                    data = data.replace(b"\r", b"").removesuffix(b"\n") + b"\n"
+                    newlines = find_byte(data, "\n")
                 self.line_count += len(newlines)
                 yield Utf8Block(data, first_line, damaged, newlines)

@@ -1,0 +1,75 @@
+"""Times `cjkseg segment` on the same rows in each input format: python -m benchmarks.input_formats"""
+
+import argparse
+import json
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.csv
+
+from benchmarks import workload
+from benchmarks.accuracy import print_table
+
+PARQUET = "Parquet"
+
+
+def write_inputs(folder: Path, table: pa.Table) -> dict[str, Path]:
+    """Write the table as one file in each format other than Parquet."""
+    paths = {"JSON Lines": folder / "rows.jsonl", "CSV": folder / "rows.csv", "Text": folder / "rows.txt"}
+    pa.csv.write_csv(table, paths["CSV"])
+    with (
+        paths["JSON Lines"].open("w", encoding="utf-8") as objects,
+        paths["Text"].open("w", encoding="utf-8") as lines,
+    ):
+        for batch in table.to_batches(10_000):
+            rows = batch.to_pylist()
+            objects.writelines(json.dumps(row, ensure_ascii=False) + "\n" for row in rows)
+            lines.writelines(row["text"] + "\n" for row in rows)
+    return paths
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    workload.add_arguments(parser)
+    parser.add_argument("--characters", type=int, default=100_000_000)
+    parser.add_argument("--repeats", type=int, default=1, help="the best counts")
+    args = parser.parse_args()
+    with workload.prepared(args) as work:
+        table = work.documents(args.characters)
+        rows = len(table)
+        inputs = {PARQUET: work.write("parquet", table, group_rows=min(10_000, rows // 50))}
+        inputs |= write_inputs(work.folder, table)
+        del table
+        runs: dict[str, list[tuple[float, float, float, int]]] = {name: [] for name in inputs}
+        for _ in range(args.repeats):
+            for name, path in inputs.items():
+                usage, summary = work.segment(path), work.manifest()["summary"]
+                if summary["rows_written"] != rows:
+                    raise SystemExit(f"{name}: {summary['rows_written']:,} rows were written, not {rows:,}")
+                runs[name].append((usage.seconds, summary["seconds"], usage.cpu_seconds, summary["files"]))
+    best = {name: min(each) for name, each in runs.items()}
+    print_table(
+        [
+            "One file of",
+            "Parts",
+            "Seconds",
+            "CPU seconds",
+            "Time against Parquet",
+            "The same, without start-up",
+        ],
+        (
+            (
+                name,
+                parts,
+                f"{seconds:.1f}",
+                f"{cpu_seconds:.1f}",
+                f"{seconds / best[PARQUET][0]:.2f}",
+                f"{working / best[PARQUET][1]:.2f}",
+            )
+            for name, (seconds, working, cpu_seconds, parts) in best.items()
+        ),
+    )
+
+
+if __name__ == "__main__":
+    main()
