@@ -29,6 +29,7 @@ CORRECTIONS = pa.schema(
     ]
 )
 
+_JSON_OBJECT = re.compile(r'\s*\{\s*"\w+"\s*:')
 # A mark inside a word, or a whole clause given as one word: spaced words hold neither.
 _BAR_IN_WORD = re.compile(r"[\u3041-\u9fff][|｜]|[|｜][\u3041-\u9fff]")
 _CLAUSE_AS_WORD = re.compile(r"[\u3041-\u9fff]{4}[，。！？；]")
@@ -41,6 +42,8 @@ def _detect(name: str, head: list[str]) -> str:
         raise InputError(
             f"{name}: is a web page; open the review page in a browser, and give the file that it saves"
         )
+    if any(map(_JSON_OBJECT.match, head)):
+        return "jsonl"
     if partial.is_kytea(head):
         return "kytea"
     # A line of JSON may hold double brackets too.

@@ -78,6 +78,7 @@ def test_the_later_of_two_corrections_holds(read, caplog):
         ('{"text": "蓝莓", "spans": [[1, 3]]}', "not within its 2 characters"),
         ('{"text": "蓝莓甜", "spans": [[0, 2], [1, 3]]}', "overlap"),
         ('{"text": "蓝莓甜", "spans": [0, 2]}', "is not a list of"),
+        ('// exported\n{"words": ["蓝莓"]}', "line 1: is not a JSON object"),
         ('{"spans": [[0, 2]]}', "no valid 'text'"),
         ('{"text": "蓝莓甜", "words": ["蓝莓"]}', "does not spell"),
     ],
