@@ -10,6 +10,7 @@ from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import storage
 from cjkseg_beam.records.encodings import detect_encodings
 from cjkseg_beam.records.lines import Block, read_blocks, stream_blocks
+from cjkseg_beam.records.sidecars import without_sidecars
 from cjkseg_beam.segmenter import Segmenter
 from cjkseg_beam.text.rows import MAX_ROW_CHARACTERS, REASONS
 
@@ -28,7 +29,7 @@ def _open(path: str, encoding: str | None) -> list[Iterator[Block]]:
         return [stream_blocks(sys.stdin.buffer, "stdin", encoding)]
     if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):  # A pipe.
         return [stream_blocks(open(path, "rb"), path, encoding)]
-    urls = [file.url for file in storage.expand(path)]
+    urls = [file.url for file in without_sidecars(storage.expand(path), path)]
     return list(map(read_blocks, urls, detect_encodings(urls, encoding)))
 
 

@@ -1,16 +1,44 @@
-"""`cjkseg info`: what a model is."""
+"""`cjkseg info`: what a model is, or how a dictionary is read."""
 
 import argparse
+import os
 
+from cjkseg_beam.corpus.dictionaries import LAYOUT_HELP, read_dictionary
+from cjkseg_beam.corpus.named_lexicons import locate_lexicon
 from cjkseg_beam.methods import find_method
 from cjkseg_beam.model import load_model
+from cjkseg_beam.model_file import is_model_start
+from cjkseg_beam.ready_models import RECIPES
+from cjkseg_beam.records import storage
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL")
+    parser.add_argument("model", metavar="MODEL|DICTIONARY")
+    parser.add_argument(
+        "--user-dict-encoding",
+        "--lexicon-encoding",
+        "--encoding",
+        dest="encoding",
+        metavar="NAME",
+        help="of a dictionary (default: detected)",
+    )
+    parser.add_argument(
+        "--user-dict-layout", "--lexicon-layout", "--layout", dest="layout", metavar="NAME", help=LAYOUT_HELP
+    )
+
+
+def _is_model(path: str) -> bool:
+    if path.endswith(".cjkseg") or (path in RECIPES and not os.path.isfile(path)):
+        return True
+    with storage.open_decompressed(storage.expand(locate_lexicon(path))[0].url) as stream:
+        return is_model_start(stream.read(64))
 
 
 def run(args: argparse.Namespace) -> None:
+    if not _is_model(args.model):
+        dictionary = read_dictionary(locate_lexicon(args.model), args.encoding, args.layout, log=False)
+        print(*dictionary.describe(), sep="\n")
+        return
     model = load_model(args.model)
     method = find_method(model.method)
     settings = (

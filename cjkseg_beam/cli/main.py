@@ -27,7 +27,7 @@ COMMANDS = {
     "compare": "train several methods on one corpus and score them on another",
     "discover": "list words in segmented output that the model never saw",
     "nightly": "segment what is new or changed, as a config file says",
-    "info": "describe a model",
+    "info": "describe a model or a dictionary",
 }
 
 

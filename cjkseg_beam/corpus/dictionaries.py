@@ -17,6 +17,7 @@ from cjkseg_beam.corpus.dictionary_rows import CSV_NAME, ENCODING_OPTIONS, Rows,
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import signatures, storage
 from cjkseg_beam.records.encodings import detect_encodings
+from cjkseg_beam.records.sidecars import without_sidecars
 
 __all__ = ["LAYOUT_HELP", "Dictionary", "dictionary_files", "parse_entry", "read_dictionary"]
 
@@ -105,7 +106,8 @@ class _Entries:
     """Collects entries. Of those with the same text, the first frequency and the first tag are kept."""
 
     def __init__(self) -> None:
-        self.by_text: dict[str, Entry] = {}
+        # Frequency and tag, in plain tuples: the garbage collector would keep revisiting named ones.
+        self.by_text: dict[str, tuple[int | None, str | None]] = {}
         self.splits: dict[str, list[str]] = {}
         self.skipped: list[str] = []
 
@@ -121,7 +123,8 @@ class _Entries:
         return FileSummary(rows.name, encoding, layout.name, len(rows.lines) - start, layout.warning)
 
     def _add(self, entry: Entry, may_split: bool) -> None:
-        text, split = entry.text.strip(), None
+        text, frequency, tag = entry
+        text, split = text.strip(), None
         if not text:  # MeCab's dictionaries list the ideographic space, which is never a word here.
             return
         if "\0" in text:
@@ -129,15 +132,14 @@ class _Entries:
         if may_split and "=>" in text:
             parts = parse_entry(text)
             text, split = "".join(parts), parts if len(parts) > 1 else None
-        earlier = self.by_text.setdefault(text, entry)
-        if earlier is entry:
+        if (earlier := self.by_text.get(text)) is None:
+            self.by_text[text] = frequency, tag
             if split:
                 self.splits[text] = split
         elif self.splits.get(text) != split:
             raise ValueError(f"an earlier entry cuts {text[:40]!r} differently; remove one of them")
         else:
-            frequency = entry.frequency if earlier.frequency is None else earlier.frequency
-            self.by_text[text] = Entry(text, frequency, earlier.tag or entry.tag)
+            self.by_text[text] = frequency if earlier[0] is None else earlier[0], earlier[1] or tag
 
     def as_dictionary(self, files: list[FileSummary]) -> Dictionary:
         splits, entries = self.splits, self.by_text.values()
@@ -145,8 +147,8 @@ class _Entries:
         parts = [part for text in self.by_text for part in splits.get(text) or (text,)]
         return Dictionary(
             pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), pa.array(parts, pa.string())),
-            pa.array([entry.frequency for entry in entries], pa.int64()),
-            pa.array([entry.tag for entry in entries], pa.string()),
+            pa.array([frequency for frequency, _ in entries], pa.int64()),
+            pa.array([tag for _, tag in entries], pa.string()),
             self.skipped,
             files,
         )
@@ -154,7 +156,8 @@ class _Entries:
 
 def dictionary_files(paths: storage.Paths) -> list[storage.FileInfo]:
     """The files that `read_dictionary` reads. Of a MeCab folder, those are the CSV files."""
-    files = storage.expand(paths)
+    found = (without_sidecars(storage.expand(path), path) for path in storage.as_list(paths))
+    files = list({file.url: file for each in found for file in each}.values()) or storage.expand(paths)
     folders = {
         posixpath.dirname(file.url) for file in files if file.url.endswith(("/dicrc", ".def", "/sys.dic"))
     }
@@ -187,7 +190,7 @@ def _read_rows(urls: Sequence[str], encoding: str | None, skipped: list[str]) ->
 
 
 def read_dictionary(
-    paths: storage.Paths, encoding: str | None = None, layout: str | None = None
+    paths: storage.Paths, encoding: str | None = None, layout: str | None = None, *, log: bool = True
 ) -> Dictionary:
     """Reads dictionary files, and logs how they were read.
 
@@ -195,6 +198,7 @@ def read_dictionary(
         paths: Files, folders or globs.
         encoding: The files' encoding. By default it is detected for each file.
         layout: One of `LAYOUT_HELP`. By default it is detected for each file, from all of its rows.
+        log: False keeps quiet, for a caller that shows `Dictionary.describe()`.
 
     Returns:
         The distinct entries of all the files. An unusable row is logged and skipped.
@@ -213,7 +217,8 @@ def read_dictionary(
     if entries.skipped and not entries.by_text:
         raise InputError(entries.skipped[0])
     dictionary = entries.as_dictionary(files)
-    _log(dictionary, ", ".join(storage.as_list(paths)))
+    if log:
+        _log(dictionary, ", ".join(storage.as_list(paths)))
     return dictionary
 
 

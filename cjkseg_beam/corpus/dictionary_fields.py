@@ -49,6 +49,8 @@ class Layout(NamedTuple):
 
 def as_frequency(field: str | None) -> int | None:
     """The field as a whole number, if it is a number that is not negative."""
+    if field and len(field) < 18 and field.isdecimal():
+        return int(field)
     if not field or not is_number(field):
         return None
     value = float(re.sub(r"[,%\s]", "", field))

@@ -7,7 +7,7 @@ layout is tested against rows from the whole file, and a choice that stays in do
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from cjkseg_beam.corpus import dictionary_fields as fields
@@ -18,6 +18,7 @@ from cjkseg_beam.errors import InputError
 _LONGEST_ROW = 500  # Characters. A longer line is not searched for a reading, a frequency or a tag.
 
 _MECAB_ROW = re.compile(r'(?:"(?:[^"]|"")*"|[^,]*)(?:,\s*"?(?:-?\d+|\*)?"?){3},')
+_JIEBA_ROW = re.compile(r"(\S+) ([1-9][0-9]{0,15}) ([a-z]+)")
 _KUROMOJI_ROW = re.compile(r"([^,]+),([^,]+),[^,]+,([^,]+)")
 _CEDICT_ROW = re.compile(r"(\S+)(?: (\S+))? \[[^\]]*\] /.*")
 _FREQUENCY_FIRST = re.compile(rf"({fields.NUMBER})(?:[.、)]?\s+|、)(\S.*)")
@@ -59,10 +60,15 @@ def _parse_list(line: str) -> list[Entry]:
 def _parse_mecab(line: str) -> list[Entry]:
     if not _MECAB_ROW.match(line):
         raise ValueError("is not a MeCab row; write word,left id,right id,cost,features")
-    word, _, _, _, *features = split_cells(line, ",") if line.startswith('"') else line.split(",", 7)
-    # Sudachi repeats the word before the part of speech.
-    major, minor, *_ = [*features[features[0] == word and len(features) > 3 :], "*"]
-    return [Entry(word, None, (major if minor in ("*", "") else f"{major}-{minor}") or None)]
+    cells = split_cells(line, ",") if line.startswith('"') else line.split(",", 7)
+    first = 5 if len(cells) > 7 and cells[4] == cells[0] else 4  # Sudachi repeats the word here.
+    return [Entry(cells[0], None, _mecab_tag(*cells[first : first + 2]))]
+
+
+@lru_cache(maxsize=1024)
+def _mecab_tag(major: str, minor: str = "*") -> str | None:
+    """A part of speech with its subcategory, as KNP corpora are read: 名詞-普通名詞."""
+    return (major if minor in ("*", "") else f"{major}-{minor}") or None
 
 
 def _parse_kuromoji(line: str) -> list[Entry]:
@@ -105,6 +111,8 @@ def _last_field(text: str) -> tuple[str, str]:
 
 def _parse_annotated(file: _Annotations, line: str) -> list[Entry]:
     """`word [frequency] [tag]` as jieba writes it, or `word tag frequency [tag frequency]...` as HanLP."""
+    if (usual := _JIEBA_ROW.fullmatch(line)) and file.has_frequencies:  # A shortcut, for large files.
+        return [Entry(usual[1], int(usual[2]), usual[3])]
     line = line.strip()
     if "\t" in line:
         word, *others = (cell.strip() for cell in split_cells(line, "\t"))

@@ -19,7 +19,7 @@ _COMMENT = re.compile(r"#+(?:$|[^\S\t]|\t(?!\d))|#[!@]|// |;; ")
 # Zero-width spaces, soft hyphens and marks of direction come along with text copied from a page.
 # Joiners matter inside emoji, so they are removed only at the end of a word.
 _INVISIBLE = re.compile(
-    r"[\xad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069]|[\u200c\u200d]+(?![^\s,;])"
+    r"[\xad\u200b-\u200f\u202a-\u202e\u2060\u2066-\u2069](?:(?<![\u200c\u200d])|[\u200c\u200d]*(?![^\s,;]))"
 )
 _OPEN_QUOTE = re.compile(r'[,;\t]"(?:[^"]|"")*+$')
 _MAX_CELL_LINES = 50
@@ -72,8 +72,8 @@ def text_rows(url: str, encoding: str, skipped: list[str]) -> Rows:
                 )
                 continue
             # A byte-order mark stands where a file without a final newline was joined to the next.
-            for row in line.split("\ufeff"):
-                if _is_row(row):
+            for row in line.split("\ufeff") if "\ufeff" in line else (line,):
+                if row[:1].isalnum() or _is_row(row):
                     lines.append(row)
                     numbers.append(number)
     start = _preamble_rows(lines)

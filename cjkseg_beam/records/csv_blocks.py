@@ -94,7 +94,8 @@ def parse_fast(
 
     With `count_only`, the batch has the right length but no text.
     """
-    data += b"" if data.endswith(b"\n") else b"\n"  # Only the last block lacks one.
+    if not data.endswith((b"\n", b"\r")):
+        data += b"\n"  # The file's last line has no end.
     if (ends := _row_ends(data, header, is_quoted, source)) is None:
         return None
     stops, last_lines = ends

@@ -46,12 +46,16 @@ _EXTENDED = {"cp950": "big5hkscs", "euc_jp": "euc_jis_2004"}
 _MARGIN = 8.0  # Nats by which the best reading must win: odds of 3,000 to 1.
 _MIXED_MARGIN = 60.0  # By which another encoding must win one line for the file to count as mixed.
 _NOISE = 6.8  # Nats a byte, past which a reading is no text at all.
+_NOISY_CHARACTER = 13.5  # The same for each character, in UTF-16 and UTF-32.
 SAMPLE_BYTES = 1 << 16
 _SCORED_BYTES = 1 << 13
 # How far a file is read for evidence. Planning must not download much of each remote file.
 _LOCAL_SCAN_BYTES = 1 << 26
 _REMOTE_SCAN_BYTES = 1 << 17
+_MOST_NO_TEXT = 0.02  # The share of control, private and invalid characters that a text may have.
 
+_TEXT_BYTES = bytes([*b"\t\n\v\f\r\x1b", *range(0x20, 0x100)])
+_NO_TEXT = re.compile("[\0-\x08\x0e-\x1a\ue000-\uf8ff\ufffd\U00040000-\U000dffff\U000f0000-\U0010ffff]")
 _NON_ASCII = re.compile(rb"[\x80-\xff]")
 _ISO_2022_JP = re.compile(rb"\x1b\$[@B][!-~]{2}")
 _ESCAPED_JSON = re.compile(rb"\s*[\[{].*?\\u[3-9]", re.DOTALL)
@@ -142,11 +146,32 @@ def _wide_encodings(sample: bytes) -> list[str]:
     head = sample[:_SCORED_BYTES]
     narrow = [name for name in _LANGUAGES if name not in _WIDE]
     found = _contenders(head, [*narrow, *_WIDE])
-    return found if found and found[0] in _WIDE else []
+    if not found or found[0] not in _WIDE:
+        return []
+    # Any bytes have few characters in UTF-32, and so a low cost, even if hardly one of them is valid.
+    return [name for name in found if _reads_as_text(head, name)]
+
+
+def _reads_as_text(data: bytes, encoding: str) -> bool:
+    text = _decode(data, encoding)[:-1]  # The last character may be cut off.
+    is_clean = len(_NO_TEXT.findall(text)) <= _MOST_NO_TEXT * len(text)
+    return is_clean and _cost(data, encoding) < _NOISY_CHARACTER * len(text) + 60
+
+
+def _is_binary(sample: bytes) -> bool:
+    """Whether the bytes have the control characters of a binary format, and are not UTF-16 or UTF-32."""
+    head = sample[:_SCORED_BYTES].rstrip(b"\0")  # A crash can leave zeros at the end of a text.
+    controls = head.translate(None, _TEXT_BYTES)
+    # Hive separates fields with the bytes 1 to 3, and a text may have a stray control character or two.
+    is_varied = len(set(controls)) > 2 and not set(controls) <= {1, 2, 3}
+    is_dense = (is_varied and len(controls) > _MOST_NO_TEXT * len(head)) or head.count(0) > 8 + len(head) / 10
+    return (is_dense or (bool(sample) and not head)) and not _wide_encodings(sample)
 
 
 def possible_encodings(sample: bytes) -> list[str]:
     """What whole lines without a byte-order mark may be in, likeliest first. One name is a verdict."""
+    if _is_binary(sample):
+        return []
     if is_plain_ascii(sample) or _is_surely_utf8(sample):
         return [UTF8]
     # A line of UTF-16 can go without a zero byte, but then it is hardly ever valid UTF-8.
@@ -190,8 +215,8 @@ def refusal(name: str, possible: Sequence[str], option: str = OPTION) -> InputEr
     """The error for a file whose `possible_encodings` gave no verdict."""
     if not possible:
         return InputError(
-            f"{name}: is not text in UTF-8, UTF-16 or a Chinese or Japanese encoding; "
-            f"if it is text, name its encoding with {option}"
+            f"{name}: is not text in UTF-8, UTF-16 or a Chinese or Japanese encoding, "
+            f"and may be binary data; if it is text, name its encoding with {option}"
         )
     return InputError(
         f"{name}: the encoding is ambiguous or mixed ({' or '.join(possible[:3])}); "
@@ -205,6 +230,8 @@ def _examine(url: str, override: str | None, option: str) -> list[str]:
         refuse_if_not_text(sample, url)
         if declared := declared_encoding(sample, override, option):
             return [declared]
+        if _is_binary(sample):
+            return []
         if b"\0" in sample and (wide := _wide_encodings(sample)):
             return wide
         # ASCII says nothing, so it is read past. Clean UTF-8 ends the search at once: damage further

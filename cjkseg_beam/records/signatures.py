@@ -11,6 +11,7 @@ HEAD_BYTES = 1 << 12
 _EXPORT = "save its text as plain text, CSV, JSON Lines or Parquet"
 _UNPACK = "unpack it first"
 _NOT_HERE = "give plain text here"
+_SOURCE = "give the CSV or text files that it was compiled from"
 _IME = "export it as text from the input method, or convert it with a tool such as imewlconverter"
 
 
@@ -42,6 +43,12 @@ _SIGNATURES = [
     Signature(rb"\x09\xa6\x1e\x7d\x01", "a QQ Pinyin dictionary", _IME),
     Signature(rb"biptbdsw", "a Baidu dictionary (.bdict or .bcd)", _IME),
     Signature(rb"mschxudp|SGPU.{0,8}\0", "an input method's own dictionary", _IME),
+    Signature(
+        rb".{4}\x66\0\0\0[\0-\x02]\0\0\0.{28}(?i:utf|euc|s(?:hift)?.?jis)",
+        "a compiled MeCab dictionary",
+        _SOURCE,
+    ),
+    Signature(rb"We love Marisa\.", "a compiled trie", _SOURCE),
     Signature(rb"Rime::", "a compiled Rime dictionary", "give its .dict.yaml instead"),
     Signature(rb"PK\x03\x04.*xl/", "an Excel spreadsheet", "save it as CSV UTF-8", "xlsx"),
     Signature(rb"PK\x03\x04.*word/", "a Word document", "save it as plain text"),

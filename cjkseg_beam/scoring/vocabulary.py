@@ -9,12 +9,13 @@ import pyarrow.compute as pc
 
 from cjkseg_beam.corpus import named
 from cjkseg_beam.corpus.dictionaries import dictionary_files
+from cjkseg_beam.corpus.dictionary_fields import has_cjk
 from cjkseg_beam.corpus.format_detection import detect_format
 from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.model import load_model
 from cjkseg_beam.model_file import is_model_start
-from cjkseg_beam.records import storage
+from cjkseg_beam.records import signatures, storage
 from cjkseg_beam.records.encodings import detect_encodings
 from cjkseg_beam.records.lines import read_blocks
 from cjkseg_beam.training.lexicon import read_lexicon
@@ -57,10 +58,11 @@ def _read(file: VocabularyFile) -> pa.Array:
     if not named.resolve(file.path):
         first = dictionary_files(file.path)[0].url
         with storage.open_decompressed(first) as stream:
-            start = stream.read(64)
+            start = stream.read(signatures.HEAD_BYTES)
         if is_model_start(start) or first.endswith(".cjkseg"):
             return load_model(file.path).vocabulary
-        if not file.may_be_corpus or (not start.startswith(b"PAR1") and _is_word_list(first, file.encoding)):
+        binary = signatures.binary_format(start)
+        if not file.may_be_corpus or binary == "xlsx" or (not binary and _is_word_list(first, file.encoding)):
             return read_lexicon([file.path], file.encoding)
     words = [pc.unique(batch["words"].flatten()) for batch in read_corpus(file.path, None, file.encoding)]
     return pc.unique(pa.chunked_array(words, pa.string()))
@@ -80,7 +82,7 @@ def _is_word_list(url: str, encoding: str | None) -> bool:
 
 def _is_sentence(line: str) -> bool:
     fields = line.partition("\t")[0].split()
-    if "=>" in fields or fields[:1] == ["#"]:
+    if "=>" in fields or fields[:1] == ["#"] or sum(bool(has_cjk(field)) for field in fields) < 2:
         return False
     # A row of a jieba dictionary has up to three fields, of which the second is a count.
     return len(fields) > 3 or (len(fields) == 3 and not fields[1].isascii())

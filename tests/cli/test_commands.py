@@ -59,7 +59,7 @@ def test_info(capsys):
         (["cut", "--model", "absent.cjkseg"], "absent.cjkseg"),
         (["cut", "--model", "m", "--user-dic", "d"], "--user-dic"),
         (["cut", "--model", "m", "--allow-cuts-in", "digits"], "numbers, letters, addresses"),
-        (["info", __file__], "is not a cjkseg model"),
+        (["cut", "--model", __file__], "is not a cjkseg model"),
     ],
 )
 def test_a_mistake_gets_one_line_and_status_2(capsys, arguments, cause):
@@ -81,3 +81,11 @@ def test_every_command_has_help(capsys, command):
     with pytest.raises(SystemExit, match="0"):
         main([command, "--help"])
     assert f"usage: cjkseg {command}" in capsys.readouterr().out
+
+
+def test_info_says_how_a_dictionary_is_read(tmp_path, capsys):
+    (tmp_path / "menu.txt").write_text("海盐饼 nz 1024\n青柠气泡 nz 7\n")
+    assert main(["info", str(tmp_path / "menu.txt")]) == 0
+    assert "layout hanlp, 2 rows" in capsys.readouterr().out
+    assert main(["info", str(tmp_path / "menu.txt"), "--user-dict-layout", "plain"]) == 0
+    assert "'海盐饼 nz 1024'" in capsys.readouterr().out

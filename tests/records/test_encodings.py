@@ -3,6 +3,7 @@ import gzip
 import io
 import logging
 import lzma
+import random
 import subprocess
 import sys
 import tarfile
@@ -181,3 +182,19 @@ def test_reading_local_lines_imports_nothing_heavy(tmp_path):
     )
     url = saved(tmp_path, SIMPLIFIED.encode("gbk"))
     assert subprocess.check_output([sys.executable, "-c", program, url], text=True) == "\n"
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        random.Random(1).randbytes(5000),
+        bytes(4000),
+        b"".join(number.to_bytes(4, "little") for number in range(3000)),
+        b"".join(b"\x0a\x06" + word.encode() + b"\x10\x01\x18\x02" for word in ["今天", "学校"] * 50),
+        b"".join(b"\x02\0\x07\0" + word.encode("utf-16-le") + bytes(10) for word in ["今天", "学校"] * 50),
+    ],
+    ids=["random", "zeros", "integers", "records of UTF-8", "records of UTF-16"],
+)
+def test_binary_data_of_an_unknown_format_is_given_no_encoding(tmp_path, data):
+    with pytest.raises(InputError, match="may be binary data"):
+        detect_encoding(saved(tmp_path, data))
