@@ -13,12 +13,12 @@ from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.methods.crf.pos import training
 from cjkseg_beam.methods.crf.pos.dictionary import (
-    BOTH_TAGS,
     FIRST_TAG,
     FREQUENT,
     MAX_TAGS,
     UNAMBIGUOUS,
     TagCounts,
+    candidate_tags,
     hash_words,
     summarize,
 )
@@ -62,11 +62,11 @@ def test_a_word_has_one_key_wherever_it_stands():
     assert keys[[0, 1, -1]].tolist() == [0, 0, 0]
 
 
-def test_a_profile_has_the_two_commonest_tags_and_knows_when_context_is_needless():
+def test_a_profile_has_the_commonest_tags_and_knows_when_context_is_needless():
     rows = [(7, 1, 2), (7, 2, 30), (7, 3, 9), (8, 3, 99), (8, 1, 1), (9, 2, 1), (10, 1, 0)]
     keys, profiles = summarize(TagCounts(*np.array(rows).T))
     assert keys.tolist() == [8, 7, 9]
-    assert (profiles & BOTH_TAGS).tolist() == [3 | 1 << 8, 2 | 3 << 8, 2]
+    assert list(map(candidate_tags, profiles)) == [(3, 1, 3), (2, 3, 1), (2, 2, 2)]
     assert (profiles & UNAMBIGUOUS != 0).tolist() == [True, False, False]
     assert (profiles & FREQUENT != 0).tolist() == [True, True, False]
 
@@ -76,15 +76,18 @@ def test_a_profile_has_the_two_commonest_tags_and_knows_when_context_is_needless
 def test_the_kernel_takes_the_tag_with_the_highest_sum(tags, weights):
     rng, gold = np.random.default_rng(0), read_gold(next(iter(read_corpus(SAMPLES))).slice(0, 5))
     starts, keys = hash_words(gold.text.codes, gold.cuts)
-    profiles = rng.integers(1, tags + 1, len(keys)) | rng.choice([0, FREQUENT, UNAMBIGUOUS], len(keys))
-    profiles = np.where(keys == 0, UNAMBIGUOUS, profiles).astype(np.int32)
+    candidates = rng.integers([1, 0, 0], tags + 1, (len(keys), 3))
+    profiles = candidates @ [1, 1 << 8, 1 << 16] | rng.choice([0, FREQUENT, UNAMBIGUOUS], len(keys))
+    profiles[keys == 0] = UNAMBIGUOUS
     found = Sentences(*gold.text[:2], starts, keys, profiles, np.zeros(len(keys), np.uint8))
     table, rows = rng.integers(*weights, 1000 + ROW_ROOM, np.int8), np.zeros(MAX_FEATURES, np.int64)
     expected = found._replace(tags=(profiles & FIRST_TAG).astype(np.uint8))
     for i in np.flatnonzero(profiles & UNAMBIGUOUS == 0).tolist():
         find_history_rows(expected, i, 1000, rows)
         count = find_word_rows(expected, i, 1000, rows)
-        expected.tags[i] = 1 + np.sum([table[row : row + tags] for row in rows[:count]], axis=0).argmax()
+        scores = np.sum([table[row : row + tags] for row in rows[:count]], axis=0)
+        allowed = set(candidates[i]) - {0} if profiles[i] & FREQUENT else range(1, tags + 1)
+        expected.tags[i] = max(sorted(allowed), key=[None, *scores].__getitem__)
     tag_sentences(found, lay_out(table, tags))
     assert found.tags.tolist() == expected.tags.tolist()
 
@@ -149,6 +152,7 @@ def test_models_without_a_tagger_say_so():
     [
         (KEYS, lambda keys: keys[:-1]),
         (PROFILES, lambda profiles: profiles | FIRST_TAG),
+        (PROFILES, lambda profiles: profiles & ~FIRST_TAG),
         (WEIGHTS, lambda weights: weights[:9]),
     ],
 )

@@ -6,4 +6,5 @@ It is a greedy linear classifier. From left to right, word i gets the tag
 
 where the features read the nearby words, their entries in a tag dictionary, the two tags already chosen and
 the word's own characters. A word that nearly always had one tag in training takes it without being scored.
+Any other frequent word chooses among its three commonest tags, and a rare or unknown word among all.
 """

@@ -1,14 +1,15 @@
 """The tag dictionary: for each word, a summary of the tags that it had in the training corpus.
 
 Words are identified by 32-bit hashes of their normalized characters, called keys. Tags are numbered from 1 by
-descending frequency, and 0 is NO_TAG. A word's summary, its *profile*, is packed into an int32:
+descending frequency, and 0 is NO_TAG. A word's summary, its *profile*, is packed into an int64:
 
     bits 0-7     its most frequent tag; NO_TAG if the corpus lacks the word
     bits 8-15    its second most frequent tag, or NO_TAG
-    bits 16-23   its class in the `--lexicon`: 0 if that gives it no tag, or else a number for that tag
+    bits 16-23   its third most frequent tag, or NO_TAG
     bits 24-25   its frequency class, an index into _FREQUENCY_BOUNDS
     bits 26-27   how dominant its most frequent tag is, an index into _DOMINANCE_BOUNDS
     bit 28       UNAMBIGUOUS: the word takes its most frequent tag, whatever the context
+    bits 32-39   its class in the `--lexicon`: 0 if that gives it no tag, or else a number for that tag
 """
 
 from typing import NamedTuple
@@ -17,7 +18,7 @@ import numpy as np
 import pyarrow as pa
 from numba import uint64
 
-from cjkseg_beam.jit import at, kernel
+from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.text.arrays import normalize
 from cjkseg_beam.text.hashing import HashTable, empty_table, find, insert, scramble
 from cjkseg_beam.text.utf8 import to_codes
@@ -25,8 +26,10 @@ from cjkseg_beam.text.utf8 import to_codes
 NO_TAG = 0
 MAX_TAGS = 255
 FIRST_TAG, BOTH_TAGS = 0xFF, 0xFFFF  # Masks of a profile. The two tags are the word's ambiguity class.
-LEXICON_SHIFT, _FREQUENCY_SHIFT, _DOMINANCE_SHIFT = 16, 24, 26
-FREQUENT = 2 << _FREQUENCY_SHIFT  # This bit is set in the two higher frequency classes.
+_FREQUENCY_SHIFT, _DOMINANCE_SHIFT, LEXICON_SHIFT = 24, 26, 32
+FREQUENT = (
+    2 << _FREQUENCY_SHIFT
+)  # Set in the two higher frequency classes, whose words keep to their three tags.
 UNAMBIGUOUS = 1 << 28
 
 _FREQUENCY_BOUNDS = (2, 5, 20)
@@ -53,7 +56,14 @@ class Entries(NamedTuple):
     """Words with their profiles."""
 
     keys: np.ndarray  # uint32
-    profiles: np.ndarray  # int32
+    profiles: np.ndarray  # int64
+
+
+@inline
+def candidate_tags(profile: int) -> tuple[int, int, int]:
+    """Return the three tags of a word that the corpus has. Its first tag stands in for any that it lacks."""
+    first, second, third = profile & FIRST_TAG, profile >> 8 & FIRST_TAG, profile >> 16 & FIRST_TAG
+    return first, second if second else first, third if third else first
 
 
 @kernel
@@ -81,12 +91,13 @@ def summarize(counted: TagCounts) -> Entries:
     profiles = (
         tags[firsts]
         | np.where(sizes > 1, np.roll(tags, -1)[firsts], NO_TAG) << 8
+        | np.where(sizes > 2, np.roll(tags, -2)[firsts], NO_TAG) << 16
         | np.digitize(totals, _FREQUENCY_BOUNDS) << _FREQUENCY_SHIFT
         | np.digitize(share, _DOMINANCE_BOUNDS) << _DOMINANCE_SHIFT
         | ((totals >= _UNAMBIGUOUS_COUNT) & (share >= _UNAMBIGUOUS_SHARE)) * UNAMBIGUOUS
     )
     order = np.argsort(-totals, kind="stable")
-    return Entries(distinct[order], profiles[order].astype(np.int32))
+    return Entries(distinct[order], profiles[order].astype(np.int64))
 
 
 def lexicon_classes(lexicon: pa.Table) -> Entries:
@@ -101,7 +112,7 @@ def lexicon_classes(lexicon: pa.Table) -> Entries:
     keys, firsts = np.unique(hash_words(codes, cuts[:-1]).keys, return_index=True)
     tags = lexicon["tag"].combine_chunks().dictionary_encode().indices.to_numpy()[np.diff(offsets) > 0]
     ranks = np.argsort(np.argsort(-np.bincount(tags), kind="stable"))
-    return Entries(keys, (np.minimum(ranks[tags[firsts]] + 1, MAX_TAGS) << LEXICON_SHIFT).astype(np.int32))
+    return Entries(keys, np.minimum(ranks[tags[firsts]] + 1, MAX_TAGS).astype(np.int64) << LEXICON_SHIFT)
 
 
 def merge_entries(corpus: Entries, lexicon: Entries) -> Entries:
@@ -125,8 +136,8 @@ def build_dictionary(entries: Entries) -> HashTable:
 
 @kernel
 def find_profiles(dictionary: HashTable, keys: np.ndarray) -> np.ndarray:
-    """Return each word's int32 profile, which is 0 for a word that the dictionary lacks."""
-    profiles = np.empty(len(keys), np.int32)
+    """Return each word's int64 profile, which is 0 for a word that the dictionary lacks."""
+    profiles = np.empty(len(keys), np.int64)
     for i in range(len(keys)):
         profiles[i] = max(find(dictionary, keys[i]), 0)
     return profiles

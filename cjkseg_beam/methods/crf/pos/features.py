@@ -28,13 +28,13 @@ class Sentences(NamedTuple):
     char_types: np.ndarray  # uint8, one per character
     starts: np.ndarray  # int32[words + 1], as in `Words`
     keys: np.ndarray  # uint32, one per word
-    profiles: np.ndarray  # int32, one per word
+    profiles: np.ndarray  # int64, one per word
     tags: np.ndarray  # uint8, one per word: the tags chosen so far
 
 
 @inline
 def _put(rows: np.ndarray, size: int, template: int, first: int, second: int) -> None:
-    """Set `rows[template]` to an index below `size`, by hashing the template with two 32-bit values."""
+    """Set `rows[template]` to an index below `size`, by hashing the template with two values."""
     offset = scramble(template + 1)
     hashed = scramble((uint64(first) << uint64(32) | uint64(second)) + (offset ^ offset >> uint64(29)))
     rows[template] = (hashed >> uint64(32)) * uint64(size) >> uint64(32)
@@ -84,5 +84,5 @@ def find_word_rows(text: Sentences, i: int, size: int, rows: np.ndarray) -> int:
     _put(rows, size, 16, first, second)
     _put(rows, size, 17, penultimate, last)
     _put(rows, size, 18, length, char_types << 2 | (first == second) << 1 | (penultimate == last))
-    _put(rows, size, 19, length, profile >> LEXICON_SHIFT & 0xFF)
+    _put(rows, size, 19, length, profile >> LEXICON_SHIFT)
     return MAX_FEATURES

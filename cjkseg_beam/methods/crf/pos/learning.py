@@ -9,7 +9,7 @@ import numpy as np
 from numba import uint64
 
 from cjkseg_beam.jit import at, inline, kernel
-from cjkseg_beam.methods.crf.pos.dictionary import FIRST_TAG, NO_TAG, UNAMBIGUOUS
+from cjkseg_beam.methods.crf.pos.dictionary import FIRST_TAG, FREQUENT, NO_TAG, UNAMBIGUOUS, candidate_tags
 from cjkseg_beam.methods.crf.pos.features import (
     MAX_FEATURES,
     ROW_ROOM,
@@ -41,6 +41,14 @@ def _drop_rows(rows: np.ndarray, count: int, seed: int) -> int:
         rows[at(kept)] = rows[feature]
         kept += state >> uint64(48) >= _DROPOUT * (1 << 16)
     return kept
+
+
+@inline
+def _keep_candidates(scores: np.ndarray, profile: int) -> None:
+    first, second, third = candidate_tags(profile)
+    for tag in range(1, len(scores) + 1):
+        if tag != first and tag != second and tag != third:
+            scores[tag - 1] = -np.inf
 
 
 @inline
@@ -80,8 +88,10 @@ def _run_epoch(
                 row = at(rows[feature])
                 for lane in range(tags):
                     scores[lane] += weights[row + at(lane)]
+            if text.profiles[i] & FREQUENT:
+                _keep_candidates(scores, text.profiles[i])
             text.tags[i] = _highest(scores) + 1
-            if gold[i] == NO_TAG:
+            if gold[i] == NO_TAG or scores[gold[i] - 1] == -np.inf:
                 continue
             right = gold[i] - 1
             scores[right] -= _MARGIN

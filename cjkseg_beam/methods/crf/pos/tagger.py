@@ -12,10 +12,12 @@ from cjkseg_beam.methods.base import Arrays
 from cjkseg_beam.methods.crf.lanes import load, prefetch, top_lane, widen
 from cjkseg_beam.methods.crf.pos.dictionary import (
     FIRST_TAG,
+    FREQUENT,
     MAX_TAGS,
     UNAMBIGUOUS,
     Entries,
     build_dictionary,
+    candidate_tags,
     find_profiles,
     hash_words,
 )
@@ -36,7 +38,7 @@ TAG_NAMES, KEYS, PROFILES, WEIGHTS = "pos_tag_names", "pos_keys", "pos_profiles"
 
 _LANES = 16  # Tags that are scored in one vector.
 _NO_SCORE = -1 << 14  # Far below any sum of MAX_FEATURES weights of 8 bits.
-_AHEAD = 4  # Words between asking the processor for a word's rows and adding them up; a power of two.
+_AHEAD = 4  # A word's rows are prefetched this many words before they are added up; a power of two.
 
 
 class Weights(NamedTuple):
@@ -52,48 +54,58 @@ def lay_out(table: np.ndarray, tags: int) -> Weights:
 
 
 @inline
-def _best_tag(weights: Weights, rows: np.ndarray, count: int) -> int:
-    """Return the tag with the highest sum over `rows[:count]`. A tie goes to the more frequent tag."""
+def _best_candidate(table: np.ndarray, rows: np.ndarray, profile: int) -> int:
+    """Return the candidate tag of a frequent word that has the highest sum over `rows[:COMMON_FEATURES]`."""
     best = _NO_SCORE * 256
-    for lane in range(0, len(weights.penalties), _LANES):
-        sums = load(weights.penalties, lane, _LANES)
-        for feature in range(COMMON_FEATURES):  # Loops of constant length are unrolled.
-            sums = sums + widen(load(weights.table, rows[feature] + lane, _LANES))
-        if count == MAX_FEATURES:
-            for feature in range(COMMON_FEATURES, MAX_FEATURES):
-                sums = sums + widen(load(weights.table, rows[feature] + lane, _LANES))
-        best = max(best, top_lane(sums) - lane)
-    return (-best & 255) + 1
+    for tag in candidate_tags(profile):
+        score = 0
+        for feature in range(COMMON_FEATURES):
+            score += table[at(rows[feature] + tag - 1)]
+        best = max(best, score * 256 - tag)  # The low byte carries the tag, so that no branch is needed.
+    return -best & 255
 
 
 @inline
-def _tag_ambiguous(
-    text: Sentences, words: np.ndarray, weights: Weights, rows: np.ndarray, counts: np.ndarray
-) -> None:
-    """Tag the listed words. `rows` and `counts` are a ring buffer of the features of the next _AHEAD."""
-    size = len(weights.table) - ROW_ROOM
+def _best_tag(weights: Weights, rows: np.ndarray) -> int:
+    """Return the tag, among all, that has the highest sum over `rows`."""
+    best = _NO_SCORE * 256
+    for lane in range(0, len(weights.penalties), _LANES):
+        sums = load(weights.penalties, lane, _LANES)
+        for feature in range(MAX_FEATURES):
+            sums = sums + widen(load(weights.table, rows[feature] + lane, _LANES))
+        best = max(best, top_lane(sums) - lane - 1)
+    return -best & 255
+
+
+@inline
+def _tag_ambiguous(text: Sentences, words: np.ndarray, weights: Weights, rows: np.ndarray) -> None:
+    """Tag the listed words. `rows` is a ring buffer of the features of the next _AHEAD."""
+    table, size = weights.table, len(weights.table) - ROW_ROOM
     for step in range(len(words) + _AHEAD):
-        slot = at(step & _AHEAD - 1)
+        own = rows[at(step & _AHEAD - 1)]
         if step >= _AHEAD:
             i = int64(words[at(step - _AHEAD)])
-            find_history_rows(text, i, size, rows[slot])
-            text.tags[at(i)] = _best_tag(weights, rows[slot], counts[slot])
+            find_history_rows(text, i, size, own)
+            profile = text.profiles[at(i)]
+            text.tags[at(i)] = (
+                _best_candidate(table, own, profile) if profile & FREQUENT else _best_tag(weights, own)
+            )
         if step < len(words):
-            counts[slot] = find_word_rows(text, int64(words[step]), size, rows[slot])
-            for feature in range(HISTORY_FEATURES, counts[slot]):
-                prefetch(weights.table, rows[slot, at(feature)])
-                prefetch(weights.table, rows[slot, at(feature)] + len(weights.penalties) - 1)
+            if find_word_rows(text, int64(words[step]), size, own) == MAX_FEATURES:
+                for feature in range(COMMON_FEATURES, MAX_FEATURES):
+                    prefetch(table, own[feature])
+            for feature in range(HISTORY_FEATURES, COMMON_FEATURES):
+                prefetch(table, own[feature])
 
 
 @kernel
 def tag_sentences(text: Sentences, weights: Weights) -> None:
-    """Fill `text.tags`. Cache misses cost the most, so each word's rows are fetched a few words ahead."""
+    """Fill `text.tags`. A tie goes to the tag that is more frequent in the corpus."""
     ambiguous, count = np.empty(len(text.keys), np.int32), 0
     for i in range(len(text.keys)):
         text.tags[i], ambiguous[at(count)] = text.profiles[i] & FIRST_TAG, i
         count += text.profiles[i] & UNAMBIGUOUS == 0
-    rows, counts = np.empty((_AHEAD, MAX_FEATURES), np.int64), np.empty(_AHEAD, np.int64)
-    _tag_ambiguous(text, ambiguous[:count], weights, rows, counts)
+    _tag_ambiguous(text, ambiguous[:count], weights, np.empty((_AHEAD, MAX_FEATURES), np.int64))
 
 
 @kernel
@@ -110,6 +122,16 @@ def _tag_text(text: Text, cuts: np.ndarray, dictionary: HashTable, weights: Weig
     return marks
 
 
+def _check(arrays: Arrays) -> None:
+    """Check all that the kernels will index by, because they check no bounds."""
+    profiles, tags = arrays[PROFILES], len(arrays[TAG_NAMES])
+    if len(arrays[KEYS]) != len(profiles) or len(arrays[WEIGHTS]) <= ROW_ROOM:
+        raise ValueError("its tagger's arrays do not fit together")
+    candidates = profiles.astype("<i8", copy=False).view(np.uint8).reshape(-1, 8)[:, :3]
+    if not candidates.max() <= tags <= MAX_TAGS or not candidates[profiles & FREQUENT != 0, 0].all():
+        raise ValueError("its parts of speech are out of range")
+
+
 class PosTagger:
     """The tagger of a `crf` model. Its tables are built at the first use, so it costs nothing unused."""
 
@@ -117,11 +139,7 @@ class PosTagger:
         self._arrays = arrays
         self.tag_names: pa.Array = arrays[TAG_NAMES] if TAG_NAMES in arrays else pa.nulls(0, pa.string())
         if len(self.tag_names):
-            # Kernels check no bounds, so what they will index by is checked here.
-            if len(self.tag_names) > MAX_TAGS or (arrays[PROFILES] & FIRST_TAG).max() > len(self.tag_names):
-                raise ValueError("its parts of speech are out of range")
-            if len(arrays[KEYS]) != len(arrays[PROFILES]) or len(arrays[WEIGHTS]) <= ROW_ROOM:
-                raise ValueError("its tagger's arrays do not fit together")
+            _check(arrays)
 
     @functools.cached_property
     def _tables(self) -> tuple[HashTable, Weights]:
