@@ -1,9 +1,13 @@
-"""`cjkseg cut`: lines in, spaced words out."""
+"""`cjkseg cut`: a filter that reads lines of text and writes their words, separated by spaces."""
 
 import argparse
 import os
 import sys
 from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from cjkseg_beam.cli.options import add_segmenter_options, segmenter_arguments
 from cjkseg_beam.errors import InputError
@@ -11,20 +15,27 @@ from cjkseg_beam.records import storage
 from cjkseg_beam.records.encodings import detect_encodings
 from cjkseg_beam.records.lines import Block, read_blocks, stream_blocks
 from cjkseg_beam.records.sidecars import without_sidecars
+from cjkseg_beam.records.writers import NO_TAG
 from cjkseg_beam.segmenter import Segmenter
 from cjkseg_beam.text.rows import MAX_ROW_CHARACTERS, REASONS
+
+_SHORT_LINE = 10_000  # One such line, as when someone is typing, is answered soonest without Arrow.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="*", metavar="FILE", help="plain text; standard input if none, or -")
-    parser.add_argument("--model", metavar="FILE", required=True)
-    parser.add_argument("--encoding", metavar="NAME", help="of the input, instead of detecting it")
+    parser.add_argument(
+        "--model", metavar="FILE", required=True, help="a model file, or a ready model's name"
+    )
+    parser.add_argument("--encoding", metavar="NAME", help="the input's encoding (default: detected)")
     parser.add_argument("--separator", metavar="TEXT", default=" ", help="between words (default: a space)")
+    parser.add_argument("--tags", action="store_true", help="write each word as word/tag")
+    parser.add_argument("--sentences", action="store_true", help="write each sentence on a line of its own")
     add_segmenter_options(parser, rewriting=True)
 
 
 def _open(path: str, encoding: str | None) -> list[Iterator[Block]]:
-    """A reader for each file. What can be refused before any output is refused here."""
+    """Open a reader for each file, so that an unreadable one is refused before any output is written."""
     if path == "-":
         return [stream_blocks(sys.stdin.buffer, "stdin", encoding)]
     if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):  # A pipe.
@@ -33,18 +44,36 @@ def _open(path: str, encoding: str | None) -> list[Iterator[Block]]:
     return list(map(read_blocks, urls, detect_encodings(urls, encoding)))
 
 
-def _cut(segmenter: Segmenter, block: Block, separator: str) -> bytes:
-    lines = block.checked().lines()
+def _spaced_lines(columns: dict[str, pa.ListArray], separator: bytes) -> bytes:
+    """Join the words of each row, or of each sentence, into a line."""
+    bounds, words = columns["words"].offsets.to_numpy(), columns["words"].values
+    if "tags" in columns:
+        words = pc.binary_join_element_wise(words, columns["tags"].values.fill_null(NO_TAG), "/")
+    if "sentences" in columns:
+        changes = np.flatnonzero(np.diff(columns["sentences"].values.to_numpy())) + 1
+        bounds = np.sort(np.append(bounds, np.setdiff1d(changes, bounds))).astype(np.int32)
+    lines = pc.binary_join(pa.ListArray.from_arrays(bounds, words.view(pa.binary())), separator)
+    return pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), b"\n")[0].as_py() + b"\n"
+
+
+def _cut(segmenter: Segmenter, block: Block, args: argparse.Namespace) -> bytes:
+    lines, separator = block.checked().lines(), args.separator.encode(errors="surrogateescape")
     if max(map(len, lines)) > MAX_ROW_CHARACTERS:
         number = block.first_line + lines.index(max(lines, key=len))
         raise InputError(f"{block.source}, line {number}: {REASONS['too_long']}")
-    rows = segmenter.cut_many(lines) if len(lines) > 1 else [segmenter.cut(lines[0])]
-    return ("\n".join(map(separator.join, rows)) + "\n").encode(errors="surrogateescape")
+    if len(lines) == 1 and len(lines[0]) < _SHORT_LINE and not (args.tags or args.sentences):
+        return separator.join(map(str.encode, segmenter.cut(lines[0]))) + b"\n"
+    columns = segmenter.columns(lines, tags=args.tags, sentences=args.sentences)
+    if isinstance(columns["words"], pa.ChunkedArray):
+        columns = {name: lists.combine_chunks() for name, lists in columns.items()}
+    return _spaced_lines(columns, separator)
 
 
 def run(args: argparse.Namespace) -> None:
     segmenter = Segmenter.load(args.model, **segmenter_arguments(args))
+    if args.tags:
+        segmenter.columns([], tags=True)  # Refuses a model without them before any input is awaited.
     for reader in [reader for path in args.files or ["-"] for reader in _open(path, args.encoding)]:
         for block in reader:
-            sys.stdout.buffer.write(_cut(segmenter, block, args.separator))
+            sys.stdout.buffer.write(_cut(segmenter, block, args))
             sys.stdout.buffer.flush()

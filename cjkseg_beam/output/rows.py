@@ -22,15 +22,15 @@ from cjkseg_beam.text.rows import find_bad_rows
 _Assignment = list[tuple[SegmenterSpec, np.ndarray]]
 
 
-def _take(values: Any, indices: np.ndarray) -> Any:
+def take_rows(values: Any, indices: np.ndarray) -> Any:
     """`take`, which Arrow lacks for string views, even nested ones; joining slices works on any type."""
     try:
         return values.take(indices)
     except pa.ArrowNotImplementedError:
-        if isinstance(values, pa.RecordBatch):
-            return pa.record_batch(
-                [_take(column, indices) for column in values.columns], schema=values.schema
-            )
+        if isinstance(values, pa.RecordBatch | pa.Table):
+            columns = [take_rows(column, indices) for column in values.columns]
+            return type(values).from_arrays(columns, schema=values.schema)
+        values = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
         runs = np.split(indices, np.flatnonzero(np.diff(indices) != 1) + 1)
         return pa.concat_arrays([values[:0], *(values.slice(run[0], len(run)) for run in runs if len(run))])
 
@@ -158,7 +158,7 @@ class RowSegmenter:
 
         kept = np.sort(np.concatenate([indices for _, indices in assignment]))
         if len(kept) < len(batch):
-            batch, texts = _take(batch, kept), {name: column.take(kept) for name, column in texts.items()}
+            batch, texts = take_rows(batch, kept), {name: column.take(kept) for name, column in texts.items()}
             assignment = [(spec, kept.searchsorted(indices)) for spec, indices in assignment]
         segmented = {
             name: _segment_column(column, assignment, self._settings) for name, column in texts.items()

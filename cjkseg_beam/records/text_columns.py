@@ -4,7 +4,8 @@ The text of a column is a string for each row or, if the name leads through list
 `flatten` takes the strings out, and `nest` puts one result for each back into the same lists.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+import dataclasses
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -136,16 +137,36 @@ def as_lines(texts: pa.Array) -> pa.Array:
     return pc.binary_join(_same_lists(texts, as_lines(texts.flatten()).fill_null("").cast(pa.string())), "\n")
 
 
+def fields_of(row: Any) -> Mapping[str, Any] | None:
+    """View a dict, a `beam.Row`, a named tuple or a dataclass by its fields' names. Anything else is None."""
+    if isinstance(row, Mapping):
+        return row
+    if hasattr(row, "_asdict"):
+        return row._asdict()
+    if dataclasses.is_dataclass(row):
+        return {field.name: getattr(row, field.name) for field in dataclasses.fields(row)}
+    return None
+
+
 def pick(value: Any, path: str) -> Any:
-    """What `select` gives for one row, from Python's dicts and lists. What is missing is None."""
-    if isinstance(value, list | tuple):
-        return [pick(item, path) for item in value]
-    if not path or value is None:
+    """What `select` gives for one row, from Python's rows and lists. What is missing, or NaN, is None."""
+    if not path and type(value) is str:
         return value
-    if not hasattr(value, "keys"):
+    if value is None or is_nan(value):
+        return None
+    if (fields := fields_of(value)) is not None and path:
+        step = first_step(fields, path)
+        return pick(fields[step[0]], step[1]) if step else None
+    if fields is None and isinstance(value, list | tuple | np.ndarray):
+        return [pick(item, path) for item in value]
+    if path:
         raise NotTextError(type(value).__name__)
-    step = first_step(value, path)
-    return pick(value[step[0]], step[1]) if step else None
+    return value
+
+
+def is_nan(value: Any) -> bool:
+    """Whether a value is one of those that pandas has for missing text."""
+    return (isinstance(value, float | np.floating) and value != value) or type(value).__name__ == "NAType"
 
 
 def as_names(column: str | Iterable[str]) -> tuple[str, ...]:

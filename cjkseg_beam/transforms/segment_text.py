@@ -1,52 +1,81 @@
 """Segments text inside a user's own pipeline."""
 
+import traceback
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import apache_beam as beam
+import numpy as np
 import pyarrow as pa
+from apache_beam.typehints.decorators import IOTypeHints
 from apache_beam.utils.windowed_value import WindowedValue
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.options import ColumnOptions, SegmenterOptions, takes_options
+from cjkseg_beam.output.rows import take_rows
 from cjkseg_beam.records import storage, text_columns
+from cjkseg_beam.records.text_columns import NotTextError
 from cjkseg_beam.segmenter_spec import SegmenterSpec
-from cjkseg_beam.text.python import from_python, to_python
+from cjkseg_beam.text.python import encode, from_python, to_python
+from cjkseg_beam.text.rows import MAX_ROW_CHARACTERS, REASONS, find_bad_rows
+from cjkseg_beam.text.utf8 import is_text
+from cjkseg_beam.transforms.row_schemas import with_added_columns
 
-# Strings and dict rows are held back until there are this many, or this much text.
+# Strings and dicts are held back until there are this many, or this much text.
 _BATCH_ROWS = 1000
 _BATCH_CHARACTERS = 1 << 18
 
+Batch = pa.RecordBatch | pa.Table
+
+
+class _Row(NamedTuple):
+    """A string or a row that has been checked, so that segmenting it cannot fail."""
+
+    element: Any
+    fields: Mapping[str, Any] | None  # None for a bare string.
+    texts: list[Any]  # Its text in each column: a string, None, or lists of those.
+    strings: list[str | None]  # The same, without the lists.
+
 
 def _strings_in(text: Any) -> Iterator[str | None]:
-    """The strings of a row's text, which may be lists of them."""
+    """Yield the strings of a row's text, which may be lists of them. Raises if one cannot be segmented."""
     if isinstance(text, list):
         for item in text:
             yield from _strings_in(item)
-    elif text is None or isinstance(text, str):
+    elif isinstance(text, str):
+        if len(text) > MAX_ROW_CHARACTERS:
+            raise InputError(f"the text {REASONS['too_long']}")
+        encode(text)
         yield text
+    elif text is None:
+        yield None
     else:
-        raise text_columns.NotTextError(type(text).__name__)
+        raise NotTextError(type(text).__name__)
 
 
 def _shaped_like(text: Any, results: Iterator[Any]) -> Any:
-    """The next results, one for each of `_strings_in(text)`, in lists like those of `text`."""
+    """Take the next results, one for each of `_strings_in(text)`, in lists like those of `text`."""
     return [_shaped_like(item, results) for item in text] if isinstance(text, list) else next(results)
 
 
 class SegmentText(beam.DoFn):
-    """For `beam.ParDo`. Each element gives one, with the same timestamp and window:
+    """Segment the text in each element. Apply it with `beam.ParDo`.
 
-    - an Arrow record batch or table, or a dict: a copy with `output_column` added, and "starts", "ends"
-      and "tags" if `offsets` and `tags` ask for them;
-    - a string: its list of words;
-    - an Arrow array of strings: a list<string> array.
+    Each element gives one, with the same timestamp and window. None or NaN for the text gives None.
 
-    `column` may name a field, such as "meta.title" or "messages.content", or be a list of several names.
-    Text in lists gives lists of words in lists. Several columns give "title_words", "body_words" and so on.
+    Returns:
+        For a dict, an Arrow record batch or an Arrow table, a copy with the words added. For a `beam.Row`,
+        a NamedTuple or a dataclass, a `beam.Row` whose schema has the words added. For a string, its list
+        of words. For an Arrow array of strings, a ``list<string>`` array.
 
-    Null stays null. Text that cannot be segmented fails the job, where `SegmentFiles` would set it aside.
-    The other arguments are those of `Segmenter.load`; workers load the files once a process.
+    Raises:
+        InputError: At once, if the model or an option cannot be used. In the job, if an element lacks the
+            column or its text cannot be segmented, unless there is a `dead_letter_tag`.
+
+    Example:
+        >>> with beam.Pipeline("FnApiRunner") as pipeline:
+        ...     rows = pipeline | beam.Create([beam.Row(id=1, text="我们在学校")])
+        ...     words = rows | beam.ParDo(SegmentText("zh.cjkseg")) | beam.Select("id", "words")
     """
 
     @takes_options(ColumnOptions, SegmenterOptions)
@@ -56,103 +85,160 @@ class SegmentText(beam.DoFn):
         column: str | Sequence[str] = "text",
         *,
         output_column: str = "words",
+        dead_letter_tag: str | None = None,
         **options: Any,
     ) -> None:
+        """Check the model and the options. Each worker process loads the files once.
+
+        Args:
+            model: The model's path or URL, which the workers must be able to read.
+            column: The column of text, or a field such as "meta.title" or "messages.content". Text in lists
+                gives lists of words in lists. A list of names gives "title_words", "body_words" and so on.
+            output_column: The column of words to add.
+            dead_letter_tag: The output for rows that cannot be segmented, which then do not fail the job.
+                It gets ``(row, (error type, message, traceback))``, as from `with_exception_handling`, which
+                works too, but is slower and rejects a whole Arrow batch for one bad row.
+            **options
+        """
         super().__init__()
         self._spec = SegmenterSpec.resolve(model, **SegmenterOptions.from_keywords(options).changed())
-        self._wanted = ColumnOptions.from_keywords(options).changed()
-        _, *more = self._spec.get().columns([], **self._wanted)  # Refuses a model without tags.
-        prefixes = text_columns.output_prefixes(text_columns.as_names(column))
-        self._added = {
-            text: [start + name for name in (output_column, *more)] for text, start in prefixes.items()
-        }
-        if output_column in more:
+        self._wanted, self._dead_letter_tag = ColumnOptions.from_keywords(options).changed(), dead_letter_tag
+        empty = self._spec.get().columns([], **self._wanted)  # Refuses a column that the model cannot give.
+        self._types = {name: lists.type for name, lists in empty.items()}
+        if output_column != "words" and output_column in empty:
             raise InputError(f"output_column cannot be {output_column!r} as well; choose another name")
+        self._added = {
+            text: {name: prefix + (output_column if name == "words" else name) for name in empty}
+            for text, prefix in text_columns.output_prefixes(text_columns.as_names(column)).items()
+        }
+
+    def default_type_hints(self) -> IOTypeHints:
+        return IOTypeHints.empty()  # The annotations of `process` would overrule `infer_output_type`.
+
+    def infer_output_type(self, input_type: Any) -> Any:
+        return with_added_columns(input_type, self._added, self._types)
 
     def start_bundle(self) -> None:
         self._segmenter = self._spec.get()
-        self._held: list[tuple[Any, Any, Any, list[Any]]] = []  # Each with its text in each column.
-        self._strings: list[str | None] = []
+        self._held: list[tuple[_Row, Any, Any]] = []  # Each with its timestamp and window.
         self._characters = 0
 
     def process(
         self, element: Any, timestamp: Any = beam.DoFn.TimestampParam, window: Any = beam.DoFn.WindowParam
     ) -> Iterator[Any]:
         try:
-            if isinstance(element, pa.RecordBatch | pa.Table):
-                result = self._with_columns(element)
-            elif isinstance(element, pa.Array | pa.ChunkedArray):
-                result = self._segmenter.segment(self._bare(element))
-            else:
-                result = None
-                self._hold(element, timestamp, window)
-        except text_columns.NotTextError as error:
-            raise InputError(
-                f"cannot segment a value of type {error}; "
-                "give strings, or dict rows or Arrow batches with a column of strings"
-            ) from None
-        if result is not None:
-            yield result
-        elif len(self._held) >= _BATCH_ROWS or self._characters >= _BATCH_CHARACTERS:
+            if isinstance(element, Batch | pa.Array | pa.ChunkedArray):
+                yield from self._segment_arrow(element)
+                return
+            row = self._read_row(element)
+        except (InputError, NotTextError) as error:
+            yield self._reject(element, error)
+            return
+        if window is beam.DoFn.WindowParam or not (row.fields is None or isinstance(element, Mapping)):
+            # Neither can wait for `finish_bundle`. `with_exception_handling` passes no window. And Beam 2.78
+            # loses what `finish_bundle` emits into a `process_batch`, which `WriteToParquet` has for schemas.
+            yield from self._segment_rows([row])
+            return
+        self._held.append((row, timestamp, window))
+        self._characters += sum(map(len, filter(None, row.strings)))
+        if len(self._held) >= _BATCH_ROWS or self._characters >= _BATCH_CHARACTERS:
             yield from self.finish_bundle()
 
     def finish_bundle(self) -> Iterator[WindowedValue]:
-        held, columns = (
-            self._held,
-            [iter(to_python(each)) for each in self._columns(from_python(self._strings))],
-        )
-        self.start_bundle()
-        for element, timestamp, window, texts in held:
-            added = {
-                name: _shaped_like(text, results)
-                for text, names in zip(texts, self._added.values(), strict=True)
-                for name, results in zip(names, columns, strict=True)
-            }
-            result = {**element, **added} if isinstance(element, Mapping) else added.popitem()[1]
+        held, self._held, self._characters = self._held, [], 0
+        results = self._segment_rows([row for row, _, _ in held])
+        for result, (_, timestamp, window) in zip(results, held, strict=True):
             yield WindowedValue(result, timestamp, (window,))
 
-    def _columns(self, strings: pa.Array | pa.ChunkedArray) -> Iterable[pa.Array | pa.ChunkedArray]:
-        return self._segmenter.columns(strings, **self._wanted).values()
+    def _reject(self, element: Any, error: Exception) -> beam.TaggedOutput:
+        if isinstance(error, NotTextError):
+            cure = "give strings, or rows or Arrow batches with a column of strings"
+            error = InputError(f"cannot segment a value of type {error}; {cure}")
+        if self._dead_letter_tag is None:
+            raise error from None
+        details = type(error), repr(error), traceback.format_exception(error)
+        return beam.TaggedOutput(self._dead_letter_tag, (element, details))
 
-    def _with_columns(self, batch: pa.RecordBatch | pa.Table) -> pa.RecordBatch | pa.Table:
-        self._check(batch.schema.names)
-        for text, names in self._added.items():
+    def _read_row(self, element: Any) -> _Row:
+        if (fields := text_columns.fields_of(element)) is not None:
+            self._check_names(fields)
+            texts = [text_columns.pick(fields, name) for name in self._added]
+        elif isinstance(element, list | tuple | np.ndarray):  # Most likely a pair, or words already.
+            raise NotTextError(type(element).__name__)
+        else:
+            self._check_bare()
+            texts = [text_columns.pick(element, "")]
+        return _Row(element, fields, texts, list(_strings_in(texts)))
+
+    def _segment_rows(self, rows: list[_Row]) -> Iterator[Any]:
+        strings = [string for row in rows for string in row.strings]
+        if len(strings) <= 1 and not self._wanted:
+            columns = [iter([None if each is None else self._segmenter.cut(each) for each in strings])]
+        else:
+            lists = self._segmenter.columns(from_python(strings), **self._wanted).values()
+            columns = [iter(to_python(each)) for each in lists]
+        for element, fields, texts, _ in rows:
+            if fields is None:
+                yield next(columns[0])
+                continue
+            result = dict(fields)
+            for text, (column, names) in zip(texts, self._added.items(), strict=True):
+                if text is None and column in result:
+                    result[column] = None  # In place of NaN, which no writer takes for a string.
+                for name, results in zip(names.values(), columns, strict=True):
+                    result[name] = _shaped_like(text, results)
+            yield result if isinstance(element, Mapping) else beam.Row(**result)
+
+    def _segment_arrow(self, element: Any) -> Iterator[Any]:
+        """Yield the result for an Arrow array or batch, after a dead letter for each of its bad rows."""
+        is_batch = isinstance(element, Batch)
+        self._check_names(element.schema.names) if is_batch else self._check_bare()
+        segment = self._with_columns if is_batch else self._segmenter.segment
+        try:
+            result = segment(element)
+        except InputError:
+            bad: dict[int, str] = {}
+            for texts in self._select(element) if is_batch else [element]:
+                if self._dead_letter_tag is None or not is_text(text_columns.flatten(texts).type):
+                    raise
+                rows, reasons = text_columns.row_of_each(texts), find_bad_rows(text_columns.flatten(texts))
+                bad |= {int(rows[index]): reason for index, reason in reasons.items()}
+            result = segment(take_rows(element, np.delete(np.arange(len(element)), list(bad))))
+            for row, reason in sorted(bad.items()):
+                error = InputError(f"the text {REASONS[reason]}")
+                yield self._reject(take_rows(element, np.array([row])), error)
+        yield result
+
+    def _select(self, batch: Batch) -> Iterator[pa.Array]:
+        for column in self._added:
             try:
-                texts = text_columns.select(batch, text)
+                yield text_columns.select(batch, column)
             except KeyError:
-                raise self._missing(text, text_columns.leaf_names(batch.schema)) from None
-            for name, column in zip(names, self._columns(text_columns.flatten(texts)), strict=True):
-                batch = batch.append_column(name, text_columns.nest(texts, column))
+                raise _missing(column, text_columns.leaf_names(batch.schema)) from None
+
+    def _with_columns(self, batch: Batch) -> Batch:
+        for texts, names in zip(list(self._select(batch)), self._added.values(), strict=True):
+            for name, lists in self._segmenter.columns(text_columns.flatten(texts), **self._wanted).items():
+                batch = batch.append_column(names[name], text_columns.nest(texts, lists))
         return batch
 
-    def _hold(self, element: Any, timestamp: Any, window: Any) -> None:
-        if isinstance(element, Mapping):
-            self._check(element)
-            texts = [text_columns.pick(element, name) for name in self._added]
-        elif isinstance(self._bare(element), list):  # Most likely text that has been segmented already.
-            raise text_columns.NotTextError("list")
-        else:
-            texts = [element]
-        strings = list(_strings_in(texts))
-        self._held.append((element, timestamp, window, texts))
-        self._strings += strings
-        self._characters += sum(map(len, filter(None, strings)))
+    def _check_names(self, names: Collection[str]) -> None:
+        for column, added in self._added.items():
+            if not text_columns.first_step(names, column):
+                raise _missing(column, names)
+            for name, output_name in added.items():
+                if output_name in names:
+                    cure = "give output_column= another name" if name == "words" else "rename it first"
+                    raise InputError(f"a row has a column {output_name!r} already; {cure}")
 
-    def _missing(self, text: str, names: Iterable[str]) -> InputError:
-        return InputError(f"a row has no column {text!r}; give column= one of: {', '.join(map(str, names))}")
-
-    def _check(self, names: Collection[str]) -> None:
-        for text, added in self._added.items():
-            if not text_columns.first_step(names, text):
-                raise self._missing(text, names)
-            for name in added:
-                if name in names:
-                    cure = "give output_column= another name" if name == added[0] else "rename it first"
-                    raise InputError(f"a row has a column {name!r} already; {cure}")
-
-    def _bare(self, element: Any) -> Any:
+    def _check_bare(self) -> None:
         if self._wanted:
-            raise InputError("offsets and tags need columns to go in; give dict rows or Arrow batches")
+            raise InputError(
+                f"{' and '.join(self._wanted)} need columns to go in; give rows or Arrow batches"
+            )
         if len(self._added) > 1:
-            raise InputError("a string has no columns; give dict rows or Arrow batches, or one column")
-        return element
+            raise InputError("a string has no columns; give rows or Arrow batches, or one column")
+
+
+def _missing(column: str, names: Iterable[str]) -> InputError:
+    return InputError(f"a row has no column {column!r}; give column= one of: {', '.join(map(str, names))}")

@@ -8,7 +8,8 @@ import pytest
 
 from cjkseg_beam import Segmenter
 from cjkseg_beam.cli.main import COMMANDS, main, parse
-from tests.support.models import sample_model, sample_model_path
+from cjkseg_beam.corpus.reading import read_corpus
+from tests.support.models import sample_model, sample_model_path, train
 
 pytestmark = pytest.mark.xdist_group("crf")
 
@@ -28,6 +29,19 @@ def test_cut_gives_a_line_for_a_line(tmp_path, capsys, encoding):
     out, err = capsys.readouterr()
     assert out == spaced(LINES, "气很")
     assert "Loaded 1 dictionary entry" in err
+
+
+def test_cut_with_filters_tags_and_sentences(tmp_path, capsys):
+    (tmp_path / "corpus.txt").write_text("我/r 看/v 书/n 。/w ＯＫ/x\n" * 20, encoding="utf-8")
+    train("crf", read_corpus([str(tmp_path / "corpus.txt")])).save(tmp_path / "tagged.cjkseg")
+    (tmp_path / "stop.txt").write_text("我\n", encoding="utf-8")
+    (tmp_path / "in.txt").write_text("我看书。看书。\n\n。\nＯＫ\n", encoding="utf-8")
+    command = ["cut", str(tmp_path / "in.txt"), "--model", str(tmp_path / "tagged.cjkseg"), "--normalize"]
+    filters = ["--drop-punctuation", "--stop-words", str(tmp_path / "stop.txt")]
+    assert main([*command, *filters, "--tags", "--sentences"]) == 0
+    assert capsys.readouterr().out == "看/v 书/n\n看/v 书/n\n\n\nok/x\n"
+    assert main([*command, "--keep-tags", "n,x", "--separator", "|"]) == 0
+    assert capsys.readouterr().out == "书|书\n\n\nok\n"
 
 
 def test_cut_answers_each_line_of_a_pipe_at_once():

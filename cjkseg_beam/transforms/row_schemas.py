@@ -1,0 +1,61 @@
+"""Works out the Beam schema of rows to which words have been added."""
+
+from collections.abc import Mapping
+from typing import Any, Optional
+
+import pyarrow as pa
+from apache_beam.typehints import schemas
+from apache_beam.typehints.row_type import RowTypeConstraint
+
+from cjkseg_beam.records.text_columns import first_step
+
+
+def _nullable(value_type: Any) -> Any:
+    return Optional[value_type]  # noqa: UP045 (Beam reads `X | None` as Any.)
+
+
+def _python_type(data_type: pa.DataType, name: str) -> Any:
+    """The type of a value of one of the list columns that a segmenter gives."""
+    item = data_type.value_type
+    item_type: Any = int if pa.types.is_integer(item) else float if pa.types.is_floating(item) else str
+    if name == "tags":  # A word may lack one.
+        item_type = _nullable(item_type)
+    return list[item_type]
+
+
+def _depth(fields: Any, path: str) -> int:
+    """Count the lists that a column's name leads through, in the fields of a schema's protocol buffer."""
+    types = {field.name: field.type for field in fields}
+    if not (step := first_step(types, path)):
+        return 0
+    field_type, depth = types[step[0]], 0
+    while (kind := field_type.WhichOneof("type_info")) in ("array_type", "iterable_type"):
+        field_type, depth = getattr(field_type, kind).element_type, depth + 1
+    return depth + _depth(field_type.row_type.schema.fields, step[1])
+
+
+def with_added_columns(
+    row_type: Any, added: Mapping[str, Mapping[str, str]], column_types: Mapping[str, pa.DataType]
+) -> Any:
+    """Extend a row type, or return Any if `row_type` has no schema.
+
+    Args:
+        row_type: The type of the input elements.
+        added: For each text column, the output's name for each of the segmenter's columns.
+        column_types: The Arrow type of each of the segmenter's columns.
+    """
+    try:
+        schema = schemas.schema_from_element_type(row_type)
+    except TypeError:
+        return Any
+    fields = dict(schemas.named_fields_from_schema(schema))
+    for text, names in added.items():
+        depth = _depth(schema.fields, text)
+        if fields.get(text, str) is not str and not depth:
+            fields[text] = _nullable(str)  # Beam infers Any for a field that holds both strings and NaN.
+        for name, output_name in names.items():
+            value_type = _nullable(_python_type(column_types[name], name))
+            for _ in range(depth):
+                value_type = _nullable(list[value_type])  # type: ignore[valid-type]
+            fields[output_name] = value_type
+    return RowTypeConstraint.from_fields(list(fields.items()))
