@@ -17,6 +17,13 @@ def _describe(row: Any, error: tuple[type, str, list[str]]) -> beam.Row:
     return beam.Row(element=row, msg=error[1], stack="".join(error[2]))
 
 
+class _SegmentInBatches(transforms.SegmentText):
+    """Batches rows with a schema too. That is safe only if a step without `process_batch` comes next."""
+
+    def _may_hold(self, row: Any) -> bool:
+        return True
+
+
 class SegmentText(beam.PTransform):
     """Add words to each row.
 
@@ -40,16 +47,23 @@ class SegmentText(beam.PTransform):
         if error_handling is not None and list(error_handling) != ["output"]:
             raise InputError(f"error_handling has the keys {list(error_handling)}; give it only 'output'")
         self._tag = error_handling["output"] if error_handling else None
-        self._segment = transforms.SegmentText(model, dead_letter_tag=self._tag, **options)
+        self._segment = _SegmentInBatches(model, dead_letter_tag=self._tag, **options)
 
     def expand(self, rows: beam.PCollection) -> beam.PCollection | dict[str, beam.PCollection]:
+        tags = [self._tag] if self._tag else []
+        outputs = rows | beam.ParDo(self._segment).with_outputs(*tags, main="good")
+        pass_on = beam.Map(lambda row: row).with_output_types(
+            self._segment.infer_output_type(rows.element_type)
+        )
+        good = outputs["good"] | "PassOn" >> pass_on
         if self._tag is None:
-            return rows | beam.ParDo(self._segment)
-        good, failed = rows | beam.ParDo(self._segment).with_outputs(self._tag, main="good")
+            return good
         failure = RowTypeConstraint.from_fields(
             [("element", rows.element_type), ("msg", str), ("stack", str)]
         )
-        described = failed | "DescribeErrors" >> beam.MapTuple(_describe).with_output_types(failure)
+        described = outputs[self._tag] | "DescribeErrors" >> beam.MapTuple(_describe).with_output_types(
+            failure
+        )
         return {"good": good, self._tag: described}
 
 

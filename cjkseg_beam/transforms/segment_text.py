@@ -134,9 +134,9 @@ class SegmentText(beam.DoFn):
         except (InputError, NotTextError) as error:
             yield self._reject(element, error)
             return
-        if window is beam.DoFn.WindowParam or not (row.fields is None or isinstance(element, Mapping)):
-            # Neither can wait for `finish_bundle`. `with_exception_handling` passes no window. And Beam 2.78
-            # loses what `finish_bundle` emits into a `process_batch`, which `WriteToParquet` has for schemas.
+        if window is beam.DoFn.WindowParam or not self._may_hold(
+            row
+        ):  # `with_exception_handling` gives none.
             yield from self._segment_rows([row])
             return
         self._held.append((row, timestamp, window))
@@ -149,6 +149,14 @@ class SegmentText(beam.DoFn):
         results = self._segment_rows([row for row, _, _ in held])
         for result, (_, timestamp, window) in zip(results, held, strict=True):
             yield WindowedValue(result, timestamp, (window,))
+
+    def _may_hold(self, row: _Row) -> bool:
+        """Whether a row may wait for a batch to fill.
+
+        Beam 2.78 loses what `finish_bundle` emits straight into a `process_batch`. Only elements with a
+        schema are likely to meet one, as they do in `WriteToParquet`.
+        """
+        return row.fields is None or isinstance(row.element, Mapping)
 
     def _reject(self, element: Any, error: Exception) -> beam.TaggedOutput:
         if isinstance(error, NotTextError):
