@@ -9,8 +9,9 @@ from apache_beam.utils.windowed_value import WindowedValue
 
 from cjkseg_beam.counts.strings import MAX_STRINGS, MIN_COUNT, StringCounter
 from cjkseg_beam.counts.strings.candidates import choose_strings, sample_clauses, trim_sample
-from cjkseg_beam.counts.strings.counter import RunningNeighbours
+from cjkseg_beam.counts.strings.counter import RunningNeighbours, partition_cells
 from cjkseg_beam.counts.strings.text import CharacterMap, in_batches
+from cjkseg_beam.counts.tables import RunningCounts
 from cjkseg_beam.transforms.merge_counts import MergeCounts
 
 _NO_TEXT = pa.array([], pa.string())
@@ -42,8 +43,11 @@ class _CountNeighbours(beam.DoFn):
         yield from map(GlobalWindows.windowed_value, counts.tables() if counts else ())
 
 
-def _summarize(neighbours: pa.Table, counter: StringCounter) -> pa.Table:
-    return counter.summarize(neighbours)
+def _summarize(partition: tuple[int, Iterable[pa.Table]], counter: StringCounter) -> pa.Table:
+    neighbours = RunningCounts()
+    for table in partition[1]:
+        neighbours.add(table)
+    return counter.summarize(neighbours.total())
 
 
 def _statistics(counter: StringCounter, summaries: Iterable[pa.Table], min_count: int) -> pa.Table:
@@ -68,7 +72,8 @@ class MeasureStrings(beam.PTransform):
         summaries = (
             texts
             | "Count neighbours" >> beam.ParDo(_CountNeighbours(), counter)
-            | "Add neighbours" >> MergeCounts()
+            | "Partition" >> beam.FlatMap(partition_cells)
+            | "Group" >> beam.GroupByKey()
             | "Summarize" >> beam.Map(_summarize, counter)
         )
         return self._counter | "Statistics" >> beam.Map(

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from cjkseg_beam.corpus.schema import sentence_batch
-from cjkseg_beam.counts.strings import candidates, string_statistics, text, text_size
+from cjkseg_beam.counts.strings import candidates, counter, string_statistics, text, text_size
 from cjkseg_beam.jobs.runner import pipeline_options, run_for_result
 from cjkseg_beam.output.texts import iter_texts
 from cjkseg_beam.training import shards
@@ -110,6 +110,7 @@ def on_beam(inputs, workers=2, **reading):
 @pytest.mark.parametrize(("workers", "sample"), [(1, 10**6), (2, 400)])
 def test_beam_gives_the_same_table_from_files_of_any_format(tmp_path, monkeypatch, workers, sample):
     monkeypatch.setattr(candidates, "SAMPLE_CHARACTERS", sample)
+    monkeypatch.setattr(counter, "_CELLS_PER_RUN", 5000)
     texts = random_texts(400)
     pq.write_table(pa.table({"text": [*texts[:150], None], "words": [1] * 151}), tmp_path / "a.parquet")
     (tmp_path / "b.jsonl").write_text("".join(json.dumps({"text": row}) + "\n" for row in texts[150:300]))

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cjkseg_beam.counts.strings.text import CharacterMap, in_batches, read_characters
-from cjkseg_beam.counts.tables import RunningCounts
+from cjkseg_beam.counts.tables import RunningCounts, merge_counts
 from cjkseg_beam.text.characters import CODE_POINTS, OTHER, PAD
 from cjkseg_beam.text.trie import build_trie, find_matches
 from cjkseg_beam.text.utf8 import to_codes
@@ -15,7 +15,9 @@ from cjkseg_beam.text.utf8 import to_codes
 _LEFT, _RIGHT = range(2)
 _BOUNDARY = 0  # The neighbour class of punctuation, symbols, whitespace and the ends of a text.
 _FIXED_POINT = 1 << 24  # Sums of logarithms are integers in this unit, so that any order gives the same sum.
-_MOST_DENSE_CELLS, _CELLS_PER_TABLE = 1 << 26, 1 << 21
+_MOST_DENSE_CELLS = 1 << 26
+# Runs of cells go to the partitions in turn. A run is small enough to be one element of a shuffle.
+_CELLS_PER_RUN, _PARTITIONS = 1 << 17, 293
 _TEXT_SIZE = b"characters"
 
 
@@ -26,6 +28,13 @@ def text_size(statistics: pa.Table) -> int:
 
 def _cell_table(cells: np.ndarray, counts: np.ndarray) -> pa.Table:
     return pa.table({"cell": cells.astype(np.uint64), "count": counts.astype(np.int64)})
+
+
+def partition_cells(neighbours: pa.Table) -> Iterator[tuple[int, pa.Table]]:
+    """Split a table of cells for a shuffle. Unlike a hash, this leaves a run of neighbouring cells whole."""
+    numbers = neighbours["cell"].to_numpy() // _CELLS_PER_RUN % _PARTITIONS
+    for number in np.flatnonzero(np.bincount(numbers.view(np.int64))).tolist():
+        yield number, neighbours.filter(numbers == number)
 
 
 def _splits(strings: pa.Array) -> tuple[np.ndarray, pa.Array, pa.Array]:
@@ -100,12 +109,14 @@ class StringCounter:
         counts = neighbours["count"].to_numpy()
         sides, classes = np.divmod(neighbours["cell"].to_numpy().view(np.int64), self._classes + 1)
         terms = np.where(classes == _BOUNDARY, 0, np.rint(counts * np.log(counts) * _FIXED_POINT))
-        totals, sums = np.zeros((2, 2 * len(self._items)), np.int64)
-        np.add.at(totals, sides, counts)
-        np.add.at(sums, sides, terms.astype(np.int64))
-        columns = {"count": totals[_LEFT::2], "left": sums[_LEFT::2], "right": sums[_RIGHT::2]}
-        table = pa.table({"item": np.arange(len(self._items), dtype=np.int32), **columns})
-        return table.filter(totals.reshape(-1, 2).any(axis=1))
+        items, sides = np.divmod(sides, 2)
+        columns = {
+            "item": items.astype(np.int32),
+            "count": counts * (sides == _LEFT),
+            "left": terms.astype(np.int64) * (sides == _LEFT),
+            "right": terms.astype(np.int64) * (sides == _RIGHT),
+        }
+        return merge_counts([pa.table(columns)])
 
     def statistics(self, summary: pa.Table, min_count: int = 0) -> pa.Table:
         """Compute the statistics of the strings that occur at least `min_count` times, in their given order.
@@ -159,6 +170,6 @@ class RunningNeighbours:
     def tables(self) -> Iterator[pa.Table]:
         """Yield the sum, as count tables that share no cell. `add` must have been called."""
         yield self._sparse.total()
-        for start in range(0, len(self._dense), _CELLS_PER_TABLE):
-            cells = start + np.flatnonzero(self._dense[start : start + _CELLS_PER_TABLE])
+        for start in range(0, len(self._dense), _CELLS_PER_RUN):
+            cells = start + np.flatnonzero(self._dense[start : start + _CELLS_PER_RUN])
             yield _cell_table(cells, self._dense[cells])
