@@ -237,6 +237,9 @@ class ColumnOptions(_Options):
     tags: bool = option(
         False, "add each word's part of speech, if the model has them", columns=("tags",), fits_text=True
     )
+    confidence: bool = option(
+        False, "add the probability that each word is right, if the model can tell", columns=("confidence",)
+    )
     sentences: bool = option(
         False, "add the number of each word's sentence in its row, from 0", columns=("sentences",)
     )

@@ -1,8 +1,10 @@
 """The recipes of the ready models, and where `cjkseg build` keeps what it makes of them."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from cjkseg_beam.corpus.downloads import cache_folder
 from cjkseg_beam.errors import InputError
@@ -16,9 +18,13 @@ class Recipe:
     word_standard: str
     corpora: tuple[str, ...]
     lexicon: str
+    settings: Mapping[str, Any]  # Of the method `crf`.
     traditional: bool = False  # It also reads traditional characters, as their simplified forms.
     join_names: bool = False  # The corpus writes surname and given name apart, and the model must not.
 
+
+# A ready model mostly meets text unlike its corpus, so it is trained to expect more unknown words.
+_CHINESE = {"epochs": 4, "margin": 2.0, "word_dropout": 1.0, "lexicon_dropout": 0.4}
 
 RECIPES = {
     "zh": Recipe(
@@ -26,6 +32,7 @@ RECIPES = {
         "Peking University's, but with a personal name as one word",
         ("pku-1998:train+test",),  # The dev split is left out, so that the model can be measured.
         "jieba",
+        _CHINESE,
         traditional=True,
         join_names=True,
     ),
@@ -34,10 +41,31 @@ RECIPES = {
         "Universal Dependencies' for Chinese, whose words are shorter",
         ("ud-zh-gsdsimp:train+test",),
         "jieba",
+        _CHINESE,
         traditional=True,
     ),
-    "ja": Recipe("Japanese", "UniDic's short unit words", ("ud-ja-gsd:train",), "unidic"),
+    "ja": Recipe(
+        "Japanese", "UniDic's short unit words", ("ud-ja-gsd:train",), "unidic", {"word_dropout": 1.0}
+    ),
 }
+
+
+def build_step(name: str) -> dict[str, Any]:
+    """Describe a recipe as the first step of its model's lineage."""
+    from cjkseg_beam.corpus.named import CORPORA
+    from cjkseg_beam.corpus.named_lexicons import LEXICONS, TRADITIONAL
+
+    recipe = RECIPES[name]
+    packages = [LEXICONS[recipe.lexicon], *[TRADITIONAL] * recipe.traditional]
+    sources = [[corpus, CORPORA[corpus.partition(":")[0]].terms] for corpus in recipe.corpora]
+    return {
+        "step": "build",
+        "recipe": name,
+        "summary": recipe.summary,
+        "word_standard": recipe.word_standard,
+        "sources": sources + [[package.requirement, package.terms] for package in packages],
+        "settings": dict(recipe.settings),
+    }
 
 
 def ready_path(name: str) -> Path:

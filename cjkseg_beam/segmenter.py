@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.jit import bind
-from cjkseg_beam.methods.base import FusedDecoder, Tagger
+from cjkseg_beam.methods.base import ConfidenceEstimator, FusedDecoder, Tagger
 from cjkseg_beam.model import Model, load_model
 from cjkseg_beam.options import ColumnOptions, SegmenterOptions, takes_options
 from cjkseg_beam.pinned import Pinned
@@ -288,7 +288,7 @@ class Segmenter:
             lists have one item for each of its words.
 
         Raises:
-            InputError: As for `segment`, and if tags are asked of a model that has none.
+            InputError: As for `segment`, and if tags or confidence are asked of a model that has none.
 
         Example:
             >>> segmenter.columns(["我们在学校"], offsets=True)["starts"].to_pylist()
@@ -346,12 +346,24 @@ class Segmenter:
                 pieces.append(self._decode_blocks(run, wanted))
         return concatenate(pieces)
 
+    def _estimator(self) -> ConfidenceEstimator:
+        if not isinstance(self._decoder, ConfidenceEstimator):
+            raise InputError(f"a {self.model.method} model gives no confidence; use a crf model")
+        if not self._decoder.has_confidence:
+            raise InputError("this model is from a release that gave no confidence; train it again")
+        return self._decoder
+
     def _decode_blocks(self, rows: Utf8, wanted: ColumnOptions) -> WordColumns:
         tags = self._tag_set if wanted.tags else None
+        estimate, probabilities = self._estimator().confidence if wanted.confidence else None, []
         out, labels, tagger = empty_output(rows, wanted.offsets), [], cast(Tagger, self._decoder)
         for start, end in _runs(rows.offsets, _BLOCK_BYTES):
             block = Utf8(rows.data, rows.offsets[start : end + 1])
-            if self._fused and not tags and rows.offsets[end] - rows.offsets[start] <= _BLOCK_BYTES:
+            if (
+                self._fused
+                and not (tags or estimate)
+                and rows.offsets[end] - rows.offsets[start] <= _BLOCK_BYTES
+            ):
                 self._fused.cut_rows(block, self._rules, self._fused.tables, out, start)
                 continue
             read = read_constrained(block, self._rules)
@@ -359,7 +371,11 @@ class Segmenter:
             words = append_words(block, read, marks[0].astype(np.uint8) if tags else marks, out, start)
             if tags:
                 labels.append(tags.choose(block, self._rules, words, marks[1]))
+            if estimate:
+                probabilities.append(decode_in_windows(estimate, read[0])[words.firsts[:-1]])
         values = output_values(out)
+        if estimate:
+            values["confidence"] = pa.array(np.concatenate(probabilities))
         if tags:
             values["tags"] = tags.column(labels)
         return WordColumns(out.rows, values)

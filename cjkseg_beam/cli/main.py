@@ -20,7 +20,10 @@ from cjkseg_beam.errors import InputError, JobError
 # Each is a module of this package with `add_arguments(parser)` and `run(args)`. One that sets
 # `TAKES_BEAM_OPTIONS` finds the options that it does not know in `args.beam_args`.
 COMMANDS = {
+    "build": "build a ready model: zh, zh-open or ja",
     "train": "train a model on a segmented corpus",
+    "adapt": "adapt a model to your raw text, or to corrections",
+    "review": "choose the clauses that are most worth correcting",
     "segment": "segment the text in Parquet, JSON Lines, CSV or plain files",
     "score": "score a model or its output against a gold corpus",
     "cut": "lines in, spaced words out; a filter, without Beam",

@@ -79,7 +79,8 @@ def check_writable(path: str, inputs: Sequence[str] = ()) -> None:
         raise InputError(f"{path}: cannot be written ({reason}); choose another path") from error
 
 
-def _publish(model: Model, path: str) -> None:
+def publish_model(model: Model, path: str) -> None:
+    """Save a model, and check that a remote store kept it."""
     model.save(path)
     if not storage.is_local(path) and storage.read_bytes(path) != model.data:
         raise JobError(f"{path}: the store did not keep the model as it was written; train again")
@@ -135,7 +136,7 @@ def train_model(corpus: ReadCorpus, training: Training, options: PipelineOptions
         model, tables = model
         words = words_of(read_lexicon()) if read_lexicon else None
         save_counts(training.save_counts, tables, normalize_lexicon(words))
-    _publish(model, training.model)
+    publish_model(model, training.model)
     return model
 
 
@@ -151,5 +152,5 @@ def train_from_counts(folders: Sequence[str], training: Training) -> Model:
     model = assemble_model(training.method, settings, arrays, counts["vocabulary"], lexicon)
     if training.save_counts is not None:
         save_counts(training.save_counts, counts, counts.lexicon())
-    _publish(model, training.model)
+    publish_model(model, training.model)
     return model

@@ -52,6 +52,16 @@ class Tagger(Protocol):
 
 
 @runtime_checkable
+class ConfidenceEstimator(Protocol):
+    """A decoder that can also say how sure it is of each word."""
+
+    has_confidence: bool  # False if this model cannot, though its method can.
+
+    def confidence(self, text: Text) -> np.ndarray:
+        """Compute float32[characters]: at the first character of each word of `cut`, its probability."""
+
+
+@runtime_checkable
 class FusedDecoder(Protocol):
     """A decoder with kernels that go from UTF-8 to words in a single call.
 

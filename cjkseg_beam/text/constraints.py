@@ -6,7 +6,7 @@ from cjkseg_beam.errors import InputError
 from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.text.addresses import address_at
 from cjkseg_beam.text.arrays import CUT, Alignment, Text
-from cjkseg_beam.text.characters import DIGIT, LETTER
+from cjkseg_beam.text.characters import DIGIT, LETTER, OTHER
 from cjkseg_beam.text.numbers import mark_number, number_end
 from cjkseg_beam.text.runs import ask_for_cut, join, run_length
 
@@ -56,10 +56,12 @@ def _detach_marks(text: Text, start: int, end: int) -> None:
         codes[start - 1] in _LINKS and gaps[start - 1] != CUT and char_types[start - 2] < DIGIT
     ):
         ask_for_cut(text, start)
-    is_initial = codes[end] == _DOT and end - start == 1 and char_types[start] == LETTER  # As in U.S.
-    if codes[end] in _ALWAYS_APART or (
-        codes[end] in _LINKS and char_types[end + 1] < DIGIT and not is_initial
-    ):
+    # The decoder may keep the dot of an initial, as in U.S., or of the number of a list's item, as in 1.
+    opens_clause = char_types[start - 1] == OTHER or gaps[start] == CUT
+    may_keep = codes[end] == _DOT and (
+        end - start == 1 if char_types[start] == LETTER else end - start <= 2 and opens_clause
+    )
+    if codes[end] in _ALWAYS_APART or (codes[end] in _LINKS and char_types[end + 1] < DIGIT and not may_keep):
         ask_for_cut(text, end)
 
 

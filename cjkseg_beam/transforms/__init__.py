@@ -1,5 +1,6 @@
 """The public Beam transforms."""
 
+from cjkseg_beam.transforms.adapt import AdaptModel
 from cjkseg_beam.transforms.counts import (
     CountBoundaryPairs,
     CountJunctures,
@@ -15,6 +16,7 @@ from cjkseg_beam.transforms.segment_text import SegmentText
 from cjkseg_beam.transforms.train import TrainModel
 
 __all__ = [
+    "AdaptModel",
     "CountBoundaryPairs",
     "CountJunctures",
     "CountPatterns",

@@ -9,8 +9,8 @@ import pytest
 from cjkseg_beam import Segmenter
 from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.methods.crf import double_array, features, learning
-from cjkseg_beam.methods.crf.decoder import CrfDecoder
 from cjkseg_beam.methods.crf.search import best_cuts, score_text
+from cjkseg_beam.methods.crf.tables import build_tables
 from cjkseg_beam.text.arrays import JOIN
 from cjkseg_beam.text.characters import PAD
 from cjkseg_beam.text.utf8 import Strings
@@ -65,7 +65,7 @@ def test_scores_equal_the_reference(low):
         "strings": pa.array(strings),
         "string_weights": rng.integers(low, 128, (len(strings), 11), np.int8),
     }
-    tables = CrfDecoder(arrays).tables
+    tables = build_tables(arrays)
     for text in map(short_text, sentences):
         inner = slice(4, 2 * len(text.codes) - 4)
         assert score_text(text, tables)[inner].tolist() == reference_scores(text, arrays)[inner].tolist()

@@ -4,7 +4,7 @@ With y[i] = 1 for a cut before character i, a segmentation scores
 
     sum over i of  cut[i] * y[i]  +  agree[i] * (y[i] == y[i + 1])
 
-That is all that the tags B, I, E and S can express, in two numbers a character rather than four. Each is a
+That expresses all that the tags B, I, E and S can, with two numbers a character, not four. Each is a
 sum of the weights of the features nearby, which `features` lists.
 """
 
@@ -13,4 +13,4 @@ from cjkseg_beam.methods.crf.decoder import CrfDecoder
 from cjkseg_beam.methods.crf.settings import Settings
 from cjkseg_beam.methods.crf.training import train
 
-METHOD = Method(Settings, train, lambda arrays, _: CrfDecoder(arrays), takes_lexicon=True)
+METHOD = Method(Settings, train, CrfDecoder, takes_lexicon=True)

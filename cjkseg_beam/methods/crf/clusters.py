@@ -10,7 +10,7 @@ _TRIES, _ROUNDS = 8, 20
 
 
 def _profiles(ids: np.ndarray, roles: np.ndarray, weights: np.ndarray, size: int) -> np.ndarray:
-    """For each character, the square roots of its shares of the roles: distances are then Hellinger's."""
+    """Give each character the square roots of its shares of the roles, for Hellinger distances."""
     width = roles.max() + 1
     sums = np.bincount(ids * width + roles, weights, size * width).reshape(size, width)
     return np.sqrt(sums / np.maximum(sums.sum(axis=1, keepdims=True), 1))
@@ -19,7 +19,7 @@ def _profiles(ids: np.ndarray, roles: np.ndarray, weights: np.ndarray, size: int
 def _k_means(
     points: np.ndarray, weights: np.ndarray, count: int, random: np.random.RandomState
 ) -> tuple[float, np.ndarray]:
-    """The weighted sum of squared distances to the means, and each point's cluster."""
+    """Run k-means. Returns the weighted sum of squared distances to the means, and each point's cluster."""
     centres: list[np.ndarray] = []
     distances = np.full(len(points), 4.0)
     while len(centres) < count and (odds := weights * distances).sum() > 1e-9:
@@ -38,9 +38,9 @@ def _k_means(
 def cluster_characters(
     words: Strings, counts: np.ndarray, tags: np.ndarray, size: int, seed: int
 ) -> np.ndarray:
-    """A cluster (uint8) for each of `size` characters, or 0 for a rare one.
+    """Assign a cluster (uint8) to each of `size` characters, or 0 for a rare one.
 
-    `words` are spelt in numbers below `size`, and each comes with its count and the number of its tag.
+    `words` are written in numbers below `size`, and each comes with its count and the number of its tag.
     """
     ids, lengths = words.codes.astype(np.int64), np.diff(words.offsets)
     word = np.repeat(np.arange(len(lengths)), lengths)

@@ -1,34 +1,25 @@
-"""Lays a model out for the search, and joins the search to reading and spelling."""
+"""The decoder: it joins the search to reading rows and writing words."""
 
 import numpy as np
 
 from cjkseg_beam.jit import kernel, python_kernel
 from cjkseg_beam.methods.base import Arrays
-from cjkseg_beam.methods.crf.double_array import (
-    ROW_BYTES,
-    build_rows,
-)
-from cjkseg_beam.methods.crf.features import (
-    CLUSTERS,
-    FIRST_ID,
-    LANES,
-    LONGEST_STRING,
-    MOST_IDS,
-    character_table,
-    context_count,
-)
+from cjkseg_beam.methods.crf.confidence import word_probabilities
 from cjkseg_beam.methods.crf.pos.tagger import PosTagger
 from cjkseg_beam.methods.crf.search import Tables, best_cuts, score_text
+from cjkseg_beam.methods.crf.settings import Settings
+from cjkseg_beam.methods.crf.tables import build_tables
 from cjkseg_beam.pinned import Pinned, unpin
 from cjkseg_beam.text.arrays import Text
 from cjkseg_beam.text.python_lists import word_list
 from cjkseg_beam.text.reading import Rules, read_constrained
-from cjkseg_beam.text.utf8 import Strings, Utf8, to_codes
+from cjkseg_beam.text.utf8 import Utf8
 from cjkseg_beam.text.words import Output, append_words, find_words
 
-_TILE_BYTES = (
-    1 << 13
-)  # Of text at a time: few enough that its arrays leave the processor's cache to the model.
+# The text that is decoded at once: so little that its arrays leave the processor's cache to the model.
+_TILE_BYTES = 1 << 13
+# Training with a margin inflates the scores. This divisor for each unit of it calibrates them on dev data.
+_TEMPERATURE_PER_MARGIN = 0.2
 
 
 @python_kernel
@@ -57,35 +48,24 @@ def _cut_rows(rows: Utf8, rules: Rules, tables: Tables, out: Output, first: int)
         start = end
 
 
-def _build_tables(arrays: Arrays) -> Tables:
-    alphabet, clusters, strings = arrays["alphabet"], arrays["clusters"], to_codes(arrays["strings"])
-    lengths = np.diff(strings.offsets)
-    # Kernels check no bounds, so what they will index by is checked here.
-    if len(alphabet) + FIRST_ID > MOST_IDS or (clusters.astype(np.uint32) >= CLUSTERS).any():
-        raise ValueError("its characters are out of range")
-    if ((lengths < 2) | (lengths > LONGEST_STRING)).any():
-        raise ValueError("a string has the wrong length")
-    characters = character_table(alphabet, clusters.astype(np.uint32))
-    ids = (characters[strings.codes] & 0xFFFF).astype(np.int32)
-    if (ids < FIRST_ID).any():
-        raise ValueError("a string is not in the alphabet")
-    contexts = np.zeros((context_count(alphabet), ROW_BYTES), np.int8)
-    contexts[:, :LANES] = arrays["context_weights"]
-    rows = build_rows(Strings(ids, strings.offsets), arrays["string_weights"], FIRST_ID + len(alphabet))
-    return Tables(characters, contexts.ravel(), rows, rows.view(np.int64))
-
-
 class CrfDecoder:
-    """A `Decoder`, a `FusedDecoder` and a `Tagger`."""
+    """A `Decoder`, a `FusedDecoder`, a `Tagger` and a `ConfidenceEstimator`."""
 
-    def __init__(self, arrays: Arrays) -> None:
-        self.tables = _build_tables(arrays)
+    def __init__(self, arrays: Arrays, settings: Settings) -> None:
+        self.tables = build_tables(arrays)
         self.cut_bytes, self.cut_rows = _cut_bytes, _cut_rows
         self._tagger = PosTagger(arrays)
         self.tag_names = self._tagger.tag_names
+        self.has_confidence = "scale" in arrays
+        temperature = 1 + _TEMPERATURE_PER_MARGIN * settings.margin
+        self._unit = 1 / (temperature * float(arrays["scale"][0])) if self.has_confidence else 0.0
 
     def cut(self, text: Text) -> np.ndarray:
         return best_cuts(score_text(text, self.tables), text.gaps)
 
     def tag(self, text: Text) -> np.ndarray:
         return self._tagger.tag(text, self.cut(text))
+
+    def confidence(self, text: Text) -> np.ndarray:
+        scores = score_text(text, self.tables)
+        return word_probabilities(scores, text.gaps, best_cuts(scores, text.gaps), self._unit)

@@ -1,7 +1,7 @@
-"""Finds the known strings in a shard, once for all epochs.
+"""Finds the features of a shard's sentences, once for all epochs.
 
-A sentence sees counts without its own tenth of the corpus. Otherwise every word of the training text
-would be a known word, and the model would learn to trust the word list blindly.
+New text has many more unknown words than the training corpus, and the model must learn to expect them. So a
+sentence sees counts taken without its own cross-validation fold, and some of its words are hidden too.
 """
 
 from typing import NamedTuple
@@ -10,8 +10,8 @@ import numpy as np
 
 from cjkseg_beam.methods.crf.features import Contexts, character_table, read_contexts
 from cjkseg_beam.methods.crf.inventory import NONE, Inventory
-from cjkseg_beam.methods.crf.string_rows import ROWS_A_STRING, Occurrences, string_rows
-from cjkseg_beam.text.arrays import PADDING, sentence_bounds
+from cjkseg_beam.methods.crf.string_rows import Evidence, gather_evidence, string_rows
+from cjkseg_beam.text.arrays import PADDING, Text, sentence_bounds
 from cjkseg_beam.text.gold import Gold, are_words, read_gold
 from cjkseg_beam.text.trie import Matches, build_trie, find_matches
 from cjkseg_beam.text.utf8 import to_codes
@@ -21,35 +21,60 @@ from cjkseg_beam.training.shards import Shard
 FOLDS = 10
 
 
-class Examples(NamedTuple):
-    """A shard, ready for an epoch. The string rows from character i on are `firsts[i]:firsts[i + 1]`."""
+class StringFeatures(NamedTuple):
+    """The string rows that start at character i are `rows[firsts[i]:firsts[i + 1]]`."""
 
-    number: int
+    firsts: np.ndarray  # int32[characters + 1]
+    rows: np.ndarray  # int32
+    lengths: np.ndarray  # uint8: the length of each row's string
+
+
+class Examples(NamedTuple):
+    """Sentences with their features and their right cuts, ready for an epoch."""
+
+    number: int  # Of the shard; it seeds the epoch.
     sentences: np.ndarray  # int64[sentences, 2]: the first character, and the pad after the last
     contexts: Contexts
     char_types: np.ndarray
     gaps: np.ndarray
     cuts: np.ndarray
-    firsts: np.ndarray  # int32[characters + 1]
-    rows: np.ndarray  # int32
-    lengths: np.ndarray  # uint8 beside `rows`
+    strings: StringFeatures
+    offsets: (
+        np.ndarray
+    )  # float32, interleaved: the scores of a fixed model to build on; empty if there is none
 
 
-def _find_strings(shard: Shard, inventory: Inventory) -> tuple[Gold, Matches, np.ndarray, np.ndarray]:
-    """The shard, its matches, and each match's start and fold."""
+class Hiding(NamedTuple):
+    """How much of what is known is hidden from a training sentence."""
+
+    words: float  # A word that the corpus has n times is hidden with the probability words / (words + n).
+    lexicon: float  # The probability of hiding a lexicon's word, where the corpus's is absent or hidden.
+    seed: int
+
+
+class _Found(NamedTuple):
+    """A shard, and the inventory's strings in it."""
+
+    gold: Gold
+    matches: Matches
+    starts: np.ndarray  # Of each match.
+    sentences: np.ndarray  # Of each match.
+
+
+def _find_strings(shard: Shard, inventory: Inventory) -> _Found:
+    """Find every occurrence of the inventory's strings."""
     gold = read_gold(shard.sentences)
     matches = find_matches(build_trie(to_codes(inventory.strings)), gold.text.codes)
-    folds = np.pad(np.repeat(shard.folds(FOLDS), np.diff(gold.rows)), (PADDING, 0))
-    starts = np.repeat(np.arange(len(folds)), np.diff(matches.offsets))
-    return gold, matches, starts, folds[starts]
+    starts = np.repeat(np.arange(len(gold.cuts)), np.diff(matches.offsets))
+    sentences = np.pad(np.repeat(np.arange(len(shard.ranks)), np.diff(gold.rows)), (PADDING, 0))
+    return _Found(gold, matches, starts, sentences[starts])
 
 
 def count_occurrences(shard: Shard, inventory: Inventory) -> Totals:
-    """The arrays of `Occurrences`, for each fold."""
-    gold, matches, starts, folds = _find_strings(shard, inventory)
+    """Count, for each fold, the `words` and `pairs` of `Evidence` for the inventory's words and pairs."""
+    gold, matches, starts, sentences = _find_strings(shard, inventory)
     cuts, ends, size = gold.cuts == 1, starts + matches.lengths, len(inventory.strings)
-    cells = folds.astype(np.int64) * size + matches.values
-    is_word = are_words(gold.cuts, starts, ends)
+    cells = shard.folds(FOLDS)[sentences].astype(np.int64) * size + matches.values
 
     def count(strings: np.ndarray, *conditions: np.ndarray) -> np.ndarray:
         chosen = [cells, *(cells[condition] for condition in conditions)]
@@ -59,31 +84,73 @@ def count_occurrences(shard: Shard, inventory: Inventory) -> Totals:
         return np.stack(counts, axis=1, dtype=np.int32)
 
     return [
-        count(inventory.words, is_word),
+        count(inventory.words, are_words(gold.cuts, starts, ends)),
         count(inventory.pairs, cuts[starts], cuts[starts + 1], cuts[ends]),
     ]
 
 
-def make_examples(shard: Shard, inventory: Inventory, occurrences: Totals) -> Examples:
-    """`occurrences` is the total of `count_occurrences`."""
-    gold, matches, _, folds = _find_strings(shard, inventory)
-    text, everywhere = gold.text, [counts.sum(axis=0) for counts in occurrences]
-    rows = np.empty((len(folds), ROWS_A_STRING), np.int32)
-    for fold in range(FOLDS):
-        elsewhere = Occurrences(
-            *(total - each[fold] for total, each in zip(everywhere, occurrences, strict=True))
+def _hidden_matches(found: _Found, inventory: Inventory, strength: float, draws: np.ndarray) -> np.ndarray:
+    """Hide gold words at random, and with each the strings across it that are no more frequent than it is.
+
+    That is about what the corpus would lack if it had no sentence with that word.
+    """
+    gold, matches, starts, _ = found
+    ends, counts = starts + matches.lengths, inventory.counts[matches.values]
+    hidden = are_words(gold.cuts, starts, ends) & (draws * (strength + counts) < strength)
+    steps = np.zeros(len(gold.cuts) + 1, np.int64)
+    steps[starts[hidden]] += counts[hidden]
+    steps[ends[hidden]] -= counts[hidden]
+    limits = np.cumsum(steps)  # At each character, the count of the hidden word that it is in.
+    return np.maximum(counts, 1) <= np.maximum.reduce([limits[starts], limits[starts + 1], limits[ends - 1]])
+
+
+def _held_out_evidence(
+    shard: Shard, found: _Found, inventory: Inventory, occurrences: Totals, hiding: Hiding
+) -> Evidence:
+    """Collect what each match may know of its string. `occurrences` is the total of `count_occurrences`."""
+    random, folds = np.random.RandomState([hiding.seed, shard.number]), shard.folds(FOLDS)[found.sentences]
+    everywhere = [counts.sum(axis=0) for counts in occurrences]
+    # A shard is in corpus order, so the matches of each fold are neighbours.
+    by_fold = [
+        gather_evidence(
+            inventory,
+            [total - each[fold] for total, each in zip(everywhere, occurrences, strict=True)],
+            found.matches.values[folds == fold],
         )
-        rows[folds == fold] = string_rows(inventory, elsewhere)[matches.values[folds == fold]]
+        for fold in range(FOLDS)
+    ]
+    evidence = Evidence(*(np.concatenate(arrays, axis=-1) for arrays in zip(*by_fold, strict=True)))
+    hidden = _hidden_matches(found, inventory, hiding.words, random.random_sample(len(folds)))
+    for counts in (evidence.words, evidence.pairs, evidence.affixes):
+        counts[:, hidden] = 0
+    evidence.own_rows[hidden] = NONE
+    evidence.listed[(evidence.words[1] == 0) & (random.random_sample(len(hidden)) < hiding.lexicon)] = False
+    return evidence
+
+
+def string_features(matches: Matches, rows: np.ndarray) -> StringFeatures:
+    """List the rows that fire, given int32[:, matches] with NONE for no row."""
     fires = rows != NONE
-    counts = fires.sum(axis=1)
-    return Examples(
-        shard.number,
-        np.stack(sentence_bounds(text), axis=1),
-        read_contexts(text, character_table(inventory.alphabet, inventory.clusters)),
-        text.char_types,
-        text.gaps,
-        gold.cuts,
-        np.append(0, np.cumsum(counts))[matches.offsets].astype(np.int32),
-        rows[fires],
-        np.repeat(matches.lengths.astype(np.uint8), counts),
+    counts = fires.sum(axis=0)
+    firsts = np.append(0, np.cumsum(counts))[matches.offsets].astype(np.int32)
+    return StringFeatures(firsts, rows.T[fires.T], np.repeat(matches.lengths.astype(np.uint8), counts))
+
+
+def as_examples(
+    number: int, text: Text, cuts: np.ndarray, table: np.ndarray, strings: StringFeatures
+) -> Examples:
+    """Put examples together. `table` is the model's `character_table`."""
+    sentences, contexts = np.stack(sentence_bounds(text), axis=1), read_contexts(text, table)
+    offsets = np.empty(0, np.float32)
+    return Examples(number, sentences, contexts, text.char_types, text.gaps, cuts, strings, offsets)
+
+
+def make_examples(shard: Shard, inventory: Inventory, occurrences: Totals, hiding: Hiding) -> Examples:
+    """Find the features of a shard. `occurrences` is the total of `count_occurrences`."""
+    found = _find_strings(shard, inventory)
+    rows = string_rows(inventory, _held_out_evidence(shard, found, inventory, occurrences, hiding))
+    table, strings = (
+        character_table(inventory.alphabet, inventory.clusters),
+        string_features(found.matches, rows),
     )
+    return as_examples(shard.number, found.gold.text, found.gold.cuts, table, strings)

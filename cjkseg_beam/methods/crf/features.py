@@ -21,23 +21,24 @@ from cjkseg_beam.text.characters import CHAR_TYPE_NAMES, CODE_POINTS, PAD
 
 LANES = 11
 LONGEST_STRING = 16
+LARGEST_WEIGHT = 127  # Weights are stored in 8 bits.
 
 CHAR_TYPES = len(CHAR_TYPE_NAMES)
-# A character with no learned cluster falls back on its kind. Then come the pad's and the learned ones.
+# A character with no learned cluster falls back on its type. Then come the pad's and the learned ones.
 CLUSTERS, PAD_CLUSTER, FIRST_CLUSTER = 32, CHAR_TYPES, CHAR_TYPES + 1
 # Characters are numbered by frequency, in 16 bits.
 UNKNOWN_ID, PAD_ID, FIRST_ID, MOST_IDS = 0, 1, 2, 0xFFFF
 
 # Where each table of context rows starts.
-FIVE_TYPES = 0  # The kinds of the characters from i-2 to i+2.
+FIVE_TYPES = 0  # The types of the characters from i-2 to i+2.
 THREE_CLUSTERS = FIVE_TYPES + CHAR_TYPES**5  # The clusters of those from i-1 to i+1.
-REPEATS = THREE_CLUSTERS + CLUSTERS**3  # Which of those from i-2 to i+2 are equal, with the kind at i.
-NEIGHBOURS = REPEATS + 32 * CHAR_TYPES  # For each id, a row for each kind to its left, then to its right.
+REPEATS = THREE_CLUSTERS + CLUSTERS**3  # Which of those from i-2 to i+2 are equal, with the type at i.
+NEIGHBOURS = REPEATS + 32 * CHAR_TYPES  # For each id, a row for each type to its left, then to its right.
 ROWS_AN_ID = 2 * CHAR_TYPES
 
 
 class Contexts(NamedTuple):
-    """uint16 beside `text.codes`. All but `ids` are unset at the outer pads."""
+    """Each is uint16, with one value for each of `text.codes`. All but `ids` are unset at the outer pads."""
 
     ids: np.ndarray
     five_types: np.ndarray
@@ -45,13 +46,18 @@ class Contexts(NamedTuple):
     repeats: np.ndarray
 
 
+def cut_lane(gap: int | np.ndarray, length: int | np.ndarray) -> np.ndarray:
+    """Find the lane of a string's row that scores a cut after `gap` of its characters, from 0 to `length`."""
+    return 2 + 2 * np.where(gap < 2, gap, np.maximum(gap - np.maximum(length - 3, 0), 1))
+
+
 def context_count(alphabet: np.ndarray) -> int:
-    """The number of context rows."""
+    """Count the context rows."""
     return NEIGHBOURS + (FIRST_ID + len(alphabet)) * ROWS_AN_ID
 
 
 def character_table(alphabet: np.ndarray, clusters: np.ndarray) -> np.ndarray:
-    """uint32 for each code point: its id in the low half, and its learned cluster or 0 in the high half."""
+    """Build a uint32 for each code point: its id in the low half, and its cluster or 0 in the high half."""
     table = np.zeros(CODE_POINTS, np.uint32)
     table[alphabet] = FIRST_ID + np.arange(len(alphabet)) | clusters.astype(np.int64) << 16
     table[PAD] = PAD_ID | PAD_CLUSTER << 16
@@ -60,7 +66,7 @@ def character_table(alphabet: np.ndarray, clusters: np.ndarray) -> np.ndarray:
 
 @kernel
 def read_contexts(text: Text, table: np.ndarray) -> Contexts:
-    """Each loop after the first is simple enough for the compiler to vectorise."""
+    """Compute the contexts of a text. The compiler can vectorise each loop after the first."""
     codes, char_types, _ = text
     block = np.empty((5, len(codes)), np.uint16)
     ids, five_types, three_clusters, repeats, clusters = block[0], block[1], block[2], block[3], block[4]
@@ -83,7 +89,7 @@ def read_contexts(text: Text, table: np.ndarray) -> Contexts:
 
 @inline
 def context_rows(contexts: Contexts, char_types: np.ndarray, i: int) -> tuple[int, int, int, int, int]:
-    """The rows that fire at character i."""
+    """List the rows that fire at character i."""
     neighbours = NEIGHBOURS + int64(contexts.ids[at(i)]) * ROWS_AN_ID
     return (
         FIVE_TYPES + int64(contexts.five_types[at(i)]),
@@ -96,7 +102,7 @@ def context_rows(contexts: Contexts, char_types: np.ndarray, i: int) -> tuple[in
 
 @inline
 def add_long_string(scores: np.ndarray, start: int, length: int, weights: np.ndarray, row: int) -> None:
-    """Adds the stretched row that begins at `weights[row]` to the scores."""
+    """Add the stretched row that begins at `weights[row]` to the scores."""
     first, last = 2 * start - 2, 2 * (start + length) - 8
     for lane in range(4):
         scores[at(first + lane)] += weights[at(row + lane)]

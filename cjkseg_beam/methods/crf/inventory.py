@@ -1,4 +1,4 @@
-"""From counts of the corpus to the characters and strings that a model knows."""
+"""Chooses, from counts of the corpus, the characters and strings that a model knows."""
 
 from typing import NamedTuple
 
@@ -9,10 +9,11 @@ import pyarrow.compute as pc
 from cjkseg_beam.counts.tables import count_rows, merge_counts
 from cjkseg_beam.methods.crf.clusters import cluster_characters
 from cjkseg_beam.methods.crf.features import CHAR_TYPES, FIRST_ID, LONGEST_STRING, MOST_IDS
-from cjkseg_beam.methods.crf.settings import Settings
+from cjkseg_beam.methods.crf.lexicon_features import LexiconFeatures, describe_entries
 from cjkseg_beam.text.arrays import normalize, read_text
 from cjkseg_beam.text.characters import CODE_BITS, CODE_MASK, CODE_POINTS, PAD, char_types_of
 from cjkseg_beam.text.utf8 import Strings, from_codes, to_codes
+from cjkseg_beam.training.lexicon import AnyLexicon, distinct_entries, entries_of
 from cjkseg_beam.training.shards import Shard
 
 NONE = -1
@@ -21,36 +22,42 @@ _AFFIX_LENGTHS = (2, 3)
 
 
 class Inventory(NamedTuple):
-    """The strings are the words of the corpus and lexicon, affixes, pairs and frequent triples."""
+    """The characters and strings that have features.
+
+    The strings are the words of the corpus and the lexicon, affixes, pairs and frequent triples.
+    """
 
     alphabet: np.ndarray  # int32 codes, the most frequent first
-    clusters: np.ndarray  # uint8 beside `alphabet`
-    strings: pa.Array  # Folded and sorted.
-    # Indices into `strings`.
-    words: np.ndarray  # Of the corpus.
-    pairs: np.ndarray  # Of neighbouring characters in the corpus.
-    prefixes: np.ndarray  # [2, :]: a string, and a longer word that starts with it.
+    clusters: np.ndarray  # uint8, one for each of `alphabet`
+    strings: pa.Array  # Normalized and sorted.
+    # These are indices into `strings`.
+    words: np.ndarray  # The words of the corpus and the lexicon.
+    pairs: np.ndarray  # The pairs of neighbouring characters in the corpus.
+    prefixes: np.ndarray  # [2, :]: a string, and a longer word of the corpus that starts with it.
     suffixes: np.ndarray
-    # Beside `strings`.
-    frequent: np.ndarray  # bool: it gets weights of its own.
+    # These have one value for each of `strings`.
+    lengths: np.ndarray  # uint8
+    counts: np.ndarray  # int32: how often the corpus has a pair or triple, or has a longer string as a word.
+    own_rows: np.ndarray  # int32: the number of its own row of weights, or NONE if it is too rare for one.
     listed: np.ndarray  # bool: the lexicon has it.
-    tags: np.ndarray  # uint8: its commonest tag as a word.
-    end_types: np.ndarray  # uint8: the kinds of its first and last characters, as one number.
-    last_clusters: np.ndarray  # uint8
+    lexicon: LexiconFeatures
+    tags: np.ndarray  # uint8: its commonest tag as a word of the corpus.
+    end_types: np.ndarray  # uint8: the types of its first and last characters, as one number.
+    ends: np.ndarray  # uint16[2, :]: the ranks of its first and last characters in `alphabet`.
 
 
 def count_tagged_words(shard: Shard, use_tags: bool) -> pa.Table:
-    """Columns `word` (folded), `tag` ("" for none) and `count`."""
+    """Count words, in columns `word` (normalized), `tag` ("" for none) and `count`."""
     words, tags = shard.sentences["words"], shard.sentences["tags"]
     tagged = pc.and_(tags.is_valid(), use_tags)
     with_tags, without = words.filter(tagged).flatten(), words.filter(pc.invert(tagged)).flatten()
     labels = pa.concat_arrays([tags.filter(tagged).flatten().fill_null(""), pa.repeat("", len(without))])
-    spelt = count_rows(word=pa.concat_arrays([with_tags, without]), tag=labels)
-    return merge_counts([spelt.set_column(0, "word", normalize(spelt["word"]))])
+    written = count_rows(word=pa.concat_arrays([with_tags, without]), tag=labels)
+    return merge_counts([written.set_column(0, "word", normalize(written["word"]))])
 
 
 def count_short_strings(shard: Shard) -> pa.Table:
-    """Columns `codes` and `count`. A key packs three codes, of which a pair's last is PAD."""
+    """Count pairs and triples. The key, `codes`, packs three codes; a pair's ends in PAD."""
     codes = read_text(shard.sentences["text"])[0].codes.astype(np.uint64)
     real = codes != PAD
     pairs, is_pair = (codes[:-2] << CODE_BITS | codes[1:-1]) << CODE_BITS, real[:-2] & real[1:-1]
@@ -60,7 +67,7 @@ def count_short_strings(shard: Shard) -> pa.Table:
 
 
 def _commonest(short: pa.Table, most: int) -> tuple[pa.Array, np.ndarray]:
-    """The commonest pairs and triples, with their counts. A triple seen once is of no use."""
+    """List the commonest pairs and triples, with their counts. A triple seen once is of no use."""
     keys, counts = short["codes"].to_numpy().view(np.int64), short["count"].to_numpy()
     useful = np.flatnonzero((counts > 1) | (keys & CODE_MASK == PAD))
     chosen = useful[np.argsort(-counts[useful], kind="stable")[:most]]
@@ -80,7 +87,7 @@ def _number_tags(words: pa.Table) -> np.ndarray:
 
 
 def _affixes(words: pa.Array, from_end: bool) -> tuple[pa.Array, pa.Array]:
-    """The words' short prefixes or suffixes, and beside each its word."""
+    """List the words' short prefixes or suffixes, and the word that each came from."""
     parts, wholes = [], []
     for length in _AFFIX_LENGTHS:
         wholes.append(words.filter(pc.greater(pc.utf8_length(words), length)))
@@ -97,42 +104,61 @@ def _choose_alphabet(words: Strings, counts: np.ndarray, others: Strings) -> np.
 
 def _usable(strings: pa.Array, ranks: np.ndarray, size: int) -> pa.Array:
     codes, offsets = to_codes(strings)
-    strangers, lengths = np.append(0, np.cumsum(ranks[codes] == size))[offsets], np.diff(offsets)
-    return strings.filter((np.diff(strangers) == 0) & (lengths >= 2) & (lengths <= LONGEST_STRING))
+    unknown, lengths = np.append(0, np.cumsum(ranks[codes] == size))[offsets], np.diff(offsets)
+    return strings.filter((np.diff(unknown) == 0) & (lengths >= 2) & (lengths <= LONGEST_STRING))
 
 
-def take_inventory(
-    words: pa.Table, short: pa.Table, lexicon: pa.Array | None, settings: Settings
-) -> Inventory:
-    """From the merged `count_tagged_words` and `count_short_strings`."""
+def _values_for(
+    strings: pa.Array, keys: pa.Array | pa.ChunkedArray, *columns: np.ndarray
+) -> list[np.ndarray]:
+    """Look up each string among the keys, and give its value in each column, or else 0."""
+    places = _index_in(strings, keys)
+    return [np.pad(column, (0, 1))[places] for column in columns]
+
+
+def take_inventory(words: pa.Table, short: pa.Table, lexicon: AnyLexicon, most: int, seed: int) -> Inventory:
+    """Build the inventory from the totals of `count_tagged_words` and `count_short_strings`."""
     words = words.sort_by([("count", "descending")])  # So that a word's first row has its commonest tag.
-    spelt, counts, tags = to_codes(words["word"]), words["count"].to_numpy(), _number_tags(words)
-    listed = pa.array([], pa.string()) if lexicon is None else normalize(lexicon)
-    alphabet = _choose_alphabet(spelt, counts, to_codes(listed))
+    word_codes, counts, tags = to_codes(words["word"]), words["count"].to_numpy(), _number_tags(words)
+    entries = entries_of(lexicon)
+    entries = distinct_entries(entries.set_column(0, "word", normalize(entries["word"])))
+    listed, totals = entries["word"].combine_chunks(), merge_counts([words.drop_columns("tag")])
+    listed_tags = _number_tags(
+        pa.table({"tag": entries["tag"].fill_null(""), "count": np.ones(len(listed), int)})
+    )
+    alphabet = _choose_alphabet(word_codes, counts, to_codes(listed))
     ranks = np.full(CODE_POINTS, len(alphabet))
     ranks[alphabet] = np.arange(len(alphabet))
-    ranked = Strings(ranks[spelt.codes], spelt.offsets)
-    clusters = cluster_characters(ranked, counts, tags, len(alphabet) + 1, settings.seed)[:-1]
+    ranked = Strings(ranks[word_codes.codes], word_codes.offsets)
+    clusters = cluster_characters(ranked, counts, tags, len(alphabet) + 1, seed)[:-1]
 
-    common, occurrences = _commonest(short, settings.strings)
-    frequent = common.filter(occurrences > 1)  # Own weights would only learn a single occurrence by heart.
+    common, occurrences = _commonest(short, most)
     known = _usable(pc.unique(words["word"]), ranks, len(alphabet))
     prefixes, suffixes = _affixes(known, from_end=False), _affixes(known, from_end=True)
     every = pc.unique(pa.concat_arrays([common, listed, known, prefixes[0], suffixes[0]]))
     strings = _usable(every, ranks, len(alphabet)).sort()
     codes, offsets = to_codes(strings)
-    firsts, lasts = codes[offsets[:-1]], codes[offsets[1:] - 1]
+    ends, lengths = np.stack([codes[offsets[:-1]], codes[offsets[1:] - 1]]), np.diff(offsets)
+    (short_counts,) = _values_for(strings, common, occurrences)
+    (word_counts,) = _values_for(strings, totals["word"], totals["count"].to_numpy())
+    is_listed, *features = _values_for(
+        strings, listed, np.ones(len(listed), bool), *describe_entries(entries, listed_tags, totals)
+    )
+    frequent = short_counts > 1  # Own weights would only learn a single occurrence by heart.
     return Inventory(
         alphabet,
         clusters,
         strings,
-        words=_index_in(known, strings),
-        pairs=np.flatnonzero((np.diff(offsets) == 2) & (_index_in(strings, common) != NONE)),
+        words=np.flatnonzero((word_counts > 0) | is_listed),
+        pairs=np.flatnonzero((lengths == 2) & (short_counts > 0)),
         prefixes=np.stack([_index_in(side, strings) for side in prefixes]),
         suffixes=np.stack([_index_in(side, strings) for side in suffixes]),
-        frequent=_index_in(strings, frequent) != NONE,
-        listed=_index_in(strings, listed) != NONE,
-        tags=tags[_index_in(strings, words["word"])].astype(np.uint8),
-        end_types=char_types_of(firsts) * CHAR_TYPES + char_types_of(lasts),
-        last_clusters=clusters[ranks[lasts]],
+        lengths=lengths.astype(np.uint8),
+        counts=np.maximum(short_counts, word_counts).astype(np.int32),
+        own_rows=np.where(frequent, np.cumsum(frequent) - 1, NONE).astype(np.int32),
+        listed=is_listed,
+        lexicon=LexiconFeatures(*features),
+        tags=_values_for(strings, words["word"], tags.astype(np.uint8))[0],
+        end_types=char_types_of(ends[0]) * CHAR_TYPES + char_types_of(ends[1]),
+        ends=ranks[ends].astype(np.uint16),
     )

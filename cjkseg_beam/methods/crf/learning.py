@@ -1,7 +1,7 @@
 """An epoch of AdaGrad on the conditional likelihood, with a margin and feature dropout.
 
-The weights are rows of WIDTH floats: the context rows, then coarser rows that stand behind them while
-training and are added into them after it, then the string rows.
+The weights are rows of WIDTH floats: the context rows, then coarser back-off rows that are added into
+them when training ends, then the string rows.
 """
 
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.methods.crf.confidence import cut_odds, odds_of
 from cjkseg_beam.methods.crf.examples import Examples
 from cjkseg_beam.methods.crf.features import (
     CHAR_TYPES,
@@ -25,13 +26,12 @@ from cjkseg_beam.methods.crf.features import (
 from cjkseg_beam.methods.crf.lanes import load, sqrt, store
 from cjkseg_beam.methods.crf.settings import Settings
 from cjkseg_beam.methods.crf.string_rows import OWN
-from cjkseg_beam.text.arrays import CUT, PADDING
+from cjkseg_beam.text.arrays import CUT, FREE, PADDING
 from cjkseg_beam.training.mixing import Learner
 
 WIDTH = 12  # LANES, rounded up for vector instructions.
-_CERTAIN = 30.0  # As log odds.
 
-# The lanes that each sort of feature may use, from and to: those of `_rows_at`, then those of strings.
+# The lanes that each feature template may use, from and to: those of `_rows_at`, then those of strings.
 _SPANS = [(4, 7), (4, 7), (4, 7), (2, 9), (2, 9), (4, 7), (2, 7), (0, 11), (0, 9), (2, 9), (0, 9), (0, 11)]
 _OWN_PAIR, _OWN_TRIPLE, _SHARED_PAIR, _SHARED = range(8, 12)
 _MASKS = np.array([[first <= lane < end for lane in range(WIDTH)] for first, end in _SPANS], np.float32)
@@ -47,23 +47,25 @@ class Layout(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """Room for one sentence. Positions count from the first of the pads before it."""
+    """The buffers for one sentence. Positions count from the first of the pads before it."""
 
-    features: np.ndarray  # int32[:, 4]: a row's first weight, its first score, its string's length, its sort
+    features: (
+        np.ndarray
+    )  # int32[:, 4]: a row's first weight, its first score, its string's length, its template
     scores: np.ndarray  # float32, interleaved
-    gradient: np.ndarray  # float32 beside `scores`
+    gradient: np.ndarray  # float32, one for each of `scores`
     odds: np.ndarray  # float64[characters, 3]
     lanes: np.ndarray  # float32[2 * WIDTH]: a stretched row's gradient, then the rate in each lane
 
 
 def lay_out(contexts: int) -> Layout:
-    """The layout after this many context rows."""
+    """Lay the tables out after this many context rows."""
     sizes = [contexts, CHAR_TYPES**3, CLUSTERS**2, (contexts - NEIGHBOURS) // ROWS_AN_ID]
     return Layout(*np.cumsum(sizes).tolist())
 
 
 def merged_contexts(rows: np.ndarray, layout: Layout) -> np.ndarray:
-    """The context rows, with the coarser rows added in."""
+    """Add the back-off rows into the context rows."""
     merged = rows[: layout.three_types].copy()
     three_types, two_clusters, characters = np.split(rows, layout)[1:4]
     merged[FIVE_TYPES:THREE_CLUSTERS].reshape(CHAR_TYPES, -1, CHAR_TYPES, LANES)[:] += three_types[:, None]
@@ -86,12 +88,12 @@ def _rows_at(examples: Examples, layout: Layout, i: int) -> tuple[int, ...]:
 def _list_features(examples: Examples, layout: Layout, start: int, end: int, features: np.ndarray) -> int:
     count = 0
     for i in range(start, end):
-        for sort, row in enumerate(_rows_at(examples, layout, i)):
+        for template, row in enumerate(_rows_at(examples, layout, i)):
             features[count, 0], features[count, 1] = row * WIDTH, 2 * (i - start)
-            features[count, 2], features[count, 3] = 0, sort
+            features[count, 2], features[count, 3] = 0, template
             count += 1
-        for match in range(examples.firsts[i], examples.firsts[i + 1]):
-            row, length = examples.rows[match], examples.lengths[match]
+        for match in range(examples.strings.firsts[i], examples.strings.firsts[i + 1]):
+            row, length = examples.strings.rows[match], examples.strings.lengths[match]
             features[count, 0], features[count, 1] = (layout.strings + row) * WIDTH, 2 * (i - start) + 2
             features[count, 2] = length
             features[count, 3] = (_OWN_PAIR if row >= OWN else _SHARED_PAIR) + (length > 2)
@@ -101,7 +103,7 @@ def _list_features(examples: Examples, layout: Layout, start: int, end: int, fea
 
 @inline
 def _drop_out(features: np.ndarray, count: int, share: float, state: np.uint64) -> tuple[int, np.uint64]:
-    """Keeps a random part of the features at the front. `state` is that of Knuth's 64-bit generator."""
+    """Keep a random part of the features at the front. `state` is that of Knuth's 64-bit generator."""
     kept, threshold = 0, np.uint64(share * 2.0**64)
     for feature in range(count):
         state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
@@ -112,8 +114,13 @@ def _drop_out(features: np.ndarray, count: int, share: float, state: np.uint64) 
 
 
 @inline
-def _score(step: _Step, count: int, weights: np.ndarray) -> None:
-    features, scores = step.features, step.scores
+def _score(step: _Step, count: int, weights: np.ndarray, offsets: np.ndarray, span: tuple[int, int]) -> None:
+    features, scores, (start, end) = step.features, step.scores, span
+    for i in range(2 * (end - start + WIDTH)):
+        scores[i] = step.gradient[i] = 0
+    if len(offsets):
+        for i in range(2 * start, 2 * end):
+            scores[i - 2 * (start - PADDING)] = offsets[i]
     for feature in range(count):
         row, first, length = features[feature, 0], features[feature, 1], features[feature, 2]
         if length > 3:
@@ -123,18 +130,16 @@ def _score(step: _Step, count: int, weights: np.ndarray) -> None:
 
 
 @inline
-def _odds(score: float) -> float:
-    return np.exp(min(max(score, -_CERTAIN), _CERTAIN))
-
-
-@inline
 def find_gradient(step: _Step, gaps: np.ndarray, cuts: np.ndarray, margin: float) -> None:
-    """Forward-backward on odds. `gaps` and `cuts` cover a sentence with two pads before it and one after."""
+    """Compute the gradient of the scores by the forward-backward algorithm, which here works on odds.
+
+    `gaps` and `cuts` cover a sentence, with two pads before it and one after.
+    """
     scores, gradient, odds = step.scores, step.gradient, step.odds
-    last, forward = len(gaps) - 1, np.exp(_CERTAIN)
+    last, forward = len(gaps) - 1, cut_odds(CUT, 0.0)
     for i in range(PADDING, last):
-        agree = _odds(scores[2 * i + 1] + margin * (0.5 - (cuts[i] == cuts[i + 1])))
-        cut = _odds(_CERTAIN if gaps[i + 1] == CUT else scores[2 * i + 2] + margin * (1 - 2.0 * cuts[i + 1]))
+        agree = odds_of(scores[2 * i + 1] + margin * (0.5 - (cuts[i] == cuts[i + 1])))
+        cut = cut_odds(gaps[i + 1], scores[2 * i + 2] + margin * (1 - 2.0 * cuts[i + 1]))
         odds[i, 0], odds[i, 1], odds[i, 2] = forward, agree, cut
         forward = cut * (forward * agree + 1) / (forward + agree)
     backward = 1.0
@@ -142,7 +147,7 @@ def find_gradient(step: _Step, gaps: np.ndarray, cuts: np.ndarray, margin: float
         here, agree, after = odds[i, 0], odds[i, 1], odds[i, 2] * backward
         both = here * agree * after
         total = both + here + after + agree
-        gradient[2 * i] = cuts[i] - (both + here) / total if gaps[i] != CUT else 0
+        gradient[2 * i] = cuts[i] - (both + here) / total if gaps[i] == FREE else 0
         gradient[2 * i + 1] = (cuts[i] == cuts[i + 1]) - (both + agree) / total
         backward = (agree * after + 1) / (after + agree)
 
@@ -182,25 +187,46 @@ def _learn(
         start, end = examples.sentences[sentence, 0], examples.sentences[sentence, 1]
         count = _list_features(examples, layout, start, end, step.features)
         count, state = _drop_out(step.features, count, dropout, state)
-        for i in range(2 * (end - start + WIDTH)):
-            step.scores[i] = step.gradient[i] = 0
-        _score(step, count, learner.weights)
+        _score(step, count, learner.weights, examples.offsets, (start, end))
         span = slice(start - PADDING, end + 1)
         find_gradient(step, examples.gaps[span], examples.cuts[span], margin)
         _update(step, count, learner)
 
 
+@kernel
+def _score_all(examples: Examples, layout: Layout, weights: np.ndarray, step: _Step) -> np.ndarray:
+    scores = np.zeros(2 * len(examples.cuts), np.float32)
+    for sentence in range(len(examples.sentences)):
+        start, end = examples.sentences[sentence, 0], examples.sentences[sentence, 1]
+        count = _list_features(examples, layout, start, end, step.features)
+        _score(step, count, weights, examples.offsets, (start, end))
+        for i in range(2 * start, 2 * end):
+            scores[i] = step.scores[i - 2 * (start - PADDING)]
+    return scores
+
+
 def new_step(characters: int, strings: int, rate: float) -> _Step:
-    """Room for a sentence of that many characters and string rows."""
+    """Allocate the buffers for a sentence of that many characters and string rows."""
     features = np.zeros((characters * _OWN_PAIR + strings, 4), np.int32)
     scores, gradient = np.zeros((2, 2 * (characters + WIDTH)), np.float32)
     lanes = np.repeat(np.array([0, rate], np.float32), WIDTH)
     return _Step(features, scores, gradient, np.zeros((characters + PADDING, 3)), lanes)
 
 
+def _step_for(examples: Examples, rate: float) -> _Step:
+    spans = examples.sentences, examples.strings.firsts[examples.sentences]
+    characters, strings = (np.diff(span).max(initial=0) for span in spans)
+    return new_step(characters, strings, rate)
+
+
+def score_examples(examples: Examples, weights: np.ndarray, layout: Layout) -> np.ndarray:
+    """Compute the interleaved scores (float32) of all the sentences, without dropout."""
+    return _score_all(examples, layout, weights, _step_for(examples, 0))
+
+
 def run_epoch(examples: Examples, learner: Learner, epoch: int, layout: Layout, settings: Settings) -> None:
-    """One pass over a shard, in a random order."""
+    """Make one pass over a shard, in a random order."""
     random, sentences = np.random.RandomState([settings.seed, epoch, examples.number]), examples.sentences
-    step = new_step(np.diff(sentences).max(), np.diff(examples.firsts[sentences]).max(), settings.rate)
+    step = _step_for(examples, settings.rate)
     shuffled = examples._replace(sentences=random.permutation(sentences))
     _learn(shuffled, layout, learner, step, (settings.dropout, settings.margin, random.randint(2**31)))

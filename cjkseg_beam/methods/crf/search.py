@@ -1,4 +1,7 @@
-"""Finds the best cuts with 8-bit weights. Cache misses cost the most, so rows are fetched ahead."""
+"""Scores a text with the model's 8-bit weights, and finds its best segmentation by the Viterbi algorithm.
+
+Most of the time goes to cache misses in the tables of weights, so their rows are prefetched.
+"""
 
 from typing import NamedTuple
 
@@ -25,12 +28,14 @@ from cjkseg_beam.methods.crf.features import (
 from cjkseg_beam.methods.crf.lanes import Vector, load, prefetch, store, widen, window
 from cjkseg_beam.text.arrays import CUT, JOIN, PADDING, Text
 
-# No score can overflow 16 bits. It lies under at most six context rows of each of the five sorts, and under
-# at most `length + 3` strings of each length.
+# No score can overflow 16 bits. It lies under at most six context rows of each of the five templates, and
+# under at most `length + 3` strings of each length.
 assert 128 * (6 * 5 + sum(length + 3 for length in range(2, LONGEST_STRING + 1))) < 1 << 15
 
-_AHEAD = 24  # Characters between asking for a row and using it. A pair's holds the place of its triple's.
-_FORCED = np.zeros(3, np.int32)  # What each sort of gap adds to a cut: more than any weights can.
+# The characters between prefetching a row and using it. A pair goes twice as far ahead, because its row
+# says where the row of its triple is.
+_AHEAD = 24
+_FORCED = np.zeros(3, np.int32)  # What each kind of gap adds to a cut: more than any weights can.
 _FORCED[CUT], _FORCED[JOIN] = 1 << 20, -1 << 20
 
 
@@ -45,14 +50,14 @@ class Tables(NamedTuple):
 
 @inline
 def _fetch_pair(ids: np.ndarray, tables: Tables, found: np.ndarray, i: int) -> None:
-    """Notes where the pair that ends at character i would be."""
+    """Note and prefetch the row that the pair ending at character i has, if the model knows that pair."""
     row = found[0, at(i)] = base_of(tables.links, ROOT_BASE + ids[at(i - 1)]) + ids[at(i)]
     prefetch(tables.strings, row * ROW_BYTES)
 
 
 @inline
 def _fetch_triple(ids: np.ndarray, tables: Tables, found: np.ndarray, i: int) -> None:
-    """Checks that pair, and notes where the triple with the next character would be."""
+    """Check that the row is that pair's, then do the same for its triple with the next character."""
     pair = found[0, at(i)] = checked(tables.links, int64(found[0, at(i)]), int64(ids[at(i)]))
     row = found[1, at(i)] = base_of(tables.links, pair) + ids[at(i + 1)]
     prefetch(tables.strings, row * ROW_BYTES)
@@ -76,7 +81,7 @@ def _row(rows: np.ndarray, row: int) -> Vector:
 def _add_short_rows(
     contexts: Contexts, char_types: np.ndarray, tables: Tables, scores: np.ndarray, found: np.ndarray
 ) -> int:
-    """Sets the scores from contexts, pairs and triples. The sums slide through one register.
+    """Set the scores from the contexts, pairs and triples. The running sums stay in one vector register.
 
     Leaves at the front of `found` the start and row of each triple that has children, and counts those.
     """
@@ -107,7 +112,7 @@ def _add_short_rows(
 def _add_long_strings(
     ids: np.ndarray, tables: Tables, scores: np.ndarray, found: np.ndarray, count: int
 ) -> None:
-    """Extends all the matches a character at a time, keeping at the front those that are still alive."""
+    """Extend all the matches a character at a time, keeping at the front those that are still in the trie."""
     starts, rows, length = found[0], found[1], 3
     while count:
         alive = 0
@@ -122,7 +127,7 @@ def _add_long_strings(
 
 @kernel
 def score_text(text: Text, tables: Tables) -> np.ndarray:
-    """The interleaved scores, int16. Those of the pads mean nothing."""
+    """Compute the interleaved scores, as int16. Those of the pads mean nothing."""
     contexts = read_contexts(text, tables.characters)
     found = np.empty((2, len(text.codes)), np.int32)
     scores = np.empty(2 * len(text.codes) + ROW_BYTES, np.int16)
@@ -133,7 +138,10 @@ def score_text(text: Text, tables: Tables) -> np.ndarray:
 
 @kernel
 def best_cuts(scores: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-    """Viterbi. With two states it need only carry the lead of the best path that cuts over the best other."""
+    """Find the best cuts by the Viterbi algorithm.
+
+    With two states it carries one number: how far the best path that cuts here leads the best that does not.
+    """
     cuts = np.ones(len(gaps), np.uint8)
     last, lead = len(gaps) - PADDING, int64(_FORCED[CUT])
     for i in range(PADDING, last):

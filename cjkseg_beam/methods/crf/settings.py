@@ -1,4 +1,4 @@
-"""What `--set` can change."""
+"""The settings of `crf`, which `--set` can change."""
 
 from dataclasses import dataclass
 
@@ -10,6 +10,8 @@ class Settings:
     epochs: int = setting(6, "passes over the corpus; the later half are averaged", low=1, high=100)
     rate: float = setting(0.08, "AdaGrad's step", low=0.001, high=1)
     dropout: float = setting(0.12, "the share of features hidden at each step", high=0.9)
+    word_dropout: float = setting(0.0, "a word seen n times is hidden with probability this / (this + n)")
+    lexicon_dropout: float = setting(0.1, "the share of words that only the lexicon has to hide", high=1)
     margin: float = setting(1.5, "by how much the right choice at each gap should win", high=10)
     strings: int = setting(600_000, "the most pairs and triples of characters that are kept")
     prune: float = setting(0.2, "a pair or triple is dropped if all of its weights are smaller")

@@ -1,83 +1,132 @@
-"""The rows that fire for each string: its own, if it is frequent, and those that it shares with its like.
+"""The rows of weights that fire for a string: its own, if it is frequent, and those of its classes.
 
-Decoding pays nothing for a further class here, as a string's rows are summed when training ends.
+A further class costs nothing when decoding, as all the rows of a string are summed when training ends.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow.compute as pc
 
 from cjkseg_beam.methods.crf.features import CHAR_TYPES, CLUSTERS
 from cjkseg_beam.methods.crf.inventory import NONE, TAGS, Inventory
+from cjkseg_beam.methods.crf.lexicon_features import (
+    COHESION_CLASSES,
+    FREQUENCY_CLASSES,
+    PART_CLASSES,
+    LexiconFeatures,
+)
 
 _LENGTHS = 4  # 2, 3, 4, and more. Every class is split by length too.
-
-# The tables of shared rows, each with the sizes of what it is indexed by.
-_SHAPES = {
-    "a word, by its frequency and by how often the string is that word": (4, 6),
-    "a word, by its part of speech": (TAGS,),
-    "a word, by its last character's cluster and by how sure it is": (CLUSTERS, 4),
-    "a word, by the kinds at its ends, its frequency and whether the lexicon has it": (CHAR_TYPES**2, 4, 2),
-    "a word of the lexicon, by the kinds at its ends": (CHAR_TYPES**2,),
-    "a string, by how many words start with it and end with it, and whether it is one": (5, 5, 2),
-    "a pair, by its frequency and by how often it is cut": (4, 7),
-    "a pair, by its frequency and by how often it is cut before, inside and after": (3, 4, 4, 4),
-}
-*_STARTS, OWN = np.cumsum([0, *(math.prod(shape) * _LENGTHS for shape in _SHAPES.values())]).tolist()
-ROWS_A_STRING = len(_SHAPES) + 1
+_COMMON_CHARACTERS = 1500
 
 
-class Occurrences(NamedTuple):
-    """Counts in the corpus. While training they have a further axis in front, for its folds."""
+class ClassTables:
+    """Tables of rows that strings share, laid end to end. Each is described by the sizes of its indices."""
 
-    words: np.ndarray  # [2, inventory.words]: how often each is there, and is a word.
-    pairs: np.ndarray  # [4, inventory.pairs]: how often each is there, and is cut before, inside and after.
+    def __init__(self, shapes: dict[str, tuple[int, ...]]) -> None:
+        self._shapes = [(*shape, _LENGTHS) for shape in shapes.values()]
+        *self._starts, self.size = np.cumsum([0, *map(math.prod, self._shapes)]).tolist()
+
+    def rows(self, classes: Sequence[Sequence[np.ndarray]], lengths: np.ndarray) -> np.ndarray:
+        """Compute int32[tables, strings], from each table's mask of where it fires and its indices."""
+        rows = np.full((len(classes), len(lengths)), NONE, np.int32)
+        lengths = np.minimum(lengths - 2, _LENGTHS - 1)
+        for row, (fires, *indices), shape, start in zip(
+            rows, classes, self._shapes, self._starts, strict=True
+        ):
+            row[fires] = start + np.ravel_multi_index([index[fires] for index in (*indices, lengths)], shape)
+        return rows
 
 
-def _spread(occurrences: np.ndarray, places: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Counts beside all the strings, and the other rows as shares of the first."""
-    counts = np.zeros((len(occurrences), size), np.float32)
-    counts[:, places] = occurrences
-    return counts, counts[1:] / np.maximum(counts[0], 1)
+_TABLES = ClassTables(
+    {
+        "a word, by its frequency and by how often the string is that word": (4, 6),
+        "a word, by its part of speech": (TAGS,),
+        "a word, by its last character's cluster and by how often the string is that word": (CLUSTERS, 4),
+        "a word, by the types at its ends, its frequency and whether it is listed": (CHAR_TYPES**2, 4, 2),
+        "a string, by how many words start with it and end with it, and whether it is one": (5, 5, 2),
+        "a pair, by its frequency and by how often it is cut": (4, 7),
+        "a pair, by its frequency and by how often it is cut before, inside and after": (3, 4, 4, 4),
+        # A listed word's status: the corpus lacks the string, has it but never as a word, or has the word.
+        "a listed word, by the types at its ends": (CHAR_TYPES**2,),
+        "a listed word, by its status, frequency and cohesion": (3, FREQUENCY_CLASSES, COHESION_CLASSES),
+        "a listed word, by its status and tag": (3, TAGS),
+        "a new listed word, by its tag and frequency": (TAGS, FREQUENCY_CLASSES),
+        "a new listed word, by which of its parts are words": (PART_CLASSES,) * 3,
+        "a new listed word, by its first character": (_COMMON_CHARACTERS,),
+        "a new listed word, by its last character": (_COMMON_CHARACTERS,),
+    }
+)
+OWN = _TABLES.size  # The strings' own rows follow the shared ones.
+
+
+class Evidence(NamedTuple):
+    """What is known of some strings. The last axis of each array runs over `strings`."""
+
+    strings: np.ndarray  # Indices into the inventory's strings.
+    words: np.ndarray  # [2, :]: how often the corpus has the string, and has it as a word.
+    pairs: np.ndarray  # [4, :]: how often it has the pair, and cuts before, inside and after it.
+    affixes: np.ndarray  # [2, :]: how many of its words start with the string, and end with it.
+    listed: np.ndarray  # bool
+    own_rows: np.ndarray
+
+
+def gather_evidence(inventory: Inventory, counts: Sequence[np.ndarray], strings: np.ndarray) -> Evidence:
+    """Look strings up in counts of the inventory's words and of its pairs."""
+    words, pairs = (np.zeros((len(some), len(inventory.strings)), np.int32) for some in counts)
+    words[:, inventory.words], pairs[:, inventory.pairs] = counts
+    affixes = [
+        np.bincount(parts[words[1, wholes] > 0], minlength=len(inventory.strings))[strings]
+        for parts, wholes in (inventory.prefixes, inventory.suffixes)
+    ]
+    listed, own_rows = inventory.listed[strings], inventory.own_rows[strings]
+    return Evidence(strings, words[:, strings], pairs[:, strings], np.stack(affixes), listed, own_rows)
 
 
 def string_row_count(inventory: Inventory) -> int:
-    """The number of rows: the shared ones, then from OWN on the strings' own."""
-    return OWN + np.count_nonzero(inventory.frequent)
+    """Count the rows, shared and own."""
+    return OWN + int(inventory.own_rows.max(initial=NONE)) + 1
 
 
-def string_rows(inventory: Inventory, occurrences: Occurrences) -> np.ndarray:
-    """int32[strings, ROWS_A_STRING], with NONE for no row."""
-    (_, counts), (shares,) = _spread(occurrences.words, inventory.words, len(inventory.strings))
-    (seen, *_), cut_shares = _spread(occurrences.pairs, inventory.pairs, len(inventory.strings))
+def sum_rows(weights: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Sum the rows of `weights` that each string has, given int32[:, strings] with NONE for no row."""
+    sums = np.zeros((rows.shape[1], weights.shape[1]), np.float32)
+    for chosen in rows:
+        sums[chosen != NONE] += weights[chosen[chosen != NONE]]
+    return sums
+
+
+def string_rows(inventory: Inventory, evidence: Evidence) -> np.ndarray:
+    """Compute the rows of each string: int32[tables + 1, strings], with NONE for no row."""
+    strings, (there, counts), (seen, *cuts), affixes, listed, own_rows = evidence
+    shares, cut_shares = counts / np.maximum(there, 1), cuts / np.maximum(seen, 1)
     # Two characters that met once, across a cut, say too little to be worth a place in the model.
-    telling = seen > (cut_shares[1] == 1)
-    known, listed, char_types = counts > 0, inventory.listed, inventory.end_types
-    starting, ending = (
-        np.digitize(np.bincount(parts, known[wholes], len(known)), [1, 2, 4, 10])
-        for parts, wholes in (inventory.prefixes, inventory.suffixes)
+    familiar = seen > (cut_shares[1] == 1)
+    known, tags, types = counts > 0, inventory.tags[strings], inventory.end_types[strings]
+    (first, last), lexicon = (
+        inventory.ends[:, strings],
+        LexiconFeatures(*(a[strings] for a in inventory.lexicon)),
     )
-    sureness = np.where(known, np.digitize(shares, [0.25, 0.75], right=True), 3)
-    classes = [  # For each of _SHAPES: where it fires, and its indices.
-        (
-            known,
-            np.digitize(counts, [2, 4, 16]),
-            np.digitize(shares, [0.05, 0.25, 0.5, 0.75, 0.95], right=True),
-        ),
-        (known & (inventory.tags > 0), inventory.tags),
-        (known | listed, inventory.last_clusters, sureness),
-        (known | listed, char_types, np.digitize(counts, [1, 2, 8]), listed),
-        (listed, char_types),
+    status, new = (there > 0).astype(np.uint8) + known, listed & ~known
+    starting, ending = np.digitize(affixes, [1, 2, 4, 10])
+    reliability = np.where(known, np.digitize(shares, [0.25, 0.75], right=True), 3)
+    classes = [  # In the order of _TABLES.
+        (known, np.digitize(counts, [2, 4, 16]), np.digitize(shares, [0.05, 0.25, 0.5, 0.75, 0.95], True)),
+        (known & (tags > 0), tags),
+        (known | listed, inventory.clusters[last], reliability),
+        (known | listed, types, np.digitize(counts, [1, 2, 8]), listed),
         (starting + ending > 0, starting, ending, known),
-        (telling, np.digitize(seen, [2, 4, 16]), np.digitize(cut_shares[1], [1e-9, 0.1, 0.3, 0.7, 0.9, 1])),
-        (telling, np.digitize(seen, [3, 10]), *np.digitize(cut_shares, [0.1, 0.5, 0.9])),
+        (familiar, np.digitize(seen, [2, 4, 16]), np.digitize(cut_shares[1], [1e-9, 0.1, 0.3, 0.7, 0.9, 1])),
+        (familiar, np.digitize(seen, [3, 10]), *np.digitize(cut_shares, [0.1, 0.5, 0.9])),
+        (listed, types),
+        (listed, status, lexicon.frequencies, lexicon.cohesion),
+        (listed & (lexicon.tags > 0), status, lexicon.tags),
+        (new & (lexicon.tags > 0), lexicon.tags, lexicon.frequencies),
+        (new, lexicon.heads, lexicon.tails, lexicon.halves),
+        (new & (first < _COMMON_CHARACTERS), first),
+        (new & (last < _COMMON_CHARACTERS), last),
     ]
-    lengths = np.minimum(pc.utf8_length(inventory.strings).to_numpy() - 2, _LENGTHS - 1)
-    rows = [
-        np.where(fires, start + np.ravel_multi_index((*indices, lengths), (*shape, _LENGTHS)), NONE)
-        for (fires, *indices), shape, start in zip(classes, _SHAPES.values(), _STARTS, strict=True)
-    ]
-    own = np.where(inventory.frequent, OWN + np.cumsum(inventory.frequent) - 1, NONE)
-    return np.stack([*rows, own], axis=1, dtype=np.int32)
+    own = np.where(own_rows == NONE, NONE, OWN + own_rows).astype(np.int32)
+    return np.vstack([_TABLES.rows(classes, inventory.lengths[strings]), own])

@@ -3,10 +3,9 @@
 import numpy as np
 
 from cjkseg_beam.methods.base import Arrays
-from cjkseg_beam.methods.crf.examples import count_occurrences, make_examples
-from cjkseg_beam.methods.crf.features import LANES, context_count
+from cjkseg_beam.methods.crf.examples import Hiding, count_occurrences, make_examples
+from cjkseg_beam.methods.crf.features import LANES, LARGEST_WEIGHT, context_count
 from cjkseg_beam.methods.crf.inventory import (
-    NONE,
     Inventory,
     count_short_strings,
     count_tagged_words,
@@ -15,11 +14,17 @@ from cjkseg_beam.methods.crf.inventory import (
 from cjkseg_beam.methods.crf.learning import WIDTH, Layout, lay_out, merged_contexts, run_epoch
 from cjkseg_beam.methods.crf.pos.training import add_tagger
 from cjkseg_beam.methods.crf.settings import Settings
-from cjkseg_beam.methods.crf.string_rows import OWN, Occurrences, string_row_count, string_rows
+from cjkseg_beam.methods.crf.string_rows import (
+    OWN,
+    gather_evidence,
+    string_row_count,
+    string_rows,
+    sum_rows,
+)
 from cjkseg_beam.training.mixing import learn_weights
 from cjkseg_beam.training.plan import Plan, Totals, Value
 
-_LARGEST = 127
+_LEAST_RANGE = 4.0  # The 8 bits cover at least these log odds, which leaves room for adaptation.
 
 
 def _layout(inventory: Inventory) -> Layout:
@@ -31,14 +36,14 @@ def _size(inventory: Inventory, layout: Layout) -> int:
 
 
 def _compile(weights: np.ndarray, inventory: Inventory, occurrences: Totals, prune: float) -> Arrays:
-    """Sums each string's rows into one, and leaves out the strings that then say nothing."""
+    """Sum each string's rows into one, and leave out the strings whose weights are then all 0."""
     rows, layout = weights.reshape(-1, WIDTH)[:, :LANES], _layout(inventory)
     contexts, parts = merged_contexts(rows, layout), rows[layout.strings :].copy()
     parts[OWN:][np.abs(parts[OWN:]).max(axis=1) < prune] = 0
-    strings = np.zeros((len(inventory.strings), LANES), np.float32)
-    for chosen in string_rows(inventory, Occurrences(*(counts.sum(axis=0) for counts in occurrences))).T:
-        strings[chosen != NONE] += parts[chosen[chosen != NONE]]
-    scale = _LARGEST / max(np.abs(contexts).max(), np.abs(strings).max(initial=1))
+    totals = [counts.sum(axis=0) for counts in occurrences]
+    evidence = gather_evidence(inventory, totals, np.arange(len(inventory.strings)))
+    strings = sum_rows(parts, string_rows(inventory, evidence))
+    scale = LARGEST_WEIGHT / max(np.abs(contexts).max(), np.abs(strings).max(initial=0), _LEAST_RANGE)
     contexts, strings = (np.rint(table * scale).astype(np.int8) for table in (contexts, strings))
     kept = strings.any(axis=1)
     return {
@@ -47,16 +52,21 @@ def _compile(weights: np.ndarray, inventory: Inventory, occurrences: Totals, pru
         "context_weights": contexts,
         "strings": inventory.strings.filter(kept),
         "string_weights": strings[kept],
+        # The weight that stands for log odds of 1. Confidence and adaptation need it; old models lack it.
+        "scale": np.array([scale], np.float32),
     }
 
 
 def train(plan: Plan, settings: Settings) -> Value[Arrays]:
-    """Two counts, a pass that finds the words again, and the epochs."""
+    """Declare the steps: count the corpus, find its features, run the epochs, round the weights."""
     words = plan.count("Count words and tags", count_tagged_words, plan.corpus, settings.use_tags)
     short = plan.count("Count pairs and triples", count_short_strings, plan.corpus)
-    inventory = plan.derive("Choose features", take_inventory, words, short, plan.lexicon, settings)
+    inventory = plan.derive(
+        "Choose features", take_inventory, words, short, plan.lexicon_entries, settings.strings, settings.seed
+    )
     occurrences = plan.total("Count how strings are cut", count_occurrences, plan.corpus, inventory)
-    examples = plan.map("Find features", make_examples, plan.corpus, inventory, occurrences)
+    hiding = Hiding(settings.word_dropout, settings.lexicon_dropout, settings.seed)
+    examples = plan.map("Find features", make_examples, plan.corpus, inventory, occurrences, hiding)
     layout = plan.derive("Lay out weights", _layout, inventory)
     size = plan.derive("Size weights", _size, inventory, layout)
     weights = learn_weights(plan, "CRF", run_epoch, examples, size, settings.epochs, layout, settings)

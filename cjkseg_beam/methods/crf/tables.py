@@ -1,0 +1,38 @@
+"""Lays a model's arrays out for the search."""
+
+import numpy as np
+
+from cjkseg_beam.methods.base import Arrays
+from cjkseg_beam.methods.crf.adaptation.changes import with_changes_added
+from cjkseg_beam.methods.crf.double_array import ROW_BYTES, build_rows
+from cjkseg_beam.methods.crf.features import (
+    CLUSTERS,
+    FIRST_ID,
+    LANES,
+    LONGEST_STRING,
+    MOST_IDS,
+    character_table,
+    context_count,
+)
+from cjkseg_beam.methods.crf.search import Tables
+from cjkseg_beam.text.utf8 import Strings, to_codes
+
+
+def build_tables(arrays: Arrays) -> Tables:
+    """Build the tables of a model, with any adaptation added in. Raises ValueError if it is malformed."""
+    arrays = with_changes_added(arrays)
+    alphabet, clusters, strings = arrays["alphabet"], arrays["clusters"], to_codes(arrays["strings"])
+    lengths = np.diff(strings.offsets)
+    # Kernels check no bounds, so what they will index by is checked here.
+    if len(alphabet) + FIRST_ID > MOST_IDS or (clusters.astype(np.uint32) >= CLUSTERS).any():
+        raise ValueError("its characters are out of range")
+    if ((lengths < 2) | (lengths > LONGEST_STRING)).any():
+        raise ValueError("a string has the wrong length")
+    characters = character_table(alphabet, clusters.astype(np.uint32))
+    ids = (characters[strings.codes] & 0xFFFF).astype(np.int32)
+    if (ids < FIRST_ID).any():
+        raise ValueError("a string is not in the alphabet")
+    contexts = np.zeros((context_count(alphabet), ROW_BYTES), np.int8)
+    contexts[:, :LANES] = arrays["context_weights"]
+    rows = build_rows(Strings(ids, strings.offsets), arrays["string_weights"], FIRST_ID + len(alphabet))
+    return Tables(characters, contexts.ravel(), rows, rows.view(np.int64))
