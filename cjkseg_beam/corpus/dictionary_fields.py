@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 LAYOUT_OPTIONS = "--user-dict-layout or --lexicon-layout"
+LONGEST_ROW = 500  # Characters. A longer line is not searched for a reading, a frequency or a tag.
 
-NUMBER = r"[-+]?[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?"
+NUMBER = r"[-+]?\d+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?"
 HIRAGANA = "ぁ-ゖゝゞー"
 KANA = HIRAGANA + "ァ-ヺｦ-ﾟ・"
 ZHUYIN = "ㄅ-ㄯˊˇˋ˙"
@@ -73,4 +74,4 @@ def mostly(test: Callable[[str], object], values: Sequence[str], share: float = 
 
 def spread(rows: Sequence[str], size: int = 2000) -> list[str]:
     """About `size` rows taken evenly from the whole file, each cut to a length that is quick to test."""
-    return [row[:500] for row in rows[:: max(1, len(rows) // size)]]
+    return [row[:LONGEST_ROW] for row in rows[:: max(1, len(rows) // size)]]

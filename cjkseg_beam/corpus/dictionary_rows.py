@@ -15,13 +15,14 @@ ENCODING_OPTIONS = "--user-dict-encoding or --lexicon-encoding"
 CSV_NAME = re.compile(r"(?i).*\.csv(\.gz|\.zst|\.xz|\.bz2)?")
 
 # "#" opens a comment only before a space, so that hashtags are words, as is "#" with a count.
-_COMMENT = re.compile(r"#+(?:$|[^\S\t]|\t(?!\d))|#[!@]|// |;; ")
+_COMMENT = re.compile(r"#+(?:$|[^\S\t]|\t(?!\d))|#[!@]|// |;; |```")
 # Zero-width spaces, soft hyphens and marks of direction come along with text copied from a page.
 # Joiners matter inside emoji, so they are removed only at the end of a word.
 _INVISIBLE = re.compile(
     r"[\xad\u200b-\u200f\u202a-\u202e\u2060\u2066-\u2069](?:(?<![\u200c\u200d])|[\u200c\u200d]*(?![^\s,;]))"
 )
-_OPEN_QUOTE = re.compile(r'[,;\t]"(?:[^"]|"")*+$')
+_TRAILING_COMMENT = re.compile(r"^([^\t,;]+?) +# .*")
+_OPEN_QUOTE = re.compile(r'(?:^"[^"]|[,;\t]")(?:[^"]|"")*+$')
 _MAX_CELL_LINES = 50
 
 
@@ -55,7 +56,8 @@ def _join_quoted_lines(lines: list[str], numbers: list[int]) -> tuple[list[str],
         if '"' in line and starts_row[at] and line.count('"') % 2 and _OPEN_QUOTE.search(line):
             following = enumerate(lines[at + 1 : at + _MAX_CELL_LINES], at + 2)
             end, last = next(((end, other) for end, other in following if other.count('"') % 2), (0, ""))
-            if re.match(r'(?:[^"]|"")*+"(?:[,;\t]|$)', last):
+            closing = re.match(r'(?:[^"]|"")*+"([,;\t]|$)', last)
+            if closing and (closing[1] or not line.startswith('"') or line.count('"') > 1):
                 lines[at] = " ".join(lines[at:end])
                 starts_row[at + 1 : end] = [False] * (end - at - 1)
     return list(compress(lines, starts_row)), list(compress(numbers, starts_row))
@@ -74,7 +76,7 @@ def text_rows(url: str, encoding: str, skipped: list[str]) -> Rows:
             # A byte-order mark stands where a file without a final newline was joined to the next.
             for row in line.split("\ufeff") if "\ufeff" in line else (line,):
                 if row[:1].isalnum() or _is_row(row):
-                    lines.append(row)
+                    lines.append(_TRAILING_COMMENT.sub(r"\1", row) if " # " in row else row)
                     numbers.append(number)
     start = _preamble_rows(lines)
     return Rows(url, *_join_quoted_lines(lines[start:], numbers[start:]), bool(CSV_NAME.fullmatch(url)))

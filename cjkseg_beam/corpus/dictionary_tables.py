@@ -12,7 +12,10 @@ from cjkseg_beam.corpus.dictionary_fields import LAYOUT_OPTIONS, Entry, Layout, 
 from cjkseg_beam.errors import InputError
 
 _DELIMITERS = "\t,;|，"
+_RARE_DELIMITERS = "/:：="  # These count only if a column holds frequencies, or the user names a column.
 _MAX_TITLE_ROWS = 8
+# The roles of the columns that may hold the words, the likeliest first.
+_WORD_ROLES = ("name", "words", "kana", "hiragana", "latin")
 
 # What headers call each sort of column. The names of the words' column are in order of preference.
 _WORD_NAMES = re.split(
@@ -22,7 +25,10 @@ _WORD_NAMES = re.split(
 )
 _HEADER_NAMES = {
     "word": re.compile("|".join(_WORD_NAMES)),
-    "name": re.compile(r"(?:\w+[ _])?(?:name|text|word|term)|.{0,4}(?:名称|名稱)|名前|名字|[菜品]名|商品名"),
+    "name": re.compile(
+        r"(?:\w+[ _])?(?:name|text|word|term)|.{0,4}(?:名称|名稱)|名前|名字|[菜品]名|商品名|中文|日本語"
+        "|(?:新|热|熱|敏感|停用|搜索|专业|專業|自定义|自定義)[词詞][语語汇彙]?"
+    ),
     "frequency": re.compile("freq|frequency|count|weight|[词詞]?[频頻][率次数數度]?|次[数數]|权重|權重|回数"),
     "tag": re.compile("tag|pos|nature|part.of.speech|[词詞]性|品詞"),
     "category": re.compile(
@@ -34,12 +40,17 @@ _HEADER_NAMES = {
     ),
 }
 
+_is_label = re.compile(
+    r"(?i)(?!(?:nan|inf|infinity|null|none|na)$)[^\W\d]+(?:[ _][^\W\d]+)*(?: ?[(（].*)?"
+).fullmatch
+
 
 class _Columns(NamedTuple):
     delimiter: str | None  # None stands for any whitespace.
     word: int
     frequency: int | None
     tag: int | None
+    width: int  # That of the header, or 0.
 
 
 def split_cells(line: str, delimiter: str | None) -> list[str]:
@@ -63,6 +74,9 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
 
 def _parse(columns: _Columns, line: str) -> list[Entry]:
     cells = [cell.strip() for cell in split_cells(line, columns.delimiter)]
+    if columns.delimiter is None and len(cells) > columns.width > 0:  # The word itself has spaces.
+        word = slice(columns.word, columns.word + len(cells) - columns.width + 1)
+        cells[word] = [" ".join(cells[word])]
     filled = [cell for cell in cells if cell]
     if len(cells) <= columns.word or not cells[columns.word]:
         if len(filled) == 1 and (len(cells) == 1 or columns.word == 0):  # A bare or indented word.
@@ -70,7 +84,7 @@ def _parse(columns: _Columns, line: str) -> list[Entry]:
         if filled:
             raise ValueError(f"has nothing in column {columns.word + 1}, where the words are; add the word")
         return []
-    frequency, tag = (cells[at] if at is not None and at < len(cells) else None for at in columns[2:])
+    frequency, tag = (cells[at] if at is not None and at < len(cells) else None for at in columns[2:4])
     return [Entry(cells[columns.word], fields.as_frequency(frequency), tag or None)]
 
 
@@ -88,7 +102,7 @@ def _is_header(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
     if any(name in values for name, role, values in zip(row, roles, columns, strict=True) if not role):
         return False
     return any(roles) or any(
-        name and len(values) > 1 and all(map(fields.is_number, values))
+        _is_label(name) and len(values) > 1 and all(map(fields.is_number, values))
         for name, values in zip(row, columns, strict=True)
     )
 
@@ -96,6 +110,8 @@ def _is_header(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
 def _find_header(rows: Sequence[str], delimiter: str | None, is_sheet: bool) -> int | None:
     """Which row is the header. Rows of one cell, such as a title or Excel's "sep=,", may stand above it."""
     table = [_cells(row[:2000], delimiter) for row in rows[:200]]
+    if [cells[:1] for cells in table[:3]] == [[""], ["0"], ["1"]]:
+        return 0  # The index that pandas writes has no name.
     widths = [sum(map(bool, cells)) for cells in table]
     first = next((at for at, width in enumerate(widths) if width > 1), None)
     if first is None:
@@ -115,7 +131,7 @@ def _find_header(rows: Sequence[str], delimiter: str | None, is_sheet: bool) -> 
 
 
 def _role_of_values(values: Sequence[str], most_distinct: int) -> str:
-    """What a column holds. The last three roles may all be the words, and are in order of likelihood."""
+    """What a column holds. Those of `_WORD_ROLES` may all be the words."""
     if not values:
         return "other"
     if mostly(fields.is_number, values, 0.9):
@@ -130,8 +146,10 @@ def _role_of_values(values: Sequence[str], most_distinct: int) -> str:
         return "other"
     if not mostly(fields.has_cjk, values, 0.2):
         return "latin"
-    scripts = (re.compile(f"[{script} ]+").fullmatch for script in (fields.HIRAGANA, fields.KANA))
-    return "kana" if any(mostly(script, values, 0.9) for script in scripts) else "words"
+    scripts = {"hiragana": f"[{fields.HIRAGANA} ]+", "kana": f"[{fields.KANA} ]+"}
+    return next(
+        (role for role, its in scripts.items() if mostly(re.compile(its).fullmatch, values, 0.9)), "words"
+    )
 
 
 def _choose_word_column(names: Sequence[str], roles: Sequence[str]) -> tuple[int, int | None]:
@@ -141,25 +159,26 @@ def _choose_word_column(names: Sequence[str], roles: Sequence[str]) -> tuple[int
         preference = {name: rank for rank, name in enumerate(_WORD_NAMES)}
         named.sort(key=lambda at: preference.get(names[at].lower(), len(preference)))
         return named[0], named[1] if len(named) > 1 else None
-    likely = [
-        at for role in ("name", "words", "kana", "latin") for at, its in enumerate(roles) if its == role
-    ]
+    likely = [at for role in _WORD_ROLES for at, its in enumerate(roles) if its == role]
     if not likely:
         return next((at for at, role in enumerate(roles) if role not in ("frequency", "other")), 0), None
     best = likely[0]
     # Japanese input methods export a reading, the word and its part of speech.
-    if roles[best] == "name" or list(roles[:3]) == ["kana", "words", "tag"]:
+    if roles[best] == "name" or (best == 1 and roles[0] == "hiragana" and "tag" in roles[2:3]):
         return best, next((at for at in likely[1:] if roles[at] == "name"), None)
-    return best, next((at for at in likely[1:] if at < best or roles[at] == roles[best]), None)
+    rivals = [at for at in likely[1:] if at < best or roles[at] == roles[best]]
+    # Without a header, words that recur in the first column could be entries as well as categories.
+    return best, next(iter(rivals), 0 if roles[0] == "category" and not names else None)
 
 
-def _find_delimiter(rows: Sequence[str]) -> str | None:
+def _find_delimiter(rows: Sequence[str], is_sheet: bool) -> str | None:
     sample = [row.strip(" ") for row in spread(rows)]
-    for delimiter in _DELIMITERS:
+    for delimiter in _DELIMITERS + ("" if is_sheet else _RARE_DELIMITERS):
         has_cells = re.compile(re.escape(delimiter)).search
-        if mostly(has_cells, sample) or _find_header(rows, delimiter, is_sheet=False) is not None:
+        has_header = delimiter in _DELIMITERS and _find_header(rows, delimiter, is_sheet=False) is not None
+        if has_header or mostly(has_cells, sample):
             return delimiter
-    return None
+    return "," if is_sheet else None
 
 
 def table_layout(url: str, rows: Sequence[str], is_sheet: bool, column: str | None = None) -> Layout | None:
@@ -168,7 +187,7 @@ def table_layout(url: str, rows: Sequence[str], is_sheet: bool, column: str | No
     `is_sheet` says that the file's name or type makes it a table. `column` is the name or the number,
     from 1, of the words' column, if the user gave it.
     """
-    delimiter = _find_delimiter(rows) or ("," if is_sheet else None)
+    delimiter = _find_delimiter(rows, is_sheet)
     header = _find_header(rows, delimiter, is_sheet)
     names = [] if header is None else _cells(rows[header], delimiter)
     if delimiter is None and column is None and not (names and all(map(_role_of_name, names))):
@@ -191,6 +210,8 @@ def table_layout(url: str, rows: Sequence[str], is_sheet: bool, column: str | No
         # A comma may be part of a saying, so it takes more than that to make a text file a table.
         if not is_sheet and delimiter != "\t" and not names and set(roles) <= {"words"}:
             return None
+        if delimiter and delimiter in _RARE_DELIMITERS and "frequency" not in roles:
+            return None
         word, rival = _choose_word_column(names, roles)
     elif not column.isdecimal():
         word, rival = [name.lower() for name in names].index(column.lower()), None
@@ -210,10 +231,17 @@ def table_layout(url: str, rows: Sequence[str], is_sheet: bool, column: str | No
             f"the words are taken from column {word + 1} ({values[word][0]!r}); if they are in column "
             f"{rival + 1} ({values[rival][0]!r}), give {LAYOUT_OPTIONS} column:{rival + 1}"
         )
+    elif column is None and values[word] and roles[word] not in ("word", *_WORD_ROLES):
+        warning = (
+            f"no column looks like words, so column {word + 1} ({values[word][0]!r}) is taken; "
+            f"to choose, give {LAYOUT_OPTIONS} column:NUMBER"
+        )
+    elif names and column is None and not any(map(_role_of_name, names)):
+        warning = f"{rows[start - 1][:80]!r} is taken for the header, and is no entry"
     elif header:
         warning = f"what stands above the header {rows[header][:80]!r} is not read"
-    columns = _Columns(delimiter, word, first("frequency"), first("tag", "category"))
-    name = names[word] if word < len(names) and names[word] else word + 1
+    columns = _Columns(delimiter, word, first("frequency"), first("tag", "category"), len(names))
+    name = names[word] if word < len(names) and names[word].strip("0123456789") else word + 1
     return Layout(f"column:{name}", partial(_parse, columns), start, warning)
 
 

@@ -42,7 +42,7 @@ def _share(test: Callable[[str], object], items: Sequence[str]) -> float:
 def detect_format(name: str, head: Iterable[str]) -> str:
     """One of `formats.FORMATS`, for a file that starts with the lines `head`."""
     lines = [line[:2000] for line in head if line.strip()]
-    if lines and _JSON.match("".join(lines[:3])):
+    if _JSON.match("".join(lines[:3])) or _share(_JSON.match, lines) >= 0.5:
         return "jsonl"
     if _share(CONLLU_WORD.match, [line.lstrip() for line in lines if not line.startswith("#")]) > 0.5:
         return "conllu"

@@ -90,6 +90,13 @@ def _named_header(lines: Sequence[str], delimiters: str, wanted: Sequence[str]) 
 def _starts_with_a_row(table: Sequence[list[str]]) -> bool:
     """Whether the first row is like those below it. A header has no numbers, sentences or repeated cells."""
     first, *below = table
+    if (
+        below
+        and first[0].isdecimal()
+        and below[0][0] == str(int(first[0][:18]) + 1)
+        and not all(map(_NUMBER.fullmatch, first))
+    ):
+        return True
     return any(map(_CJK.search, first)) and any(
         _NUMBER.fullmatch(cell) or _SENTENCE.search(cell) or (cell and any(row[at] == cell for row in below))
         for at, cell in enumerate(first)
@@ -114,7 +121,6 @@ def _without_named_header(source: Source, columns: Columns, lines: Sequence[str]
     width = shape(delimiter)[2]
     table = [row for row in _table(lines, delimiter) if len(row) == width]
     names = [f"column_{position}" for position in range(1, width + 1)]
-    hint = ""
     if all(name.isdecimal() and 1 <= int(name) <= width for name in columns.texts):
         for name in columns.texts:
             names[int(name) - 1] = name
@@ -128,14 +134,10 @@ def _without_named_header(source: Source, columns: Columns, lines: Sequence[str]
                 "to choose another, give its position, as in --column 1"
             )
             return Header(delimiter, 0, names, remark=remark)
-    if source.format == "tsv" and width == 1:
-        hint = " (--format csv reads commas)"
     try:
         columns.check_present(source, [cell.strip() for cell in table[0]])
     except InputError as error:
-        raise InputError(
-            f"{error}, or if the file has no header, its position, as in --column 2{hint}"
-        ) from None
+        raise InputError(f"{error}, or if the file has no header, its position, as in --column 2") from None
     raise InputError(f"{source.url}: its header is not clear; remove what stands above it")
 
 
@@ -154,6 +156,8 @@ def read_header(source: Source, columns: Columns) -> Header | None:
     if hint := next(filter(None, map(_EXCEL_HINT.fullmatch, lines[:_MOST_TITLE_LINES])), None):
         delimiters = hint[1]
     header = _named_header(lines, delimiters, columns.texts)
+    if header is None and source.format == "tsv" and not any("\t" in line for line in lines):
+        header = _named_header(lines, _DELIMITERS["csv"], columns.texts)  # The file's name is wrong.
     for block in blocks:
         if (header.lines if header else 1) in block.damaged:
             block.checked()

@@ -9,7 +9,7 @@ import enum
 import logging
 import re
 from collections.abc import Iterator, Sequence
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import pyarrow as pa
 
@@ -64,6 +64,14 @@ def inspect(source: Source, columns: Columns) -> pa.Schema:
     return pa.schema(dict.fromkeys(header.names, pa.string()))
 
 
+class _Outcome(NamedTuple):
+    """What came of reading a range under one rule for quotes."""
+
+    rows: int = 0
+    unreadable: int = 0
+    error: QuoteError | None = None
+
+
 class _Reader:
     """The rows of a range. Raises `QuoteError` where they do not parse under the rule for quotes."""
 
@@ -114,23 +122,39 @@ class _Reader:
         )
         return fast or csv_blocks.parse_carefully(data, line, header, is_quoted, damaged, source)
 
-    def count_rows(self) -> int | QuoteError:
+    def count(self) -> _Outcome:
         """How many rows there are, or why they do not parse."""
         self._count_only = True
         try:
-            return sum(len(rows.batch) for rows in self)
+            counts = [(len(rows.batch), len(rows.unreadable)) for rows in self]
         except QuoteError as error:
-            return error
+            return _Outcome(error=error)
+        return _Outcome(sum(rows for rows, _ in counts), sum(unreadable for _, unreadable in counts))
+
+
+def _fits_better(backslash: Sequence[_Outcome], doubled: Sequence[_Outcome]) -> bool:
+    """Spark's `\\",` can pass for the end of a field, and then shows only in the number of fields."""
+    unreadable = [sum(each.unreadable for each in outcomes) for outcomes in (backslash, doubled)]
+    return unreadable[0] < unreadable[1] and not any(each.error for each in backslash)
 
 
 def _quoting_of_file(source: Source, header: Header) -> Quoting:
     """The first rule under which the file parses or, if there is none, the one that gets furthest."""
+
+    def outcome(quoting: Quoting) -> _Outcome:
+        return _Outcome() if quoting is Quoting.NONE else _Reader(source, header, WHOLE_FILE, quoting).count()
+
     reached = {}
     for quoting in _QUOTINGS[source.format]:
-        outcome = 0 if quoting is Quoting.NONE else _Reader(source, header, WHOLE_FILE, quoting).count_rows()
-        if not isinstance(outcome, QuoteError):
-            return quoting
-        reached[quoting] = outcome.line
+        found = outcome(quoting)
+        if found.error is None:
+            is_doubtful = quoting is Quoting.DOUBLED and found.unreadable
+            return (
+                Quoting.BACKSLASH
+                if is_doubtful and _fits_better([outcome(Quoting.BACKSLASH)], [found])
+                else quoting
+            )
+        reached[quoting] = found.error.line
     return max(reached, key=reached.__getitem__)
 
 
@@ -159,18 +183,18 @@ def _next_row_start(stream: BinaryIO, offset: int, header: Header) -> int:
 def survey(source: Source, columns: Columns, index: int, count: int) -> Survey:
     """Finds range `index` of `count`, and counts its rows under each rule for quotes."""
     if (header := _header(source, columns)) is None:
-        return Survey(0, 0, 0, 0, dict.fromkeys(Quoting, 0))
+        return Survey(0, 0, 0, 0, dict.fromkeys(Quoting, _Outcome()))
     with storage.open_decompressed(source.url) as stream:
         first_row = sum(len(stream.readline()) for _ in range(header.lines))
         start, stop = (
             _next_row_start(stream, offset and max(offset, first_row), header)
             for offset in ranges.nominal_range(source, index, count)
         )
-    outcomes: dict[Quoting, int | QuoteError] = {}
+    outcomes: dict[Quoting, _Outcome] = {}
     lines = 0
     for quoting in _QUOTINGS[source.format]:
         reader = _Reader(source, header, ByteRange(start, max(start, stop)), quoting)
-        outcomes[quoting] = reader.count_rows()
+        outcomes[quoting] = reader.count()
         lines = max(lines, reader.blocks.line_count)
         if not reader.quoting_matters:
             return Survey(start, stop, lines, 0, dict.fromkeys(Quoting, outcomes[quoting]))
@@ -185,9 +209,12 @@ def combine(source: Source, columns: Columns, surveys: Sequence[Survey]) -> list
     """
     for quoting in _QUOTINGS[source.format] if all(each.start <= each.stop for each in surveys) else ():
         outcomes = [each.findings[quoting] for each in surveys]
-        error = next((outcome for outcome in outcomes if isinstance(outcome, QuoteError)), None)
+        error = next((outcome.error for outcome in outcomes if outcome.error), None)
         if error is None:
-            counted = [each._replace(rows=rows) for each, rows in zip(surveys, outcomes, strict=True)]
+            escaped = [each.findings[Quoting.BACKSLASH] for each in surveys]
+            if quoting is Quoting.DOUBLED and _fits_better(escaped, outcomes):
+                quoting, outcomes = Quoting.BACKSLASH, escaped
+            counted = [each._replace(rows=found.rows) for each, found in zip(surveys, outcomes, strict=True)]
             return ranges.numbered(counted, quoting)
         if error.is_open:
             break

@@ -50,7 +50,12 @@ def read(folder, text, name="words.txt", encoding="utf-8", layout=None):
         ("ids.txt", "1\t图书馆\n2\tNew York\n3\t自行车\n"),
         ("second.csv", "分类,关键词\n地点,图书馆\n地点,New York\n物品,自行车\n"),
         ("second.csv", "分类,东西\n地点,图书馆\n城市,New York\n物品,自行车\n"),
-        ("second.csv", "地点,图书馆\n地点,New York\n物品,自行车\n"),
+        ("pandas.csv", ",0\n0,图书馆\n1,New York\n2,自行车\n"),
+        ("header.txt", "word freq tag\n图书馆 12 n\nNew York 3 ns\n自行车 1 n  # common\n"),
+        ("colons.txt", "图书馆:12\nNew York:3\n自行车:1\n"),
+        ("quoted.txt", '"图书馆"\n"New York"\n"自行车"\n'),
+        ("errors.tsv", "图书馆\tNaN\nNew York\t3\n自行车\t1\n"),
+        ("pinyin.txt", "图书馆,tu shu guan\nNew York,niu yue\n自行车,zi xing che\n"),
         ("second.txt", "词性，词语\nn，图书馆\nns，New York\nn，自行车\n"),
         ("copied.txt", "图书馆\u200b\n\u200eNew York\u200d\n自行\xad车\ufeff\n"),
     ],
@@ -89,7 +94,9 @@ def test_the_layout_is_told_from_the_whole_file(tmp_path):
     ("name", "text", "assumed", "layout", "settled"),
     [
         ("a.txt", "奥运 2008\n图书馆\n自行车\n", "奥运", "plain", "奥运 2008"),
-        ("a.txt", "小米 14 Pro\n小米 15 Pro\n", "小米", "plain", "小米 14 Pro"),
+        ("a.txt", "小米 14 Pro\n荣耀 90 Pro\n", "小米", "plain", "小米 14 Pro"),
+        ("a.txt", "华为 Mate 60\n华为 Mate 70\n", "华为 Mate 60", "jieba", "华为"),
+        ("a.csv", "地点,图书馆\n地点,学校\n物品,自行车\n", "图书馆", "column:1", "地点"),
         ("a.csv", "甜品,海盐饼\n饮料,青柠气泡\n", "甜品", "column:2", "海盐饼"),
         ("a.txt", "甜品 海盐饼\n饮料 青柠气泡\n", "甜品 海盐饼", "column:2", "海盐饼"),
         ("a.txt", "海盐饼、青柠气泡、图书馆\n", "海盐饼", "plain", "海盐饼、青柠气泡、图书馆"),
@@ -133,7 +140,18 @@ def test_one_line_says_how_the_file_was_read(tmp_path, caplog):
 
 
 def test_a_plain_list_keeps_what_only_looks_like_syntax(tmp_path):
-    words = ["iPhone 15", "#话题#", "C#", "=>", "你好,世界", '"引号"', "维生素 C"]
+    words = [
+        "iPhone 15",
+        "#话题#",
+        "C#",
+        "=>",
+        "你好,世界",
+        '"引号"',
+        "维生素 C",
+        "华为 Mate 60",
+        "Windows 10 pro",
+        "元/kg",
+    ]
     assert read(tmp_path, "\n".join(words)).entries.to_pylist() == [[word] for word in words]
 
 
