@@ -29,7 +29,7 @@ _FOREIGN_TOKENS = {
     "word/TAG/reading": re.compile(r"[^/]+/[^\W\d][^/]*/[^/]+"),
     "a label on each character": re.compile(r"./[BIMES](?:-\w+)?"),
 }
-_JSON = re.compile(r'\s*(?:(?:\[\s*)?\{\s*"[^"]*"\s*:|\[+\s*"[^"]*"[,\]])')
+_JSON = re.compile(r'\s*(?:(?:\[\s*)?\{\s*"[^"]*"\s*:|(?:\[\s*)+"[^"]*"\s*[,\]])')
 _CLAUSE = re.compile(
     "[\u3041-\u30ff\u3400-\u9fff\U00020000-\U0003ffff][，。、！？；,]|[\u3041-\u309f\u3400-\u9fff]{9}"
 )

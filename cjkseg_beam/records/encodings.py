@@ -51,7 +51,7 @@ SAMPLE_BYTES = 1 << 16
 _SCORED_BYTES = 1 << 13
 # How far a file is read for evidence. Planning must not download much of each remote file.
 _LOCAL_SCAN_BYTES = 1 << 26
-_REMOTE_SCAN_BYTES = 1 << 17
+_REMOTE_SCAN_BYTES = 1 << 16
 _MOST_NO_TEXT = 0.02  # The share of control, private and invalid characters that a text may have.
 
 _TEXT_BYTES = bytes([*b"\t\n\v\f\r\x1b", *range(0x20, 0x100)])
