@@ -1,4 +1,4 @@
-"""Tells a corpus file's format from its first lines. The file's name plays no part."""
+"""Detects a corpus file's format from its first lines. The file's name plays no part."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -10,8 +10,8 @@ from cjkseg_beam.errors import InputError
 _TAGGED = re.compile(r".*/[^\W\d][^/]*|.+/[A-Za-z]+\]/?[A-Za-z]*")
 _TAGGED_CJK = re.compile(r"[^/]*[\u3001-\u9fff][^/]*/[A-Za-z]+")
 
-# Any text can pass for spaced words, so the formats that we do not read are named, not misread.
-_FOREIGN_LINES = {
+# Any text can pass for spaced words, so unsupported formats are recognized in order to refuse them.
+_UNSUPPORTED_LINES = {
     "MeCab's output": re.compile(r"EOS|[^\t]+\t(?:(?:[^,\t]*,){3}|(?:.*\t)?(?:名詞|助詞|助?動詞|記号)\b).*"),
     "a character and its label on each line": re.compile(r"\S+(?:\s\S+)*?\s[BIMESO](?:[-_][\w.-]+)?\s*"),
     "a word and its tag or count on each line": re.compile(r"[^\s!-~]+(?:\s+[A-Za-z0-9.$-]+){1,3}\s*"),
@@ -24,7 +24,7 @@ _FOREIGN_LINES = {
     "words with / or | between them": re.compile(r"(?:[^\s/|]+ ?[/|] ?){3,}[^\s/|]*\s*"),
     "quoted words, as Python or a spreadsheet writes them": re.compile(r"\[u?'.*|\"\S+ .*\S\"\s*"),
 }
-_FOREIGN_TOKENS = {
+_UNSUPPORTED_TOKENS = {
     "word_TAG, word#TAG or word(TAG)": re.compile(r".*[^!-~](?:[_#][A-Za-z]+|\([A-Za-z]\w*\))"),
     "word/TAG/reading": re.compile(r"[^/]+/[^\W\d][^/]*/[^/]+"),
     "a label on each character": re.compile(r"./[BIMES](?:-\w+)?"),
@@ -50,11 +50,11 @@ def detect_format(name: str, head: Iterable[str]) -> str:
         return "knp"
     tokens = [token for line in lines for token in tokens_of(line)][:5000]
     ends = [LINE_ID.sub("", line if len(line) < 200 else line[:150] + line[-50:]).strip() for line in lines]
-    for patterns, items in (_FOREIGN_LINES, ends), (_FOREIGN_TOKENS, tokens):
-        for kind, pattern in patterns.items():
+    for patterns, items in (_UNSUPPORTED_LINES, ends), (_UNSUPPORTED_TOKENS, tokens):
+        for description, pattern in patterns.items():
             if len(items) > 2 and _share(pattern.fullmatch, items) > 0.6:
                 raise InputError(
-                    f"{name}: looks like {kind}, which is not read; convert it to spaced words or "
+                    f"{name}: looks like {description}, which is not read; convert it to spaced words or "
                     "word/TAG, or use --format spaced if that is what it holds"
                 )
     tagged = _share(_TAGGED.fullmatch, tokens)

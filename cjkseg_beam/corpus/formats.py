@@ -40,13 +40,14 @@ _PINYIN = re.compile(r"(?<=[^\s{])\{[a-z]+\d\}(?=/)")
 
 
 def tokens_of(line: str) -> list[str]:
-    """What whitespace separates, without a People's Daily line id."""
+    """The line's whitespace-separated tokens, without a People's Daily line id."""
     # A mark inside a line is where a file without a final newline was joined to the next.
     tokens = line.replace("\ufeff", " ").split()
     return tokens[1:] if tokens and LINE_ID.fullmatch(tokens[0]) else tokens
 
 
 def parse_spaced(lines: Lines) -> Iterator[Sentence]:
+    """A sentence on each line, with whitespace between its words."""
     for number, line in lines:
         if words := tokens_of(line):
             yield Sentence(number, "".join(words), words, None)
@@ -115,7 +116,7 @@ def _conllu_sentence(rows: list[tuple[int, re.Match[str]]], comment: str) -> Ite
         index += size + 1
     text = "".join(spaced)
     if "" not in spaced:
-        # Taken at its word, a file that never marks spacing would give every boundary away.
+        # Read literally, a file without SpaceAfter=No would have a space at every boundary.
         text = comment if comment.split() == text.split() else "".join(words)
     if rows:
         yield from sentence_of(rows[0][0], text, words, None if {"_", ""} & set(tags) else tags)
@@ -146,7 +147,8 @@ def parse_conllu(lines: Lines) -> Iterator[Sentence]:
     yield from _conllu_sentence(rows, comment)
 
 
-# Surface, reading, lemma, then four names, each with its number. Juman writes a space as "\ ".
+# Surface form, reading, lemma, then part of speech, subcategory, conjugation type and form, each with its id.
+# Juman writes a space as "\ ".
 KNP_WORD = re.compile(
     r"((?:\\ |[^ ])+| ) (?:(?:\\ |[^ ])+ |  ){2}(\S+) \d+ (\S+) \d+ \S+ \d+ \S+ \d+(?:\s|$)"
 )

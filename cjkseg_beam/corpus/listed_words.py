@@ -32,16 +32,16 @@ def _is_strings(value: Any) -> bool:
 
 
 def _cut_where_spaced(words: Sequence[str], runs: Sequence[str]) -> list[str]:
-    """The words, each with a space wherever the text, given as its unspaced runs, has one inside it."""
+    """Puts a space into each word that spans whitespace in the text. `runs` is `text.split()`."""
     gaps = set(accumulate(map(len, runs)))
-    solid = ["".join(word.split()) for word in words]
-    ends = list(accumulate(map(len, solid)))
+    unspaced = ["".join(word.split()) for word in words]
+    ends = list(accumulate(map(len, unspaced)))
     if gaps <= set(ends):
         return list(words)
     gaps.update(accumulate(map(len, " ".join(words).split())))
     return [
         "".join(character + " " * (at in gaps) for at, character in enumerate(word, end - len(word) + 1))
-        for word, end in zip(solid, ends, strict=True)
+        for word, end in zip(unspaced, ends, strict=True)
     ]
 
 
@@ -80,7 +80,7 @@ def parse_row(
 def parse_jsonl(
     lines: Lines, words_column: str | None = None, tags_column: str | None = None
 ) -> Iterator[Sentence]:
-    """An object a line, or just its list of words."""
+    """Parses JSON Lines in which each line is an object, or just a list of words."""
     for number, line in lines:
         if not line.strip():
             continue
@@ -90,7 +90,7 @@ def parse_jsonl(
         if _is_strings(row):
             row = {words_column or "words": row}
         if not isinstance(row, dict):
-            raise LineError(number, "is not a JSON object; write one object a line, or set --format")
+            raise LineError(number, "is not a JSON object; write one object on each line, or set --format")
         yield from parse_row(number, row, words_column, tags_column)
 
 
@@ -108,7 +108,7 @@ def with_strings(batch: pa.RecordBatch, first_row: int) -> pa.RecordBatch:
 
 
 def clean_sentences(column: pa.Array, first_row: int, source: str, part: int) -> pa.RecordBatch | None:
-    """What `parse_row` makes of a column of words, without a Python object a word.
+    """What `parse_row` makes of a column of words, without a Python object for each word.
 
     None if some word is null, empty or holds whitespace, or the column is of another type.
     """

@@ -89,7 +89,7 @@ def find_corpus(
 
     `format` and `encoding` override detection, but not for named corpora. With `words_column`, that
     is the only field read from JSON Lines and Parquet. What this function returned may be passed as
-    `paths`, here and to every reader, and is taken as it is. `detect` tells a text file's format from its
+    `paths`, here and to every reader, and is taken as it is. `detect` finds a text file's format from its
     name and first lines.
     """
     given: list[Any] = list(paths) if isinstance(paths, list | tuple) else storage.as_list(cast(Any, paths))
@@ -303,8 +303,8 @@ def check_trainable(paths: CorpusPaths) -> None:
         head = [] if file.is_named else first_sentences(file, 1000)
         is_empty &= not head
         # Among many files, one that holds just a heading or two proves nothing.
-        is_telling = len(files) == 1 or sum(map(len, chain.from_iterable(head))) >= 30
-        if head and is_telling and (reason := why_unsegmented(head)):
+        is_long_enough = len(files) == 1 or sum(map(len, chain.from_iterable(head))) >= 30
+        if head and is_long_enough and (reason := why_unsegmented(head)):
             raise InputError(
                 f"{file.source}: looks unsegmented ({reason}); training needs words separated by spaces, "
                 "and a word list goes in --lexicon"

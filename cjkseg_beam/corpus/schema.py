@@ -1,4 +1,4 @@
-"""The one element type of a segmented corpus: an Arrow record batch with a row a sentence."""
+"""The element type of a segmented corpus: an Arrow record batch with a row for each sentence."""
 
 from collections.abc import Sequence
 
@@ -12,12 +12,12 @@ SENTENCES = pa.schema(
         ("text", pa.string()),
         # Never empty, and no word is empty or holds whitespace.
         ("words", WORDS),
-        # A part of speech a word, or null for a sentence that has none.
+        # A part of speech for each word, or null for a sentence that has none.
         ("tags", WORDS),
-        # The place, for messages: a file, and a line (or row) in it counted from 1.
+        # Where it was read, for messages: a file, and a line (or row) in it counted from 1.
         ("source", pa.string()),
         ("line", pa.int64()),
-        # The file's rank among the corpus's files. A batch is a run of neighbouring sentences
+        # The file's index among the corpus's files. A batch is a run of neighbouring sentences
         # of one part, so (part, line) puts both sentences and batches in corpus order.
         ("part", pa.int32()),
     ]

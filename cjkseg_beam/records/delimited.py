@@ -34,9 +34,9 @@ class Quoting(enum.Enum):
 
 _QUOTINGS = {"csv": [Quoting.DOUBLED, Quoting.BACKSLASH], "tsv": list(Quoting)}
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n|$)")
-# Looking for a row to start a range at: how far to look, and how many sound rows must follow it.
+# How far to look for the row that starts a range, and how many well-formed rows must follow it.
 _SEARCH_BYTES = 1 << 18
-_ROWS_IN_A_ROW = 16
+_CONFIRMING_ROWS = 16
 
 
 def _unique(names: list[str]) -> list[str]:
@@ -173,9 +173,9 @@ def _next_row_start(stream: BinaryIO, offset: int, header: Header) -> int:
     row = re.compile(rb"(?>[\r\n]*+%s(?:%s%s){%d}\r?\n)" % (field, delimiter, field, len(header.names) - 1))
     for candidate in re.finditer(rb"(?m)^", window):
         position, rows = candidate.start(), 0
-        while rows < _ROWS_IN_A_ROW and (found := row.match(window, position)):
+        while rows < _CONFIRMING_ROWS and (found := row.match(window, position)):
             position, rows = found.end(), rows + 1
-        if rows == _ROWS_IN_A_ROW or position - candidate.start() > len(window) // 4:
+        if rows == _CONFIRMING_ROWS or position - candidate.start() > len(window) // 4:
             return start + candidate.start()
     return start
 

@@ -1,7 +1,7 @@
 """Detects a file's encoding, or refuses to guess.
 
 A byte-order mark decides. So does valid UTF-8, unless there is so little that it could be chance.
-Otherwise each encoding is scored by how plausible its reading is, and one must win by a wide margin.
+Otherwise each encoding is scored by how plausible its decoding is, and one must win by a wide margin.
 Names are Python's, with the byte order written out: `utf-8`, `utf-16-le`, `gb18030`, `cp950`...
 """
 
@@ -23,7 +23,7 @@ OPTION = "--encoding"  # What messages tell the user to set, unless the caller h
 # UTF-32 comes first, as its little-endian mark starts with UTF-16's.
 _WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _ANY_LANGUAGE = {"simplified": 0.0, "traditional": 0.0, "japanese": 0.0, "alphabetic": 0.0, "cyrillic": 0.0}
-# The languages that each encoding may hold, each with a handicap in nats for how unusual that is.
+# The languages that each encoding may hold, each with the negative log of its prior probability.
 _LANGUAGES = {
     UTF8: _ANY_LANGUAGE,
     "gb18030": {"simplified": 4.0, "traditional": 8.0, "japanese": 14.0},
@@ -37,25 +37,25 @@ _LANGUAGES = {
     "cp1251": {"cyrillic": 14.0},
     "cp1252": {"alphabetic": 6.0},
 }
-# Never chosen, since each stands for a family that is not told apart. They compete so that such a
+# Never chosen, since each stands for a family that is not distinguished. They compete so that such a
 # file is refused rather than read as Chinese.
 _FOREIGN = ("cp949", "cp1251", "cp1252")
 # Extensions of an encoding, taken when the file has characters that only they hold.
 _EXTENDED = {"cp950": "big5hkscs", "euc_jp": "euc_jis_2004"}
 
-_MARGIN = 8.0  # Nats by which the best reading must win: odds of 3,000 to 1.
-_MIXED_MARGIN = 60.0  # By which another encoding must win one line for the file to count as mixed.
-_NOISE = 6.8  # Nats a byte, past which a reading is no text at all.
+_MARGIN = 8.0  # Nats by which the best decoding must win: odds of 3,000 to 1.
+_MIXED_MARGIN = 60.0  # The same, for another encoding to win one line and so show the file to be mixed.
+_NOISE = 6.8  # The cost in nats for each byte, above which a decoding is not text.
 _NOISY_CHARACTER = 13.5  # The same for each character, in UTF-16 and UTF-32.
 SAMPLE_BYTES = 1 << 16
 _SCORED_BYTES = 1 << 13
 # How far a file is read for evidence. Planning must not download much of each remote file.
 _LOCAL_SCAN_BYTES = 1 << 26
 _REMOTE_SCAN_BYTES = 1 << 16
-_MOST_NO_TEXT = 0.02  # The share of control, private and invalid characters that a text may have.
+_MOST_NON_TEXT = 0.02  # The share of control, private and invalid characters that a text may have.
 
 _TEXT_BYTES = bytes([*b"\t\n\v\f\r\x1b", *range(0x20, 0x100)])
-_NO_TEXT = re.compile("[\0-\x08\x0e-\x1a\ue000-\uf8ff\ufffd\U00040000-\U000dffff\U000f0000-\U0010ffff]")
+_NON_TEXT = re.compile("[\0-\x08\x0e-\x1a\ue000-\uf8ff\ufffd\U00040000-\U000dffff\U000f0000-\U0010ffff]")
 _NON_ASCII = re.compile(rb"[\x80-\xff]")
 _ISO_2022_JP = re.compile(rb"\x1b\$[@B][!-~]{2}")
 _ESCAPED_JSON = re.compile(rb"\s*[\[{].*?\\u[3-9]", re.DOTALL)
@@ -93,7 +93,7 @@ def _decode(data: bytes, encoding: str) -> str:
 
 def _cost(data: bytes, encoding: str) -> float:
     text = _decode(data, encoding)
-    return min(cost(text, language) + handicap for language, handicap in _LANGUAGES[encoding].items())
+    return min(cost(text, language) + prior_cost for language, prior_cost in _LANGUAGES[encoding].items())
 
 
 def _is_utf8(data: bytes) -> bool:
@@ -111,27 +111,29 @@ def _is_surely_utf8(data: bytes) -> bool:
     return len(data) - len(data.decode()) >= 24 or bool(_UTF8_PHRASE.search(data))
 
 
-def _spread(lines: list[bytes]) -> list[bytes]:
+def _sample_lines(lines: list[bytes]) -> list[bytes]:
     """About `_SCORED_BYTES` of the lines, taken evenly, each without the bulk of its ASCII."""
     step = max(1, sum(min(len(line), 400) for line in lines) // _SCORED_BYTES)
     limit = max(400, _SCORED_BYTES // len(lines))
     return [re.sub(rb"([ -~]{3})[ -~]+", rb"\1", line[: 1 << 20])[:limit] for line in lines[::step]]
 
 
-def _contenders(data: bytes, encodings: Sequence[str]) -> list[str]:
-    """The encodings whose readings differ and come within the margin of the best, best first."""
+def _best_encodings(data: bytes, encodings: Sequence[str]) -> list[str]:
+    """The encodings whose decodings differ and come within the margin of the best, best first."""
     costs = {encoding: _cost(data, encoding) for encoding in encodings}
     ranked = sorted(costs, key=costs.__getitem__)
     high_bytes = len(_NON_ASCII.findall(data))
     if costs[ranked[0]] > _NOISE * high_bytes + 5 * (len(data) - high_bytes) + 20:
         return []
-    # The models' own errors add up with length, so the margin grows too.
+    # The character models' errors add up with length, so the margin grows too.
     limit = costs[ranked[0]] + _MARGIN + 0.05 * high_bytes
-    readings: dict[str, str] = {}
+    decodings: dict[str, str] = {}
     for encoding in ranked:
-        if costs[encoding] < limit and not any(_EXTENDED.get(base) == encoding for base in readings.values()):
-            readings.setdefault(_decode(data, encoding), encoding)
-    return [name for name in readings.values() if _EXTENDED.get(name) != ranked[0]]
+        if costs[encoding] < limit and not any(
+            _EXTENDED.get(base) == encoding for base in decodings.values()
+        ):
+            decodings.setdefault(_decode(data, encoding), encoding)
+    return [name for name in decodings.values() if _EXTENDED.get(name) != ranked[0]]
 
 
 def _with_extension(data: bytes, encoding: str) -> str:
@@ -145,7 +147,7 @@ def _wide_encodings(sample: bytes) -> list[str]:
     """The UTF-16 or UTF-32 that a sample without a mark may be in, if any."""
     head = sample[:_SCORED_BYTES]
     narrow = [name for name in _LANGUAGES if name not in _WIDE]
-    found = _contenders(head, [*narrow, *_WIDE])
+    found = _best_encodings(head, [*narrow, *_WIDE])
     if not found or found[0] not in _WIDE:
         return []
     # Any bytes have few characters in UTF-32, and so a low cost, even if hardly one of them is valid.
@@ -154,7 +156,7 @@ def _wide_encodings(sample: bytes) -> list[str]:
 
 def _reads_as_text(data: bytes, encoding: str) -> bool:
     text = _decode(data, encoding)[:-1]  # The last character may be cut off.
-    is_clean = len(_NO_TEXT.findall(text)) <= _MOST_NO_TEXT * len(text)
+    is_clean = len(_NON_TEXT.findall(text)) <= _MOST_NON_TEXT * len(text)
     return is_clean and _cost(data, encoding) < _NOISY_CHARACTER * len(text) + 60
 
 
@@ -164,12 +166,14 @@ def _is_binary(sample: bytes) -> bool:
     controls = head.translate(None, _TEXT_BYTES)
     # Hive separates fields with the bytes 1 to 3, and a text may have a stray control character or two.
     is_varied = len(set(controls)) > 2 and not set(controls) <= {1, 2, 3}
-    is_dense = (is_varied and len(controls) > _MOST_NO_TEXT * len(head)) or head.count(0) > 8 + len(head) / 10
+    is_dense = (is_varied and len(controls) > _MOST_NON_TEXT * len(head)) or head.count(0) > 8 + len(
+        head
+    ) / 10
     return (is_dense or (bool(sample) and not head)) and not _wide_encodings(sample)
 
 
 def possible_encodings(sample: bytes) -> list[str]:
-    """What whole lines without a byte-order mark may be in, likeliest first. One name is a verdict."""
+    """What whole lines without a byte-order mark may be in, likeliest first. One name is certain."""
     if _is_binary(sample):
         return []
     if is_plain_ascii(sample) or _is_surely_utf8(sample):
@@ -187,10 +191,10 @@ def possible_encodings(sample: bytes) -> list[str]:
     if len(valid) >= damaged and _is_surely_utf8(b"\n".join(valid).replace(b"\0", b"")):
         return [UTF8]
 
-    scored = _spread(lines)
-    found = _contenders(b"\n".join(scored), [name for name in _LANGUAGES if name not in _WIDE])
+    scored = _sample_lines(lines)
+    found = _best_encodings(b"\n".join(scored), [name for name in _LANGUAGES if name not in _WIDE])
     if not damaged:
-        # Valid UTF-8 gives way only to a legacy reading that is more plausible outright.
+        # Valid UTF-8 gives way only to a legacy decoding that is more plausible outright.
         is_chance = found and found[0] not in (UTF8, *_FOREIGN) and not _UTF8_CJK.search(sample)
         return found if is_chance else [UTF8]
     if not found or found[0] in (UTF8, *_FOREIGN):
@@ -203,16 +207,16 @@ def possible_encodings(sample: bytes) -> list[str]:
         return found
     if any(_UTF8_PHRASE.search(line) for line in valid):
         return [best, UTF8]
-    for rival in ("gb18030", "cp950", "cp932", "euc_jp"):
-        if _EXTENDED.get(rival) != best and any(
-            _cost(line, rival) + _MIXED_MARGIN < _cost(line, best) for line in scored
+    for other in ("gb18030", "cp950", "cp932", "euc_jp"):
+        if _EXTENDED.get(other) != best and any(
+            _cost(line, other) + _MIXED_MARGIN < _cost(line, best) for line in scored
         ):
-            return [best, rival]
+            return [best, other]
     return [_with_extension(sample, best)]
 
 
 def refusal(name: str, possible: Sequence[str], option: str = OPTION) -> InputError:
-    """The error for a file whose `possible_encodings` gave no verdict."""
+    """The error for a file whose `possible_encodings` are not exactly one."""
     if not possible:
         return InputError(
             f"{name}: is not text in UTF-8, UTF-16 or a Chinese or Japanese encoding, "
@@ -234,8 +238,8 @@ def _examine(url: str, override: str | None, option: str) -> list[str]:
             return []
         if b"\0" in sample and (wide := _wide_encodings(sample)):
             return wide
-        # ASCII says nothing, so it is read past. Clean UTF-8 ends the search at once: damage further
-        # on is caught when it is read. Any other reading cannot check itself, and gets more evidence.
+        # ASCII is no evidence, so it is skipped. Clean UTF-8 ends the search at once: damage further
+        # on is caught when it is read. Any other decoding cannot check itself, and gets more evidence.
         if is_plain_ascii(sample) and _ESCAPED_JSON.match(sample):
             return [UTF8]
         limit = _LOCAL_SCAN_BYTES if storage.is_local(url) else _REMOTE_SCAN_BYTES
@@ -268,7 +272,7 @@ def _utf8_end(data: bytes) -> int:
 def detect_encodings(
     urls: Sequence[str], override: str | None = None, option: str = OPTION, *, log: bool = True
 ) -> list[str]:
-    """The encoding of each file, logged. A file too short to tell follows the others, if they agree."""
+    """The encoding of each file, logged. A file too short to judge follows the others, if they agree."""
     possible = storage.map_files(lambda url: _examine(url, override, option), urls, urls[0]) if urls else []
     certain = {names[0] for names in possible if len(names) == 1} - {UTF8, *_WIDE}
     encodings = []

@@ -25,7 +25,7 @@ MARK_BAD_BYTES = "cjkseg-mark"
 _BAD_BYTE = re.compile("[\udc00-\udcff]")
 _LEADING_MARKS = re.compile("(?<![^\r\n])\ufeff+")
 _LINE_END = re.compile("\r\n?|\n")
-# Files hold characters from these extensions of the encoding that they go by.
+# A file that is said to be in one of these encodings may hold characters from its extensions.
 _EXTENSIONS = {
     "gb2312": ["gb18030"],
     "gbk": ["gb18030"],

@@ -1,7 +1,7 @@
-"""How unlikely a text is in a language: the sum of its characters' costs, each -log P(character).
+"""Character unigram models of each language. A text's cost is the sum of -log P(character).
 
 The legacy encodings share most of their byte pairs, so that one decodes without error says little.
-What tells them apart is that the wrong one yields rare characters. Each national standard keeps its
+But the wrong one yields rare characters. Each national standard keeps its
 common characters in a first level, which gives the broad tiers; the commonest few hundred are listed
 here (model-written, in rough order of frequency), which decides files of a few words.
 """
@@ -73,41 +73,42 @@ def _span(first: str, last: str) -> str:
     return "".join(map(chr, range(ord(first), ord(last) + 1)))
 
 
-def _ranked(characters: str, share: float) -> Iterable[tuple[str, float]]:
+def _zipf(characters: str, share: float) -> Iterable[tuple[str, float]]:
     """Zipf's law, flattened at the top, over characters that make up `share` of a text."""
     total = math.log((len(characters) + 20) / 20)
     return [(character, math.log((rank + 20) * total / share)) for rank, character in enumerate(characters)]
 
 
-def _even(characters: str, share: float) -> Iterable[tuple[str, float]]:
+def _uniform(characters: str, share: float) -> Iterable[tuple[str, float]]:
+    """Equal costs for characters that make up `share` of a text."""
     return zip(characters, repeat(math.log(len(characters) / share)))
 
 
 def _tiers(language: str) -> list[Iterable[tuple[str, float]]]:
-    marks = [_even(_MARKS, 0.08), _even(_OTHER_MARKS, 0.05), _even(_span("！", "～"), 0.005)]
+    marks = [_uniform(_MARKS, 0.08), _uniform(_OTHER_MARKS, 0.05), _uniform(_span("！", "～"), 0.005)]
     if language == "simplified":
         first, second = _coded("gb2312", 0xB0A1, 0xD7FE), _coded("gb2312", 0xD8A1, 0xF7FE)
-        symbols = _even(_coded("gb2312", 0xA1A1, 0xA2FE), 0.003)
-        return [*marks, symbols, _even(second, 0.01), _even(first, 0.25), _ranked(_SIMPLIFIED, 0.65)]
+        symbols = _uniform(_coded("gb2312", 0xA1A1, 0xA2FE), 0.003)
+        return [*marks, symbols, _uniform(second, 0.01), _uniform(first, 0.25), _zipf(_SIMPLIFIED, 0.65)]
     if language == "traditional":
         first, second = _coded("cp950", 0xA440, 0xC67E), _coded("cp950", 0xC940, 0xF9DC)
-        symbols = _even(_coded("cp950", 0xA140, 0xA2FE), 0.003)
-        return [*marks, symbols, _even(second, 0.01), _even(first, 0.3), _ranked(_TRADITIONAL, 0.65)]
+        symbols = _uniform(_coded("cp950", 0xA140, 0xA2FE), 0.003)
+        return [*marks, symbols, _uniform(second, 0.01), _uniform(first, 0.3), _zipf(_TRADITIONAL, 0.65)]
     if language == "japanese":
         first, second = _coded("euc_jp", 0xB0A1, 0xCFFE), _coded("euc_jp", 0xD0A1, 0xF4FE)
-        symbols = _even(_coded("euc_jp", 0xA1A1, 0xA2FE) + _span("①", "⑳"), 0.003)
-        kana = [_even(_span("ぁ", "ん") + _span("ァ", "ヶ"), 0.12), _even(_span("｡", "ﾟ"), 0.02)]
-        common = [_ranked(_HIRAGANA, 0.2), _ranked(_KATAKANA, 0.07), _ranked(_KANJI, 0.35)]
-        return [*marks, symbols, *kana, *common, _even(second, 0.01), _even(first, 0.18)]
+        symbols = _uniform(_coded("euc_jp", 0xA1A1, 0xA2FE) + _span("①", "⑳"), 0.003)
+        kana = [_uniform(_span("ぁ", "ん") + _span("ァ", "ヶ"), 0.12), _uniform(_span("｡", "ﾟ"), 0.02)]
+        common = [_zipf(_HIRAGANA, 0.2), _zipf(_KATAKANA, 0.07), _zipf(_KANJI, 0.35)]
+        return [*marks, symbols, *kana, *common, _uniform(second, 0.01), _uniform(first, 0.18)]
     if language == "korean":
         syllables = (
             "이다는의에을하고가지한로기서은사대도리를인자시어수일정나있아그적해부것으들전국제상보라주과만게니"
         )
-        return [_even(_coded("euc_kr", 0xB0A1, 0xC8FE), 0.4), _ranked(syllables, 0.55)]
+        return [_uniform(_coded("euc_kr", 0xB0A1, 0xC8FE), 0.4), _zipf(syllables, 0.55)]
     if language == "cyrillic":
-        return [_even(_span("Ѐ", "џ"), 0.05), _ranked("оеаинтсрвлкмдпуяыьгзбчйхжшюцщэф", 0.5)]
+        return [_uniform(_span("Ѐ", "џ"), 0.05), _zipf("оеаинтсрвлкмдпуяыьгзбчйхжшюцщэф", 0.5)]
     alphabets = _span("\xa0", "ž") + _span("Ά", "ώ") + _span("א", "ת") + _span("ء", "ي") + "ǎǐǒǔǘǚǜ"
-    return [_even(alphabets, 0.15), _even("éèáàäçíñóöúüß’“”–—€£°", 0.2)]
+    return [_uniform(alphabets, 0.15), _uniform("éèáàäçíñóöúüß’“”–—€£°", 0.2)]
 
 
 @functools.cache
@@ -121,5 +122,8 @@ def _costs(language: str) -> dict[str, float]:
 
 
 def cost(text: str, language: str) -> float:
-    """In nats. `language` is simplified, traditional, japanese, korean, cyrillic or alphabetic."""
+    """The negative log probability of the text, in nats.
+
+    `language` is simplified, traditional, japanese, korean, cyrillic or alphabetic.
+    """
     return sum(map(_costs(language).get, text, repeat(RARE)))

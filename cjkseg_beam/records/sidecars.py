@@ -28,7 +28,7 @@ _TABLE = re.compile(r".*\.(?:parquet|parq|pq|arrow|arrows|feather|ipc|jsonl?|ndj
 def without_sidecars(
     files: Sequence[storage.FileInfo], path: str, also: re.Pattern[str] | None = None
 ) -> list[storage.FileInfo]:
-    """The files that `path` matched, less those that only describe the data, which are logged.
+    """The files that `path` matched, without those that only describe the data, which are logged.
 
     `also` matches further names to leave out, in lower case. If nothing else is there, nothing is left out.
     """
