@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="CORPUS",
         help="earlier corrections, which are not asked about again",
     )
-    add("--column", default="text", metavar="NAME", help="the column of text (default: text)")
+    add("--column", action="append", metavar="NAME", help="the column of text (default: text)")
     add("--format", choices=FORMATS, help="the raw text's format (default: detected)")
     add("--encoding", metavar="NAME", help="the raw text's encoding (default: detected)")
     add_segmenter_options(parser)
@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     clauses = review(
-        find_text_parts(args.raw, args.column, args.format, args.encoding),
+        find_text_parts(args.raw, args.column or "text", args.format, args.encoding),
         Segmenter.load(args.model, **segmenter_arguments(args)),
         args.output,
         {"Raw text": args.raw, "Model": args.model},

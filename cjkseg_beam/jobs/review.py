@@ -1,5 +1,6 @@
 """The job that picks clauses for a user to correct. It runs in one process, on a sample of the raw text."""
 
+import contextlib
 import logging
 import random
 from collections.abc import Iterator, Sequence
@@ -7,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cjkseg_beam.errors import InputError
+from cjkseg_beam.errors import InputError, NotFoundError
 from cjkseg_beam.jobs.train import check_writable
 from cjkseg_beam.output.texts import TextPart, read_text_part
 from cjkseg_beam.records import storage
@@ -62,10 +63,10 @@ def review(
             raise InputError("every clause of the raw text is already corrected; give more raw text")
         raise InputError("the raw text holds no Chinese or Japanese clauses; check the path and --column")
     content = review_text(clauses) if is_text else review_page(clauses, output, subject)
-    fs, path = storage.open_fs(output)
-    if is_text and fs.exists(path) and storage.read_bytes(output) != content:
-        raise InputError(
-            f"{output}: exists, and may hold your corrections; choose another name, or delete it"
-        )
+    with contextlib.suppress(NotFoundError):
+        if is_text and storage.read_bytes(output) != content:
+            raise InputError(
+                f"{output}: exists, and may hold your corrections; choose another name, or delete it"
+            )
     storage.write_bytes(output, content)
     return clauses
