@@ -23,7 +23,6 @@ COMMANDS = {
     "build": "build a ready model: zh, zh-open or ja",
     "train": "train a model on a segmented corpus",
     "adapt": "adapt a model to your raw text, or to corrections",
-    "review": "choose the clauses of raw text whose correction would teach a model most",
     "review": "choose the clauses that are most worth correcting",
     "segment": "segment the text in Parquet, JSON Lines, CSV or plain files",
     "score": "score a model or its output against a gold corpus",
