@@ -1,11 +1,12 @@
 """`cjkseg nightly`."""
 
 import argparse
+import dataclasses
 import json
 
 from cjkseg_beam.jobs.nightly import Night, inputs_gone, plan_night
 from cjkseg_beam.jobs.nightly_config import read_config
-from cjkseg_beam.jobs.runner import pipeline_options
+from cjkseg_beam.jobs.runner import pipeline_options, use_credentials_in
 from cjkseg_beam.jobs.segment import counted, describe
 from cjkseg_beam.output.planning import WorkPlan
 
@@ -15,6 +16,7 @@ TAKES_BEAM_OPTIONS = True
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", metavar="CONFIG.toml", help="as pipelines/nightly.toml")
     parser.add_argument("--dry-run", action="store_true", help="list the work, and change nothing")
+    parser.add_argument("--confirm-deletions", action="store_true", help="go ahead even past max_deleted")
     parser.add_argument("--json", action="store_true", help="print JSON: the run's summary, or the work")
 
 
@@ -33,7 +35,10 @@ def _print_work(plan: WorkPlan, as_json: bool) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    use_credentials_in(args.beam_args)  # The config may be in a bucket too.
     config = read_config(args.config)
+    if args.confirm_deletions:
+        config = dataclasses.replace(config, max_deleted=1)
     options = pipeline_options([*config.beam_options, *args.beam_args])
     night = Night(config, options)
     if args.dry_run:

@@ -1,6 +1,7 @@
 """One night's run: the gold gate, whatever is new or changed, the new words, and a summary of it all."""
 
 import contextlib
+import dataclasses
 import datetime
 import json
 import logging
@@ -45,12 +46,14 @@ def _job(config: Config) -> Job:
         config.max_set_aside,
         existing="update",
         keep_orphans=config.keep_orphans,
+        rewrites=config.rewrites,
+        max_deleted=config.max_deleted,
     )
 
 
 def plan_night(config: Config) -> WorkPlan:
-    """What a run would do now. Nothing is written, and the gold sets are not scored."""
-    return make_plan(_job(config))
+    """Find what a run would do now, however much it would delete. Nothing is written or scored."""
+    return make_plan(dataclasses.replace(_job(config), max_deleted=1))
 
 
 def inputs_gone(plan: WorkPlan) -> dict[str, str]:
@@ -94,9 +97,9 @@ class Night:
             job = _job(self._config)
             described = {language: spec.describe() for language, spec in job.segmenters.items()}
             self.summary["segmenters"] = described
-            with locked(self._folder):
+            with locked(self._folder) as lease:
                 self._pass_gate(job.segmenters)
-                plan = make_plan(job)
+                plan = make_plan(job, lease)
                 self._segment(plan)
                 self._list_new_words(plan)
         except BaseException as error:

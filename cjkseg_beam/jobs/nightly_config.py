@@ -7,12 +7,14 @@ import posixpath
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 from cjkseg_beam.corpus import named
 from cjkseg_beam.discovery.candidates import MAX_CANDIDATES
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.options import SegmenterOptions
+from cjkseg_beam.output.orphans import MAX_DELETED
+from cjkseg_beam.output.rewrites import Rule
 from cjkseg_beam.output.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
 from cjkseg_beam.ready_models import RECIPES, built_model
 from cjkseg_beam.records import storage
@@ -32,8 +34,8 @@ _SETTINGS_KEYS = {name: bool if isinstance(value, bool) else str for name, value
 _KEYS: dict[str, type] = {
     **dict.fromkeys(("version", "new_words"), int),
     **dict.fromkeys(("input", "beam_options"), list),
-    **dict.fromkeys(("output", "reports", "when_input_is_gone"), str),
-    "max_set_aside": float,
+    **dict.fromkeys(("output", "reports", "when_input_is_gone", "when_partition_is_rewritten"), str),
+    **dict.fromkeys(("max_set_aside", "max_deleted"), float),
     "languages": dict,
     **_SETTINGS_KEYS,
     "column": list,
@@ -63,7 +65,7 @@ class ModelConfig:
 
 @dataclass(frozen=True)
 class Config:
-    """Its paths are absolute."""
+    """A nightly config. Its paths are absolute."""
 
     inputs: list[str]
     output: str
@@ -74,6 +76,8 @@ class Config:
     keep_orphans: bool
     new_words: int
     beam_options: list[str]
+    rewrites: Rule = "detect"
+    max_deleted: float = MAX_DELETED
 
 
 def _fits(value: Any, kind: type) -> bool:
@@ -89,7 +93,7 @@ def _fits(value: Any, kind: type) -> bool:
 
 
 def _checked(table: Mapping[str, Any], keys: Mapping[str, type], where: str = "") -> dict[str, Any]:
-    """The table, with a lone string made a list where one is wanted."""
+    """Check the keys and their types. A single string is accepted where a list is expected."""
     checked = {}
     for key, value in table.items():
         if key not in keys:
@@ -100,8 +104,8 @@ def _checked(table: Mapping[str, Any], keys: Mapping[str, type], where: str = ""
             raise InputError(f"unknown key {key!r}{where}; {cure}")
         checked[key] = [value] if keys[key] is list and isinstance(value, str) else value
         if not _fits(checked[key], keys[key]):
-            spelt = json.dumps(value, ensure_ascii=False, default=str)[:60]
-            raise InputError(f"{key}{where} is {spelt}; give {_EXPECTED[keys[key]]}")
+            shown = json.dumps(value, ensure_ascii=False, default=str)[:60]
+            raise InputError(f"{key}{where} is {shown}; give {_EXPECTED[keys[key]]}")
     return checked
 
 
@@ -112,7 +116,7 @@ def _required(table: Mapping[str, Any], key: str, where: str = "") -> Any:
 
 
 def _resolve(path: str, folder: str) -> str:
-    """A relative path starts at the config's folder, as cron's working directory is anyone's guess."""
+    """A relative path starts at the config's folder, since cron's working directory is unpredictable."""
     if not path or "://" in path or os.path.isabs(os.path.expanduser(path)):
         return storage.absolute(path)
     if storage.is_local(folder):
@@ -150,7 +154,7 @@ def _models(table: Mapping[str, Any], folder: str) -> dict[str, ModelConfig]:
         return {ANY_LANGUAGE: _model(table, folder)}
     shared = {key: value for key, value in table.items() if key in _MODEL_KEYS}
     if "model" in shared:
-        raise InputError("model is given beside [languages...] tables; give each language its own")
+        raise InputError("model is given as well as [languages...] tables; give each language its own")
     models = {}
     for language, own in table["languages"].items():
         where = f" in [languages.{language}]"
@@ -167,6 +171,8 @@ def _parse(text: str, folder: str) -> Config:
     table = _checked(table, _KEYS)
     if (rule := table.get("when_input_is_gone", "keep")) not in ("keep", "delete"):
         raise InputError(f'when_input_is_gone is "{rule}"; give "keep" or "delete"')
+    if (rewrites := table.get("when_partition_is_rewritten", "detect")) not in get_args(Rule):
+        raise InputError(f'when_partition_is_rewritten is "{rewrites}"; give "detect", "replace" or "keep"')
     settings = Settings(**{key: table[key] for key in _SETTINGS_KEYS.keys() & table.keys()})
     if table.get("new_words") and (settings.output_format == "text" or not settings.words):
         raise InputError("new_words needs a column of words; write parquet or jsonl, with words = true")
@@ -185,6 +191,8 @@ def _parse(text: str, folder: str) -> Config:
         keep_orphans=rule == "keep",
         new_words=table.get("new_words", 0),
         beam_options=table.get("beam_options", []),
+        rewrites=rewrites,
+        max_deleted=table.get("max_deleted", MAX_DELETED),
     )
 
 

@@ -1,4 +1,4 @@
-"""Runs a segmenting job from the driver: the lock, the plan, the pipeline, and word of its progress."""
+"""Runs a segmenting job from the driver: the lock, the plan, the pipeline, and reports of its progress."""
 
 import contextlib
 import logging
@@ -10,7 +10,7 @@ from typing import Any
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from cjkseg_beam import progress
-from cjkseg_beam.errors import JobError
+from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.jobs.remote_run import is_dry_run
 from cjkseg_beam.jobs.runner import run_pipeline
 from cjkseg_beam.output.folder import MANIFEST, SET_ASIDE, WORK, Folder, plan_path, receipt_path
@@ -41,14 +41,14 @@ def _megabytes_by_receipt(plan: WorkPlan) -> dict[str, float]:
 
 @contextlib.contextmanager
 def _showing_progress(folder: Folder, plan: WorkPlan) -> Iterator[None]:
-    """Counts the workers' receipts, which works on any runner."""
+    """Count the workers' receipts, which works on any runner."""
     ended, sizes = threading.Event(), _megabytes_by_receipt(plan)
 
     def watch(task: progress.Task | None) -> None:
         shown = 0
         seconds = _BAR_SECONDS * (1 + len(sizes) / 2000) if task else _LOG_SECONDS * (1 + len(sizes) / 20_000)
         while not ended.wait(seconds if storage.is_local(folder.url) else max(seconds, _LOG_SECONDS / 2)):
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(InputError, JobError):
                 done = sizes.keys() & folder.sizes(WORK).keys()
                 if task:
                     task.done = max(task.done, sum(map(sizes.__getitem__, done)))
@@ -67,7 +67,7 @@ def _showing_progress(folder: Folder, plan: WorkPlan) -> Iterator[None]:
 
 
 def run_plan(plan: WorkPlan, options: PipelineOptions) -> dict[str, Any]:
-    """Carries the plan out, and returns the summary. The caller holds the folder's lock."""
+    """Run the plan, and return the summary. The caller holds the folder's lock."""
     folder, pending = Folder(plan.run.output), plan.pending()
     if plan.is_complete:
         clear_work(folder)  # In case the last run was killed just after its manifest.
@@ -93,15 +93,15 @@ def run_plan(plan: WorkPlan, options: PipelineOptions) -> dict[str, Any]:
 
 
 def segment_files(job: Job, options: PipelineOptions) -> dict[str, Any] | None:
-    """Does what is left of the job and returns the summary, or None if it was complete already."""
-    with locked(Folder(job.output)):
-        plan = make_plan(job)
+    """Do what is left of the job and return the summary, or None if it was complete already."""
+    with locked(Folder(job.output)) as lease:
+        plan = make_plan(job, lease)
         summary = run_plan(plan, options)
     return None if plan.is_complete else summary
 
 
 def describe(summary: dict[str, Any], output: str) -> str:
-    """The summary, for people."""
+    """Format the summary for people."""
     reasons = ", ".join(f"{rows:,} {reason}" for reason, rows in summary["set_aside"].items())
     kept = summary["files_unchanged"]
     lines = {

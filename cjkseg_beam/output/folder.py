@@ -1,9 +1,10 @@
-"""An output folder, on a disk or in an object store: where things are, and how they appear and go.
+"""An output folder on a disk or in an object store: its layout, and the writing and deleting of its files.
 
     a/b.parquet                    output; `b.part-00000.parquet`... for a large input
     _set_aside/a/b.parquet.ndjson  its rows set aside, if any
     _manifest.json                 there only while the folder is complete
-    _work/                         the plan, and a receipt for each file; there only while it is not
+    _work/                         until then: the plan, and a receipt with the counts of each finished file
+    _lease.json                    there while a driver holds the folder
 
 Only output ends in the output's suffix, so that a glob such as `**/*.parquet` finds nothing else.
 """
@@ -14,16 +15,13 @@ import json
 import os
 import re
 import uuid
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from typing import BinaryIO, TypeVar
+from collections.abc import Callable, Iterable
+from typing import BinaryIO
 
-from cjkseg_beam.errors import InputError
-from cjkseg_beam.output.ledger import Ledger, Part
+from cjkseg_beam.errors import InputError, NotFoundError
+from cjkseg_beam.output.ledger import Counts, Ledger, Part
 from cjkseg_beam.records import storage
-
-T = TypeVar("T")
-R = TypeVar("R")
+from cjkseg_beam.records.stores import listing, writing
 
 MANIFEST = "_manifest.json"
 SET_ASIDE = "_set_aside"
@@ -44,112 +42,95 @@ def receipt_path(path: str) -> str:
     return f"{WORK}/{hashlib.sha256(os.fsencode(path)).hexdigest()[:32]}.receipt"
 
 
-def map_files(function: Callable[[T], R], items: Iterable[T], url: str) -> list[R]:
-    """Maps in order; many at a time if the files are remote, like `url`, as each then means a wait."""
-    if storage.is_local(url):
-        return list(map(function, items))
-    with ThreadPoolExecutor(16) as pool:
-        return list(pool.map(function, items))
-
-
 class Folder:
-    """Every `path` here is relative to the folder."""
+    """An output folder. Every `path` in its methods is relative to it."""
 
     def __init__(self, url: storage.PathLike) -> None:
         self.url = storage.absolute(url).rstrip("/") or "/"
         self.is_local = storage.is_local(self.url)
-        self.fs, root = storage.open_fs(self.url)
-        self.root = os.path.realpath(root) if self.is_local else root.rstrip("/")
 
     def url_of(self, path: str) -> str:
         return f"{self.url}/{path}"
 
     def sizes(self, below: str = "") -> dict[str, int]:
-        """The size of every file, by path."""
-        found = self.fs.find(f"{self.root}/{below}", detail=True)
+        """Return the size of each file, by path. Hidden folders that are not ours are skipped."""
+        top = self.url_of(below).rstrip("/")
+        if writing.has_folders(top) and not storage.is_folder(top):
+            return {}
         return {
-            name.removeprefix(f"{self.root}/"): details["size"]
-            for name, details in found.items()
-            if name.startswith(f"{self.root}/") and not name.endswith(("/", "_$folder$"))
+            entry.url.removeprefix(f"{self.url}/"): size
+            for entry in listing.walk(top, enters=self._may_hold_output)
+            if not entry.is_folder and (size := entry.size()) is not None
         }
 
+    def _may_hold_output(self, url: str) -> bool:
+        """Links are not followed, so that nothing outside the folder is ever deleted."""
+        path = url.removeprefix(f"{self.url}/")
+        is_ours = is_data(path) or path.partition("/")[0] in (SET_ASIDE, WORK)
+        return is_ours and not (self.is_local and os.path.islink(url))
+
     def size(self, path: str) -> int | None:
-        try:
-            return self.fs.info(f"{self.root}/{path}")["size"]
-        except FileNotFoundError:
-            return None
+        entry = listing.look_up(self.url_of(path))
+        return entry.size() if entry else None
 
     def read(self, path: str) -> bytes | None:
         try:
-            return self.fs.cat_file(f"{self.root}/{path}")
-        except FileNotFoundError:
+            return storage.read_bytes(self.url_of(path))
+        except NotFoundError:
             return None
 
-    def write(self, path: str, data: bytes, durable: bool = True) -> None:
-        with self.publish(path, durable) as stream:
+    def write(self, path: str, data: bytes) -> None:
+        """Create or replace a small file, all at once."""
+        if not writing.has_folders(self.url):
+            writing.put(self.url_of(path), data)
+            return
+        with writing.explained_writing(self.url_of(path)), self.publish(path) as stream:
             stream.write(data)
 
-    @contextlib.contextmanager
-    def publish(self, path: str, durable: bool = True) -> Iterator[BinaryIO]:
-        """A stream whose bytes appear at `path` all at once, and only if the block succeeds."""
-        target = f"{self.root}/{path}"
-        if not self.is_local:
-            # An object store cannot rename, and need not: an upload is invisible until it is completed.
-            upload = self.fs.open(target, "wb", autocommit=False, block_size=16 << 20)
-            try:
-                yield upload
-                upload.close()
-                upload.commit()
-            except BaseException:
-                with contextlib.suppress(Exception):
-                    upload.discard()
-                upload.closed = True  # Or it would upload its last block when it is collected.
-                raise
-            return
-        temporary = f"{self.root}/{WORK}/{uuid.uuid4().hex}.tmp"
-        os.makedirs(os.path.dirname(temporary), exist_ok=True)
-        try:
-            with open(temporary, "wb") as stream:
-                yield stream
-                if durable:
-                    stream.flush()
-                    os.fsync(stream.fileno())
-            os.makedirs(os.path.dirname(target), exist_ok=True)
-            os.replace(temporary, target)
-        finally:
-            with contextlib.suppress(FileNotFoundError):
-                os.remove(temporary)
+    def publish(
+        self, path: str, guard: Callable[[], None] = lambda: None
+    ) -> contextlib.AbstractContextManager[BinaryIO]:
+        """Open a stream whose bytes appear at `path` all at once, if the block and then `guard` succeed."""
+        return writing.publishing(self.url_of(path), self.url_of(f"{WORK}/{uuid.uuid4().hex}.tmp"), guard)
 
     def delete(self, paths: Iterable[str]) -> None:
-        """Deletes these files, if they exist, and the folders that this empties."""
-        map_files(self._delete, paths, self.url)
-
-    def _delete(self, path: str) -> None:
-        # Never `rm`, which would take a name with a bracket or a star for a pattern.
-        with contextlib.suppress(FileNotFoundError):
-            self.fs.rm_file(f"{self.root}/{path}")
-        with contextlib.suppress(OSError):
-            while self.is_local and (path := os.path.dirname(path)):
-                os.rmdir(f"{self.root}/{path}")
+        """Delete these files, if they exist, and the local folders that this empties."""
+        paths = list(paths)
+        storage.map_files(storage.delete, map(self.url_of, paths), self.url)
+        for folder in {os.path.dirname(path) for path in paths} if self.is_local else ():
+            with contextlib.suppress(OSError):
+                while folder:
+                    os.rmdir(self.url_of(folder))
+                    folder = os.path.dirname(folder)
 
     def read_ledger(self, path: str) -> Ledger | None:
         data = self.read(path)
         return None if data is None else Ledger.from_bytes(data, self.url_of(path))
 
     def last_job(self) -> Ledger | None:
-        """The job that last took the folder over, finished or not."""
+        """Return the job that last took the folder over, finished or not."""
         manifest, job = self.read_ledger(MANIFEST), self.read_ledger(JOB)
         return manifest if job is None or (manifest and manifest.run == job.run) else job
 
-    def read_receipt(self, path: str) -> Part | None:
-        """The part that a worker has written at `path`, by its own word."""
+    def write_receipt(self, path: str, counts: Counts) -> None:
+        """Record that the part at `path` is finished. A receipt that is cut short counts as none."""
+        data, url = json.dumps({"path": path, **vars(counts)}).encode(), self.url_of(receipt_path(path))
+        if not self.is_local:
+            writing.put(url, data)
+            return
+        with open(url, "wb") as stream:
+            stream.write(data)
+
+    def read_receipt(self, path: str) -> Counts | None:
+        """Return the counts that a worker recorded for the part at `path`, if any."""
+        data = self.read(receipt_path(path))
         try:
-            return Part.from_json(json.loads(self.read(receipt_path(path)) or b""))
+            return Counts.from_json(json.loads(data)) if data else None
         except (ValueError, KeyError, TypeError):
-            return None  # There is none, or a power cut emptied it. The part is written again.
+            return None
 
     def check_is_folder(self) -> None:
-        if self.fs.isfile(self.root):
+        if (entry := listing.look_up(self.url)) and not entry.is_folder:
             raise InputError(f"{self.url}: is a file; the output is a folder, so give a new or empty one")
 
 

@@ -1,4 +1,4 @@
-"""Decides, on the driver and without changing anything, what a job has to do. Every refusal is here."""
+"""Decides what a job has to do, or refuses it. This runs on the driver and changes nothing."""
 
 import dataclasses
 import logging
@@ -13,8 +13,10 @@ import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.output import inputs as input_files
-from cjkseg_beam.output.folder import Folder, is_data, is_intact, map_files, receipt_path
+from cjkseg_beam.output import orphans
+from cjkseg_beam.output.folder import Folder, is_data, is_intact, receipt_path
 from cjkseg_beam.output.ledger import Ledger, Part
+from cjkseg_beam.output.rewrites import Rule, find_replaced
 from cjkseg_beam.output.settings import MAX_SET_ASIDE, Settings
 from cjkseg_beam.output.splitting import check_distinct, split_into_parts
 from cjkseg_beam.records import storage
@@ -36,7 +38,9 @@ class Job:
     max_set_aside: float = MAX_SET_ASIDE
     # What becomes of another job's output in the folder. "update" keeps whatever is still right.
     existing: Literal["refuse", "overwrite", "update"] = "refuse"
-    keep_orphans: bool = False  # Output whose input has gone.
+    keep_orphans: bool = False  # Whether output stays when its input has gone.
+    rewrites: Rule = "detect"  # Whether new files in a folder replace such output.
+    max_deleted: float = orphans.MAX_DELETED  # The share of its rows that an update may take from the output.
 
     def __post_init__(self) -> None:
         if not 0 <= self.max_set_aside <= 1:
@@ -49,7 +53,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Run:
-    """One attempt at a job: all that a worker needs but for its part."""
+    """One attempt at a job: all that a worker needs except its part."""
 
     id: str
     output: str
@@ -58,10 +62,13 @@ class Run:
     max_set_aside: float
     started: float
     columns: pa.Schema  # See `Columns.known`.
+    lease: str | None = None  # The holder that the folder's lease must name. `SegmentFiles` takes none.
 
 
 @dataclass(frozen=True)
 class WorkPlan:
+    """What a run will do."""
+
     run: Run
     ledger: Ledger  # Its parts without counts are the work.
     reasons: dict[str, str]  # Why each input that has work does, by URL.
@@ -79,7 +86,7 @@ def _check_nothing_foreign(
     for path in sorted(sizes.keys() - ours):
         if not is_data(path):
             continue
-        # A note beside our output is harmless. Data is not: readers would take it for ours.
+        # A README in the output folder is harmless. Data is not: readers would take it for output.
         if last is None or split_suffix(path)[1] in ("parquet", new.settings.output_format):
             raise InputError(
                 f"{folder.url}: holds {path}, which cjkseg did not write and will never delete; "
@@ -89,31 +96,32 @@ def _check_nothing_foreign(
 
 
 def _difference(last: Ledger, new: Ledger, files: list[storage.FileInfo]) -> str | None:
-    """What makes the folder's job another job than the new one, if anything."""
+    """Say how the job that wrote the folder differs from the new one, if it does."""
     for name, value in vars(last.settings).items():
         if value != getattr(new.settings, name):
             return f"was made with other settings ({name} was {value!r})"
     if last.digests() != new.digests():
         return "was made with another model, user dictionary or constraints"
     if last.summary is None and last.inputs == new.inputs:
-        return None  # Mending or removing a bad file is a way to finish a job.
-    before = {(part.source.url, part.source.size, part.source.stamp) for part in last.parts}
-    if changed := before ^ {(file.url, file.size, file.stamp) for file in files}:
-        return f"was made from other input ({min(changed)[0]} is new, changed or gone)"
+        return None  # Repairing or removing a bad file is a way to finish a job.
+    before = {part.source.url: part.source for part in last.parts}
+    same = {file.url for file in files if file.url in before and input_files.is_same(before[file.url], file)}
+    if changed := {*before, *(file.url for file in files)} - same:
+        return f"was made from other input ({min(changed)} is new, changed or gone)"
     return None
 
 
 def _with_receipts(folder: Folder, sizes: Mapping[str, int], last: Ledger) -> list[Part]:
-    """The last job's parts, with the counts of those that it wrote before it stopped."""
+    """Return the last job's parts, with the counts of those that it wrote before it stopped."""
 
     def latest(part: Part) -> Part:
         if part.counts is None and receipt_path(part.path) in sizes:
-            receipt = folder.read_receipt(part.path)
-            if receipt and receipt.counts and receipt.counts.run == last.run:
-                return receipt
+            counts = folder.read_receipt(part.path)
+            if counts and counts.run == last.run:
+                return dataclasses.replace(part, counts=counts)
         return part
 
-    return map_files(latest, last.parts, folder.url)
+    return storage.map_files(latest, last.parts, folder.url)
 
 
 def _why_redo(part: Part, sizes: Mapping[str, int], digests: Mapping[str, str]) -> str | None:
@@ -126,23 +134,24 @@ def _why_redo(part: Part, sizes: Mapping[str, int], digests: Mapping[str, str]) 
     return None
 
 
-class _Allotment(NamedTuple):
-    """The input files against the earlier parts."""
+class _Comparison(NamedTuple):
+    """The input files, compared with the parts of the last job."""
 
+    earlier: list[Part]
     parts: list[Part]  # Of the files that have not changed. Those to redo have lost their counts.
-    unseen: list[storage.FileInfo]
+    unseen: list[storage.FileInfo]  # New or changed.
     reasons: dict[str, str]
     orphans: list[Part]
 
 
-def _allot(
+def _compare(
     files: list[storage.FileInfo], earlier: list[Part], sizes: Mapping[str, int], new: Ledger, outdated: bool
-) -> _Allotment:
-    """`outdated`: the earlier parts were made with other settings."""
+) -> _Comparison:
+    """Sort the files into done and to do. `outdated` says that the earlier parts had other settings."""
     by_input, digests = defaultdict(list), new.digests()
     for part in earlier:
         by_input[part.source.relative].append(part)
-    found = _Allotment([], [], {}, [])
+    found = _Comparison(earlier, [], [], {}, [])
     for file in files:
         own = by_input.pop(file.relative, [])
         if not own or outdated or not input_files.is_same(own[0].source, file):
@@ -160,15 +169,24 @@ def _allot(
     return found
 
 
-def _keepable(orphans: list[Part], parts: list[Part], sizes: Mapping[str, int]) -> list[Part]:
-    """Half of an input's output is not kept, nor is output whose name is now another input's."""
-    taken = {part.path for part in parts}
-    broken = {part.source for part in orphans if part.path in taken or not is_intact(part, sizes.get)}
-    return [part for part in orphans if part.source not in broken]
+def _kept_orphans(
+    job: Job, new: Ledger, found: _Comparison, fresh: list[Part], sizes: Mapping[str, int]
+) -> list[Part]:
+    """Choose the orphans that stay. Raises a JobError rather than double rows or delete too many."""
+    gone = orphans.outside_tables(found.orphans, [table["url"] for table in new.tables])
+    arrived = [part for part in fresh if found.reasons[part.source.url] == "new"]
+    kept, deleted = [], gone
+    if job.keep_orphans:
+        kept = orphans.keepable(gone, found.parts + fresh, sizes)
+        deleted = find_replaced(kept, arrived, found.parts, Folder(job.output), job.settings, job.rewrites)
+    if job.existing == "update":
+        orphans.check_share_deleted(deleted, arrived, found.earlier, job.max_deleted, job.output)
+    replaced = {part.path for part in deleted}
+    return [part for part in kept if part.path not in replaced]
 
 
 def _reusable(job: Job, last: Ledger, new: Ledger, files: list[storage.FileInfo], has_output: bool) -> bool:
-    """Whether the job may build on the last one's parts. Refuses to replace them unless asked."""
+    """Whether the job may build on the last one's parts. Refuse to replace them unless asked."""
     if job.existing == "update":
         return True
     difference = _difference(last, new, files)
@@ -180,27 +198,31 @@ def _reusable(job: Job, last: Ledger, new: Ledger, files: list[storage.FileInfo]
     return not difference and not (job.existing == "overwrite" and last.summary)
 
 
-def make_plan(job: Job) -> WorkPlan:
-    """Compares the inputs with what the output folder holds."""
+def make_plan(job: Job, lease: str | None = None) -> WorkPlan:
+    """Compare the inputs with what the output folder holds. `lease` is what `locked` gave the caller."""
     started, folder = time.time(), Folder(job.output)
-    described = {language: spec.describe() for language, spec in job.segmenters.items()}
-    new = Ledger(uuid.uuid4().hex, list(map(storage.absolute, job.inputs)), job.settings, described, [])
     sizes, last = folder.sizes(), folder.last_job()
-    # An inbox that has been emptied is no mistake, if it has worked before and nothing is deleted for it.
-    files = input_files.find_files(job.inputs, bool(job.keep_orphans and last and last.inputs == new.inputs))
+    paths = list(map(storage.absolute, job.inputs))
+    # An input that has been emptied is no mistake if it has worked before, and nothing is deleted in error.
+    has_worked = last is not None and last.inputs == paths
+    may_be_empty = has_worked and job.keep_orphans
+    files, tables = input_files.find_inputs(job.inputs, may_be_empty, tables_may_be_empty=has_worked)
+    described = {language: spec.describe() for language, spec in job.segmenters.items()}
+    new = Ledger(uuid.uuid4().hex, paths, job.settings, described, [], tables=tables)
     _check_nothing_foreign(folder, sizes, last, new)
 
     earlier, known, outdated = [], NO_COLUMNS, False
     if last and _reusable(job, last, new, files, not sizes.keys().isdisjoint(last.paths())):
         earlier, outdated = _with_receipts(folder, sizes, last), last.settings != new.settings
         known = NO_COLUMNS if outdated else last.columns
-    parts, unseen, reasons, orphans = _allot(files, earlier, sizes, new, outdated)
-    fresh, known = split_into_parts(unseen, job.settings, known)
-    parts += fresh
-    check_distinct(parts)
-    parts += _keepable(orphans, parts, sizes) if job.keep_orphans else []
-    parts.sort(key=lambda part: part.path)
+    found = _compare(files, earlier, sizes, new, outdated)
+    with storage.remembering_heads(found.unseen):
+        fresh, known = split_into_parts(found.unseen, job.settings, known)
+    check_distinct(found.parts + fresh)
+    kept = _kept_orphans(job, new, found, fresh, sizes)
+    parts = sorted(found.parts + fresh + kept, key=lambda part: part.path)
 
-    run = Run(new.run, folder.url, job.segmenters, job.settings, job.max_set_aside, started, known)
-    is_complete = last is not None and last.summary is not None and last.parts == parts
-    return WorkPlan(run, dataclasses.replace(new, parts=parts, columns=known), reasons, orphans, is_complete)
+    run = Run(new.run, folder.url, job.segmenters, job.settings, job.max_set_aside, started, known, lease)
+    is_complete = bool(last and last.summary and (last.parts, last.tables) == (parts, tables))
+    ledger = dataclasses.replace(new, parts=parts, columns=known)
+    return WorkPlan(run, ledger, found.reasons, found.orphans, is_complete)

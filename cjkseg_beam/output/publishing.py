@@ -1,8 +1,8 @@
 """The first and last steps of a run. Each can be killed at any line, or repeated.
 
-A run owns the folder for as long as its plan is there. The driver writes the plan, and a later run
-deletes it. So a worker that finds no plan either sees another disk than the driver's, or belongs to
-a run that has been replaced; in both cases it must stop.
+A run owns the folder while its plan is there and the lease, if it took one, names it. The driver writes the
+plan, and a later run deletes it. So a worker that finds no plan either sees another disk than the driver's,
+or belongs to a run that has been replaced. In both cases it must stop.
 """
 
 import dataclasses
@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
-from cjkseg_beam.errors import InputError, JobError
+from cjkseg_beam.errors import JobError
 from cjkseg_beam.output.folder import (
     JOB,
     MANIFEST,
@@ -20,22 +20,20 @@ from cjkseg_beam.output.folder import (
     Folder,
     is_data,
     is_intact,
-    map_files,
     plan_path,
     set_aside_path,
 )
 from cjkseg_beam.output.inputs import check_unchanged
 from cjkseg_beam.output.ledger import OTHER_LANGUAGE, Ledger, Part, summarise
+from cjkseg_beam.output.lock import is_held_by
 from cjkseg_beam.output.planning import Run, WorkPlan
+from cjkseg_beam.records import storage
 from cjkseg_beam.records.formats import split_suffix
 
 
 def submit(plan: WorkPlan) -> None:
-    """On the driver: leaves the plan for the workers. Nothing else in the folder changes yet."""
-    try:
-        Folder(plan.run.output).write(plan_path(plan.run.id), plan.ledger.to_bytes())
-    except (PermissionError, NotADirectoryError, FileNotFoundError) as error:
-        raise InputError(f"{plan.run.output}: cannot be written ({error}); choose another folder") from error
+    """Write the plan for the workers, from the driver. Nothing else in the folder changes yet."""
+    Folder(plan.run.output).write(plan_path(plan.run.id), plan.ledger.to_bytes())
 
 
 def _no_plan(run: Run) -> JobError:
@@ -46,8 +44,14 @@ def _no_plan(run: Run) -> JobError:
 
 
 def check_owner(run: Run, folder: Folder) -> None:
+    """Raise a JobError unless the run may still change the folder."""
     if folder.size(plan_path(run.id)) is None:
         raise _no_plan(run)
+    if run.lease and not is_held_by(folder, run.lease):
+        raise JobError(
+            f"{run.output}: this run has lost its lease, so it publishes nothing; another run has taken the "
+            "folder over, or the driver has stopped"
+        )
 
 
 def _read_plan(run: Run, folder: Folder) -> Ledger:
@@ -57,12 +61,14 @@ def _read_plan(run: Run, folder: Folder) -> Ledger:
 
 
 def begin(run: Run) -> list[Part]:
-    """Takes the folder over, deletes our files that the plan does not keep, and returns the work."""
+    """Take the folder over, delete the output that the plan does not keep, and return the parts to write."""
     folder = Folder(run.output)
     ledger, begun = _read_plan(run, folder), f"{WORK}/{run.id}.begun"
     if folder.size(begun) is None:
         work_files = [path for path in folder.sizes(WORK) if WORK_FILE.fullmatch(path) and run.id not in path]
-        folder.delete(path for path in work_files if path.endswith(".plan"))
+        check_owner(run, folder)
+        # Without their plan and their temporary files, the workers of an earlier run can publish no more.
+        folder.delete(path for path in work_files if path.endswith((".plan", ".tmp")))
         last = folder.last_job()
         stale = (last.paths() if last else set()) - {part.path for part in ledger.parts if part.counts}
         folder.write(JOB, dataclasses.replace(ledger, stale=sorted(stale)).to_bytes())
@@ -95,7 +101,7 @@ def _check_set_aside(run: Run, summary: dict[str, Any]) -> None:
         listed = ", ".join(f"{count:,} {reason}" for reason, count in reasons.items())
         raise JobError(
             f"{unusable:,} of {rows:,} rows were set aside ({listed}), over the limit of "
-            f"{run.max_set_aside * 100:g}%; they are listed in {run.output}/{SET_ASIDE}; mend the input, "
+            f"{run.max_set_aside * 100:g}%; they are listed in {run.output}/{SET_ASIDE}; repair the input, "
             "or raise --max-set-aside and run again"
         )
 
@@ -104,8 +110,15 @@ def clear_work(folder: Folder) -> None:
     folder.delete(path for path in folder.sizes(WORK) if WORK_FILE.fullmatch(path))
 
 
+def _withdraw_if_replaced(run: Run, folder: Folder) -> None:
+    """No store can make a write depend on another file, so a run may have begun just after the last check."""
+    if (job := folder.read_ledger(JOB)) and job.run != run.id:
+        folder.delete([MANIFEST])
+        raise _no_plan(run)
+
+
 def finish(run: Run, written: Iterable[Part]) -> dict[str, Any]:
-    """Checks that the folder holds the whole plan and no more, writes the manifest, returns its summary."""
+    """Check that the folder holds the whole plan and no more, write the manifest, and return its summary."""
     folder = Folder(run.output)
     manifest = folder.read_ledger(MANIFEST)
     if manifest and manifest.summary and manifest.run == run.id:
@@ -114,10 +127,12 @@ def finish(run: Run, written: Iterable[Part]) -> dict[str, Any]:
     parts = [by_path.get(part.path, part) for part in ledger.parts]
     _check_files(folder, parts, run.settings.output_format)
     if sources := {part.source for part in by_path.values()}:
-        map_files(check_unchanged, sources, next(iter(sources)).url)
+        storage.map_files(check_unchanged, sources, next(iter(sources)).url)
     summary = summarise(parts, run.id, time.time() - run.started)
     _check_set_aside(run, summary)
-    check_owner(run, folder)
-    folder.write(MANIFEST, dataclasses.replace(ledger, parts=parts, summary=summary).to_bytes())
+    with folder.publish(MANIFEST, guard=lambda: check_owner(run, folder)) as stream:
+        stream.write(dataclasses.replace(ledger, parts=parts, summary=summary).to_bytes())
+    if not folder.is_local:
+        _withdraw_if_replaced(run, folder)
     clear_work(folder)
     return summary

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.output.folder import map_files
 from cjkseg_beam.output.ledger import Part
 from cjkseg_beam.output.settings import Settings
 from cjkseg_beam.records import parquet, ranges, storage
 from cjkseg_beam.records.formats import READERS, identify, split_suffix
 from cjkseg_beam.records.json_types import common_columns
 from cjkseg_beam.records.source import Source
+from cjkseg_beam.records.storage import map_files
 from cjkseg_beam.records.writers import OUTPUT_FORMATS
 
 # Sizes are in bytes before compression. A small job is split finely enough to keep every core busy. A large

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from cjkseg_beam.output.inputs import check_unchanged, find_files
+from cjkseg_beam.output.inputs import check_unchanged, find_inputs
 from cjkseg_beam.output.ledger import Part
 from cjkseg_beam.output.reading import read_part
 from cjkseg_beam.output.rows import rows_by_language
@@ -36,7 +36,7 @@ def find_text_parts(
 ) -> list[TextPart]:
     """Find and check the input files, and split them into units of work. A mistake is an InputError."""
     # Spaced text adds no columns, so an input that already has a column of words is not refused.
-    files, parts = find_files(storage.as_list(inputs)), []
+    files, parts = find_inputs(storage.as_list(inputs)).files, []
     for name in text_columns.as_names(column):
         settings = Settings(column=name, format=format, encoding=encoding, output_format="text")
         found, known = split_into_parts(files, settings, NO_COLUMNS)

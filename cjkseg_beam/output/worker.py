@@ -2,11 +2,12 @@
 
 import contextlib
 import dataclasses
+import functools
 import json
 from typing import Any, BinaryIO
 
-from cjkseg_beam.errors import InputError, JobError
-from cjkseg_beam.output.folder import Folder, is_intact, receipt_path, set_aside_path
+from cjkseg_beam.errors import InputError, JobError, StoreError
+from cjkseg_beam.output.folder import Folder, is_intact, set_aside_path
 from cjkseg_beam.output.groups import Grouper
 from cjkseg_beam.output.inputs import check_unchanged
 from cjkseg_beam.output.ledger import Counts, Part
@@ -16,16 +17,18 @@ from cjkseg_beam.output.reading import read_part
 from cjkseg_beam.output.rows import RowSegmenter
 from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange
 from cjkseg_beam.records.writers import OUTPUT_FORMATS, NotJsonError, count_lines
+from cjkseg_beam.segmenter_spec import SegmenterSpec
 
 
 def _write(part: Part, run: Run, folder: Folder, byte_range: ByteRange) -> tuple[RowSegmenter, Grouper]:
-    """Publishes the output file and, if there are any, the rows set aside."""
+    """Publish the output file and, if there are any, the rows set aside."""
+    guard = functools.partial(check_owner, run, folder)
     with contextlib.ExitStack() as files:
-        output, set_aside = files.enter_context(folder.publish(part.path)), list[BinaryIO]()
+        output, set_aside = files.enter_context(folder.publish(part.path, guard)), list[BinaryIO]()
 
         def report(rows: list[dict[str, Any]]) -> None:
             if not set_aside:
-                set_aside.append(files.enter_context(folder.publish(set_aside_path(part.path))))
+                set_aside.append(files.enter_context(folder.publish(set_aside_path(part.path), guard)))
             set_aside[0].write("".join(json.dumps(row) + "\n" for row in rows).encode())
 
         segmenter = RowSegmenter(part, run.settings, run.segmenters, report, byte_range.first_row)
@@ -33,22 +36,27 @@ def _write(part: Part, run: Run, folder: Folder, byte_range: ByteRange) -> tuple
         write = OUTPUT_FORMATS[run.settings.output_format].write
         write(output, grouper.groups(map(segmenter, read_part(part, columns, byte_range))), columns.texts)
         check_unchanged(part.source)
-        check_owner(run, folder)
     return segmenter, grouper
 
 
+@functools.lru_cache(16)
+def _digest(spec: SegmenterSpec) -> str:
+    return str(spec.describe()["digest"])
+
+
 def _reconcile(part: Part, run: Run, folder: Folder, segmenter: RowSegmenter, grouper: Grouper) -> Counts:
-    """Counts the rows in the published files, and holds them against the input's."""
-    rows_in = segmenter.rows_read if part.stop is None else part.stop - part.start
+    """Count the rows in the published files, and check that they add up to the input's."""
+    rows_in = segmenter.rows_read if (expected := part.expected_rows()) is None else expected
     written = OUTPUT_FORMATS[run.settings.output_format].count_rows(folder.url_of(part.path))
     set_aside = count_lines(folder.url_of(set_aside_path(part.path))) if segmenter.set_aside else 0
     if rows_in != written + set_aside:
+        check_owner(run, folder)
         folder.delete([part.path, set_aside_path(part.path)])
         raise JobError(
             f"{part.source.url}: {rows_in:,} rows went in, but {written:,} were written and {set_aside:,} "
             "set aside; check that the file is sound"
         )
-    digests = {language: spec.describe()["digest"] for language, spec in run.segmenters.items()}
+    digests = {language: _digest(spec) for language, spec in run.segmenters.items()}
     return Counts(
         bytes=folder.size(part.path) or 0,
         rows_read=rows_in,
@@ -63,27 +71,29 @@ def _reconcile(part: Part, run: Run, folder: Folder, segmenter: RowSegmenter, gr
 
 
 def write_part(part: Part, run: Run, byte_range: ByteRange = WHOLE_FILE) -> Part:
-    """Returns the part with its counts. Two attempts, even at once, write the same bytes."""
+    """Write the part, and return it with its counts. Two attempts, even at once, write the same bytes."""
     folder = Folder(run.output)
-    check_owner(run, folder)
-    receipt = folder.read_receipt(part.path)
-    if receipt and receipt.counts and receipt.counts.run == run.id and is_intact(receipt, folder.size):
-        return receipt
-    check_unchanged(part.source)
+    counts = folder.read_receipt(part.path)
+    if (
+        counts
+        and counts.run == run.id
+        and is_intact(done := dataclasses.replace(part, counts=counts), folder.size)
+    ):
+        return done
     try:
         counts = _reconcile(part, run, folder, *_write(part, run, folder, byte_range))
-        written = dataclasses.replace(part, counts=counts)
-        folder.write(receipt_path(part.path), json.dumps(written.to_json()).encode(), durable=False)
+        folder.write_receipt(part.path, counts)
     except NotJsonError as error:
         raise InputError(f"{part.source.url}: cannot be written as JSON ({error}); write parquet") from error
-    except (InputError, OSError) as error:
+    except (InputError, StoreError, OSError) as error:
         # Either of these would be the real cause.
-        check_unchanged(part.source)
-        check_owner(run, folder)
-        if isinstance(error, InputError):
+        with contextlib.suppress(InputError, StoreError):
+            check_unchanged(part.source)
+            check_owner(run, folder)
+        if not isinstance(error, OSError):
             raise
         raise JobError(
-            f"{folder.url_of(part.path)}: could not be made ({error}); once that is mended, "
+            f"{folder.url_of(part.path)}: could not be written ({error}); once that is put right, "
             "the same command finishes the job"
         ) from error
-    return written
+    return dataclasses.replace(part, counts=counts)

@@ -58,10 +58,7 @@ def _current_files(table: "Snapshot", selection: Selection, listed: dict[str, En
     relatives = {}
     for url, file in table.files.items():
         if location := next(filter(selection.includes, _locations(url, file)), None):
-            # Partition values become typed columns, so the folders must not be read as Hive partitions.
-            base = max(table.url, selection.root, key=len)
-            inside = location.removeprefix(base).replace("=", "-")
-            relatives[url] = (base + inside).removeprefix(f"{selection.root}/")
+            relatives[url] = location.removeprefix(f"{selection.root}/")
     described = map_files(
         lambda url: listed[url].describe() if url in listed else describe(url), relatives, table.url
     )

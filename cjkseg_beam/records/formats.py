@@ -122,6 +122,7 @@ def identify(
             file.stamp,
             formats[file.url] or "text",
             encodings.get(file.url),
+            file.table,
         )
         for file in files
     ]

@@ -1,9 +1,11 @@
-"""Reads any run of a Parquet file's rows, a few megabytes at a time however large its row groups are."""
+"""Reads any range of a Parquet file's rows, a few megabytes at a time however large its row groups are."""
 
 import contextlib
 import functools
+import shutil
+import tempfile
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,13 +13,15 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import storage, text_columns
-from cjkseg_beam.records.source import INT96, Columns, Rows, Source
+from cjkseg_beam.records import parquet_types, storage, text_columns
+from cjkseg_beam.records.source import Columns, Rows, Source
+from cjkseg_beam.records.tables.projection import project
+from cjkseg_beam.records.tables.snapshot import TableFile, unpack_rows, unpack_schema
 from cjkseg_beam.text.utf8 import as_utf8
 
 _BATCH_BYTES = 2 << 20
 _FIRST_BATCH_ROWS = 8
-_FEW_ROWS = 256  # A small row group of no more is read at once.
+_FEW_ROWS = 256  # A small row group with no more rows is read as one batch.
 _MOST_BATCH_ROWS = 1 << 13
 _LATEST_NANOSECOND_TIME = (2**63 - 1) // 1000  # In microseconds.
 
@@ -28,53 +32,61 @@ class RowGroup(NamedTuple):
 
 
 @contextlib.contextmanager
-def open_parquet(url: str, int96_unit: str = "ns") -> Iterator[pq.ParquetFile]:
-    """The file, read through a small buffer: by default Arrow loads whole column chunks."""
-    fs, path = storage.open_fs(url)
-    is_local = storage.is_local(url)
-    with pa.OSFile(path) if is_local else fs.open(path, "rb", cache_type="none") as stream:
-        parse = functools.partial(
-            pq.ParquetFile,
-            buffer_size=(1 if is_local else 8) << 20,
-            pre_buffer=False,
-            page_checksum_verification=True,
-            coerce_int96_timestamp_unit=int96_unit,
-        )
-        try:
-            file = parse(stream)
-        except pa.ArrowInvalid:
-            with storage.open_decompressed(url) as whole:
-                if whole.seekable():
-                    raise
-                file = parse(pa.BufferReader(whole.read()))  # The whole file was compressed, as by gzip.
-        yield file
-
-
-@contextlib.contextmanager
 def explained(name: str) -> Iterator[None]:
-    """Turns what Arrow raises for a corrupt file into an `InputError` that calls the file `name`."""
+    """Call the file `name` corrupt only for what Arrow finds in its bytes. A store's errors pass through."""
     try:
         yield
-    except PermissionError as error:
-        raise InputError(f"{name}: permission denied; check your access to it") from error
     except (pa.ArrowException, OSError, UnicodeError) as error:
-        if storage.is_from_store(error) or isinstance(error, MemoryError):
+        if isinstance(error, MemoryError):
             raise
+        if storage.is_from_store(error):
+            with storage.explained(name):
+                raise
         cause = " ".join(str(error).split())[:160]
         raise InputError(
             f"{name}: is not a sound Parquet file ({cause}); replace or remove it, and run again"
         ) from error
 
 
+@contextlib.contextmanager
+def _opened(url: str, int96_unit: str = "ns") -> Iterator[tuple[pq.ParquetFile, Any]]:
+    is_local = storage.is_local(url)
+    parse = functools.partial(
+        pq.ParquetFile,
+        buffer_size=(1 if is_local else 8) << 20,  # Without a buffer, Arrow loads whole column chunks.
+        pre_buffer=False,
+        page_checksum_verification=True,
+        coerce_int96_timestamp_unit=int96_unit,
+    )
+    with contextlib.ExitStack() as opened:
+        stream = opened.enter_context(pa.OSFile(url) if is_local else storage.open_binary(url))
+        try:
+            file = parse(stream)
+        except pa.ArrowInvalid:
+            # A file that was compressed whole, as by `gsutil cp -Z`, is unpacked to a disk for seeking.
+            if (packed := opened.enter_context(storage.open_decompressed(url))).seekable():
+                raise
+            shutil.copyfileobj(packed, stream := opened.enter_context(tempfile.TemporaryFile()))
+            file = parse(stream)
+        yield file, stream
+
+
+@contextlib.contextmanager
+def open_parquet(url: str) -> Iterator[pq.ParquetFile]:
+    """Open a Parquet file, to be read within `explained`."""
+    with _opened(url) as (file, _):
+        yield file
+
+
 def _unpacked_size(values: pa.Array) -> int:
-    """The bytes of the values, with a dictionary's counted as often as they are used."""
+    """Estimate the size of the values in bytes, as if they were not dictionary-encoded."""
     if not pa.types.is_dictionary(values.type):
         return int(values.nbytes)
     return int(len(values) * (4 + values.dictionary.nbytes / max(1, len(values.dictionary))))
 
 
 def _usual_length(file: pq.ParquetFile, names: Sequence[str]) -> int:
-    """The bytes of text in a typical one of the first rows."""
+    """Return the median size in bytes of the text in the first rows."""
     steps = (text_columns.first_step(file.schema_arrow.names, name) for name in names)
     columns = list({step[0] for step in steps if step})
     first = next(file.iter_batches(_FIRST_BATCH_ROWS, columns=columns, use_threads=False), None)
@@ -85,14 +97,14 @@ def _usual_length(file: pq.ParquetFile, names: Sequence[str]) -> int:
 
 
 def inspect(source: Source, columns: Columns, sample: bool = False) -> list[RowGroup]:
-    """Checks the footer, and returns the row groups.
+    """Check the columns in the footer, and return the row groups.
 
-    The footer counts repeated text once. With `sample`, the first rows are read to make up for that.
+    The footer's sizes count dictionary-encoded text once. With `sample`, the first rows correct them.
     """
     with explained(source.url), open_parquet(source.url) as file:
-        schema, metadata = file.schema_arrow, file.metadata
-        columns.check_schema(source, schema)
-        length = _usual_length(file, columns.texts) if sample and metadata.num_rows else 0
+        metadata, table = file.metadata, source.table
+        columns.check_schema(source, unpack_schema(table.schema) if table else file.schema_arrow)
+        length = _usual_length(file, columns.texts) if sample and metadata.num_rows and not table else 0
     return [RowGroup(rows, max(size, rows * length)) for rows, size in _row_groups(metadata)]
 
 
@@ -107,8 +119,8 @@ def _int96_leaves(file: pq.ParquetFile) -> list[str]:
 
 
 def _int96_unit(url: str) -> str:
-    """The unit in which Spark's and Hive's old timestamps fit. In nanoseconds, the year 9999 wraps."""
-    with open_parquet(url, "us") as file:
+    """Choose a unit in which the file's INT96 timestamps fit. In nanoseconds, the year 9999 overflows."""
+    with _opened(url, "us") as (file, _):
         for batch in file.iter_batches(columns=_int96_leaves(file), use_threads=False):
             pending = list(batch.columns)
             while pending:
@@ -124,16 +136,8 @@ def _int96_unit(url: str) -> str:
     return "ns"
 
 
-def _schema(file: pq.ParquetFile) -> pa.Schema:
-    """Spark writes timestamps as INT96, and cannot read the nanoseconds that Arrow would make of them."""
-    leaves = map(file.schema.column, range(file.metadata.num_columns))
-    if not _int96_leaves(file) or any(leaf.logical_type.type == "TIMESTAMP" for leaf in leaves):
-        return file.schema_arrow
-    return file.schema_arrow.with_metadata({**(file.schema_arrow.metadata or {}), INT96: b""})
-
-
 def _batch_rows(last: pa.RecordBatch, row: int, starts: np.ndarray) -> int:
-    """How many rows to read at `row`. `starts` has the rows, then the bytes, before each row group."""
+    """Choose the size of the batch at `row`. `starts` has the row and byte offsets of the row groups."""
     # Arrow copies a column's whole dictionary into every batch, so a batch must be worth that.
     encoded = [column for column in last.columns if pa.types.is_dictionary(column.type)]
     scale = max(1, sum(column.dictionary.nbytes for column in encoded) // _BATCH_BYTES * 2)
@@ -144,30 +148,47 @@ def _batch_rows(last: pa.RecordBatch, row: int, starts: np.ndarray) -> int:
     return max(1, min(by_last, by_footer, 16 * len(last), scale * _MOST_BATCH_ROWS))
 
 
-def read(source: Source, start: int, stop: int) -> Iterator[Rows]:
-    """Rows `start` to `stop`. No rows give one empty batch, for its schema."""
-    with explained(source.url), contextlib.ExitStack() as opened:
-        file = opened.enter_context(open_parquet(source.url))
-        if _int96_leaves(file):
-            file = opened.enter_context(open_parquet(source.url, _int96_unit(source.url)))
-        schema = _schema(file)
-        starts = np.cumsum([(0, 0), *_row_groups(file.metadata)], axis=0).T
-        groups = np.flatnonzero(np.maximum(starts[0, :-1], start) < np.minimum(starts[0, 1:], stop)).tolist()
-        if not groups:
-            yield Rows(pa.RecordBatch.from_pylist([], schema=schema))
+def _batches(file: pq.ParquetFile, start: int, stop: int) -> Iterator[pa.RecordBatch]:
+    starts = np.cumsum([(0, 0), *_row_groups(file.metadata)], axis=0).T
+    groups = np.flatnonzero(np.maximum(starts[0, :-1], start) < np.minimum(starts[0, 1:], stop)).tolist()
+    if not groups:
+        yield pa.RecordBatch.from_pylist([], schema=file.schema_arrow)
+        return
+    row = int(starts[0, groups[0]])
+    rows, size = np.diff(starts[:, groups[0] : groups[0] + 2]).ravel().tolist()
+    first_rows = min(
+        rows if rows <= _FEW_ROWS else _FIRST_BATCH_ROWS, rows * _BATCH_BYTES // max(1, size) or 1
+    )
+    for batch in file.iter_batches(first_rows, groups, use_threads=False):
+        skipped = max(0, start - row)
+        if skipped < len(batch):
+            yield batch.slice(skipped, stop - row - skipped)
+        row += len(batch)
+        if row >= stop:
             return
-        row = int(starts[0, groups[0]])
-        rows, size = np.diff(starts[:, groups[0] : groups[0] + 2]).ravel().tolist()
-        first_rows = min(
-            rows if rows <= _FEW_ROWS else _FIRST_BATCH_ROWS, rows * _BATCH_BYTES // max(1, size) or 1
-        )
-        for batch in file.iter_batches(first_rows, groups, use_threads=False):
-            skipped = max(0, start - row)
-            if skipped < len(batch):
-                yield Rows(
-                    batch.slice(skipped, stop - row - skipped).replace_schema_metadata(schema.metadata)
-                )
-            row += len(batch)
-            if row >= stop:
-                return
-            file.reader.set_batch_size(_batch_rows(batch, row, starts))
+        file.reader.set_batch_size(_batch_rows(batch, row, starts))
+
+
+def _table_rows(batches: Iterator[pa.RecordBatch], table: TableFile, row: int) -> Iterator[Rows]:
+    deleted = unpack_rows(table.deleted)
+    for batch in batches:
+        if table.deleted:
+            kept = np.delete(np.arange(len(batch)), np.flatnonzero(deleted[row : row + len(batch)]))
+            yield Rows(project(batch, table).take(kept), numbers=(row + kept).tolist())
+        else:
+            yield Rows(project(batch, table))
+        row += len(batch)
+
+
+def read(source: Source, start: int, stop: int) -> Iterator[Rows]:
+    """Yield rows `start` to `stop`, less any that a table has deleted. No rows give one empty batch."""
+    with explained(source.url), contextlib.ExitStack() as opened:
+        file, stream = opened.enter_context(_opened(source.url))
+        if _int96_leaves(file) and _int96_unit(source.url) == "us":
+            file, stream = opened.enter_context(_opened(source.url, "us"))
+        if source.table:
+            yield from _table_rows(_batches(file, start, stop), source.table, start)
+            return
+        metadata = {**(file.schema_arrow.metadata or {}), **parquet_types.remember(file, stream)}
+        for batch in _batches(file, start, stop):
+            yield Rows(batch.replace_schema_metadata(metadata))

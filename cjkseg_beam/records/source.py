@@ -9,11 +9,10 @@ import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import text_columns
+from cjkseg_beam.records.tables.snapshot import TableFile
 
 # A column of this name holds each row's own JSON object, which is written out again as it was.
 VERBATIM = "\0json"
-# A key in the metadata of a schema whose timestamps were all stored as INT96, and are to stay so.
-INT96 = b"cjkseg.int96"
 NO_COLUMNS = pa.schema([])
 DEFAULT_TEXT_COLUMN = "text"
 
@@ -28,6 +27,7 @@ class Source:
     stamp: str
     format: str
     encoding: str | None = None
+    table: TableFile | None = None  # Set for a data file of a Delta or Iceberg table.
 
     def partition_values(self) -> dict[str, str]:
         """The Hive partitions in the path, as `{"day": "2024-05-01"}`."""
@@ -99,6 +99,7 @@ class Rows:
     lines: Sequence[int] | np.ndarray | None = None
     unreadable: dict[int, str] = field(default_factory=dict)  # The reason, by index in the batch.
     texts: dict[str, pa.Array] | None = None  # The text columns, if they are not to be taken from the batch.
+    numbers: Sequence[int] | None = None  # Each row's index in the file, if deleted rows were left out.
 
     def text(self, name: str) -> pa.Array:
         """A text column, as `text_columns.select` gives it."""

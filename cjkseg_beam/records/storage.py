@@ -43,6 +43,7 @@ __all__ = [
     "is_from_store",
     "is_local",
     "map_files",
+    "object_store",
     "open_binary",
     "open_decompressed",
     "open_fs",

@@ -12,23 +12,15 @@ from typing import Any, BinaryIO, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
-from cjkseg_beam.records import storage
-from cjkseg_beam.records.parquet import open_parquet
-from cjkseg_beam.records.source import INT96, VERBATIM
+from cjkseg_beam.records import parquet_types, storage
+from cjkseg_beam.records.parquet import explained, open_parquet
+from cjkseg_beam.records.parquet_types import StoredTypes
+from cjkseg_beam.records.source import VERBATIM
 from cjkseg_beam.text.utf8 import as_utf8
 
 # In spaced text, for a word without a part of speech.
 NO_TAG = "UNK"
-# Spark and others trust their own copy of the input's schema, and would not see the added columns.
-_OTHER_SCHEMAS = {
-    b"org.apache.spark.sql.parquet.row.metadata",
-    b"parquet.avro.schema",
-    b"avro.schema",
-    b"iceberg.schema",
-    b"huggingface",
-}
 
 
 class NotJsonError(Exception):
@@ -36,6 +28,8 @@ class NotJsonError(Exception):
 
 
 class Segmented(NamedTuple):
+    """A batch of input rows, and the columns to append to it."""
+
     batch: pa.RecordBatch
     added: dict[str, pa.Array]  # In the order words, starts, ends, tags.
 
@@ -50,56 +44,53 @@ Groups = Iterable[list[Segmented]]
 
 
 def _stored_schema(first: Segmented) -> pa.Schema:
-    """The schema that readers get. Added words come dictionary-encoded, but are read as strings."""
-    schema = first.batch.schema
-    for name, column in first.added.items():
-        schema = schema.append(pa.field(name, pa.list_(pa.string()) if _is_encoded(column) else column.type))
-    metadata = {
-        key: value for key, value in (schema.metadata or {}).items() if key not in {*_OTHER_SCHEMAS, INT96}
-    }
-    return schema.with_metadata(metadata)
+    """Return the schema that readers get. Added words come dictionary-encoded, but are read as strings."""
+    added = [
+        pa.field(name, pa.list_(pa.string()) if _is_encoded(column) else column.type)
+        for name, column in first.added.items()
+    ]
+    return pa.schema([*first.batch.schema, *added], parquet_types.output_metadata(first.batch.schema, added))
 
 
 def _is_encoded(lists: pa.Array) -> bool:
     return bool(pa.types.is_dictionary(lists.type.value_type))
 
 
-def _parquet_writer(stream: BinaryIO, first: Segmented, text_columns: Sequence[str]) -> pq.ParquetWriter:
-    """Dictionaries and statistics cost as much as decoding, so only columns that gain get them."""
+def _parquet_options(first: Segmented, text_columns: Sequence[str], types: StoredTypes) -> dict[str, Any]:
+    """Dictionaries and statistics cost as much as segmenting, so only the columns that gain get them."""
     plain = [name for name in first.batch.schema.names if name not in text_columns]
     numbers = [name for name, column in first.added.items() if pa.types.is_integer(column.type.value_type)]
-    writer = pq.ParquetWriter(
-        stream,
-        first.joined().schema,
-        compression="zstd",
-        compression_level=1,
-        use_dictionary=plain + [f"{name}.list.element" for name in first.added if name not in numbers],
-        dictionary_pagesize_limit=4 << 20,
-        column_encoding={f"{name}.list.element": "DELTA_BINARY_PACKED" for name in numbers} or None,
-        write_statistics=plain,
-        write_batch_size=1 << 14,
-        store_schema=False,
-        use_deprecated_int96_timestamps=INT96 in (first.batch.schema.metadata or {}),
-    )
-    schema = _stored_schema(first)
-    writer.add_key_value_metadata(
-        {**(schema.metadata or {}), b"ARROW:schema": base64.b64encode(schema.serialize())}
-    )
-    return writer
+    unordered = types.opaque_columns()
+    return {
+        "compression": "zstd",
+        "compression_level": 1,
+        "use_dictionary": plain + [f"{name}.list.element" for name in first.added if name not in numbers],
+        "dictionary_pagesize_limit": 4 << 20,
+        "column_encoding": {f"{name}.list.element": "DELTA_BINARY_PACKED" for name in numbers} or None,
+        "write_statistics": [name for name in plain if name not in unordered],
+        "write_batch_size": 1 << 14,
+        "store_schema": False,
+    }
 
 
 def write_parquet(stream: BinaryIO, groups: Groups, text_columns: Sequence[str]) -> None:
-    """There must be at least one batch, if only an empty one."""
+    """Write a row group for each group. There must be at least one batch, if only an empty one."""
     with contextlib.ExitStack() as opened:
         writer = None
         for group in groups:
-            writer = writer or opened.enter_context(_parquet_writer(stream, group[0], text_columns))
-            if batches := [piece.joined() for piece in group if len(piece.batch)]:
+            if writer is None:
+                types, stored = StoredTypes(group[0].batch.schema), _stored_schema(group[0])
+                options = _parquet_options(group[0], text_columns, types)
+                written = types.writable(group[0].joined()).schema
+                writer = opened.enter_context(types.writing(stream, written, **options))
+                arrow_schema = {b"ARROW:schema": base64.b64encode(stored.serialize())}
+                writer.add_key_value_metadata((stored.metadata or {}) | arrow_schema)
+            if batches := [types.writable(piece.joined()) for piece in group if len(piece.batch)]:
                 writer.write_table(pa.Table.from_batches(batches))
             del group, batches  # Or two groups would be in memory at once.
 
 
-def _spell(value: Any) -> str:
+def _as_json_string(value: Any) -> str:
     if isinstance(value, bytes):
         return base64.b64encode(value).decode()
     return value.isoformat() if hasattr(value, "isoformat") else str(value)
@@ -113,10 +104,13 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-_encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, separators=(",", ":"), default=_spell).encode
+_encode = json.JSONEncoder(
+    ensure_ascii=False, allow_nan=False, separators=(",", ":"), default=_as_json_string
+).encode
 
 
 def _json_objects(batch: pa.RecordBatch) -> list[str]:
+    parquet_types.warn_of_bytes_in_json(batch.schema)
     # Python's own types stop at microseconds.
     columns = [
         column.cast(pa.string()) if getattr(column.type, "unit", None) == "ns" else column
@@ -135,7 +129,7 @@ def _json_objects(batch: pa.RecordBatch) -> list[str]:
 
 
 def _write_lines(stream: BinaryIO, *fields: pa.Array | str) -> None:
-    """A line for each row, of the fields end to end."""
+    """Write a line for each row: its fields, concatenated."""
     wide = [
         pa.scalar(each, pa.large_string()) if isinstance(each, str) else each.cast(pa.large_string())
         for each in (*fields, "\n", "")
@@ -145,12 +139,12 @@ def _write_lines(stream: BinaryIO, *fields: pa.Array | str) -> None:
 
 
 def with_values(lists: pa.ListArray, values: pa.Array) -> pa.ListArray:
-    """Lists of the same lengths and nulls, with other values."""
+    """Return lists with the lengths and nulls of `lists`, but other values."""
     return pa.ListArray.from_arrays(lists.offsets.to_numpy(), values, mask=lists.is_null())
 
 
 def _join(lists: pa.ListArray, values: pa.Array, separator: str) -> pa.Array:
-    """Joins `values`, which stand for those of `lists`, row by row. A null list gives a null."""
+    """Join `values`, grouped into rows as in `lists`. A null list gives a null."""
     return pc.binary_join(with_values(lists, values), separator)
 
 
@@ -173,7 +167,7 @@ def _json_strings(strings: pa.Array) -> pa.Array:
 
 
 def _open_objects(batch: pa.RecordBatch) -> pa.Array:
-    """Each row as a JSON object that more members can follow."""
+    """Return each row as a JSON object without its closing brace, so that more members can follow."""
     is_verbatim = VERBATIM in batch.schema.names
     objects = batch[VERBATIM] if is_verbatim else pa.array(_json_objects(batch), pa.large_string())
     opened = pc.binary_replace_slice(objects, -1, 2**31 - 1, ",")
@@ -183,18 +177,18 @@ def _open_objects(batch: pa.RecordBatch) -> pa.Array:
 def write_json_lines(stream: BinaryIO, groups: Groups, text_columns: Sequence[str]) -> None:
     for group in groups:
         words = next(filter(_is_encoded, group[0].added.values()), None)
-        spelt = None if words is None else _json_strings(words.values.dictionary)
+        quoted = None if words is None else _json_strings(words.values.dictionary)
         for batch, added in group:
             fields = [_open_objects(batch)]
             for name, lists in added.items():
                 values = lists.values
-                values = pc.take(spelt, values.indices) if _is_encoded(lists) else _json_values(values)
+                values = pc.take(quoted, values.indices) if _is_encoded(lists) else _json_values(values)
                 fields += [f"{_encode(name)}:", _json_arrays(lists, values), ","]
             _write_lines(stream, *fields[:-1], "}")
 
 
 def write_text(stream: BinaryIO, groups: Groups, text_columns: Sequence[str]) -> None:
-    """A line for each row: its words, or `word/TAG`, with spaces between."""
+    """Write a line for each row: its words, or `word/TAG`, with spaces between."""
     for group in groups:
         for piece in group:
             words, *tags = piece.added.values()
@@ -210,7 +204,7 @@ def count_lines(url: str) -> int:
 
 
 def _count_parquet_rows(url: str) -> int:
-    with open_parquet(url) as file:
+    with explained(url), open_parquet(url) as file:
         return file.metadata.num_rows
 
 

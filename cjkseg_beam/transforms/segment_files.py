@@ -1,12 +1,13 @@
 """`SegmentFiles`. Only the names of parts pass through Beam: each worker reads and writes its own rows."""
 
+import dataclasses
 import heapq
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import apache_beam as beam
 from apache_beam.metrics import Metrics
-from apache_beam.options.pipeline_options import DirectOptions
+from apache_beam.options.pipeline_options import DirectOptions, GoogleCloudOptions
 
 from cjkseg_beam.options import ColumnOptions, SegmenterOptions, takes_options
 from cjkseg_beam.output import publishing
@@ -16,7 +17,9 @@ from cjkseg_beam.output.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
 from cjkseg_beam.output.worker import write_part
 from cjkseg_beam.records import storage
 from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange
+from cjkseg_beam.records.stores.drivers import impersonate
 from cjkseg_beam.segmenter_spec import SegmenterSpec
+from cjkseg_beam.transforms.staging import stage_segmenter
 from cjkseg_beam.transforms.survey_ranges import SurveyRanges
 
 METRICS = "cjkseg"
@@ -79,20 +82,22 @@ class RunPlan(beam.PTransform):
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
         if self._finished:
             return begin | "NothingToDo" >> beam.Create([self._finished])
+        staged = {name: stage_segmenter(spec, begin.pipeline) for name, spec in self._run.segmenters.items()}
+        run = dataclasses.replace(self._run, segmenters=staged)
         start = begin | "Start" >> beam.Impulse()
         local_workers = begin.pipeline.options.view_as(DirectOptions).direct_num_workers
-        keyed = start | "TakeOverFolder" >> beam.FlatMap(_begin, self._run, local_workers)
+        keyed = start | "TakeOverFolder" >> beam.FlatMap(_begin, run, local_workers)
         ranges: Any = {}
         if self._has_split_files:
-            columns = self._run.settings.columns(self._run.columns)
+            columns = run.settings.columns(run.columns)
             ranges = beam.pvalue.AsDict(keyed | beam.Values() | SurveyRanges(columns))
         written = (
             keyed
             | "GroupByShard" >> beam.GroupByKey()
             | "Parts" >> beam.FlatMapTuple(lambda _, parts: parts)
-            | "SegmentPart" >> beam.Map(_write, self._run, ranges)
+            | "SegmentPart" >> beam.Map(_write, run, ranges)
         )
-        return start | "WriteManifest" >> beam.Map(_finish, self._run, beam.pvalue.AsIter(written))
+        return start | "WriteManifest" >> beam.Map(_finish, run, beam.pvalue.AsIter(written))
 
 
 class SegmentFiles(beam.PTransform):
@@ -134,7 +139,7 @@ class SegmentFiles(beam.PTransform):
 
         Args:
             inputs: Files, folders, globs or fsspec URLs.
-            model: The model's path or URL, which the workers must be able to read.
+            model: The model's name, path or URL. A cluster gets a local one through --temp_location.
             output: A new or empty folder, or that of a job to finish.
             column: The column of text, a field such as "meta.title", or a list of several.
             output_column: The column of words to add. If it is not "words", it prefixes the other columns.
@@ -155,6 +160,8 @@ class SegmentFiles(beam.PTransform):
         vars(self).update({option.name: option.default for option in declared} | options)
 
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
+        if account := begin.pipeline.options.view_as(GoogleCloudOptions).impersonate_service_account:
+            impersonate(account)
         spec = SegmenterSpec.resolve(self.model, **SegmenterOptions.from_keywords(vars(self)).changed())
         job = Job(
             storage.as_list(self.inputs),

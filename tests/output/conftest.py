@@ -1,10 +1,16 @@
+import ctypes
 import logging
+import os
+import sys
 from typing import NamedTuple
 
 import pytest
 
 from cjkseg_beam.cli.main import main
 from tests.output.helpers import model
+from tests.support.stores import gcs, store
+
+__all__ = ["gcs", "store"]
 
 
 class Outcome(NamedTuple):
@@ -35,6 +41,25 @@ def segment(cjkseg):
         return cjkseg("segment", *inputs, "--model", model(), "--output", output, *options, status=status)
 
     return run
+
+
+@pytest.fixture
+def unprivileged(tmp_path):
+    """Makes permissions apply even to root, in this thread and those that it starts."""
+    is_root = os.geteuid() == 0
+    if is_root and sys.platform != "linux":
+        pytest.skip("permissions do not apply to root")
+    header, capabilities = (ctypes.c_uint32 * 2)(0x20080522, 0), (ctypes.c_uint32 * 6)()
+    if is_root:
+        ctypes.CDLL(None).capget(header, capabilities)
+        capabilities[0] &= ~0b110  # CAP_DAC_OVERRIDE and CAP_DAC_READ_SEARCH, of the effective set.
+        assert ctypes.CDLL(None).capset(header, capabilities) == 0
+    yield
+    if is_root:
+        capabilities[0] = capabilities[1]
+        ctypes.CDLL(None).capset(header, capabilities)
+    for folder in filter(os.path.isdir, tmp_path.iterdir()):
+        folder.chmod(0o700)
 
 
 @pytest.fixture

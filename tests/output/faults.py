@@ -6,6 +6,7 @@ runs as it is. The processes fork from a server that has imported this module, a
 
 import contextlib
 import ctypes
+import errno
 import itertools
 import multiprocessing
 import os
@@ -45,6 +46,10 @@ def terminate():
         time.sleep(0.01)
     for _ in range(6000):
         time.sleep(0.01)
+
+
+def fail():
+    raise OSError(errno.EIO, "Input/output error")
 
 
 def pause():

@@ -14,8 +14,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from cjkseg_beam.errors import JobError
-from cjkseg_beam.output import lock, publishing
-from cjkseg_beam.output.folder import Folder
+from cjkseg_beam.output import publishing
 from cjkseg_beam.output.planning import Job, make_plan
 from cjkseg_beam.output.worker import write_part
 from cjkseg_beam.records import writers
@@ -233,16 +232,3 @@ def test_a_second_run_is_turned_away(segment, inbox, out):
         os.remove("paused")
     assert faults.status_of(first) == 0
     assert_complete(out)
-
-
-def test_a_lease_holds_while_it_is_renewed_and_no_longer(out, monkeypatch):
-    monkeypatch.setattr(lock, "RENEWAL_SECONDS", 0.2)
-    folder = Folder(f"memory://{out}")
-    with lock.locked(folder):
-        left_by_a_killed_run = folder.read(lock.LEASE)
-        with pytest.raises(JobError, match="another run"), lock.locked(folder):
-            pass
-    folder.write(lock.LEASE, left_by_a_killed_run)
-    with lock.locked(folder):
-        assert folder.read(lock.LEASE) != left_by_a_killed_run
-    assert folder.sizes() == {}

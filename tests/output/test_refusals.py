@@ -125,7 +125,7 @@ def test_overwrite_deletes_our_old_files_and_no_others(segment, inbox, out, tmp_
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"version": 2}, "upgrade"), ({"files": [{"path": "../in/a.parquet"}]}, "is damaged")],
+    [({"version": 99}, "upgrade"), ({"files": [{"path": "../in/a.parquet"}]}, "is damaged")],
 )
 def test_a_manifest_that_cannot_be_trusted_is_refused(segment, refused, inbox, out, change, message):
     write_shards(inbox)

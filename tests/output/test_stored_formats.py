@@ -1,17 +1,21 @@
-"""What version 1 wrote must stay readable. These fixtures are never made again."""
+"""What each version wrote must stay readable. These fixtures are never made again."""
 
+import json
 import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from cjkseg_beam.jobs import nightly_config
 from cjkseg_beam.jobs.nightly_config import Config, ModelConfig, read_config
 from cjkseg_beam.options import SegmenterOptions
+from cjkseg_beam.output.ledger import Ledger
 from cjkseg_beam.output.settings import Settings
+from cjkseg_beam.records.tables.snapshot import unpack_rows, unpack_schema
 from cjkseg_beam.segmenter_spec import SegmenterSpec
-from tests.output.helpers import ROOT, files, manifest, model, rows, set_aside, write_table
+from tests.output.helpers import ROOT, checked, files, manifest, model, rows, set_aside, write_table
 
 FIXTURES = ROOT / "tests/fixtures"
 FOLDERS = ["output-1", "unfinished-output-1"]
@@ -49,6 +53,16 @@ def test_new_text_rules_count_as_a_change_of_model():
     assert described["model_digest"] == stored["model_digest"]
     assert described["text_rules"] > stored.get("text_rules", 1)
     assert described["digest"] != stored["digest"]
+
+
+def test_a_version_2_manifest_opens_whole():
+    stored = (FIXTURES / "manifest-2.json").read_bytes()
+    ledger = Ledger.from_bytes(stored, "manifest-2.json")
+    (table,) = [part.source.table for part in ledger.parts]
+    assert ledger.tables == [{"url": "/data/in", "format": "delta", "snapshot": "1"}]
+    assert (table.partition, np.flatnonzero(unpack_rows(table.deleted)).tolist()) == ((("day", "1"),), [1])
+    assert unpack_schema(table.schema).names == ["id", "text", "day"]
+    assert checked(json.loads(stored), "manifest")["files"] == json.loads(ledger.to_bytes())["files"]
 
 
 def test_an_old_config():

@@ -1,3 +1,4 @@
 from tests.output.conftest import cjkseg
+from tests.support.stores import gcs, store
 
-__all__ = ["cjkseg"]
+__all__ = ["cjkseg", "gcs", "store"]

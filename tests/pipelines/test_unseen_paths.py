@@ -6,6 +6,7 @@ import pytest
 
 from cjkseg_beam.corpus import named
 from cjkseg_beam.model import load_model
+from cjkseg_beam.ready_models import ready_path
 from tests.output import helpers
 from tests.support.models import sample_model
 
@@ -46,16 +47,22 @@ def test_a_path_that_workers_cannot_see_is_named(remotely, tmp_path, command):
         "score shared/corpus.txt --model private/model.cjkseg --user-dict private/dict.txt",
         "score shared/corpus.txt --predicted shared/corpus.txt --vocabulary private/model.cjkseg",
         "discover shared/corpus.txt --model private/model.cjkseg",
+        "segment shared/in --model zh --user-dict private/dict.txt --output shared/out",
         "train private-zh:train --method max-match --lexicon private/dict.txt --model shared/new.cjkseg",
     ],
 )
 def test_what_only_the_driver_has_is_staged(remotely, cjkseg, tmp_path, monkeypatch, command):
     monkeypatch.setitem(named.CORPORA, "private-zh", named.Sample(str(tmp_path / "private/tagged.txt")))
     (tmp_path / "private/tagged.txt").write_text("今天/t 天气/n 很/d 好/a\n", "utf-8")
+    monkeypatch.setenv("CJKSEG_CACHE", str(tmp_path / "private"))
+    sample_model("max-match").save(ready_path("zh"))
     staged = cjkseg(*command.split(), ELSEWHERE, "--temp_location=shared/tmp")
     assert any((tmp_path / "shared/tmp/cjkseg-staged").iterdir())
     if command.startswith("train"):
         assert sorted(load_model("shared/new.cjkseg").vocabulary.to_pylist()) == ["今天", "天气", "好", "很"]
+    elif command.startswith("segment"):
+        assert helpers.manifest(tmp_path / "shared/out")["segmenters"]["*"]["model"] == str(ready_path("zh"))
+        assert "Nothing to do" in cjkseg(*command.split()).out
     else:
         assert staged.out == cjkseg(*command.split()).out
 

@@ -216,6 +216,9 @@ class Selection(NamedTuple):
             folders = [each.url for each in matched if _is_visible_folder(each.url) and _may_be_folder(each)]
         for listed in map_files(lambda folder: list(walk(folder, _is_visible_folder)), folders, self.root):
             seen += listed
+        for entry in seen if "**" in self.pattern else ():
+            if not entry.is_folder and _is_visible_folder(entry.url) and _may_be_folder(entry):
+                children(entry.url)
         return seen
 
 

@@ -2,11 +2,14 @@
 
 import os
 import re
+from typing import TYPE_CHECKING
 
 from cjkseg_beam.errors import DeniedError, NotFoundError
 from cjkseg_beam.records.stores.drivers import is_local, map_files
 from cjkseg_beam.records.stores.listing import children, is_hidden
-from cjkseg_beam.records.tables.snapshot import Snapshot, unreadable
+
+if TYPE_CHECKING:
+    from cjkseg_beam.records.tables.snapshot import Snapshot
 
 CATALOG_URL = "iceberg://"
 ICEBERG_METADATA = re.compile(r"(?:v(\d+)|(\d+)-[0-9a-f-]{36})(?:\.gz)?\.metadata\.json(?:\.gz)?")
@@ -67,13 +70,15 @@ def locate(path: str) -> str:
     return metadata_in_catalog(path)
 
 
-def read_snapshot(folder: str, table_format: str, metadata_url: str | None = None) -> Snapshot:
+def read_snapshot(folder: str, table_format: str, metadata_url: str | None = None) -> "Snapshot":
     """Read a table's log, or refuse its format by name."""
-    # Imported here because they read through `storage`, which lists files through this module.
-    from cjkseg_beam.records.tables import delta, iceberg
+    # Imported here because they load Arrow, and read through `storage`, which imports this module.
+    from cjkseg_beam.records.tables import delta, iceberg, snapshot
 
     if table_format == "Delta":
         return delta.read_snapshot(folder)
     if table_format == "Iceberg":
         return iceberg.read_snapshot(folder, metadata_url)
-    raise unreadable(folder, table_format, "its folder also holds old rows, and its log is not supported")
+    raise snapshot.unreadable(
+        folder, table_format, "its folder also holds old rows, and its log is not supported"
+    )
