@@ -112,7 +112,7 @@ def decode_file(data: bytes, name: str) -> tuple[dict[str, Any], Arrays]:
 def read_file(path: str) -> bytes:
     """Read a model's bytes from a path or an fsspec URL."""
     try:
-        with storage.open_binary(path) as file:
+        with storage.open_decompressed(path) as file:  # `gsutil cp -Z` compresses what it uploads.
             start = file.read(_PREAMBLE.size)
             _check_start(start, path)  # Before reading what may be gigabytes of something else.
             return start + file.read()

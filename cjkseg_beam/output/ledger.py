@@ -9,7 +9,7 @@ import hashlib
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pyarrow as pa
@@ -67,7 +67,7 @@ def _source_from_json(stored: dict[str, Any], schemas: Mapping[str, str]) -> Sou
     if table := stored.get("table"):
         partition = tuple(table["partition"].items())
         table = TableFile(table["url"], schemas[table["schema"]], partition, table["deleted"])
-    return Source(**stored | {"table": table})
+    return replace(Source(**stored), table=table)
 
 
 @dataclass(frozen=True)

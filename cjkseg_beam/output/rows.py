@@ -136,7 +136,7 @@ class RowSegmenter:
     def _describe(self, rows: Rows, index: int, reason: str) -> dict[str, Any]:
         return {
             "file": self._part.source.url,
-            "row": self._first_row + self.rows_read + index,
+            "row": rows.numbers[index] if rows.numbers else self._first_row + self.rows_read + index,
             "line": None if rows.lines is None else int(rows.lines[index]),
             "reason": reason,
         }

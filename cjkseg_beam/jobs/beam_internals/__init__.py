@@ -22,7 +22,7 @@ def optional(loss: str) -> Iterator[None]:
     """Skip the rest of a block if a private name that it uses has gone or changed, and log the `loss`."""
     try:
         yield
-    except (ImportError, AttributeError, TypeError, KeyError) as error:
+    except (ImportError, AttributeError, TypeError, LookupError) as error:
         warn(loss, str(error))
 
 

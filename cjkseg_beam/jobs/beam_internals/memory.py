@@ -71,7 +71,7 @@ def releasing_stages(runner: Any) -> Iterator[None]:
         nonlocal released
         result = execute(*arguments, **keywords)
         with optional(_LOSS):
-            released += _release(*arguments[:2], finished=finished)
+            released += _release(arguments[0], arguments[1], finished)
         if released > _COLLECT_BYTES:
             released = 0
             _collect()

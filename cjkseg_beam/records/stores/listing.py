@@ -110,7 +110,7 @@ def describe(url: str) -> FileInfo:
 
 def _remote_entries(folder: str, recursive: bool) -> list[Entry]:
     fs, path = open_fs(folder)
-    prefix = f"{path.rstrip('/')}/"
+    prefix = f"{path.strip('/')}/".lstrip("/")
     with explained(folder, "list"):
         try:
             found = fs.find(path, detail=True).values() if recursive else fs.ls(path, detail=True)
@@ -121,7 +121,7 @@ def _remote_entries(folder: str, recursive: bool) -> list[Entry]:
     return [
         Entry(f"{folder}/{name.removeprefix(prefix).rstrip('/')}", details["type"] == "directory", details)
         for details in found
-        if (name := details["name"]).startswith(prefix) and name != prefix
+        if (name := details["name"].lstrip("/")).startswith(prefix) and name != prefix
         # Consoles and Hadoop mark a folder in an object store with an empty object.
         if not (name.endswith(("/", "_$folder$")) and (recursive or details["type"] != "directory"))
     ]
