@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from cjkseg_beam.counts.boundary_pairs import STATES
+from cjkseg_beam.counts.packing import pack_table, unpack_table
 from cjkseg_beam.counts.tables import key_columns, merge_counts, sort_counts
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import storage
@@ -74,9 +74,7 @@ def save_counts(folder: str, counts: Mapping[str, pa.Table], lexicon: pa.Array |
     tables = {**counts} if lexicon is None else {**counts, "lexicon": pa.table({"word": lexicon})}
     entries = {}
     for name, table in tables.items():
-        sink = pa.BufferOutputStream()
-        pq.write_table(table, sink, compression="zstd", store_schema=False)
-        data = sink.getvalue().to_pybytes()
+        data = pack_table(table, store_schema=False)
         storage.write_bytes(_path(folder, f"{name}.parquet"), data)
         entries[name] = {"rows": len(table), "sha256": hashlib.sha256(data).hexdigest()}
     manifest = {"format_version": FORMAT_VERSION, "tables": entries}
@@ -99,12 +97,7 @@ class _Set(NamedTuple):
             {column: pa.string() if column in _KEYS else pa.int64() for column in COLUMNS[name]}
         )
         try:
-            table = (
-                pq.ParquetFile(pa.BufferReader(data))
-                .read(use_threads=False)
-                .select(schema.names)
-                .cast(schema)
-            )
+            table = unpack_table(data).select(schema.names).cast(schema)
             table.validate(full=True)
         except (pa.ArrowException, OSError, KeyError) as error:
             raise InputError(f"{path}: is no table of {name} ({error}); {_AGAIN}") from error

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import apache_beam as beam
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from cjkseg_beam.corpus.named_lexicons import locate_lexicon
+from cjkseg_beam.counts.packing import pack_table, unpack_table
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import storage
 from cjkseg_beam.training.lexicon import read_lexicon_entries, words_of
@@ -18,19 +18,8 @@ ReadLexicon = Callable[[], pa.Table | None]
 
 # A lexicon of up to this size, compressed, travels with the job. A larger one would bloat its graph.
 _SENT_BYTES = 1 << 22
-
-
-def _pack(entries: pa.Table) -> bytes:
-    """Compress the entries as Parquet. The words are sorted, so each is stored as a change to the last."""
-    sink, encoding = pa.BufferOutputStream(), {"word": "DELTA_BYTE_ARRAY"}
-    pq.write_table(
-        entries, sink, compression="zstd", use_dictionary=["frequency", "tag"], column_encoding=encoding
-    )
-    return sink.getvalue().to_pybytes()
-
-
-def _unpack(packed: bytes) -> pa.Table:
-    return pq.ParquetFile(pa.BufferReader(packed)).read(use_threads=False).combine_chunks()
+# The words are sorted, so each is stored as a change to the one before.
+_ENCODINGS = {"use_dictionary": ["frequency", "tag"], "column_encoding": {"word": "DELTA_BYTE_ARRAY"}}
 
 
 def lexicon_reader(
@@ -41,8 +30,8 @@ def lexicon_reader(
     if (entries := read_lexicon_entries(files, encoding, layout)) is not None:
         if not len(entries):
             raise InputError(f"{', '.join(files)}: the lexicon has no words; give a list with a word a line")
-        if len(packed := _pack(entries)) <= _SENT_BYTES:
-            return functools.partial(_unpack, packed)
+        if len(packed := pack_table(entries, **_ENCODINGS)) <= _SENT_BYTES:
+            return functools.partial(unpack_table, packed)
     return functools.partial(read_lexicon_entries, files, encoding, layout)
 
 

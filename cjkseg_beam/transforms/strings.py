@@ -7,6 +7,7 @@ import pyarrow as pa
 from apache_beam.transforms.window import GlobalWindows
 from apache_beam.utils.windowed_value import WindowedValue
 
+from cjkseg_beam.counts.packing import pack_table, unpack_table
 from cjkseg_beam.counts.strings import MAX_STRINGS, MIN_COUNT, StringCounter
 from cjkseg_beam.counts.strings.candidates import choose_strings, sample_clauses, trim_sample
 from cjkseg_beam.counts.strings.counter import RunningNeighbours, partition_cells
@@ -43,10 +44,16 @@ class _CountNeighbours(beam.DoFn):
         yield from map(GlobalWindows.windowed_value, counts.tables() if counts else ())
 
 
-def _summarize(partition: tuple[int, Iterable[pa.Table]], counter: StringCounter) -> pa.Table:
+def _partition(neighbours: pa.Table) -> Iterator[tuple[int, bytes]]:
+    """The cells ascend in small steps and most counts are small, so this packs a row into about two bytes."""
+    for number, table in partition_cells(neighbours):
+        yield number, pack_table(table, use_dictionary=False, column_encoding="DELTA_BINARY_PACKED")
+
+
+def _summarize(partition: tuple[int, Iterable[bytes]], counter: StringCounter) -> pa.Table:
     neighbours = RunningCounts()
-    for table in partition[1]:
-        neighbours.add(table)
+    for packed in partition[1]:
+        neighbours.add(unpack_table(packed))
     return counter.summarize(neighbours.total())
 
 
@@ -72,7 +79,7 @@ class MeasureStrings(beam.PTransform):
         summaries = (
             texts
             | "Count neighbours" >> beam.ParDo(_CountNeighbours(), counter)
-            | "Partition" >> beam.FlatMap(partition_cells)
+            | "Partition" >> beam.FlatMap(_partition)
             | "Group" >> beam.GroupByKey()
             | "Summarize" >> beam.Map(_summarize, counter)
         )
