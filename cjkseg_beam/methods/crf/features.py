@@ -51,6 +51,15 @@ def cut_lane(gap: int | np.ndarray, length: int | np.ndarray) -> np.ndarray:
     return 2 + 2 * np.where(gap < 2, gap, np.maximum(gap - np.maximum(length - 3, 0), 1))
 
 
+def word_rows(lengths: np.ndarray, inside: np.ndarray, at_ends: np.ndarray) -> np.ndarray:
+    """Build rows that favour strings as words, weighing against each inner cut and for those at the ends."""
+    weights, rows = np.zeros((len(lengths), LANES), np.float32), np.arange(len(lengths))
+    # All the gaps between the first inner one and the last share the first one's lane.
+    for gap, weight in ((0, at_ends), (1, -inside), (lengths - 1, -inside), (lengths, at_ends)):
+        weights[rows, cut_lane(gap, lengths)] = weight
+    return weights
+
+
 def context_count(alphabet: np.ndarray) -> int:
     """Count the context rows."""
     return NEIGHBOURS + (FIRST_ID + len(alphabet)) * ROWS_AN_ID

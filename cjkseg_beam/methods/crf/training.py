@@ -24,7 +24,7 @@ from cjkseg_beam.methods.crf.string_rows import (
 from cjkseg_beam.training.mixing import learn_weights
 from cjkseg_beam.training.plan import Plan, Totals, Value
 
-_LEAST_RANGE = 4.0  # The 8 bits cover at least these log odds, which leaves room for adaptation.
+_LEAST_RANGE = 10.0  # The 8 bits cover at least these log odds, which leaves room for adaptation.
 
 
 def _layout(inventory: Inventory) -> Layout:

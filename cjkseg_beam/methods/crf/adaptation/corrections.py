@@ -39,10 +39,11 @@ from cjkseg_beam.text.trie import build_trie, find_matches
 from cjkseg_beam.text.utf8 import Strings, from_codes, to_codes
 from cjkseg_beam.training.mixing import Learner
 
-EPOCHS = 10
-SETTINGS = Settings(rate=0.5, dropout=0.2, margin=1.5)
-# AdaGrad's first sums of squares. The larger one is, the less a single correction moves the weights.
-GENERAL, CHARACTER, STRING = 3000.0, 30.0, 1.0
+_EPOCHS = 10
+_SETTINGS = Settings(rate=0.4, dropout=0.05, margin=1.5)
+# AdaGrad's first sums of squared gradients: the larger, the less one correction moves a weight. The rows of
+# character types and clusters fire in all text, so they move the least.
+_TYPE_SQUARES, _CHARACTER_SQUARES, _STRING_SQUARES = 20_000.0, 100.0, 3.0
 _REPAIRS = 60
 
 
@@ -77,12 +78,12 @@ def _learn(arrays: Arrays, text: Text, marked: np.ndarray) -> tuple[np.ndarray, 
     examples = examples._replace(offsets=(scores / scale).astype(np.float32))
 
     layout = lay_out(context_count(arrays["alphabet"]))
-    squares = np.full((layout.strings + OWN + len(strings), WIDTH), GENERAL, np.float32)
-    squares[NEIGHBOURS : layout.three_types] = squares[layout.characters :] = CHARACTER
-    squares[layout.strings :] = STRING
+    squares = np.full((layout.strings + OWN + len(strings), WIDTH), _TYPE_SQUARES, np.float32)
+    squares[NEIGHBOURS : layout.three_types] = squares[layout.characters :] = _CHARACTER_SQUARES
+    squares[layout.strings :] = _STRING_SQUARES
     learner = Learner(np.zeros(squares.size, np.float32), squares.ravel())
-    for epoch in range(EPOCHS):
-        run_epoch(examples, learner, epoch, layout, SETTINGS)
+    for epoch in range(_EPOCHS):
+        run_epoch(examples, learner, epoch, layout, _SETTINGS)
         scores = np.rint(score_examples(examples, learner.weights, layout) * scale).clip(-(2**14), 2**14)
         examples = examples._replace(cuts=best_cuts(scores.astype(np.int16), marked))
     rows = learner.weights.reshape(-1, WIDTH)[:, :LANES]

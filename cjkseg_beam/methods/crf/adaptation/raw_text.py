@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from cjkseg_beam.counts.strings import MAX_STRINGS
 from cjkseg_beam.methods.base import Arrays
 from cjkseg_beam.methods.crf.adaptation.changes import RAW, StringWeights, with_characters
-from cjkseg_beam.methods.crf.features import LANES, LARGEST_WEIGHT, cut_lane
+from cjkseg_beam.methods.crf.features import LARGEST_WEIGHT, word_rows
 from cjkseg_beam.methods.crf.search import best_cuts, score_text
 from cjkseg_beam.methods.crf.tables import build_tables
 from cjkseg_beam.text.arrays import PADDING, read_text
@@ -55,12 +55,8 @@ def _weigh(arrays: Arrays, statistics: pa.Table, vocabulary: pa.Array) -> String
     evidence *= np.where(_is_in(strings, vocabulary), _KNOWN, 1) * np.where(
         _is_one_word(arrays, strings), _PLAUSIBLE, 1
     )
-    lengths, rows = pc.utf8_length(strings).to_numpy(), np.arange(len(strings))
-    weights = np.zeros((len(strings), LANES))
-    for gap in (1, lengths - 1):  # All the gaps between these two share the first one's lane.
-        weights[rows, cut_lane(gap, lengths)] = -_INSIDE * evidence * (lengths - 1) ** _LENGTH_EXPONENT
-    for gap in (0, lengths):
-        weights[rows, cut_lane(gap, lengths)] = _AT_ENDS * evidence
+    lengths = pc.utf8_length(strings).to_numpy()
+    weights = word_rows(lengths, _INSIDE * evidence * (lengths - 1) ** _LENGTH_EXPONENT, _AT_ENDS * evidence)
     rounded = np.rint(weights * arrays["scale"]).clip(-2 * LARGEST_WEIGHT, 2 * LARGEST_WEIGHT)
     return StringWeights(strings, rounded.astype(np.int16))
 
