@@ -74,8 +74,15 @@ class Folder:
         return entry.size() if entry else None
 
     def read(self, path: str) -> bytes | None:
+        """Read a small file in one request, so that it may be replaced meanwhile. None if it is not there."""
+        url = self.url_of(path)
         try:
-            return storage.read_bytes(self.url_of(path))
+            with storage.explained(url):
+                if self.is_local:
+                    with open(url, "rb", buffering=0) as stream:
+                        return stream.read()
+                fs, fs_path = storage.open_fs(url)
+                return fs.cat_file(fs_path)
         except NotFoundError:
             return None
 

@@ -44,7 +44,11 @@ def _field(lease: bytes | None, name: str) -> Any:
 
 
 def is_held_by(folder: Folder, holder: str) -> bool:
-    return bool(_field(folder.read(LEASE), "holder") == holder)
+    found = _field(folder.read(LEASE), "holder")
+    if found is None and not folder.is_local and writing.has_folders(folder.url):
+        time.sleep(RENEWAL_SECONDS / 10)  # On HDFS, the lease is gone for a moment while it is renewed.
+        found = _field(folder.read(LEASE), "holder")
+    return bool(found == holder)
 
 
 class _Lease:

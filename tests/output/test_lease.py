@@ -76,6 +76,13 @@ def test_a_driver_whose_write_is_late_does_not_take_a_held_lease(store, monkeypa
             assert lock.is_held_by(folder, holder)
 
 
+def test_a_lease_that_is_renewed_while_it_is_read_is_still_held(store):
+    folder, renewals = Folder(f"{store.url}/out"), [b'{"holder": "ours", "renewed": 2}']
+    folder.write(lock.LEASE, b'{"holder": "ours", "renewed": 1}')
+    store.fail = lambda call: call.action == "read" and renewals and folder.write(lock.LEASE, renewals.pop())
+    assert lock.is_held_by(folder, "ours") and not renewals
+
+
 def test_the_renewer_outlives_any_error(gcs, monkeypatch):
     monkeypatch.setattr(lock, "RENEWAL_SECONDS", 0.02)
     folder, failed = Folder("gs://bucket/out"), []
