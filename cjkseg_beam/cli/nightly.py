@@ -5,6 +5,7 @@ import dataclasses
 import json
 
 from cjkseg_beam.jobs.nightly import Night, inputs_gone, plan_night
+from cjkseg_beam.jobs.nightly_adapt import describe_trial
 from cjkseg_beam.jobs.nightly_config import read_config
 from cjkseg_beam.jobs.runner import pipeline_options, use_credentials_in
 from cjkseg_beam.jobs.segment import counted, describe
@@ -53,6 +54,8 @@ def run(args: argparse.Namespace) -> None:
         print(f"Nothing to do: {config.output} is up to date.")
     else:
         print(describe(summary, config.output))
+    for trial in summary["adaptation"]:
+        print(f"{'Adapted    ' if trial['adopted'] else 'Not adapted'} to {describe_trial(trial)}")
     for fate, count in summary["inputs_gone"].items():
         if count:
             print(f"Gone        {counted(count, 'input')}, whose output is {fate}")

@@ -1,8 +1,9 @@
-"""One night's run: the gold gate, whatever is new or changed, the new words, and a summary of it all."""
+"""One night's run: adaptation, the gold gate, whatever is new or changed, the new words, and a summary."""
 
 import contextlib
 import dataclasses
 import datetime
+import functools
 import json
 import logging
 import uuid
@@ -13,6 +14,7 @@ from apache_beam.options.pipeline_options import PipelineOptions
 
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.jobs.discover import discover_words
+from cjkseg_beam.jobs.nightly_adapt import Adaptation, adaptations_of, with_models_in_use
 from cjkseg_beam.jobs.nightly_config import Config
 from cjkseg_beam.jobs.remote_run import is_dry_run
 from cjkseg_beam.jobs.score import score_model
@@ -25,6 +27,7 @@ from cjkseg_beam.output.planning import Job, WorkPlan, make_plan
 from cjkseg_beam.output.settings import ANY_LANGUAGE
 from cjkseg_beam.records import storage
 from cjkseg_beam.report.new_words import new_words_text
+from cjkseg_beam.scoring import Scores
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 
 logger = logging.getLogger(__name__)
@@ -53,7 +56,8 @@ def _job(config: Config) -> Job:
 
 def plan_night(config: Config) -> WorkPlan:
     """Find what a run would do now, however much it would delete. Nothing is written or scored."""
-    return make_plan(dataclasses.replace(_job(config), max_deleted=1))
+    job = _job(with_models_in_use(config, adaptations_of(config)))
+    return make_plan(dataclasses.replace(job, max_deleted=1))
 
 
 def inputs_gone(plan: WorkPlan) -> dict[str, str]:
@@ -77,6 +81,7 @@ class Night:
         now = datetime.datetime.now(datetime.UTC)
         # Names sort by time.
         self._stem = f"{config.reports}/{now:%Y%m%dT%H%M%S.%fZ}-{uuid.uuid4().hex[:6]}"
+        self._scores: dict[tuple[str, str], Scores] = {}  # By language and the digest of a model.
         self.summary_url = f"{self._stem}.json"
         self.summary: dict[str, Any] = {
             "kind": KIND,
@@ -90,18 +95,23 @@ class Night:
             **summarise([], "", 0),
             "inputs_gone": {"kept": 0, "deleted": 0},
             "new_words": None,
+            "adaptation": [],
         }
 
     def run(self) -> None:
         try:
-            job = _job(self._config)
-            described = {language: spec.describe() for language, spec in job.segmenters.items()}
-            self.summary["segmenters"] = described
+            adaptations, failure = adaptations_of(self._config), None
+            job = self._use_models(adaptations)
             with locked(self._folder) as lease:
+                if adaptations:
+                    failure = self._adapt(adaptations, make_plan(job, lease))
+                    job = self._use_models(adaptations)
                 self._pass_gate(job.segmenters)
                 plan = make_plan(job, lease)
                 self._segment(plan)
                 self._list_new_words(plan)
+            if failure:
+                raise failure
         except BaseException as error:
             self.summary["error"] = str(error) or type(error).__name__
             with contextlib.suppress(OSError, InputError, JobError):  # The first error is the one to report.
@@ -121,15 +131,47 @@ class Night:
         if not is_dry_run(self._options):
             storage.write_bytes(self.summary_url, json.dumps(self.summary, indent=2).encode() + b"\n")
 
+    def _use_models(self, adaptations: Mapping[str, Adaptation]) -> Job:
+        """Make the job, with the adapted models that are now in use."""
+        self._config = with_models_in_use(self._config, adaptations)
+        job = _job(self._config)
+        self.summary["segmenters"] = {language: spec.describe() for language, spec in job.segmenters.items()}
+        return job
+
+    def _adapt(self, adaptations: Mapping[str, Adaptation], plan: WorkPlan) -> Exception | None:
+        """Adapt each language. A failure is returned, as the model in use can still do the night's work."""
+        failure = None
+        for language, adaptation in adaptations.items():
+            score, run_name = functools.partial(self._f1, language), self._stem.rpartition("/")[2]
+            try:
+                for report in adaptation.run(plan, score, self._options, run_name):
+                    self.summary["adaptation"].append(report)
+            except (InputError, JobError) as error:
+                failure = failure or type(error)(f"the model was not adapted: {error}")
+        return failure
+
+    def _f1(self, language: str, model: str) -> float:
+        spec = SegmenterSpec.resolve(model, **self._config.models[language].options.changed())
+        return self._score(language, spec).f1 or 0.0
+
+    def _score(self, language: str, spec: SegmenterSpec) -> Scores:
+        own, key = self._config.models[language], (language, spec.model_digest)
+        if key not in self._scores:
+            self._scores[key] = score_model(
+                own.gold,
+                spec.without_rewriting(),
+                self._options,
+                format=own.gold_format,
+                encoding=own.gold_encoding,
+            )
+        return self._scores[key]
+
     def _pass_gate(self, specs: Mapping[str, SegmenterSpec]) -> None:
         failures = []
         for language, own in self._config.models.items():
             if not own.gold:
                 continue
-            plain = specs[language].without_rewriting()
-            scores = score_model(
-                own.gold, plain, self._options, format=own.gold_format, encoding=own.gold_encoding
-            )
+            scores = self._score(language, specs[language])
             f1 = scores.f1 or 0.0
             passed = own.min_f1 is None or f1 >= own.min_f1
             measures = {name: getattr(scores, name) for name in ("precision", "recall", "f1", "oov_rate")}

@@ -23,12 +23,14 @@ from cjkseg_beam.records.lines import read_blocks
 
 VERSION = 1
 REPORTS = "_runs"
+MIN_GAIN = 0.001
 
 _MODEL_KEYS: dict[str, type] = {
-    **dict.fromkeys(("model", "gold_format", "gold_encoding"), str),
+    **dict.fromkeys(("model", "gold_format", "gold_encoding", "corrections_encoding"), str),
     **{option.key: option.key_type for option in SegmenterOptions.with_keys()},
-    "gold": list,
-    "min_f1": float,
+    **dict.fromkeys(("gold", "corrections"), list),
+    **dict.fromkeys(("min_f1", "min_gain"), float),
+    "adapt_to_input": bool,
 }
 _SETTINGS_KEYS = {name: bool if isinstance(value, bool) else str for name, value in vars(Settings()).items()}
 _KEYS: dict[str, type] = {
@@ -53,7 +55,7 @@ _EXPECTED = {
 
 @dataclass(frozen=True)
 class ModelConfig:
-    """One language's segmenter, and the gold set that it must pass."""
+    """One language's segmenter, the gold set that it must pass, and what it is adapted to."""
 
     model: str
     options: SegmenterOptions
@@ -61,6 +63,10 @@ class ModelConfig:
     gold_format: str | None
     gold_encoding: str | None
     min_f1: float | None
+    corrections: tuple[str, ...] = ()
+    corrections_encoding: str | None = None
+    adapt_to_input: bool = False
+    min_gain: float = MIN_GAIN  # In F1, for a model that is adapted to the input.
 
 
 @dataclass(frozen=True)
@@ -132,8 +138,9 @@ def _model_path(model: str, folder: str) -> str:
 
 
 def _model(table: Mapping[str, Any], folder: str, where: str = "") -> ModelConfig:
-    if "min_f1" in table and not table.get("gold"):
-        raise InputError(f'min_f1{where} needs a gold set; add gold = "PATH"')
+    for key in "min_f1", "corrections", "adapt_to_input":
+        if table.get(key, False) is not False and not table.get("gold"):
+            raise InputError(f'{key}{where} needs a gold set; add gold = "PATH"')
     return ModelConfig(
         model=_model_path(_required(table, "model", where), folder),
         options=SegmenterOptions.from_keys(table, lambda path: _resolve(path, folder)),
@@ -144,6 +151,10 @@ def _model(table: Mapping[str, Any], folder: str, where: str = "") -> ModelConfi
         gold_format=table.get("gold_format"),
         gold_encoding=table.get("gold_encoding"),
         min_f1=table.get("min_f1"),
+        corrections=tuple(_resolve(path, folder) for path in table.get("corrections", [])),
+        corrections_encoding=table.get("corrections_encoding"),
+        adapt_to_input=table.get("adapt_to_input", False),
+        min_gain=table.get("min_gain", MIN_GAIN),
     )
 
 
