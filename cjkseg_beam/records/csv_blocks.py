@@ -6,7 +6,7 @@ broken quoting for text. So it gets only blocks whose quotes have been checked h
 
 import csv
 import io
-from collections.abc import Container, Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -72,7 +72,7 @@ def _row_ends(
     codes, newlines = np.frombuffer(data, np.uint8), find_byte(data, "\n")
     quotes = find_byte(data, '"') if is_quoted and b'"' in data else newlines[:0]
     last_lines = np.flatnonzero(quotes.searchsorted(newlines) % 2 == 0)
-    if not len(last_lines) or not _has_regular_quotes(codes, quotes, header.delimiter):
+    if not _has_regular_quotes(codes, quotes, header.delimiter):
         return None
     stops, delimiters = newlines[last_lines], find_byte(data, header.delimiter)
     separators = delimiters[quotes.searchsorted(delimiters) % 2 == 0]
@@ -83,7 +83,7 @@ def _row_ends(
 
 
 def _is_filled(data: bytes, stops: np.ndarray) -> np.ndarray:
-    lengths = stops - np.append(0, stops[:-1] + 1)
+    lengths = np.diff(stops, prepend=-1) - 1
     return lengths > (np.frombuffer(data, np.uint8)[stops - 1] == ord("\r"))
 
 
@@ -94,11 +94,15 @@ def parse_fast(
 
     With `count_only`, the batch has the right length but no text.
     """
+    given = data
     if not data.endswith((b"\n", b"\r")):
         data += b"\n"  # The file's last line has no end.
     if (ends := _row_ends(data, header, is_quoted, source)) is None:
         return None
     stops, last_lines = ends
+    if not len(stops):  # All of it is the start of one long row.
+        no_rows = pa.record_batch({name: pa.array([], pa.string()) for name in header.names})
+        return Parsed(Rows(no_rows, []), given, 0)
     size, lines = int(stops[-1]) + 1, first_line + np.append(0, last_lines[:-1] + 1)[_is_filled(data, stops)]
     if count_only:
         table = pa.table({"": pa.nulls(len(lines))})
@@ -128,7 +132,7 @@ def _holds_rows(field: str, width: int) -> bool:
 
 
 def parse_carefully(
-    data: bytes, first_line: int, header: Header, is_quoted: bool, damaged: Container[int], source: Source
+    data: bytes, first_line: int, header: Header, is_quoted: bool, damaged: Collection[int], source: Source
 ) -> Parsed:
     """The rows by Python's reader. One on a `damaged` line is unreadable."""
     lines, is_exhausted = io.StringIO(data.decode(), newline="").readlines(), False
@@ -155,7 +159,7 @@ def parse_carefully(
             own, done = range(first_line + done, first_line + reader.line_num), reader.line_num
             if not fields or (len(fields) == 1 < width and fields[0].isspace()):
                 continue
-            if any(line in damaged for line in own):
+            if damaged and any(line in damaged for line in own):
                 unreadable[len(table)] = undecodable(source)
             elif len(fields) < width or any(fields[width:]):
                 unreadable[len(table)] = "wrong_field_count"

@@ -40,6 +40,8 @@ def slices(data: bytes, starts: np.ndarray, stops: np.ndarray) -> pa.Array:
     offsets = np.column_stack([starts, stops]).ravel().astype(np.int64)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data)]
     with_gaps = pa.Array.from_buffers(pa.large_string(), max(0, len(offsets) - 1), buffers)
+    if len(starts) == 1:  # It may be a huge row, which is not copied.
+        return with_gaps.cast(pa.string())
     return with_gaps.take(np.arange(0, len(offsets), 2)).cast(pa.string())
 
 
