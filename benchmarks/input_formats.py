@@ -2,7 +2,9 @@
 
 import argparse
 import json
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.csv
@@ -13,18 +15,22 @@ from benchmarks.accuracy import print_table
 PARQUET = "Parquet"
 
 
+_LINE_OF_ROW: dict[tuple[str, str], Callable[[dict[str, Any]], str]] = {
+    ("JSON Lines", "rows.jsonl"): lambda row: json.dumps(row, ensure_ascii=False),
+    ("JSON Lines with `\\u` escapes", "escaped.jsonl"): json.dumps,
+    ("Text", "rows.txt"): lambda row: row["text"],
+}
+
+
 def write_inputs(folder: Path, table: pa.Table) -> dict[str, Path]:
     """Write the table as one file in each format other than Parquet."""
-    paths = {"JSON Lines": folder / "rows.jsonl", "CSV": folder / "rows.csv", "Text": folder / "rows.txt"}
+    paths = {"CSV": folder / "rows.csv"}
     pa.csv.write_csv(table, paths["CSV"])
-    with (
-        paths["JSON Lines"].open("w", encoding="utf-8") as objects,
-        paths["Text"].open("w", encoding="utf-8") as lines,
-    ):
-        for batch in table.to_batches(10_000):
-            rows = batch.to_pylist()
-            objects.writelines(json.dumps(row, ensure_ascii=False) + "\n" for row in rows)
-            lines.writelines(row["text"] + "\n" for row in rows)
+    for (name, file_name), line_of in _LINE_OF_ROW.items():
+        paths[name] = folder / file_name
+        with paths[name].open("w", encoding="utf-8") as file:
+            for batch in table.to_batches(10_000):
+                file.writelines(line_of(row) + "\n" for row in batch.to_pylist())
     return paths
 
 

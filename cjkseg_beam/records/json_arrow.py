@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.json
 
 from cjkseg_beam.records.json_types import EXACT_INTEGERS, leaves
-from cjkseg_beam.records.utf8_blocks import Utf8Block, has_escape, slices
+from cjkseg_beam.records.utf8_blocks import Utf8Block, slices
 
 _LARGEST_BLOCK = 1 << 30
 
@@ -65,7 +65,7 @@ def parse_block(block: Utf8Block, types: Mapping[str, pa.DataType]) -> ParsedBlo
             pa.json.ParseOptions(explicit_schema=pa.schema(types), unexpected_field_behavior="error"),
         )
         [batch] = table.combine_chunks().to_batches()
-        if len(batch) != len(filled) or not _is_exact(batch, has_escape(data, "u")):
+        if len(batch) != len(filled) or not _is_exact(batch, b"\\" in data):
             return None
     except (pa.ArrowException, ValueError):
         return None

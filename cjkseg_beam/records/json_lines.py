@@ -1,17 +1,19 @@
 """Reads JSON Lines, and JSON files that are one array of objects.
 
 Each block of lines goes to Arrow's reader first (`json_arrow`), with the types seen so far. A block that
-it rejects goes to the careful reader (`json_values`), which names bad lines and finds any new types.
+it rejects goes to the careful reader (`json_values`), which names bad lines. Parquet output needs the types
+of the whole file beforehand, and `json_patterns` keeps that first pass cheap.
 """
 
 import contextlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
 
+import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import json_arrow, json_objects, json_values, ranges, text_columns
+from cjkseg_beam.records import json_arrow, json_objects, json_patterns, json_values, ranges, text_columns
 from cjkseg_beam.records.json_objects import Objects, as_objects
 from cjkseg_beam.records.json_types import (
     CONVERSION_ERRORS,
@@ -26,6 +28,7 @@ from cjkseg_beam.records.source import NO_COLUMNS, VERBATIM, Columns, Rows, Sour
 from cjkseg_beam.records.utf8_blocks import Utf8Block, Utf8Blocks
 
 _INSPECTED_BYTES = 1 << 17
+_LINES_TO_LEARN_FROM = 32
 
 
 def _first_values(source: Source) -> list[json_values.JsonValue]:
@@ -80,7 +83,7 @@ class _Parser:
 
     def __init__(self, source: Source, columns: Columns, byte_range: ByteRange, types: ColumnTypes) -> None:
         self._source, self._depths = source, _depths(source, columns)
-        self.blocks = Utf8Blocks(source, byte_range)
+        self._blocks = Utf8Blocks(source, byte_range)
         self.types = {name: each or pa.null() for name, each in types.items()}
 
     def __iter__(self) -> Iterator[tuple[json_arrow.ParsedBlock | Objects, dict[str, pa.Array]]]:
@@ -89,7 +92,7 @@ class _Parser:
             documents = json_values.read_document(self._source.url, str(self._source.encoding))
             yield from map(self._careful, documents)
             return
-        for block in self.blocks:
+        for block in self._blocks:
             if fast := self._fast(block):
                 yield fast
             elif values := json_objects.parse_lines(self._source, block):
@@ -116,46 +119,51 @@ class _Parser:
         """The text columns of no rows."""
         return self._careful([])[1]
 
-    def learn(self, objects: Objects) -> dict[str, pa.Array | None] | None:
-        """Widens `types` to a block that Arrow rejected. Returns its columns, unless they are too many."""
+    def learn(self, objects: Objects) -> None:
+        """Widens `types` to a block that Arrow rejected, in the hope that it can read the next."""
         names = objects.names()
-        if len(self.types.keys() | names) > MOST_COLUMNS:
-            return None
-        arrays = {name: as_array(objects.values(name)) for name in names}
-        for name, array in arrays.items():
-            if array is not None:
+        for name in names if len(self.types.keys() | names) <= MOST_COLUMNS else ():
+            if (array := as_array(objects.values(name))) is not None:
                 self.types[name] = unified(self.types.get(name, pa.null()), array.type) or array.type
-        return arrays
 
 
-def _known_types(columns: Columns) -> ColumnTypes:
-    return dict(zip(columns.known.names, columns.known.types, strict=True))
+def _add_types(seen: SeenTypes, source: Source, objects: Objects) -> None:
+    names = objects.names()
+    if len(seen.types.keys() | names) > MOST_COLUMNS:
+        raise InputError(f"{source.url}: has over {MOST_COLUMNS} keys; use --output-format jsonl")
+    for name in names:
+        seen.add(name, as_array(objects.values(name)))
+
+
+def _add_block_types(seen: SeenTypes, source: Source, block: Utf8Block, depths: Mapping[str, int]) -> None:
+    """Parses only the lines that may change the types. The first few usually account for all the others."""
+    lines, unknown = block.lines(), np.arange(len(block.newlines))
+    for limit in (_LINES_TO_LEARN_FROM, None):
+        rest = lines if len(unknown) == len(lines) else lines.take(unknown)
+        unknown = unknown[json_patterns.may_change_types(rest, seen)]
+        chosen, unknown = unknown[:limit], unknown[limit or len(unknown) :]
+        numbered = zip((block.first_line + chosen).tolist(), lines.take(chosen).to_pylist(), strict=True)
+        _add_types(seen, source, as_objects(json_objects.parse_lines(source, block, numbered), depths))
+        if not len(unknown):
+            break
 
 
 def _survey(source: Source, columns: Columns, byte_range: ByteRange) -> Survey:
-    parser, seen, rows = _Parser(source, columns, byte_range, _known_types(columns)), SeenTypes(), 0
-    for block, _ in parser:
-        rows += len(block.lines)
-        if isinstance(block, Objects):
-            arrays = parser.learn(block)
-        else:
-            named = zip(block.batch.schema.names, block.batch.columns, strict=True)
-            arrays = {name: array for name, array in named if array.null_count < len(array)}
-        if arrays is None or len(seen.types.keys() | arrays) > MOST_COLUMNS:
-            raise InputError(f"{source.url}: has over {MOST_COLUMNS} keys; use --output-format jsonl")
-        for name, array in arrays.items():
-            seen.add(name, array)
-    return Survey(byte_range.start, byte_range.stop or 0, parser.blocks.line_count, rows, seen)
+    blocks, depths, seen, rows = Utf8Blocks(source, byte_range), _depths(source, columns), SeenTypes(), 0
+    if source.format == "json":
+        for values in json_values.read_document(source.url, str(source.encoding)):
+            _add_types(seen, source, as_objects(values, depths))
+    else:
+        for block in blocks:
+            rows += json_arrow.count_rows(block)
+            if not columns.verbatim:
+                _add_block_types(seen, source, block, depths)
+    return Survey(byte_range.start, byte_range.stop or 0, blocks.line_count, rows, seen)
 
 
 def survey(source: Source, columns: Columns, index: int, count: int) -> Survey:
     """Counts the lines and rows of range `index` of `count` and, unless they stay JSON, finds their types."""
-    byte_range = ranges.line_range(source, index, count)
-    if not columns.verbatim:
-        return _survey(source, columns, byte_range)
-    blocks = Utf8Blocks(source, byte_range)
-    rows = sum(json_arrow.count_rows(block) for block in blocks)
-    return Survey(byte_range.start, byte_range.stop or 0, blocks.line_count, rows, SeenTypes())
+    return _survey(source, columns, ranges.line_range(source, index, count))
 
 
 def combine(source: Source, columns: Columns, surveys: Sequence[Survey]) -> list[ByteRange]:
@@ -210,7 +218,12 @@ def read(source: Source, columns: Columns, byte_range: ByteRange = WHOLE_FILE) -
 
 
 def _read_verbatim(source: Source, columns: Columns, byte_range: ByteRange) -> Iterator[Rows]:
-    parser, language = _Parser(source, columns, byte_range, _known_types(columns)), columns.language
+    parser, language = (
+        _Parser(
+            source, columns, byte_range, dict(zip(columns.known.names, columns.known.types, strict=True))
+        ),
+        columns.language,
+    )
     for block, texts in parser:
         if isinstance(block, Objects):
             names, arrays = block.names(), {VERBATIM: pa.array(block.verbatim, pa.string())}

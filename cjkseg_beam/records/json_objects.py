@@ -33,13 +33,15 @@ class Objects(NamedTuple):
         return [each.get(name) for each in self.objects]
 
 
-def parse_lines(source: Source, block: Utf8Block) -> list[JsonValue]:
-    """The values on the lines that are not blank."""
+def parse_lines(
+    source: Source, block: Utf8Block, chosen: Iterable[tuple[int, str]] | None = None
+) -> list[JsonValue]:
+    """The values on the block's lines that are not blank, or on just these numbered lines of it."""
     return [
         JsonValue(number, text, None, undecodable(source))
         if number in block.damaged
         else json_values.parse_line(number, text)
-        for number, line in enumerate(block.data.decode().split("\n"), block.first_line)
+        for number, line in chosen or enumerate(block.data.decode().split("\n"), block.first_line)
         if (text := line.strip())
     ]
 

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import ranges
 from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange, Survey
 from cjkseg_beam.records.source import NO_COLUMNS, Columns, Rows, Source, undecodable
-from cjkseg_beam.records.utf8_blocks import Utf8Blocks, slices
+from cjkseg_beam.records.utf8_blocks import Utf8Blocks
 
 
 def inspect(source: Source, columns: Columns) -> pa.Schema:
@@ -37,10 +36,10 @@ def read(source: Source, columns: Columns, byte_range: ByteRange = WHOLE_FILE) -
     """The lines, in a column with the name that the job gives its text."""
     [name] = columns.texts
     yield Rows(pa.record_batch({name: pa.array([], pa.string())}))
-    for data, first_line, damaged, newlines in Utf8Blocks(source, byte_range):
-        texts = slices(data, np.append(0, newlines[:-1] + 1), newlines)
+    for block in Utf8Blocks(source, byte_range):
+        texts, first_line = block.lines(), block.first_line
         yield Rows(
             pa.record_batch({name: texts}),
             range(first_line, first_line + len(texts)),
-            {line - first_line: undecodable(source) for line in damaged},
+            {line - first_line: undecodable(source) for line in block.damaged},
         )

@@ -21,6 +21,10 @@ class Utf8Block(NamedTuple):
     damaged: Mapping[int, str]
     newlines: np.ndarray  # The offset of each "\n".
 
+    def lines(self) -> pa.Array:
+        """The lines as Arrow strings, without their ends."""
+        return slices(self.data, np.append(0, self.newlines[:-1] + 1), self.newlines)
+
 
 def find_byte(data: bytes, character: str) -> np.ndarray:
     """The offsets of an ASCII character."""

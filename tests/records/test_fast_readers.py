@@ -5,13 +5,14 @@ import io
 import json
 from unittest import mock
 
+import numpy as np
 import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import csv_blocks, json_arrow, lines
+from cjkseg_beam.records import csv_blocks, json_arrow, json_patterns, json_values, lines
 from cjkseg_beam.records.formats import READERS
 from cjkseg_beam.records.source import Columns, Source
 
@@ -61,6 +62,7 @@ def outcome(*arguments):
 def carefully(source, columns):
     with (
         mock.patch.object(json_arrow, "parse_block", return_value=None),
+        mock.patch.object(json_patterns, "may_change_types", lambda lines, _: np.ones(len(lines), bool)),
         mock.patch.object(csv_blocks, "parse_fast", return_value=None),
     ):
         return outcome(source, columns)
@@ -74,7 +76,7 @@ VALUES = [
     ["0", "-7", "9007199254740993", "9223372036854775807", "-9223372036854775808"],
     ["1", "0.1", "1.50", "1e3", "5e-324", "0.30000000000000004"],
     ["true", "false"],
-    ["[]", "[null]", "[1, null]", "[2]"],
+    ["[]", "[null]", "[1, null]", "[2]", "[12345678901234567890]", "[1e2]"],
     ["[]", "[null]", "[null, null]", "[[]]", "[[null], null]"],
     ["{}", '{"a": 1}', '{"b": "x", "a": null}', '{"c": [{"d": 0.5}, null]}', '{"c": [{}]}'],
 ]
@@ -187,7 +189,7 @@ def test_plain_text(folder, pieces, ranges):
 
 
 @pytest.mark.parametrize("format", ["jsonl", "csv"])
-def test_an_ordinary_file_never_reaches_the_careful_reader_and_is_shared_evenly(folder, format):
+def test_an_ordinary_file_takes_the_fast_path_and_is_shared_evenly(folder, format):
     rows = [{"id": f"{at:03}", "text": f'第{at}行,\n"好"', "day": "2024-01-02"} for at in range(400)]
     if format == "csv":
         text = as_csv([rows[0].keys(), *(row.values() for row in rows)], ",")
@@ -197,9 +199,10 @@ def test_an_ordinary_file_never_reaches_the_careful_reader_and_is_shared_evenly(
     columns = Columns(("text",), known=reader.inspect(source, Columns(("text",))))
     with (
         mock.patch.object(csv_blocks, "parse_carefully", side_effect=AssertionError),
-        mock.patch("cjkseg_beam.records.json_values.parse_line", side_effect=AssertionError),
+        mock.patch.object(json_values, "parse_line", wraps=json_values.parse_line) as parse_line,
     ):
         assert [row for _, _, row, _, _ in read(source, columns, 1000, 4)[1]] == list(map(repr, rows))
+    assert parse_line.call_count < 60  # The first block of each range shows the types.
     ranges = reader.combine(source, columns, [reader.survey(source, columns, at, 4) for at in range(4)])
     assert all(abs(each.first_row - 100 * at) < 5 for at, each in enumerate(ranges))
 
