@@ -4,6 +4,7 @@ import itertools
 import math
 import posixpath
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import pyarrow as pa
 
@@ -13,7 +14,7 @@ from cjkseg_beam.output.settings import Settings
 from cjkseg_beam.records import parquet, ranges, storage
 from cjkseg_beam.records.formats import READERS, identify, split_suffix
 from cjkseg_beam.records.json_types import common_columns
-from cjkseg_beam.records.source import Source
+from cjkseg_beam.records.source import NO_COLUMNS, Columns, Source
 from cjkseg_beam.records.storage import map_files
 from cjkseg_beam.records.writers import OUTPUT_FORMATS
 
@@ -43,12 +44,6 @@ def _part_count(size: int, job_size: int) -> int:
     return parts + (parts > 1 and parts % 2)  # With three parts, one of two cores would wait.
 
 
-def count_ranges(source: Source, job_size: int) -> int:
-    """Choose how many byte ranges a file other than Parquet is split into."""
-    count = 1 if _is_small(source.size, job_size) else _part_count(source.size, job_size)
-    return count if count > 1 and source.format != "json" and ranges.can_split(source) else 1
-
-
 def cut_rows(groups: Sequence[parquet.RowGroup], job_size: int) -> list[int]:
     """Choose the row offsets, from 0 to the row count, that split a file into parts of similar size."""
     size, total_rows = sum(group.size for group in groups), sum(group.rows for group in groups)
@@ -76,6 +71,39 @@ def _output_path(source: Source, settings: Settings, number: int | None = None) 
     return stem + part + OUTPUT_FORMATS[settings.output_format].suffix
 
 
+class _Inspected(NamedTuple):
+    """What the start or the footer of a file shows."""
+
+    source: Source
+    size: int  # For Parquet, before compression.
+    row_groups: list[parquet.RowGroup] | None = None  # None unless it is Parquet.
+    columns: pa.Schema = NO_COLUMNS
+    can_split: bool = False  # Into byte ranges.
+
+
+def _inspect(source: Source, columns: Columns, sample: bool) -> _Inspected:
+    if source.format == "parquet":
+        groups = parquet.inspect(source, columns, sample)
+        return _Inspected(source, sum(group.size for group in groups), groups)
+    seen = READERS[source.format].inspect(source, columns)
+    can_split = source.size > LEAST_PART_BYTES and source.format != "json" and ranges.can_split(source)
+    return _Inspected(source, source.size, None, seen, can_split)
+
+
+def _parts_of(file: _Inspected, settings: Settings, job_size: int) -> list[Part]:
+    source = file.source
+    if file.row_groups is not None:
+        spans = list(itertools.pairwise(cut_rows(file.row_groups, job_size)))
+        return [
+            Part(_output_path(source, settings, number if len(spans) > 1 else None), source, start, stop)
+            for number, (start, stop) in enumerate(spans)
+        ]
+    count = _part_count(file.size, job_size) if file.can_split and not _is_small(file.size, job_size) else 1
+    if count == 1:
+        return [Part(_output_path(source, settings), source)]
+    return [Part(_output_path(source, settings, at), source, split=(at, count)) for at in range(count)]
+
+
 def split_into_parts(
     files: Sequence[storage.FileInfo], settings: Settings, known: pa.Schema
 ) -> tuple[list[Part], pa.Schema]:
@@ -85,33 +113,14 @@ def split_into_parts(
     """
     if not files:
         return [], known
-    columns, url = settings.columns(), files[0].url
-    sources = identify(files, settings.format, settings.encoding, columns.texts)
-    tables = [source for source in sources if source.format == "parquet"]
-    others = [source for source in sources if source.format != "parquet"]
-
-    schemas = map_files(lambda source: READERS[source.format].inspect(source, columns), others, url)
-    layouts = map_files(
-        lambda source: parquet.inspect(source, columns, len(files) < _MANY_FILES), tables, url
-    )
-    job_size = sum(source.size for source in others) + sum(size for each in layouts for _, size in each)
-
-    parts = []
-    counts = map_files(lambda source: count_ranges(source, job_size), others, url)
-    for source, count in zip(others, counts, strict=True):
-        if count == 1:
-            parts.append(Part(_output_path(source, settings), source))
-        else:
-            parts += [
-                Part(_output_path(source, settings, at), source, split=(at, count)) for at in range(count)
-            ]
-    for source, groups in zip(tables, layouts, strict=True):
-        spans = list(itertools.pairwise(cut_rows(groups, job_size)))
-        parts += [
-            Part(_output_path(source, settings, number if len(spans) > 1 else None), source, start, stop)
-            for number, (start, stop) in enumerate(spans)
-        ]
-    return parts, common_columns([known, *schemas])
+    columns, inspected = settings.columns(), list[_Inspected]()
+    for sources in identify(files, settings.format, settings.encoding, columns.texts):
+        inspected += map_files(
+            lambda each: _inspect(each, columns, len(files) < _MANY_FILES), sources, sources[0].url
+        )
+    job_size = sum(file.size for file in inspected)
+    parts = [part for file in inspected for part in _parts_of(file, settings, job_size)]
+    return parts, common_columns([known, *(file.columns for file in inspected)])
 
 
 def check_distinct(parts: Sequence[Part]) -> None:

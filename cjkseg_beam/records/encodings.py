@@ -9,7 +9,7 @@ import codecs
 import logging
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import storage
@@ -282,10 +282,16 @@ def detect_encodings(
         if len(names) != 1:
             raise refusal(url, names, option)
         encodings.append(names[0])
-    for encoding, count in Counter(encodings if log else ()).items():
-        others = f" and {count - 1:,} more" if count > 1 else ""
-        logger.info("%s%s: encoding %s", urls[encodings.index(encoding)], others, encoding)
+    if log:
+        log_encodings(dict(zip(urls, encodings, strict=True)))
     return encodings
+
+
+def log_encodings(encodings: Mapping[str, str]) -> None:
+    """Logs a line for each encoding, given that of each file by URL."""
+    for encoding, count in Counter(encodings.values()).items():
+        first = next(url for url, its in encodings.items() if its == encoding)
+        logger.info("%s%s: encoding %s", first, f" and {count - 1:,} more" if count > 1 else "", encoding)
 
 
 def _is_short(url: str) -> bool:

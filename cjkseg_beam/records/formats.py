@@ -3,12 +3,12 @@
 import logging
 import posixpath
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import arrow_ipc, delimited, json_lines, json_values, plain, signatures, storage
-from cjkseg_beam.records.encodings import detect_encodings
+from cjkseg_beam.records.encodings import detect_encodings, log_encodings
 from cjkseg_beam.records.source import Source
 
 logger = logging.getLogger(__name__)
@@ -23,6 +23,7 @@ READERS: dict[str, Any] = {
 }
 FORMATS = ("parquet", *READERS)
 _BINARY_FORMATS = ("parquet", "arrow")
+_FILES_AT_ONCE = 512
 
 _BY_SUFFIX = {
     **dict.fromkeys((".parquet", ".parq", ".pq"), "parquet"),
@@ -88,41 +89,45 @@ def _text_format(url: str, head: str, format: str | None, texts: Sequence[str]) 
     return "json" if format == "jsonl" and json_values.is_document(head) else format
 
 
+def _identify(
+    urls: Sequence[str], format: str | None, encoding: str | None, texts: Sequence[str]
+) -> dict[str, tuple[str | None, str | None]]:
+    """Each file's format, or None if only plain text is left to assume, and its encoding if it is text."""
+    heads = dict(zip(urls, storage.map_files(lambda url: _head(url, format), urls, urls[0]), strict=True))
+    found: dict[str, tuple[str | None, str | None]] = {}
+    for url, head in heads.items():
+        if (name := format or signatures.binary_format(head) or _format_by_name(url)) in _BINARY_FORMATS:
+            found[url] = name, None
+    encoded = [url for url in urls if url not in found]
+    for url, its in zip(encoded, detect_encodings(encoded, encoding, log=False), strict=True):
+        found[url] = _text_format(url, heads[url].decode(its, "ignore").lstrip("\ufeff"), format, texts), its
+    return found
+
+
+def _source(file: storage.FileInfo, format: str | None, encoding: str | None) -> Source:
+    return Source(file.url, file.relative, file.size, file.stamp, format or "text", encoding, file.table)
+
+
 def identify(
     files: Sequence[storage.FileInfo], format: str | None, encoding: str | None, texts: Sequence[str]
-) -> list[Source]:
+) -> Iterator[list[Source]]:
     """The files with their formats and encodings: as given, or else by their names and contents.
 
-    `texts` are the names of the job's text columns, which show a header for what it is.
+    `texts` are the names of the job's text columns, which show a header for what it is. The files come
+    some hundreds at a time, so that the caller can inspect them while the store's answers are still cached.
     """
-    urls = [file.url for file in files]
-    heads = dict(zip(urls, storage.map_files(lambda url: _head(url, format), urls, urls[0]), strict=True))
-    formats: dict[str, str | None] = {}
-    for url, head in heads.items():
-        found = format or signatures.binary_format(head) or _format_by_name(url)
-        if found in _BINARY_FORMATS:
-            formats[url] = found
-    encoded = [url for url in urls if url not in formats]
-    encodings = dict(zip(encoded, detect_encodings(encoded, encoding), strict=True))
-    for url in encoded:
-        formats[url] = _text_format(
-            url, heads[url].decode(encodings[url], "ignore").lstrip("\ufeff"), format, texts
-        )
-    unclear = [url for url in urls if formats[url] is None]
-    if unclear and (tables := set(formats.values()) - {None, "text"}):
-        raise InputError(
-            f"{unclear[0]}: its format is unclear, among {min(map(str, tables))} files; "
-            "leave it out with a glob, or give --format"
-        )
-    return [
-        Source(
-            file.url,
-            file.relative,
-            file.size,
-            file.stamp,
-            formats[file.url] or "text",
-            encodings.get(file.url),
-            file.table,
-        )
-        for file in files
-    ]
+    groups = -(-len(files) // _FILES_AT_ONCE)
+    unclear, tables, encodings = list[str](), set[str | None](), dict[str, str]()
+    for index in range(groups):
+        group = files[len(files) * index // groups : len(files) * (index + 1) // groups]
+        found = _identify([file.url for file in group], format, encoding, texts)
+        unclear += [file.url for file in group if found[file.url][0] is None]
+        tables |= {name for name, _ in found.values()} - {None, "text"}
+        if unclear and tables:
+            raise InputError(
+                f"{unclear[0]}: its format is unclear, among {min(map(str, tables))} files; "
+                "leave it out with a glob, or give --format"
+            )
+        encodings |= {url: its for url, (_, its) in found.items() if its}
+        yield [_source(file, *found[file.url]) for file in group]
+    log_encodings(encodings)

@@ -32,10 +32,20 @@ _LINES_TO_LEARN_FROM = 32
 
 
 def _first_values(source: Source) -> list[json_values.JsonValue]:
+    """The first few rows, and any others near the start that may have other keys or types."""
     if source.format == "json":
         return next(json_values.read_document(source.url, str(source.encoding), _INSPECTED_BYTES), [])
-    blocks = Utf8Blocks(source, block_bytes=_INSPECTED_BYTES)
-    return next(filter(None, (json_objects.parse_lines(source, block) for block in blocks)), [])
+    for block in Utf8Blocks(source, block_bytes=_INSPECTED_BYTES):
+        lines, seen = block.lines(), SeenTypes()
+        values = json_objects.parse_lines(source, block, np.arange(min(len(lines), _LINES_TO_LEARN_FROM)))
+        if len(lines) > _LINES_TO_LEARN_FROM:
+            if len((first := as_objects(values, {})).names()) <= MOST_COLUMNS:
+                _add_types(seen, source, first)
+            others = np.flatnonzero(json_patterns.may_change_types(lines, seen))
+            values += json_objects.parse_lines(source, block, others[others >= _LINES_TO_LEARN_FROM])
+        if values:
+            return values
+    return []
 
 
 def _depths(source: Source, columns: Columns) -> dict[str, int]:
@@ -142,8 +152,7 @@ def _add_block_types(seen: SeenTypes, source: Source, block: Utf8Block, depths: 
         rest = lines if len(unknown) == len(lines) else lines.take(unknown)
         unknown = unknown[json_patterns.may_change_types(rest, seen)]
         chosen, unknown = unknown[:limit], unknown[limit or len(unknown) :]
-        numbered = zip((block.first_line + chosen).tolist(), lines.take(chosen).to_pylist(), strict=True)
-        _add_types(seen, source, as_objects(json_objects.parse_lines(source, block, numbered), depths))
+        _add_types(seen, source, as_objects(json_objects.parse_lines(source, block, chosen), depths))
         if not len(unknown):
             break
 

@@ -2,7 +2,10 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from cjkseg_beam.records import json_values
 from cjkseg_beam.records.json_values import INVALID_JSON, JsonValue
@@ -12,7 +15,7 @@ from cjkseg_beam.records.utf8_blocks import Utf8Block
 
 NOT_TEXT = "not_text"
 _DEEPEST_NAME = 8
-_SAMPLED_ROWS = 200
+_SAMPLED_ROWS = 32
 
 
 class Objects(NamedTuple):
@@ -33,16 +36,17 @@ class Objects(NamedTuple):
         return [each.get(name) for each in self.objects]
 
 
-def parse_lines(
-    source: Source, block: Utf8Block, chosen: Iterable[tuple[int, str]] | None = None
-) -> list[JsonValue]:
-    """The values on the block's lines that are not blank, or on just these numbered lines of it."""
+def parse_lines(source: Source, block: Utf8Block, chosen: np.ndarray | None = None) -> list[JsonValue]:
+    """The values on the block's lines that are not blank, or on just those whose indices are `chosen`."""
+    starts, stops = np.append(0, block.newlines[:-1] + 1), block.newlines
+    chosen = np.arange(len(stops)) if chosen is None else chosen
+    spans = np.column_stack([block.first_line + chosen, starts[chosen], stops[chosen]]).tolist()
     return [
         JsonValue(number, text, None, undecodable(source))
         if number in block.damaged
         else json_values.parse_line(number, text)
-        for number, line in chosen or enumerate(block.data.decode().split("\n"), block.first_line)
-        if (text := line.strip())
+        for number, start, stop in spans
+        if (text := block.data[start:stop].decode().strip())
     ]
 
 
@@ -79,8 +83,9 @@ def as_objects(values: Iterable[JsonValue], depths: Mapping[str, int]) -> Object
 
 
 def usual_depth(values: Iterable[JsonValue], name: str) -> int:
-    """How many lists enclose the strings of a text column, in most of the first rows."""
-    rows = [row for _, _, row, _ in values if isinstance(row, dict)][:_SAMPLED_ROWS]
+    """How many lists enclose the strings of a text column, in most of the first rows that have it."""
+    objects = (row for _, _, row, _ in values if isinstance(row, dict))
+    rows = list(islice((row for row in objects if _texts_of(row, {name: 0}) != [None]), _SAMPLED_ROWS))
     counts = Counter[int]()
     for depth in range(_DEEPEST_NAME):
         counts[depth] = sum(_texts_of(row, {name: depth}) is not None for row in rows)

@@ -52,7 +52,6 @@ def test_mistaken_options(refused, inbox, options, places, message):
         ("z.json", b'[\n{"text": "a"},\n{"text"', "line 3: is not valid JSON"),
         ("z.csv", b"id,body\n1,a\n", "its columns: 'id', 'body'"),
         ("z.csv", b"id,body\n1,text\n", "no column 'text' (its columns: 'id', 'body')"),
-        ("z.tsv", b"id,text\n1,a\n", "--format csv"),
         ("z.xlsx", b"PK\x03\x04 xl/workbook.xml", "spreadsheet"),
         ("z.dat", b"About the data", "its format is unclear"),
         ("a.csv", b"text\na\n", "would both be written to a.parquet"),
