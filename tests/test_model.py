@@ -3,9 +3,11 @@ import json
 import pickle
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
 from cjkseg_beam import InputError, Segmenter
+from cjkseg_beam.adaptation import adapt, raw_statistics
 from cjkseg_beam.methods import METHODS
 from cjkseg_beam.model import load_model
 from cjkseg_beam.model_file import FORMAT_VERSION
@@ -64,3 +66,15 @@ def test_a_stored_model_cuts_as_it_did(path):
 
 def test_every_method_has_a_stored_model():
     assert {path.stem for path in FIXTURES.glob("v*/*.cjkseg")} == set(METHODS)
+    assert load_model(FIXTURES / f"v{FORMAT_VERSION}/crf.cjkseg").format_version == FORMAT_VERSION
+
+
+@pytest.mark.xdist_group("crf")
+def test_a_stored_model_of_version_2_opens_whole():
+    model = load_model(FIXTURES / "v2/crf.cjkseg")
+    columns = Segmenter(model).columns(["他們很好。"], tags=True, confidence=True)
+    assert columns["tags"].to_pylist() == [["n", "n", "n", "w"]]
+    assert {"X光", "很喜欢"} <= set(model.lexicon.to_pylist())
+    again = adapt(model, raw_statistics(model, pa.array(["今天天气很好"] * 9)))
+    assert [step["step"] for step in again.lineage] == ["adapt", "adapt"]
+    assert Segmenter(again).cut("很喜欢") == ["很喜欢"]

@@ -37,7 +37,7 @@ def as_sentences(strings: Strings, normalized: bool) -> tuple[Text, np.ndarray]:
     gaps[indices[1:][np.diff(indices) == 1]] = FREE
     text = Text(padded, char_types_of(padded), gaps)
     if normalized:
-        widths = Alignment(padded, padded, offsets)  # Every character gets the same width.
+        widths = Alignment(padded, padded, offsets, gaps)  # Every character gets the same width.
         keep_classes_whole(text, widths, NUMBERS | LETTERS)
         gaps[gaps == RULE_CUT] = FREE
     return text, indices

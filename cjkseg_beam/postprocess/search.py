@@ -7,8 +7,8 @@ import pyarrow.compute as pc
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.jit import inline, kernel
 from cjkseg_beam.text.arrays import CUT, PADDING, Alignment, Text, normalize, read_text
-from cjkseg_beam.text.characters import CODE_MASK, DIGIT, HIRAGANA, KATAKANA
-from cjkseg_beam.text.scripts import Scripts
+from cjkseg_beam.text.characters import DIGIT, HIRAGANA, KATAKANA
+from cjkseg_beam.text.scripts import variant_table
 from cjkseg_beam.text.trie import Matches, build_trie, find_matches
 from cjkseg_beam.text.utf8 import Strings, Utf8, as_utf8, count_codes, to_codes
 from cjkseg_beam.text.word_columns import WordColumns
@@ -78,13 +78,10 @@ def _copy_terms(data: np.ndarray, terms: np.ndarray, offsets: np.ndarray) -> np.
 class InnerWords:
     """Adds to each word of three characters or more the known words inside it."""
 
-    def __init__(self, known_words: pa.Array, scripts: Scripts) -> None:
-        self._table = scripts.table
+    def __init__(self, known_words: pa.Array, variants: np.ndarray) -> None:
+        self._standard = variant_table(variants)
         codes, offsets = to_codes(normalize(known_words.filter(pc.greater(pc.utf8_length(known_words), 1))))
-        self._trie = build_trie(Strings(self._without_variants(codes), offsets))
-
-    def _without_variants(self, codes: np.ndarray) -> np.ndarray:
-        return self._table[codes] & CODE_MASK
+        self._trie = build_trie(Strings(self._standard[codes], offsets))
 
     def __call__(self, columns: WordColumns) -> WordColumns:
         words = columns.values["words"]
@@ -92,7 +89,7 @@ class InnerWords:
         if not len(long_words):
             return columns
         text, alignment = read_text(words.take(long_words))
-        matches, buffers = find_matches(self._trie, self._without_variants(text.codes)), as_utf8(words)
+        matches, buffers = find_matches(self._trie, self._standard[text.codes]), as_utf8(words)
         terms = _list_terms(buffers, long_words, text, alignment, matches)
         offsets = np.zeros(len(terms) + 1, np.int64)
         np.cumsum(terms[:, _END] - terms[:, _BEGIN], out=offsets[1:])

@@ -25,7 +25,7 @@ def rewriting_steps(
     steps: list[Step] = []
     if options.granularity == "search":
         steps.append(
-            InnerWords(pa.concat_arrays([model.known_words.cast(pa.string()), user_words]), model.scripts)
+            InnerWords(pa.concat_arrays([model.known_words.cast(pa.string()), user_words]), model.variants)
         )
     if options.normalize:
         steps.append(normalize_words)

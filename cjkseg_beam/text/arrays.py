@@ -19,15 +19,16 @@ from cjkseg_beam.text.characters import (
     CODE_MASK,
     CONTROL,
     DIGIT,
-    FIRST_HASHED,
-    INVISIBLE,
+    EMOJI,
     LINE_BREAK,
     OTHER,
     PAD,
     PLAIN,
     PREPEND,
     ROLE_SHIFT,
+    SCRIPTS,
     SPACE,
+    SUBTYPE_SHIFT,
     ZERO,
     Characters,
     characters,
@@ -39,7 +40,7 @@ FREE, CUT, JOIN = range(3)  # A gap is the decoder's to decide, or must be cut, 
 # A cut that a rule asks for, as opposed to whitespace. It has become CUT by the time a decoder sees it.
 RULE_CUT = 3
 PADDING = 2
-_HASH_PRIME = 130_003
+_FIRST_HASHED, _HASH_PRIME = 0xF0000, 130_003
 _KEYCAP = 0x20E3  # The combining mark that makes an emoji of a digit.
 
 
@@ -62,6 +63,7 @@ class Alignment(NamedTuple):
     begins: np.ndarray  # int32 for each of `codes`: bytes from the start of the first row
     ends: np.ndarray  # int32 for each of `codes`
     rows: np.ndarray  # int64[rows + 1]: the index of each row's first character, and the text's length
+    scripts: np.ndarray  # uint8 for each of `codes`: its script, as `characters` defines it; 0 for a pad
 
 
 @inline
@@ -92,7 +94,7 @@ def _compose(known: Characters, base: int, mark: int) -> int:
     while low < high:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if known.pairs[middle] < pair else (low, middle)
-    return known.composed[low] if known.pairs[low] == pair else FIRST_HASHED + pair % _HASH_PRIME
+    return known.composed[low] if known.pairs[low] == pair else _FIRST_HASHED + pair % _HASH_PRIME
 
 
 @inline
@@ -116,20 +118,24 @@ def _read_row(
             starts_character, state, gaps[size] = False, CONTROL, CUT
             if role == LINE_BREAK:
                 size = _end_sentence(text, alignment, size)
-        elif entry & INVISIBLE and CONTROL in (role, state):
+        elif entry < 0 and CONTROL in (role & 15, state):
             starts_character = False  # It is no part of a grapheme cluster, so it is skipped.
         else:
-            continues, state = follow(state, role)
+            continues, state = follow(state, role & 15)
             if continues:
                 starts_character = False
-                if not entry & INVISIBLE:
+                if entry >= 0:
                     codes[size - 1] = _compose(known, codes[size - 1], entry & CODE_MASK)
                 if code == _KEYCAP:
-                    char_types[size - 1] = OTHER
+                    char_types[size - 1], alignment.scripts[size - 1] = (
+                        OTHER,
+                        EMOJI << SUBTYPE_SHIFT - CODE_BITS,
+                    )
                 alignment.ends[size - 1] = after
         if starts_character:
             codes[at(size)], char_types[at(size)] = entry & CODE_MASK, entry >> CODE_BITS & 7
             alignment.begins[at(size)], alignment.ends[at(size)] = position, after
+            alignment.scripts[at(size)] = entry >> CODE_BITS & SCRIPTS - 1
             size += 1
         position = after
     return _end_sentence(text, alignment, size)
@@ -141,9 +147,9 @@ def read_rows(rows: Utf8, known: Characters) -> tuple[Text, Alignment]:
     origin, count = rows.offsets[0], len(rows.offsets) - 1
     data = rows.data[origin : rows.offsets[-1]]
     capacity = _capacity(data, count)
-    spans, classes = np.empty((3, capacity), np.int32), np.zeros((2, capacity), np.uint8)
+    spans, classes = np.empty((3, capacity), np.int32), np.zeros((3, capacity), np.uint8)
     text = Text(spans[0], classes[0], classes[1])
-    alignment = Alignment(spans[1], spans[2], np.empty(count + 1, np.int64))
+    alignment = Alignment(spans[1], spans[2], np.empty(count + 1, np.int64), classes[2])
     size = _end_sentence(text, alignment, int64(0))
     for row in range(count):
         alignment.rows[row] = size
@@ -154,7 +160,7 @@ def read_rows(rows: Utf8, known: Characters) -> tuple[Text, Alignment]:
     alignment.rows[count] = size
     return (
         Text(text.codes[:size], text.char_types[:size], text.gaps[:size]),
-        Alignment(alignment.begins[:size], alignment.ends[:size], alignment.rows),
+        Alignment(alignment.begins[:size], alignment.ends[:size], alignment.rows, alignment.scripts[:size]),
     )
 
 

@@ -18,19 +18,19 @@ NEUTRAL, SYMBOL, PUNCTUATION, EMOJI = range(4)
 PLAIN, SPACE, LINE_BREAK, CONTROL, EXTEND, JOINER, LINKER, PREPEND, FLAG_HALF, PICTURE = range(10)
 CONSONANT, HANGUL_L, HANGUL_V, HANGUL_T, HANGUL_LV, HANGUL_LVT = range(10, 16)
 
-# An entry of the table has the normalized code point in bits 0-20, the character type in bits 21-23,
-# the subtype in bits 24-25, whether it is invisible in bit 26, and the role in bits 27-30.
+# An entry of the table has the normalized code point in bits 0-20, the character type in bits 21-23, the
+# subtype in bits 24-25, IN_MIXED_WORD in bit 26, and the role in bits 27-30. An invisible one is negative.
 CODE_BITS = 21
 CODE_MASK = (1 << CODE_BITS) - 1
 SUBTYPE_SHIFT = 24
-INVISIBLE = 1 << 26
+IN_MIXED_WORD = 1 << 26  # Set only in a model's own table: the script changes next to it in a known word.
+SCRIPTS = 64  # Bits 21-26 together are the character's *script*.
 ROLE_SHIFT = 27
+_INVISIBLE = -1 << 31
 CODE_POINTS = 0x110000
 
 PAD = 0  # The code of the padding between sentences. A NUL in the text is normalized to U+FFFD.
 ZERO = ord("0")  # The code of every digit.
-# A grapheme cluster that has no precomposed form gets a hash for its code, from here on.
-FIRST_HASHED = 0xF0000
 
 # The characters that take no room: zero-width spaces and joiners, the byte order mark, the soft hyphen,
 # direction marks, variation selectors and tags. Both `regex` and Arrow can read this pattern.
@@ -126,7 +126,9 @@ def characters() -> Characters:
     forms, char_types, subtypes = _normal_forms(), _classify(_CHAR_TYPES), _classify(_SUBTYPES)
     char_types[0x20000:0x40000] = HAN  # Planes 2 and 3 are reserved for Han.
     types = char_types << CODE_BITS | np.where(char_types == OTHER, subtypes, NEUTRAL) << SUBTYPE_SHIFT
-    table = forms | types[forms] | _classify({INVISIBLE: INVISIBLE_PATTERN}) | _classify(_ROLES) << ROLE_SHIFT
+    table = (
+        forms | types[forms] | _classify({_INVISIBLE: INVISIBLE_PATTERN}) | _classify(_ROLES) << ROLE_SHIFT
+    )
 
     compositions = {}
     for code in (*range(0xC0, 0x500), *range(0x1E00, 0x2000), *range(0x3040, 0x3100)):

@@ -12,61 +12,68 @@ import pyarrow as pa
 from numba import int64
 
 from cjkseg_beam.jit import at, inline, kernel
-from cjkseg_beam.text.arrays import CUT, FREE, JOIN, PADDING, RULE_CUT, Text, read_text
+from cjkseg_beam.text.arrays import (
+    CUT,
+    FREE,
+    JOIN,
+    PADDING,
+    RULE_CUT,
+    Alignment,
+    Text,
+    normalize_digits,
+    read_text,
+)
 from cjkseg_beam.text.characters import (
     CODE_BITS,
     CODE_MASK,
     CODE_POINTS,
     DIGIT,
     EMOJI,
-    FIRST_HASHED,
+    IN_MIXED_WORD,
     LETTER,
     OTHER,
     PAD,
     PUNCTUATION,
-    SUBTYPE_SHIFT,
+    SCRIPTS,
     SYMBOL,
     ZERO,
+    Characters,
     characters,
 )
-from cjkseg_beam.text.hashing import MISSING
+from cjkseg_beam.text.hashing import MISSING, HashTable, build_table, find
 from cjkseg_beam.text.trie import EMPTY_TRIE, ROOT, Trie, build_trie, step
 from cjkseg_beam.text.utf8 import Strings, from_codes, to_codes
 
 NO_VARIANTS = np.empty((2, 0), np.int32)
 
 _LONGEST_MIXED_WORD = 16
-# A character's script is its type in the low three bits, and its subtype in the two bits above them.
-_SCRIPTS = 32
-_SUBTYPE = 3 << SUBTYPE_SHIFT
-# These bits of an entry say that some known word has the character before, or after, a change of script.
-_BEFORE_CHANGE, _AFTER_CHANGE = 1 << 26, 1 << 27
+_IN_DOUBT = 2  # In place of CUT, marks a change of script that may lie inside a known word.
 
 
 def _script_changes() -> np.ndarray:
-    """Tabulate, for each pair of scripts, whether the gap between them is cut."""
-    char_types, subtypes = np.arange(_SCRIPTS) & 7, np.arange(_SCRIPTS) >> 3
-    symbol, punctuation, emoji = (
-        (char_types == OTHER) & (subtypes == s) for s in (SYMBOL, PUNCTUATION, EMOJI)
-    )
+    """Tabulate, for each pair of scripts, whether the gap between them is FREE, CUT or _IN_DOUBT."""
+    scripts = np.arange(SCRIPTS)
+    char_types, subtypes, mixed = scripts & 7, scripts >> 3 & 3, scripts << CODE_BITS & IN_MIXED_WORD != 0
+    symbol, punctuation, emoji = (subtypes == subtype for subtype in (SYMBOL, PUNCTUATION, EMOJI))
     han_or_kana = (char_types != OTHER) & (char_types < DIGIT)
     cuts = np.outer(han_or_kana, (char_types == LETTER) | symbol | punctuation)
     cuts |= np.outer((char_types >= DIGIT) | symbol, punctuation) | emoji
-    return (cuts | cuts.T).astype(np.uint8).ravel()
+    return (
+        np.where(cuts | cuts.T, np.where(np.outer(mixed, mixed), _IN_DOUBT, CUT), FREE)
+        .astype(np.uint8)
+        .ravel()
+    )
 
 
 _CHANGES = _script_changes()
-# The final value of a gap, by its value so far and by whether the script changes there.
-_FINAL_GAPS = np.zeros(8, np.uint8)
-for _gap, _outcomes in {FREE: (FREE, CUT), CUT: (CUT, CUT), JOIN: (JOIN, JOIN), RULE_CUT: (CUT, CUT)}.items():
-    _FINAL_GAPS[2 * _gap : 2 * _gap + 2] = _outcomes
 
 
 class Scripts(NamedTuple):
     """What one model knows of scripts."""
 
-    table: np.ndarray  # int32[CODE_POINTS]: the code that the model knows, the subtype, and the two flags
+    characters: Characters  # With the model's codes for variants, and with IN_MIXED_WORD set.
     mixed_words: Trie  # The known words inside which the script changes.
+    mixed_pairs: HashTable  # The two codes around each such change.
 
 
 def variant_table(variants: np.ndarray) -> np.ndarray:
@@ -84,56 +91,60 @@ def replace_variants(strings: pa.Array | pa.ChunkedArray, variants: np.ndarray) 
 
 def compile_scripts(known_words: pa.Array | None = None, variants: np.ndarray = NO_VARIANTS) -> Scripts:
     """Build the tables for a model's words, as they are written, and for its variants (int32[2, :])."""
-    table = variant_table(variants)
-    table |= characters().table[table] & _SUBTYPE
-    table[FIRST_HASHED:] |= EMOJI << SUBTYPE_SHIFT  # As flags, keycaps and emoji sequences are hashed.
+    known = characters()
     if known_words is None:
-        return Scripts(table, EMPTY_TRIE)
+        return Scripts(known, EMPTY_TRIE, EMPTY_TRIE.edges)
+    standard = variant_table(variants)
+    table = known.table & ~CODE_MASK | standard[known.table & CODE_MASK]
     text, alignment = read_text(known_words)
-    entries = table[text.codes]
-    codes, scripts = entries & CODE_MASK, (entries & _SUBTYPE) >> CODE_BITS | text.char_types
-    changes = np.flatnonzero(_CHANGES[scripts[:-1] * _SCRIPTS + scripts[1:]] & (text.gaps[1:] == FREE)) + 1
+    codes, scripts = standard[text.codes], alignment.scripts.astype(np.intp)
+    changes = np.flatnonzero(_CHANGES[scripts[:-1] * SCRIPTS + scripts[1:]] & (text.gaps[1:] == FREE)) + 1
     if not len(changes):
-        return Scripts(table, EMPTY_TRIE)
+        return Scripts(known._replace(table=table), EMPTY_TRIE, EMPTY_TRIE.edges)
     flags = np.zeros(CODE_POINTS, np.int32)
-    flags[codes[changes - 1]] |= _BEFORE_CHANGE
-    flags[codes[changes]] |= _AFTER_CHANGE
+    flags[codes[changes - 1]] = flags[codes[changes]] = IN_MIXED_WORD
+    flags[ZERO : ZERO + 10] = flags[ZERO]
     is_mixed = np.zeros(len(known_words), bool)
     is_mixed[alignment.rows.searchsorted(changes, "right") - 1] = True
     kept = np.pad(np.repeat(is_mixed, np.diff(alignment.rows)), (PADDING, 0)) & (codes != PAD)
     offsets = np.append(0, np.cumsum(kept)[alignment.rows[1:][is_mixed] - 1])
-    return Scripts(table | flags[table & CODE_MASK], build_trie(Strings(codes[kept], offsets)))
+    return Scripts(
+        known._replace(table=table | flags[table & CODE_MASK]),
+        build_trie(Strings(codes[kept], offsets)),
+        build_table(codes[changes - 1].astype(np.int64) << CODE_BITS | codes[changes]),
+    )
 
 
 @inline
 def _in_mixed_word(text: Text, scripts: Scripts, gap: int) -> bool:
-    """Whether a known word lies across a gap. The characters before `gap` have their final codes."""
+    """Whether a known word lies across a gap."""
+    codes, _, gaps = text
+    if find(scripts.mixed_pairs, int64(codes[gap - 1]) << CODE_BITS | codes[gap]) == MISSING:
+        return False
     for start in range(max(gap - _LONGEST_MIXED_WORD + 1, 0), gap):
         node, i = int64(ROOT), start
-        while text.gaps[start] != JOIN and node != MISSING and (i == start or text.gaps[i] != CUT):
-            code = ZERO if text.char_types[i] == DIGIT else scripts.table[text.codes[i]] & CODE_MASK
-            node, i = step(scripts.mixed_words, node, code), i + 1
+        while gaps[start] != JOIN and node != MISSING and (i == start or gaps[i] != CUT):
+            node, i = step(scripts.mixed_words, node, codes[i]), i + 1
             if (
                 node != MISSING
                 and i > gap
                 and scripts.mixed_words.values[node] != MISSING
-                and text.gaps[i] != JOIN
+                and gaps[i] != JOIN
             ):
                 return True
     return False
 
 
 @kernel
-def separate_scripts(text: Text, scripts: Scripts) -> None:
-    """Normalize variants and digits, and cut where the script changes, in place. No gap stays RULE_CUT."""
-    codes, char_types, gaps = text
-    entry_before = script_before = 0
-    for i in range(len(codes)):
-        char_type = char_types[i]
-        entry = int64(scripts.table[at(ZERO if char_type == DIGIT else codes[i])])
-        script = (entry & _SUBTYPE) >> CODE_BITS | char_type
-        change = _CHANGES[at(script_before * _SCRIPTS + script)]
-        if entry & entry_before << 1 & _AFTER_CHANGE and change and _in_mixed_word(text, scripts, i):
-            change = 0
-        codes[i], gaps[i] = entry & CODE_MASK, _FINAL_GAPS[at(2 * gaps[i] + change)]
-        entry_before, script_before = entry, script
+def separate_scripts(text: Text, alignment: Alignment, scripts: Scripts) -> None:
+    """Normalize the digits, and cut where the script changes, in place. No gap stays RULE_CUT."""
+    normalize_digits(text)
+    own, gaps = alignment.scripts, text.gaps
+    changes = np.zeros(len(gaps), np.uint8)
+    for i in range(len(gaps) - 1):
+        change = changes[i + 1] = _CHANGES[at(int64(own[i]) * SCRIPTS + own[i + 1])]
+        if change == _IN_DOUBT:
+            changes[i + 1] = FREE if _in_mixed_word(text, scripts, i + 1) else CUT
+    for i in range(len(gaps)):
+        gap, change = gaps[i], changes[i]
+        gaps[i] = CUT if gap == RULE_CUT else change if gap == FREE else gap

@@ -89,16 +89,16 @@ def widen(_: Any, vector: Vector) -> Any:
     return wide(vector), lambda context, builder, _, args: builder.sext(args[0], context.get_value_type(wide))
 
 
+def _shuffle(vector: Vector, kept: list[int]) -> Callable[..., Any]:
+    """Generate the code that moves these lanes to the front, with zeros after them."""
+    order = ir.VectorType(ir.IntType(32), vector.count)(kept + [vector.count] * (vector.count - len(kept)))
+    return lambda context, builder, _, args: builder.shuffle_vector(args[0], args[0].type(None), order)
+
+
 @intrinsic(prefer_literal=True)
 def window(_: Any, vector: Vector, start: types.IntegerLiteral, end: types.IntegerLiteral) -> Any:
     """Lanes `start:end` moved to the front, with zeros after them. Both bounds are constants."""
-    kept = list(range(start.literal_value, end.literal_value))
-    order = ir.VectorType(ir.IntType(32), vector.count)(kept + [vector.count] * (vector.count - len(kept)))
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.shuffle_vector(args[0], args[0].type(None), order)
-
-    return vector(vector, start, end), generate
+    return vector(vector, start, end), _shuffle(vector, list(range(start.literal_value, end.literal_value)))
 
 
 @intrinsic
@@ -113,6 +113,13 @@ def top_lane(_: Any, vector: Vector) -> Any:
         return builder.call(highest, [builder.sub(values, wide(list(range(vector.count))))])
 
     return types.int32(vector), generate
+
+
+@intrinsic(prefer_literal=True)
+def repeat_pair(_: Any, vector: Vector, start: types.IntegerLiteral, end: types.IntegerLiteral) -> Any:
+    """Take lanes `:end` with the two from `start` repeated once, then zeros. Both bounds are constants."""
+    kept = [*range(start.literal_value + 2), *range(start.literal_value, end.literal_value)]
+    return vector(vector, start, end), _shuffle(vector, kept)
 
 
 @intrinsic

@@ -25,7 +25,7 @@ from cjkseg_beam.methods.crf.features import (
     context_rows,
     read_contexts,
 )
-from cjkseg_beam.methods.crf.lanes import Vector, load, prefetch, store, widen, window
+from cjkseg_beam.methods.crf.lanes import Vector, load, prefetch, repeat_pair, store, widen, window
 from cjkseg_beam.text.arrays import CUT, JOIN, PADDING, Text
 
 # No score can overflow 16 bits. It lies under at most six context rows of each of the five templates, and
@@ -113,7 +113,18 @@ def _add_long_strings(
     ids: np.ndarray, tables: Tables, scores: np.ndarray, found: np.ndarray, count: int
 ) -> None:
     """Extend all the matches a character at a time, keeping at the front those that are still in the trie."""
-    starts, rows, length = found[0], found[1], 3
+    starts, rows, alive = found[0], found[1], 0
+    for match in range(count):  # Strings of four characters are the commonest, and their row is one vector.
+        if match + _AHEAD < count:
+            ahead = base_of(tables.links, int64(rows[match + _AHEAD])) + ids[at(starts[match + _AHEAD] + 3)]
+            prefetch(tables.strings, ahead * ROW_BYTES)
+        start = int64(starts[match])
+        row = child(tables.links, int64(rows[match]), int64(ids[at(start + 3)]))
+        added = repeat_pair(_row(tables.strings, row), 4, LANES)
+        store(scores, 2 * start - 2, load(scores, 2 * start - 2, ROW_BYTES) + added)
+        starts[at(alive)], rows[at(alive)] = start, row
+        alive += base_of(tables.links, row) != 0
+    count, length = alive, 4
     while count:
         alive = 0
         for match in range(count):

@@ -1,0 +1,110 @@
+"""Ready models, built here from a recipe whose sources need no download."""
+
+import dataclasses
+import io
+import struct
+from pathlib import Path
+
+import pytest
+
+from cjkseg_beam import InputError, Segmenter, ready_models
+from cjkseg_beam.cli.main import main
+from cjkseg_beam.corpus import downloads, named_lexicons
+from cjkseg_beam.corpus.personal_names import join_personal_names
+from cjkseg_beam.corpus.schema import sentence_batch
+from cjkseg_beam.jobs.nightly_config import read_config
+from cjkseg_beam.segmenter_spec import SegmenterSpec
+from tests.support.models import sample_model
+
+pytestmark = pytest.mark.xdist_group("crf")
+
+
+@pytest.fixture(autouse=True)
+def cache(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("CJKSEG_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+def cached(package, text):
+    """The package's description, with this text in the cache as its file."""
+    path = downloads.cache_folder() / package.file
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(text.encode())
+    return dataclasses.replace(package, sha256=downloads.sha256(text.encode()))
+
+
+def test_a_built_model_works_by_its_name(cache, monkeypatch, capsys):
+    recipe = dataclasses.replace(
+        ready_models.RECIPES["zh"], corpora=("sample-zh:train",), settings={"epochs": 2}
+    )
+    monkeypatch.setitem(ready_models.RECIPES, "zh", recipe)
+    lexicon = cached(named_lexicons.LEXICONS["jieba"], "蓝莓 30 n\nX光 9 n\n")
+    monkeypatch.setitem(named_lexicons.LEXICONS, "jieba", lexicon)
+    monkeypatch.setattr(named_lexicons, "TRADITIONAL", cached(named_lexicons.TRADITIONAL, "們\t们\n學\t学\n"))
+    assert (
+        main(["build", "zh"]) == main(["build", "zh", "--model", "copy.cjkseg"]) == main(["info", "zh"]) == 0
+    )
+    out = capsys.readouterr().out
+    assert "built already" in out and "MIT licence" in out and "word standard" in out
+    path = cache / "models/zh.cjkseg"
+    assert Path("copy.cjkseg").read_bytes() == path.read_bytes()
+    assert Segmenter.load("zh").cut("我們在學校") == ["我們", "在", "學校"]
+    assert SegmenterSpec.resolve("zh").model == str(path)
+    Path("nightly.toml").write_text("input = 'in'\noutput = 'out'\nmodel = 'zh'")
+    assert read_config("nightly.toml").models["*"].model == str(path)
+
+
+def test_an_unbuilt_name_gives_the_command_and_downloads_nothing(cache):
+    with pytest.raises(InputError, match="run 'cjkseg build ja'"):
+        Segmenter.load("ja")
+    assert not cache.exists()
+
+
+def test_a_file_of_that_name_wins():
+    sample_model().save("zh")
+    assert Segmenter.load("zh").model.digest == sample_model().digest
+
+
+def test_the_recipes_are_listed_with_their_terms(cache, capsys):
+    assert main(["build"]) == 0
+    zh, zh_open, ja = capsys.readouterr().out.strip().split("\n\n")
+    assert "no open licence" in zh and "no open licence" not in zh_open and "UniDic" in ja
+    assert not cache.exists()
+
+
+def test_names_are_joined_in_pairs():
+    words, tags = (
+        ["王", "小明", "李", "华", "史密斯", "欧阳", "文", "说", "张", "老师"],
+        ["nr"] * 7 + ["v", "nr", "n"],
+    )
+    joined = join_personal_names(sentence_batch([words, ["王", "小明"]], [tags, None]))
+    assert joined["words"].to_pylist() == [
+        ["王小明", "李华", "史密斯", "欧阳文", "说", "张", "老师"],
+        ["王", "小明"],
+    ]
+    assert joined["tags"].to_pylist() == [["nr"] * 4 + ["v", "nr", "n"], None]
+
+
+def test_a_compiled_dictionary_gives_each_surface_with_its_cheapest_tag():
+    entries = [
+        (9000, "名詞,普通名詞,一般,*,*,*,a,b,雨"),
+        (500, "名詞,固有名詞,人名,姓,*,*,a,b,雨"),
+        (0, "空白,*,*,*,*,*,a,b, "),
+    ]
+    tokens, features = b"", io.BytesIO()
+    for cost, text in entries:
+        tokens += struct.pack("<3HhII", 0, 0, 0, cost, features.tell(), 0)
+        features.write(text.encode() + b"\0")
+    header = struct.pack(
+        "<10I32s", 0, 102, 0, len(entries), 1, 1, 8, len(tokens), features.tell(), 0, b"utf-8"
+    )
+    compiled = header + bytes(8) + tokens + features.getvalue()
+    assert named_lexicons.LEXICONS["unidic"].convert(compiled).decode() == "雨\t1024\t名詞-固有名詞-人名\n"
+
+
+def test_variants_follow_chains_to_the_simplified_form():
+    converted = named_lexicons.TRADITIONAL.convert(
+        "裏\t里\n乾\t干 乾\n了\t了\n".encode(), "裡\t裏\n".encode()
+    ).decode()
+    assert {"裡\t里", "裏\t里", "乾\t干"} <= set(converted.splitlines()) and "了" not in converted
