@@ -24,9 +24,14 @@ def scramble(key: int | np.uint64) -> np.uint64:
 
 
 @inline
+def first_slot(slots: np.ndarray, key: int) -> int:
+    """Return the slot at which the search for a key starts."""
+    return int64(scramble(key ^ key >> 29) >> np.uint64(32)) & len(slots) - 1
+
+
+@inline
 def _slot(slots: np.ndarray, key: int) -> int:
-    mask = len(slots) - 1
-    slot = int64(scramble(key ^ key >> 29) >> np.uint64(32)) & mask
+    mask, slot = len(slots) - 1, first_slot(slots, key)
     while slots[at(slot), 1] != MISSING and slots[at(slot), 0] != key:
         slot = (slot + 1) & mask
     return slot

@@ -19,8 +19,9 @@ import pyarrow as pa
 from numba import uint64
 
 from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.methods.crf.lanes import prefetch
 from cjkseg_beam.text.arrays import normalize
-from cjkseg_beam.text.hashing import HashTable, empty_table, find, insert, scramble
+from cjkseg_beam.text.hashing import HashTable, empty_table, find, first_slot, insert, scramble
 from cjkseg_beam.text.utf8 import to_codes
 
 NO_TAG = 0
@@ -35,6 +36,7 @@ UNAMBIGUOUS = 1 << 28
 _FREQUENCY_BOUNDS = (2, 5, 20)
 _DOMINANCE_BOUNDS = (0.6, 0.8, 0.95)
 _UNAMBIGUOUS_COUNT, _UNAMBIGUOUS_SHARE = 5, 0.98
+_AHEAD = 32  # A word's slot is prefetched this many words before it is read.
 
 
 class Words(NamedTuple):
@@ -139,5 +141,6 @@ def find_profiles(dictionary: HashTable, keys: np.ndarray) -> np.ndarray:
     """Return each word's int64 profile, which is 0 for a word that the dictionary lacks."""
     profiles = np.empty(len(keys), np.int64)
     for i in range(len(keys)):
+        prefetch(dictionary.slots, 2 * first_slot(dictionary.slots, keys[min(i + _AHEAD, len(keys) - 1)]))
         profiles[i] = max(find(dictionary, keys[i]), 0)
     return profiles

@@ -14,9 +14,8 @@ from cjkseg_beam.jit import at, inline
 from cjkseg_beam.methods.crf.pos.dictionary import BOTH_TAGS, FIRST_TAG, FREQUENT, LEXICON_SHIFT
 from cjkseg_beam.text.hashing import scramble
 
-# The first templates read the tags already chosen. Then come the other templates of every word, and last
-# those for the spelling of a rare or unknown word.
-HISTORY_FEATURES, COMMON_FEATURES, MAX_FEATURES = 3, 12, 20
+# Every word has the first COMMON_FEATURES templates. The rest read the characters of a rare or unknown word.
+COMMON_FEATURES, MAX_FEATURES = 12, 20
 ROW_ROOM = 256  # The weights after the last index at which a row can start.
 _LONGEST = 5  # Longer words count as this long.
 
@@ -49,7 +48,7 @@ def _word(text: Sentences, i: int) -> int:
 
 @inline
 def find_history_rows(text: Sentences, i: int, size: int, rows: np.ndarray) -> None:
-    """Write the rows of word i's features that read the previous tags to `rows[:HISTORY_FEATURES]`."""
+    """Write the rows of word i's features that read the previous tags to the start of `rows`."""
     previous, length = text.tags[at(i - 1)], min(text.starts[at(i + 1)] - text.starts[at(i)], _LONGEST)
     _put(rows, size, 0, previous, _word(text, i))
     _put(rows, size, 1, previous, text.tags[at(i - 2)])
@@ -58,7 +57,7 @@ def find_history_rows(text: Sentences, i: int, size: int, rows: np.ndarray) -> N
 
 @inline
 def find_word_rows(text: Sentences, i: int, size: int, rows: np.ndarray) -> int:
-    """Write the rows of word i's other features to `rows[HISTORY_FEATURES:]`, and return where they end."""
+    """Write the rows of word i's other features after those, and return the number of features in all."""
     word, before, after = _word(text, i), _word(text, i - 1), _word(text, i + 1)
     profile, next_class = text.profiles[at(i)], text.profiles[at(i + 1)] & BOTH_TAGS
     _put(rows, size, 3, 0, word)

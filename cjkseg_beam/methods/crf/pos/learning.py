@@ -27,6 +27,8 @@ _LARGEST = 127
 
 
 class _Learner(NamedTuple):
+    """The state of training. The average of the weights over all steps is `weights - lags`."""
+
     weights: np.ndarray  # float32
     squares: np.ndarray  # float32: the sum of each weight's squared gradients
     lags: np.ndarray  # float32: the sum of each weight's changes, each times the fraction of training done

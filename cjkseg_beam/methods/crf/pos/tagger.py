@@ -23,7 +23,6 @@ from cjkseg_beam.methods.crf.pos.dictionary import (
 )
 from cjkseg_beam.methods.crf.pos.features import (
     COMMON_FEATURES,
-    HISTORY_FEATURES,
     MAX_FEATURES,
     ROW_ROOM,
     Sentences,
@@ -38,7 +37,7 @@ TAG_NAMES, KEYS, PROFILES, WEIGHTS = "pos_tag_names", "pos_keys", "pos_profiles"
 
 _LANES = 16  # Tags that are scored in one vector.
 _NO_SCORE = -1 << 14  # Far below any sum of MAX_FEATURES weights of 8 bits.
-_AHEAD = 4  # A word's rows are prefetched this many words before they are added up; a power of two.
+_AHEAD = 8  # A word's rows are prefetched this many words before they are added up; a power of two.
 
 
 class Weights(NamedTuple):
@@ -91,11 +90,15 @@ def _tag_ambiguous(text: Sentences, words: np.ndarray, weights: Weights, rows: n
                 _best_candidate(table, own, profile) if profile & FREQUENT else _best_tag(weights, own)
             )
         if step < len(words):
-            if find_word_rows(text, int64(words[step]), size, own) == MAX_FEATURES:
-                for feature in range(COMMON_FEATURES, MAX_FEATURES):
+            i = int64(words[step])
+            find_history_rows(text, i, size, own)  # From the previous words' commonest tags, for now.
+            if find_word_rows(text, i, size, own) == MAX_FEATURES:
+                for feature in range(MAX_FEATURES):
                     prefetch(table, own[feature])
-            for feature in range(HISTORY_FEATURES, COMMON_FEATURES):
-                prefetch(table, own[feature])
+                    prefetch(table, own[feature] + len(weights.penalties) - 1)
+            else:
+                for feature in range(COMMON_FEATURES):
+                    prefetch(table, own[feature] + text.tags[at(i)])
 
 
 @kernel
