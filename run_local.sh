@@ -85,6 +85,7 @@ case "${1:-}" in
     ;;
 test)
     shift
+    export CJKSEG_PRECOMPILE=0 # The tests check bounds, so they compile their own kernels.
     extras=test
     for extra in browser recipes; do
         case " $* " in *" --$extra "*) extras+=",$extra" ;; esac
@@ -101,7 +102,7 @@ test-oldest)
     shift
     venv=.venv-oldest constraints=.venv-oldest/constraints.txt
     pin --resolution lowest-direct --no-deps
-    install test
+    CJKSEG_PRECOMPILE=0 install test
     run_tests "$@"
     ;;
 refresh)

@@ -1,6 +1,37 @@
 """Builds the package that Beam ships to workers. Tool settings are in pyproject.toml."""
 
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
 from setuptools import find_packages, setup
+from setuptools.command.build_py import build_py
+
+
+class BuildWithKernels(build_py):
+    """Also compiles the default method's kernels into the package, unless CJKSEG_PRECOMPILE is 0.
+
+    They only save time: any that are missing, or are for another numba or Python, compile on first use.
+    """
+
+    def run(self) -> None:
+        super().run()
+        root = Path(__file__).parent if self.editable_mode else Path(self.build_lib)
+        kernels = root / "cjkseg_beam" / "precompiled"
+        shutil.rmtree(kernels, ignore_errors=True)
+        if os.environ.get("CJKSEG_PRECOMPILE") == "0":
+            return
+        with tempfile.TemporaryDirectory() as cache:
+            command = [sys.executable, "-B", "-m", "cjkseg_beam.precompile", "--basic"]
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache, "CJKSEG_CACHE": cache}
+            if subprocess.run(command, cwd=root, env=environment).returncode == 0:
+                shutil.copytree(Path(cache, "cjkseg_beam"), kernels)
+            else:
+                self.warn("the kernels could not be compiled now, so they will be on first use")
+
 
 setup(
     name="cjkseg-beam",
@@ -61,5 +92,6 @@ setup(
             "vaporetto",
         ],
     },
+    cmdclass={"build_py": BuildWithKernels},
     entry_points={"console_scripts": ["cjkseg = cjkseg_beam.cli.main:run_process"]},
 )

@@ -2,11 +2,25 @@
 
 
 class InputError(ValueError):
-    """A mistake in what the user gave us. The command line exits with status 2."""
+    """A mistake in an argument or an input file. The command line exits with status 2.
+
+    Example:
+        >>> try:
+        ...     Segmenter.load("missing.cjkseg")
+        ... except InputError as error:
+        ...     print(error)
+    """
 
 
 class JobError(RuntimeError):
-    """A job that started and could not finish. The command line exits with status 1."""
+    """A job started and could not finish. The command line exits with status 1.
+
+    Example:
+        >>> try:
+        ...     pipeline.run().wait_until_finish()
+        ... except JobError as error:
+        ...     print(error)
+    """
 
 
 class NotFoundError(InputError):

@@ -21,12 +21,10 @@ import llvmlite
 import numba
 
 _PACKAGE = Path(__file__).parent
-PRECOMPILED = _PACKAGE / "precompiled"  # Filled when the package is built; see `precompile`.
+_PRECOMPILED = _PACKAGE / "precompiled"  # Filled when the package is built; see precompile.py.
 
 _IMPORT = re.compile(r"^from (cjkseg_beam[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _NOT_COMPILED_IN = (__name__, "cjkseg_beam.numba_internals")
-
-used_files: set[Path] = set()  # Those that this process has read or written.
 
 
 @functools.cache
@@ -88,15 +86,13 @@ class KernelFiles:
 
     def read(self, signature: str, processor: str) -> Iterator[tuple[bytes, bool]]:
         """Yield each saved version of the code, best first, and whether it was made for this processor."""
-        stem, folders = self._stem(signature), [*_cache_folders(), PRECOMPILED]
+        stem, folders = self._stem(signature), [*_cache_folders(), _PRECOMPILED]
         own = f"{stem}-{_digest(processor)}.kernel"
         for pattern in (own, f"{stem}-*.kernel"):
             for folder in folders:
                 with contextlib.suppress(OSError):
                     for path in [folder / own] if pattern == own else folder.glob(pattern):
-                        data = path.read_bytes()
-                        used_files.add(path)
-                        yield data, path.name == own
+                        yield path.read_bytes(), path.name == own
         _announce_compiling()
 
     def write(self, signature: str, processor: str, data: bytes) -> None:
@@ -107,7 +103,7 @@ class KernelFiles:
             try:
                 folder.mkdir(parents=True, exist_ok=True)
                 partial.write_bytes(data)
-                used_files.add(partial.replace(path))
+                partial.replace(path)
                 return
             except OSError:
                 with contextlib.suppress(OSError):

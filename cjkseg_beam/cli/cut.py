@@ -44,8 +44,8 @@ def _open(path: str, encoding: str | None) -> list[Iterator[Block]]:
     return list(map(read_blocks, urls, detect_encodings(urls, encoding)))
 
 
-def _spaced_lines(columns: dict[str, pa.ListArray], separator: bytes) -> bytes:
-    """Join the words of each row, or of each sentence, into a line."""
+def _spaced_lines(columns: dict[str, pa.ListArray], separator: bytes) -> pa.Buffer:
+    """Join the words of each row, or of each sentence, into a line. The last has no line feed."""
     bounds, words = columns["words"].offsets.to_numpy(), columns["words"].values
     if "tags" in columns:
         words = pc.binary_join_element_wise(words, columns["tags"].values.fill_null(NO_TAG), "/")
@@ -53,16 +53,18 @@ def _spaced_lines(columns: dict[str, pa.ListArray], separator: bytes) -> bytes:
         changes = np.flatnonzero(np.diff(columns["sentences"].values.to_numpy())) + 1
         bounds = np.sort(np.append(bounds, np.setdiff1d(changes, bounds))).astype(np.int32)
     lines = pc.binary_join(pa.ListArray.from_arrays(bounds, words.view(pa.binary())), separator)
-    return pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), b"\n")[0].as_py() + b"\n"
+    if len(lines) > 1:
+        lines = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), b"\n")
+    return lines[0].as_buffer()
 
 
-def _cut(segmenter: Segmenter, block: Block, args: argparse.Namespace) -> bytes:
+def _cut(segmenter: Segmenter, block: Block, args: argparse.Namespace) -> bytes | pa.Buffer:
     lines, separator = block.checked().lines(), args.separator.encode(errors="surrogateescape")
     if max(map(len, lines)) > MAX_ROW_CHARACTERS:
         number = block.first_line + lines.index(max(lines, key=len))
         raise InputError(f"{block.source}, line {number}: {REASONS['too_long']}")
     if len(lines) == 1 and len(lines[0]) < _SHORT_LINE and not (args.tags or args.sentences):
-        return separator.join(map(str.encode, segmenter.cut(lines[0]))) + b"\n"
+        return separator.join(map(str.encode, segmenter.cut(lines[0])))
     columns = segmenter.columns(lines, tags=args.tags, sentences=args.sentences)
     if isinstance(columns["words"], pa.ChunkedArray):
         columns = {name: lists.combine_chunks() for name, lists in columns.items()}
@@ -75,5 +77,5 @@ def run(args: argparse.Namespace) -> None:
         segmenter.columns([], tags=True)  # Refuses a model without them before any input is awaited.
     for reader in [reader for path in args.files or ["-"] for reader in _open(path, args.encoding)]:
         for block in reader:
-            sys.stdout.buffer.write(_cut(segmenter, block, args))
+            sys.stdout.buffer.writelines((_cut(segmenter, block, args), b"\n"))
             sys.stdout.buffer.flush()

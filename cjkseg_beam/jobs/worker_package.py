@@ -29,6 +29,8 @@ def worker_wheel(folder: str) -> str:
     }
     needed = [line for line in installed.requires or () if "extra ==" not in line]
     needed += [driver for driver in ("gcsfs", "s3fs") if find_spec(driver)]
+    if (root / "precompiled").is_dir():  # Those kernels load only in the versions that compiled them.
+        needed += [f"{name}=={metadata.version(name)}" for name in ("numba", "llvmlite")]
     fields = ["Metadata-Version: 2.1", "Name: cjkseg-beam", f"Version: {installed.version}"]
     fields += [f"Requires-Dist: {requirement}" for requirement in dict.fromkeys(needed)]
     stem = f"cjkseg_beam-{installed.version}"

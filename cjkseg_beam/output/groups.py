@@ -55,8 +55,10 @@ class Grouper:
             pending.append(piece)
             size += piece.size()
             if size >= _GROUP_BYTES:
-                group, pending, size = self._encode(pending), [], 0
+                group, is_huge, pending, size = self._encode(pending), size > 8 * _GROUP_BYTES, [], 0
                 del piece  # Frees its unencoded words before the group is written.
+                if is_huge:  # It is one very long row. The writer's buffers would not reuse what was freed.
+                    pa.default_memory_pool().release_unused()
                 yield group
                 del group
         if pending:
@@ -76,9 +78,7 @@ class Grouper:
                 words, encoded = with_values(columns["words"], encoded[:count]), encoded[count:]
                 for spec, indices in strings_by_spec:
                     own = (words if len(indices) == len(words) else words.take(indices)).values.indices
-                    self.unknown_words += len(own) - int(
-                        np.count_nonzero(is_known[spec].take(own.to_numpy()))
-                    )
+                    self.unknown_words += len(own) - int(np.count_nonzero(is_known[spec][own.to_numpy()]))
                 # The writers take encoded words only as one list for each row.
                 columns = columns if depth_of(shape.type) else columns | {"words": words}
                 added |= {new: nest(shape, columns[name]) for name, new in self._names[column].items()}

@@ -16,6 +16,7 @@ from numba import int64
 
 from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.text.hashing import MISSING, scramble
+from cjkseg_beam.text.words import SPARE_BYTES
 
 _BLOCK = 512
 _FIRST_CAPACITY = 1 << 17  # Distinct words. A row group seldom has more.
@@ -121,11 +122,20 @@ def _number(table: WordTable, words: _Words, numbers: np.ndarray, add: bool) -> 
     return added
 
 
+def _has_spare_bytes(strings: pa.StringArray) -> bool:
+    _, offsets, data = strings.buffers()
+    return len(strings) > 0 and np.frombuffer(offsets, np.int32)[len(strings)] + SPARE_BYTES <= data.size
+
+
 def _joined(chunks: Sequence[pa.Array]) -> tuple[pa.StringArray, _Words]:
-    strings = pa.concat_arrays([*chunks, pa.array([" " * 16])])  # So that a key can be read from any word.
+    strings = chunks[0] if len(chunks) == 1 else None
+    if strings is None or strings.offset or not _has_spare_bytes(strings):
+        strings = pa.concat_arrays([*chunks, pa.array([" " * SPARE_BYTES])])[:-1]
     _, offsets, data = strings.buffers()
     eights = np.ndarray(data.size - 7, "<i8", data, strides=(1,))
-    return strings[:-1], _Words(eights, np.frombuffer(offsets, np.int32, len(strings)))
+    bounds = np.frombuffer(offsets, np.int32, len(strings) + 1)
+    eights.flags.writeable = bounds.flags.writeable = False  # Always one type, and so one compilation.
+    return strings, _Words(eights, bounds)
 
 
 def number_words(chunks: Sequence[pa.Array]) -> tuple[pa.DictionaryArray, WordTable]:

@@ -159,7 +159,10 @@ def _batches(file: pq.ParquetFile, start: int, stop: int) -> Iterator[pa.RecordB
     first_rows = min(
         rows if rows <= _FEW_ROWS else _FIRST_BATCH_ROWS, rows * _BATCH_BYTES // max(1, size) or 1
     )
-    for batch in file.iter_batches(first_rows, groups, use_threads=False):
+    batches = file.iter_batches(first_rows, groups, use_threads=False)
+    for batch in batches:
+        if row + len(batch) >= stop:
+            batches.close()  # Frees the reader's pages, which hold two more copies of a very long row.
         skipped = max(0, start - row)
         if skipped < len(batch):
             yield batch.slice(skipped, stop - row - skipped)

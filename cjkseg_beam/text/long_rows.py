@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pyarrow as pa
 
-from cjkseg_beam.text.utf8 import Utf8
+from cjkseg_beam.text.utf8 import Utf8, as_utf8
 from cjkseg_beam.text.windows import OVERLAP
 from cjkseg_beam.text.word_columns import WordColumns
+from cjkseg_beam.text.words import empty_output, output_values
 
 Values = dict[str, pa.Array]
 
@@ -50,10 +51,19 @@ def cut_long_row(
     cut: Callable[[Utf8], WordColumns], row: Utf8, window_bytes: int, offsets: bool
 ) -> WordColumns:
     """Compute `cut(row)` for one row. `cut` must give offsets, which are kept only if `offsets` is true."""
+    # The words are most of the result, so they go straight into buffers that are large enough for any.
+    out, count = empty_output(row, with_spans=False), 0
     pieces: dict[str, list[pa.Array]] = {}
     for values in _cut_windows(cut, row, window_bytes):
+        data, bounds = as_utf8(values.pop("words"))
+        size, added = out.offsets[count], len(bounds) - 1
+        out.data[size : size + bounds[-1] - bounds[0]] = data[bounds[0] : bounds[-1]]
+        out.offsets[count : count + added + 1] = bounds - bounds[0] + size
+        count += added
         for name, array in values.items():
             if offsets or name not in ("starts", "ends"):
                 pieces.setdefault(name, []).append(array)
-    joined = {name: pa.concat_arrays(pieces.pop(name)) for name in list(pieces)}
-    return WordColumns(np.array([0, len(joined["words"])], np.int32), joined)
+    out.rows[1] = count
+    return WordColumns(
+        out.rows, output_values(out) | {name: pa.concat_arrays(pieces.pop(name)) for name in list(pieces)}
+    )

@@ -127,7 +127,7 @@ def _new_rows(strings: _Strings, rows: np.ndarray) -> list[list[str]]:
     return _hand_over(result)
 
 
-def string_lists(strings: pa.StringArray, rows: np.ndarray) -> list[list[str]]:
+def string_lists(strings: pa.StringArray, rows: np.ndarray) -> list[Any]:
     """List `strings[rows[i]:rows[i + 1]]` for each i. There must be some strings, all valid and none null."""
     _, offsets, data = strings.buffers()
     data = np.frombuffer(memoryview(data).toreadonly(), np.uint8)

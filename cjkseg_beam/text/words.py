@@ -11,6 +11,8 @@ from cjkseg_beam.text.arrays import Alignment, Text
 from cjkseg_beam.text.characters import PAD
 from cjkseg_beam.text.utf8 import Utf8, count_codes
 
+SPARE_BYTES = 16  # Follow the last word in its buffer, so that kernels can read any word as two integers.
+
 
 class Words(NamedTuple):
     """The words of a `Text`."""
@@ -118,14 +120,16 @@ def empty_output(rows: Utf8, with_spans: bool) -> Output:
     offsets = np.frombuffer(pa.allocate_buffer(4 * most), np.int32)
     offsets[0] = 0
     spans = np.frombuffer(pa.allocate_buffer(8 * most * with_spans), np.int32).reshape(2, most * with_spans)
-    data = np.frombuffer(pa.allocate_buffer(last - first), np.uint8)
+    data = np.frombuffer(pa.allocate_buffer(last - first + SPARE_BYTES), np.uint8)
     return Output(data, offsets, np.zeros(len(rows.offsets), np.int32), spans)
 
 
 def output_values(out: Output) -> dict[str, pa.Array]:
     """View the buffers as flat Arrow arrays of words, starts and ends. Their list offsets are `out.rows`."""
     count = int(out.rows[-1])
-    offsets, data = pa.py_buffer(out.offsets[: count + 1]), pa.py_buffer(out.data[: out.offsets[count]])
+    size = out.offsets[count]
+    out.data[size : size + SPARE_BYTES] = 0
+    offsets, data = pa.py_buffer(out.offsets[: count + 1]), pa.py_buffer(out.data[: size + SPARE_BYTES])
     values = {"words": pa.StringArray.from_buffers(count, offsets, data)}
     if out.spans.size:
         values["starts"], values["ends"] = map(pa.array, out.spans[:, :count])

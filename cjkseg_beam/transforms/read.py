@@ -11,12 +11,24 @@ from cjkseg_beam.transforms import staging
 
 @dataclass(eq=False, repr=False)
 class ReadCorpus(beam.PTransform):
-    """Yields a corpus as Arrow record batches with a row a sentence (schemas/sentences.json).
+    """Read a segmented corpus. Apply it to a pipeline.
 
-    `paths` are files, folders, globs, fsspec URLs or names such as `pku-1998:train`. `format` and
-    `encoding` override detection, which runs while the pipeline is built. `words_column` names the only
-    field to read from Parquet or JSON Lines. Workers must be able to reach the files; a named corpus
-    travels with the job.
+    Args:
+        paths: Files, folders, globs, fsspec URLs, or names such as "pku-1998:train".
+        format: The corpus's format (default: detected while the pipeline is built).
+        encoding: Its encoding (default: detected).
+        words_column: The only field to read from Parquet or JSON Lines.
+
+    Returns:
+        A PCollection of Arrow record batches with a row for each sentence, as in schemas/sentences.json.
+
+    Raises:
+        InputError: When the transform is applied, if a file is missing or is not a corpus. In the job, if
+            a line is malformed.
+
+    Example:
+        >>> with beam.Pipeline("FnApiRunner") as pipeline:
+        ...     sentences = pipeline | ReadCorpus("corpus.txt")
     """
 
     paths: CorpusPaths

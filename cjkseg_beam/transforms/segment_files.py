@@ -157,7 +157,7 @@ class SegmentFiles(beam.PTransform):
         self.format, self.encoding, self.output_format = format, encoding, output_format
         self.max_set_aside, self.overwrite = max_set_aside, overwrite
         declared = ColumnOptions.declared() + SegmenterOptions.declared()
-        vars(self).update({option.name: option.default for option in declared} | options)
+        self.__dict__.update({option.name: option.default for option in declared} | options)
 
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
         if account := begin.pipeline.options.view_as(GoogleCloudOptions).impersonate_service_account:

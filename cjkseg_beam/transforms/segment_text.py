@@ -2,7 +2,7 @@
 
 import traceback
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import apache_beam as beam
 import numpy as np
@@ -25,7 +25,7 @@ from cjkseg_beam.transforms.row_schemas import with_added_columns
 _BATCH_ROWS = 1000
 _BATCH_CHARACTERS = 1 << 18
 
-Batch = pa.RecordBatch | pa.Table
+Batch: TypeAlias = pa.RecordBatch | pa.Table
 
 
 class _Row(NamedTuple):

@@ -10,6 +10,8 @@ ARG BEAM
 
 COPY setup.py pyproject.toml /tmp/cjkseg/
 COPY cjkseg_beam /tmp/cjkseg/cjkseg_beam
-RUN pip install --no-cache-dir "apache-beam==${BEAM}" "/tmp/cjkseg[gcs,s3]" && rm -r /tmp/cjkseg
+RUN CJKSEG_PRECOMPILE=0 pip install --no-cache-dir "apache-beam==${BEAM}" "/tmp/cjkseg[gcs,s3]" && rm -r /tmp/cjkseg
+# Compiles the kernels for every option, so that no worker has to. They serve any processor of this architecture.
+RUN python -m cjkseg_beam.precompile
 
 # The base image's entry point, /opt/apache/beam/boot, starts the worker.

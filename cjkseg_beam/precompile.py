@@ -1,0 +1,39 @@
+"""Compiles the default method's kernels ahead of their first use: `python -m cjkseg_beam.precompile`.
+
+setup.py runs this while it builds the package, which then carries the compiled code. Beam is not installed
+at that point, so nothing here may import it.
+"""
+
+import argparse
+
+import pyarrow as pa
+
+from cjkseg_beam.corpus.reading import read_corpus
+from cjkseg_beam.model import parse_model, plan_model
+from cjkseg_beam.options import ColumnOptions
+from cjkseg_beam.output.word_numbers import number_words
+from cjkseg_beam.segmenter import Segmenter
+from cjkseg_beam.text.rows import find_bad_rows
+from cjkseg_beam.training.plan import LocalPlan
+
+
+def precompile(every_option: bool) -> None:
+    """Train on the bundled sample and segment it, with offsets and user words or with every option."""
+    batches = list(read_corpus(["sample-zh:train"]))
+    trained = plan_model(LocalPlan(batches, pa.array(["图书馆", "T恤"])), "crf", {}).handle
+    model = parse_model(trained.data, "the sample model")  # Arrays from a file may differ in their flags.
+    texts = pa.concat_arrays([batch["text"] for batch in batches])
+    segmenter = Segmenter(model, ["图书馆"])
+    segmenter.cut("图书馆")
+    segmenter.cut_many(texts.to_pylist())
+    number_words([segmenter.columns(texts, offsets=True)["words"].values])
+    find_bad_rows(texts)
+    if every_option:
+        segmenter = Segmenter(model, ["图书馆"], granularity="search", normalize=True, stop_words=["的"])
+        segmenter.columns(texts, **{option.name: True for option in ColumnOptions.declared()})
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser("python -m cjkseg_beam.precompile", description=__doc__)
+    parser.add_argument("--basic", action="store_true", help="leave out tags, search, filters and so on")
+    precompile(every_option=not parser.parse_args().basic)
