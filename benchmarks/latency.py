@@ -3,19 +3,23 @@
 import argparse
 import os
 import re
+import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 
+import cjkseg_beam
 from benchmarks import peer_segmenters
 from benchmarks.accuracy import load, print_table
 from benchmarks.pages import add_update_argument, updating
 from benchmarks.racing import race, speedup
 from cjkseg_beam import Segmenter
 
+_PACKAGE = Path(cjkseg_beam.__file__).parent
 _SHORT_SENTENCE = re.compile(r"(?<![^。！？])[^。！？]{10,20}[。！？]")
 
 
@@ -42,10 +46,17 @@ def _rows(model: str, texts: list[str], rounds: int) -> Iterator[Sequence[str]]:
     ratio = f"{speedup(times, 'ours', 'jieba'):.2f}"
     yield "`cjkseg cut` on one line, warm cache", ours, f"jieba: {theirs}", ratio
     yield "`Segmenter.load`, after the first", loading, "", ""
+    # Run this from a fresh install, or from a clone after `pip install -e .`, which precompile the kernels.
     with tempfile.TemporaryDirectory() as empty:
-        started = time.perf_counter()
-        _process(*command, NUMBA_CACHE_DIR=empty)()
-        yield "`cjkseg cut`, compiling (once an install)", f"{time.perf_counter() - started:.0f} s", "", ""
+        shutil.copytree(_PACKAGE, Path(empty, _PACKAGE.name), ignore=shutil.ignore_patterns("precompiled"))
+        for name, settings in {
+            "after an install": {},
+            "on a processor unlike the one that built the package": {"NUMBA_CPU_NAME": "generic"},
+            "with no kernel precompiled": {"PYTHONPATH": empty, "PYTHONSAFEPATH": "1"},
+        }.items():
+            started = time.perf_counter()
+            _process(*command, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=empty), **settings)()
+            yield f"The first `cjkseg cut`, {name}", f"{time.perf_counter() - started:.1f} s", "", ""
 
 
 def main() -> None:

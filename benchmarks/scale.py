@@ -4,6 +4,8 @@ import argparse
 import shutil
 from collections.abc import Iterator
 
+import pyarrow as pa
+
 from benchmarks import workload
 from benchmarks.accuracy import print_table
 from benchmarks.workload import Workload
@@ -42,6 +44,13 @@ def _rows(work: Workload, characters: int, files: int) -> Iterator[list[str]]:
             ]
 
 
+def _long_row(work: Workload, characters: int) -> str:
+    text = "".join(work.documents(characters)["text"].to_pylist())[:characters]
+    inputs = work.write("input", pa.table({"text": [text]}))
+    del text
+    return f"One row of {characters / 1e6:g} M characters: {work.segment(inputs).peak_bytes / 2**30:.2f} GiB"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     workload.add_arguments(parser)
@@ -51,6 +60,7 @@ def main() -> None:
     header = ["Input", "Files", "M characters", "Seconds", "CPU seconds", "Peak MiB, both workers"]
     with workload.prepared(args) as work:
         print_table([*header, "Time, times", "Memory, times"], _rows(work, args.characters, args.files))
+        print(f"\n{_long_row(work, 2 * args.characters)}")
 
 
 if __name__ == "__main__":
