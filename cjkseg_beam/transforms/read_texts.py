@@ -1,5 +1,7 @@
 """Reads raw text into a pipeline."""
 
+import pickle
+import zlib
 from collections.abc import Sequence
 
 import apache_beam as beam
@@ -16,7 +18,15 @@ class ReadTextParts(beam.PTransform):
         self.parts = parts
 
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
-        return begin | "Parts" >> beam.Create(self.parts) | "Read" >> beam.FlatMap(read_text_part)
+        # As separate elements, the parts of ten thousand files would take megabytes of the job's graph.
+        packed = zlib.compress(pickle.dumps(list(self.parts)))
+        return (
+            begin
+            | "Parts" >> beam.Create([packed], reshuffle=False)
+            | "Unpack" >> beam.FlatMap(lambda data: pickle.loads(zlib.decompress(data)))
+            | "Spread" >> beam.Reshuffle()
+            | "Read" >> beam.FlatMap(read_text_part)
+        )
 
 
 class ReadTexts(ReadTextParts):

@@ -51,7 +51,7 @@ def sets(tmp_path_factory):
 
 @pytest.fixture
 def build(sets, tmp_path, monkeypatch, capsys):
-    """Runs `cjkseg train` beside a copy of the sets. Returns the model, or the one line of a refusal."""
+    """Runs `cjkseg train` in a copy of the sets. Returns the model, or the one line of a refusal."""
     monkeypatch.chdir(shutil.copytree(sets, tmp_path / "sets"))
 
     def run(arguments, status=0):

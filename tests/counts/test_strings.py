@@ -78,6 +78,14 @@ def test_the_limit_keeps_the_most_frequent():
     assert some.to_pylist() == [row for row in every.to_pylist() if row["count"] >= least]
 
 
+def test_a_long_row_is_counted_in_pieces(monkeypatch):
+    row = pa.array(["".join(random_texts(200))])
+    whole = string_statistics(row)
+    monkeypatch.setattr(text, "_BATCH_BYTES", 900)
+    assert max(len("".join(batch.to_pylist())) for batch in text.in_batches(row)) < 500
+    assert string_statistics(row) == whole
+
+
 def test_the_character_map_applies_after_normalizing():
     simplify = np.arange(1 << 16, dtype=np.uint16)
     simplify[ord("藍")] = ord("蓝")

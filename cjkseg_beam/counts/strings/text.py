@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from cjkseg_beam.text.arrays import CUT, read_text
 from cjkseg_beam.text.characters import OTHER, PAD
@@ -15,10 +16,13 @@ _BATCH_BYTES = 3 << 20
 
 
 def in_batches(texts: pa.Array | pa.ChunkedArray) -> Iterator[pa.Array]:
-    """Slice the texts into runs of whole rows of a few megabytes. There is always at least one slice."""
+    """Slice the texts into batches of a few megabytes. There is always at least one."""
     if not len(texts):
         yield pa.array([], pa.string())
     for chunk in map(as_plain, texts.chunks if isinstance(texts, pa.ChunkedArray) else [texts]):
+        if np.diff(as_utf8(chunk).offsets).max(initial=0) > _BATCH_BYTES:
+            # No string spans these marks, so a long row gives the same counts when it is split after them.
+            chunk = pc.split_pattern(pc.replace_substring_regex(chunk, "[，。、]", "\\0\n"), "\n").flatten()
         starts = as_utf8(chunk).offsets[:-1]
         firsts = np.flatnonzero(np.diff(starts // _BATCH_BYTES, prepend=-1)).tolist()
         for first, stop in zip(firsts, [*firsts[1:], len(chunk)], strict=False):
