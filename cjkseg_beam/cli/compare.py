@@ -3,6 +3,7 @@
 import argparse
 import logging
 
+from cjkseg_beam.corpus.dictionary_layouts import LAYOUT_HELP
 from cjkseg_beam.corpus.formats import FORMATS
 from cjkseg_beam.corpus.reading import find_corpus
 from cjkseg_beam.errors import InputError
@@ -45,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="word lists for the methods that use a lexicon",
     )
     add("--lexicon-encoding", metavar="NAME", help="the lexicon's encoding (default: detected)")
+    add("--lexicon-layout", metavar="LAYOUT", help=LAYOUT_HELP)
     add("--learning-curve", action="store_true", help="also train on 1/4, 1/16, 1/64 and 1/256 of the corpus")
     add("--format", choices=FORMATS, help="the format of both corpora (default: detected)")
     add("--encoding", metavar="NAME", help="the encoding of both corpora (default: detected)")
@@ -65,6 +67,7 @@ def run(args: argparse.Namespace) -> None:
         args.lexicon,
         args.lexicon_encoding,
         args.learning_curve,
+        args.lexicon_layout,
     )
     print(comparison_text(compare_methods(job, options)))
     logger.info("Wrote to %s: the models, %s", args.output, ", ".join(FILES))

@@ -40,6 +40,7 @@ class ComparisonJob:
     lexicon: Sequence[str] = ()
     lexicon_encoding: str | None = None
     learning_curve: bool = False
+    lexicon_layout: str | None = None
 
 
 def _check(job: ComparisonJob) -> None:
@@ -93,7 +94,7 @@ def compare_methods(job: ComparisonJob, options: PipelineOptions) -> Comparison:
     texts = comparison.speed_text(read_corpus(job.test))
     if not len(texts):
         raise InputError(f"{job.test[0].source}: the test corpus is empty; give segmented sentences")
-    read_lexicon = lexicon_reader(job.lexicon, job.lexicon_encoding)
+    read_lexicon = lexicon_reader(job.lexicon, job.lexicon_encoding, job.lexicon_layout)
 
     def run_trial(fraction: float) -> Trial:
         transforms = (

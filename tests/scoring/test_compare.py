@@ -62,6 +62,7 @@ def test_methods_share_counts_and_only_some_get_the_lexicon(cjkseg):
         (f"{SAMPLE} --output out --methods crff", "no method 'crff'"),
         (f"{SAMPLE} --output empty.txt", "cannot be written"),
         (f"{SAMPLE} --output out --methods boundary-hmm --lexicon empty.txt", "uses a lexicon"),
+        (f"{SAMPLE} --output out --lexicon empty.txt --lexicon-layout none", "layout"),
         ("--train sample-zh:train --test empty.txt --output out", "test corpus is empty"),
         ("--train sample-zh:train --test raw.txt --output out", "looks unsegmented"),
     ],

@@ -14,6 +14,7 @@ from cjkseg_beam.training.mixing import Learner, learn_weights
 from cjkseg_beam.training.plan import Data, Plan, Value
 
 KEYS, WEIGHTS = "feature_keys", "feature_weights"  # The names of its arrays in a model file.
+_BLOCK = 1 << 14  # Examples whose features are looked up together: so few that their rows stay in the cache.
 
 
 class Labelled(NamedTuple):
@@ -55,11 +56,12 @@ def _run_epoch(
 ) -> None:
     # Features are looked up again in each epoch, as storing them would take ten times the shard's memory.
     index, positions = build_table(keys), np.flatnonzero(shard.labels != NO_TAG)
-    features = np.empty((len(templates.names), len(positions)), np.int32)
-    for found, template in zip(features, templates.table, strict=True):
-        found[:] = find_all(index, feature_keys(shard.symbols, template, positions))
-    examples = Examples(np.ascontiguousarray(features.T), shard.labels[positions])
-    fit_examples(examples, learner, epoch, objective)
+    features = np.empty((len(positions), len(templates.names)), np.int32)
+    for start in range(0, len(positions), _BLOCK):
+        block = positions[start : start + _BLOCK]
+        for column, template in zip(features[start : start + _BLOCK].T, templates.table, strict=True):
+            column[:] = find_all(index, feature_keys(shard.symbols, template, block))
+    fit_examples(Examples(features, shard.labels[positions]), learner, epoch, objective)
 
 
 def _size(keys: np.ndarray, outputs: int) -> int:
