@@ -15,7 +15,7 @@ ZHUYIN = "ㄅ-ㄯˊˇˋ˙"
 CJK = "々-〇ぁ-ヿ㐀-鿿豈-﫿ｦ-ﾟ\U00020000-\U0003ffff"
 
 has_cjk = re.compile(f"[{CJK}]").search
-is_number = re.compile(rf"{NUMBER}%?|[0-9]{{1,3}}(?:[, \xa0\u202f][0-9]{{3}})+(?:\.[0-9]+)?").fullmatch
+is_number = re.compile(rf"{NUMBER}%?|[0-9]{{1,3}}(?:[,. \xa0\u202f][0-9]{{3}})+(?:\.[0-9]+)?").fullmatch
 # The tags of jieba, LAC and Universal Dependencies, and parts of speech as Chinese and Japanese name them.
 is_part_of_speech = re.compile(
     r"[a-z]|a[dgn]|d[fg]|eng|m[gq]|n[grstwxz]|nrfg|nrt|r[grz]|[tz]g|u[dgjlvz]|v[dginq]"
@@ -54,7 +54,9 @@ def as_frequency(field: str | None) -> int | None:
         return int(field)
     if not field or not is_number(field):
         return None
-    value = float(re.sub(r"[,%\s]", "", field))
+    # Frequencies are counts, so three digits after a point are thousands, as some locales write them.
+    has_points = re.fullmatch(r"[1-9]\d{0,2}(?:[,. \xa0\u202f]\d{3})+", field) or field.count(".") > 1
+    value = float(re.sub(r"[,.\s]" if has_points else r"[,%\s]", "", field))
     return round(min(value, 2.0**62)) if value >= 0 else None
 
 

@@ -1,8 +1,10 @@
 """Inspects the input files and splits them into parts, the units of work. Each part is one output file."""
 
 import itertools
+import logging
 import math
 import posixpath
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,9 +16,11 @@ from cjkseg_beam.output.settings import Settings
 from cjkseg_beam.records import parquet, ranges, storage
 from cjkseg_beam.records.formats import READERS, identify, split_suffix
 from cjkseg_beam.records.json_types import common_columns
-from cjkseg_beam.records.source import NO_COLUMNS, Columns, Source
+from cjkseg_beam.records.source import NO_COLUMNS, REMARK, Columns, Source
 from cjkseg_beam.records.storage import map_files
 from cjkseg_beam.records.writers import OUTPUT_FORMATS
+
+logger = logging.getLogger(__name__)
 
 # Sizes are in bytes before compression. A small job is split finely enough to keep every core busy. A large
 # one is split into parts that take seconds each, because a crash loses the parts in progress.
@@ -90,6 +94,21 @@ def _inspect(source: Source, columns: Columns, sample: bool) -> _Inspected:
     return _Inspected(source, source.size, None, seen, can_split)
 
 
+def _log_remarks(files: Sequence[_Inspected], settings: Settings) -> None:
+    """Say what was assumed about the files, once for all those of which it was."""
+    urls = defaultdict(list)
+    for file in files:
+        source = file.source
+        if remark := (file.columns.metadata or {}).get(REMARK):
+            urls[remark.decode()].append(source.url)
+        if source.encoding and not settings.format and split_suffix(source.url)[1] == "text" != source.format:
+            urls[f"is read as {source.format}, by its first line; --format text reads lines"].append(
+                source.url
+            )
+    for remark, own in urls.items():
+        logger.warning("%s%s: %s", own[0], f" and {len(own) - 1:,} more" if len(own) > 1 else "", remark)
+
+
 def _parts_of(file: _Inspected, settings: Settings, job_size: int) -> list[Part]:
     source = file.source
     if file.row_groups is not None:
@@ -118,6 +137,7 @@ def split_into_parts(
         inspected += map_files(
             lambda each: _inspect(each, columns, len(files) < _MANY_FILES), sources, sources[0].url
         )
+    _log_remarks(inspected, settings)
     job_size = sum(file.size for file in inspected)
     parts = [part for file in inspected for part in _parts_of(file, settings, job_size)]
     return parts, common_columns([known, *(file.columns for file in inspected)])

@@ -21,6 +21,7 @@ _LONGEST_LINE = 100_000
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[\s,;]*')
 _COMMENT = re.compile(r'"?(?:#|//|--|%)')
 _NUMBER = re.compile(r"[-+]?\d[\d.,:/ -]*")
+_LATIN_NAME = re.compile(r"[A-Za-z0-9_.-]{1,30}")
 _CJK = re.compile("[\u3041-\u30ff\u3400-\u9fff\U00020000-\U0003ffff]")
 _SENTENCE = re.compile("[，。、！？]|[\u3041-\u30ff\u3400-\u9fff]{11}")
 
@@ -90,15 +91,14 @@ def _named_header(lines: Sequence[str], delimiters: str, wanted: Sequence[str]) 
 def _starts_with_a_row(table: Sequence[list[str]]) -> bool:
     """Whether the first row is like those below it. A header has no numbers, sentences or repeated cells."""
     first, *below = table
-    if (
-        below
-        and first[0].isdecimal()
-        and below[0][0] == str(int(first[0][:18]) + 1)
-        and not all(map(_NUMBER.fullmatch, first))
-    ):
-        return True
-    return any(map(_CJK.search, first)) and any(
-        _NUMBER.fullmatch(cell) or _SENTENCE.search(cell) or (cell and any(row[at] == cell for row in below))
+    # A header such as `name,2024` has a number too, but nothing else that would be odd for a name.
+    is_all_names = all(_LATIN_NAME.fullmatch(cell) for cell in first)
+    if is_all_names and below and first[0].isdecimal() and not all(map(_NUMBER.fullmatch, first)):
+        return below[0][0] == str(int(first[0]) + 1)
+    return not is_all_names and any(
+        (_NUMBER.fullmatch(cell) and first[0])
+        or _SENTENCE.search(cell)
+        or (cell and any(row[at] == cell for row in below))
         for at, cell in enumerate(first)
     )
 
@@ -157,7 +157,10 @@ def read_header(source: Source, columns: Columns) -> Header | None:
         delimiters = hint[1]
     header = _named_header(lines, delimiters, columns.texts)
     if header is None and source.format == "tsv" and not any("\t" in line for line in lines):
-        header = _named_header(lines, _DELIMITERS["csv"], columns.texts)  # The file's name is wrong.
+        # Without a tab, the file has one column, or else it is CSV under the wrong name.
+        header = _named_header(lines, _DELIMITERS["csv"], columns.texts)
+        if all(re.match(r"\d+[,;]\D", line) for line in lines if line):
+            delimiters = _DELIMITERS["csv"]
     for block in blocks:
         if (header.lines if header else 1) in block.damaged:
             block.checked()

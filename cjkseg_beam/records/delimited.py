@@ -18,7 +18,7 @@ from cjkseg_beam.records import csv_blocks, ranges, storage
 from cjkseg_beam.records.csv_blocks import QuoteError
 from cjkseg_beam.records.csv_header import Header, read_header
 from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange, Survey
-from cjkseg_beam.records.source import NO_COLUMNS, Columns, Rows, Source
+from cjkseg_beam.records.source import NO_COLUMNS, REMARK, Columns, Rows, Source
 from cjkseg_beam.records.utf8_blocks import Utf8Blocks, has_escape
 
 logger = logging.getLogger(__name__)
@@ -59,9 +59,7 @@ def inspect(source: Source, columns: Columns) -> pa.Schema:
     if (header := _header(source, columns)) is None:
         return NO_COLUMNS
     columns.check_free(source, header.names)
-    if header.remark:
-        logger.warning("%s: %s", source.url, header.remark)
-    return pa.schema(dict.fromkeys(header.names, pa.string()))
+    return pa.schema(dict.fromkeys(header.names, pa.string()), {REMARK: header.remark or ""})
 
 
 class _Outcome(NamedTuple):

@@ -1,6 +1,5 @@
 """Detects the format and encoding of each file to be segmented."""
 
-import logging
 import posixpath
 import re
 from collections.abc import Iterator, Sequence
@@ -10,8 +9,6 @@ from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import arrow_ipc, delimited, json_lines, json_values, plain, signatures, storage
 from cjkseg_beam.records.encodings import detect_encodings, log_encodings
 from cjkseg_beam.records.source import Source
-
-logger = logging.getLogger(__name__)
 
 READERS: dict[str, Any] = {
     "arrow": arrow_ipc,
@@ -81,8 +78,6 @@ def _text_format(url: str, head: str, format: str | None, texts: Sequence[str]) 
     if format is None:
         format = _format_by_name(url)
         if format in (None, "text") and (table := _format_by_content(head, texts)):
-            if format:
-                logger.info("%s: is read as %s, by its first line; --format text reads lines", url, table)
             format = table
         elif format is None and _JSON_OBJECT.match(head):
             format = "jsonl"

@@ -13,6 +13,8 @@ from cjkseg_beam.records.tables.snapshot import TableFile
 
 # A column of this name holds each row's own JSON object, which is written out again as it was.
 VERBATIM = "\0json"
+# A key in the metadata of what `inspect` returns, for something that the user should be told of the file.
+REMARK = b"cjkseg.remark"
 NO_COLUMNS = pa.schema([])
 DEFAULT_TEXT_COLUMN = "text"
 

@@ -84,6 +84,11 @@ def test_frequencies_and_tags_are_kept(tmp_path, text):
     assert dictionary.tags[0].as_py() == "place"
 
 
+def test_a_frequency_may_group_its_thousands(tmp_path):
+    text = "海盐饼\t1,200\n图书馆\t1.200\n自行车\t1.200.000\n学校\t2.6\n"
+    assert read(tmp_path, text).frequencies.to_pylist() == [1200, 1200, 1_200_000, 3]
+
+
 def test_the_layout_is_told_from_the_whole_file(tmp_path):
     plain = [chr(0x4E00 + number) + "饼" for number in range(5000)]
     dictionary = read(tmp_path, "\n".join([*plain, "Moon Pad", "海盐饼 10 food"]))

@@ -62,6 +62,7 @@ FILES = {
     "no header.tsv": TSV_ROWS,
     "labels and no header.tsv": "".join(f"{text}\t闲聊\n" for text in TEXTS),
     "commas.tsv": CSV,
+    "commas and no header.tsv": CSV_ROWS,
     "array.json": json.dumps(ROWS),
     "array in GBK.json": json.dumps(ROWS, indent=2, ensure_ascii=False).encode("gbk"),
     "as jq prints.json": "\n".join(json.dumps(row, indent=2) for row in ROWS),
@@ -91,6 +92,14 @@ def test_the_whole_file_tells_whether_a_backslash_escapes(tmp_path, data, expect
     assert texts_of(save(tmp_path, "a.csv", data)) == expected
 
 
+def test_what_is_assumed_of_many_shards_is_said_once(tmp_path, caplog):
+    for number, first in enumerate(["Not bad!", "今天", ""]):
+        save(tmp_path, f"part-{number}.csv", f"7,{first}\n{CSV_ROWS}")
+    assert texts_of(tmp_path) == ["Not bad!", *TEXTS, "今天", *TEXTS, "", *TEXTS]
+    [message] = [record.message for record in caplog.records if record.levelno == logging.WARNING]
+    assert "part-0.csv and 2 more: has no header, so column 2 is taken" in message
+
+
 def test_a_position_names_a_column_of_a_file_without_a_header(tmp_path):
     path = save(tmp_path, "pairs.tsv", "1\t今天下雨吗\t今天不下雨\n2\t你去学校吗\t我去图书馆\n")
     with pytest.raises(InputError, match="its position, as in --column 2"):
@@ -103,6 +112,8 @@ def test_a_position_names_a_column_of_a_file_without_a_header(tmp_path):
     [
         ("a.csv", "编号,内容\n1,今天下雨，不去了\n", r"no column 'text' \(its columns: '编号', '内容'\)"),
         ("a.csv", 'id,text\n1,今天\n2,"明天\n3,后天\n', "line 3: the quotes do not match"),
+        ("a.csv", "body,2024\n今天下雨,1\n", "no column 'text'"),
+        ("a.csv", ",0\n0,今天下雨\n1,明天下雨\n", "no column 'text'"),
         ("a.json", json.dumps(ROWS, indent=1)[:-1], "the array is not closed"),
         ("a.arrow", written(write_stream)[:-60], "is not a valid Arrow file"),
         ("a.csv", b"PK\x03\x04\x14\0xl/workbook.xml", "is an Excel spreadsheet"),
