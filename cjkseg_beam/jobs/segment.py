@@ -1,30 +1,33 @@
 """Runs a segmenting job from the driver: the lock, the plan, the pipeline, and reports of its progress."""
 
 import contextlib
+import copy
 import logging
 import threading
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from apache_beam.options.pipeline_options import PipelineOptions
+from apache_beam.options.pipeline_options import DirectOptions, PipelineOptions
 
 from cjkseg_beam import progress
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.jobs.remote_run import is_dry_run
-from cjkseg_beam.jobs.runner import run_pipeline
+from cjkseg_beam.jobs.runner import is_local, run_pipeline
 from cjkseg_beam.output.folder import MANIFEST, SET_ASIDE, WORK, Folder, plan_path, receipt_path
 from cjkseg_beam.output.ledger import summarise
 from cjkseg_beam.output.lock import locked
 from cjkseg_beam.output.planning import Job, WorkPlan, make_plan
 from cjkseg_beam.output.publishing import clear_work
+from cjkseg_beam.output.small_files import is_small
 from cjkseg_beam.records import storage
-from cjkseg_beam.transforms.segment_files import RunPlan
+from cjkseg_beam.transforms.segment_files import FILE_COST, RunPlan
 
 logger = logging.getLogger(__name__)
 
 # Between two looks at the receipts, when progress goes to a bar and when it goes to a log.
 _BAR_SECONDS, _LOG_SECONDS = 0.5, 10.0
+_FILES_FOR_A_PROCESS = 2000  # As many small files take a little longer than a worker process does to start.
 
 
 def counted(number: int, noun: str) -> str:
@@ -66,12 +69,31 @@ def _showing_progress(folder: Folder, plan: WorkPlan) -> Iterator[None]:
             ended.set()
 
 
+def _with_processes_if_faster(options: PipelineOptions, plan: WorkPlan) -> PipelineOptions:
+    """Small files cost mostly Python code, which threads cannot share. Processes take seconds to start."""
+    pending, direct = plan.pending(), options.view_as(DirectOptions)
+    small = sum(map(is_small, pending))
+    processes = min(direct.direct_num_workers, small // _FILES_FOR_A_PROCESS)
+    other_bytes = sum(source.size for source in {part.source for part in pending if not is_small(part)})
+    is_worthwhile = processes > 1 and (
+        processes == direct.direct_num_workers or other_bytes < small * FILE_COST
+    )
+    urls = (plan.run.output, *plan.ledger.inputs)
+    is_shared = not any(url.startswith("memory://") for url in urls)
+    if not (is_worthwhile and is_shared and is_local(options) and direct.direct_running_mode == "in_memory"):
+        return options
+    direct = copy.deepcopy(options).view_as(DirectOptions)
+    direct.direct_running_mode, direct.direct_num_workers = "multi_processing", processes
+    return direct
+
+
 def run_plan(plan: WorkPlan, options: PipelineOptions) -> dict[str, Any]:
     """Run the plan, and return the summary. The caller holds the folder's lock."""
     folder, pending = Folder(plan.run.output), plan.pending()
     if plan.is_complete:
         clear_work(folder)  # In case the last run was killed just after its manifest.
         return summarise(plan.ledger.parts, plan.run.id, 0)
+    options = _with_processes_if_faster(options, plan)
     formats = Counter(source.format for source in {part.source for part in pending})
     logger.info(
         "Segmenting %s into %s%s",

@@ -95,10 +95,17 @@ class Folder:
             stream.write(data)
 
     def publish(
-        self, path: str, guard: Callable[[], None] = lambda: None
+        self, path: str, guard: Callable[[], None] = lambda: None, sync: bool = True
     ) -> contextlib.AbstractContextManager[BinaryIO]:
         """Open a stream whose bytes appear at `path` all at once, if the block and then `guard` succeed."""
-        return writing.publishing(self.url_of(path), self.url_of(f"{WORK}/{uuid.uuid4().hex}.tmp"), guard)
+        return writing.publishing(
+            self.url_of(path), self.url_of(f"{WORK}/{uuid.uuid4().hex}.tmp"), guard, sync
+        )
+
+    def sync(self) -> None:
+        """Flush to the disk the files that were published without `sync`."""
+        if self.is_local:
+            writing.sync_file_system(self.url)
 
     def delete(self, paths: Iterable[str]) -> None:
         """Delete these files, if they exist, and the local folders that this empties."""

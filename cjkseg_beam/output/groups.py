@@ -38,7 +38,8 @@ class Piece(NamedTuple):
 
 
 @functools.lru_cache(maxsize=16)
-def _vocabulary(spec: SegmenterSpec) -> WordTable:
+def vocabulary_table(spec: SegmenterSpec) -> WordTable:
+    """Index the words of the model's training corpus."""
     return number_words([spec.get().model.vocabulary.cast(pa.string())])[1]
 
 
@@ -69,7 +70,7 @@ class Grouper:
         encoded = number_words([text.columns["words"].values for text in texts])[0]
         self.words += len(encoded)
         specs = {spec for text in texts for spec, _ in text.strings_by_spec}
-        is_known = {spec: are_in(_vocabulary(spec), encoded.dictionary) for spec in specs}
+        is_known = {spec: are_in(vocabulary_table(spec), encoded.dictionary) for spec in specs}
         group = []
         for batch, segmented in pieces:
             added: dict[str, pa.Array] = {}

@@ -27,6 +27,7 @@ from cjkseg_beam.output.inputs import check_unchanged
 from cjkseg_beam.output.ledger import OTHER_LANGUAGE, Ledger, Part, summarise
 from cjkseg_beam.output.lock import is_held_by
 from cjkseg_beam.output.planning import Run, WorkPlan
+from cjkseg_beam.output.small_files import FILES_AT_ONCE
 from cjkseg_beam.records import storage
 from cjkseg_beam.records.formats import split_suffix
 
@@ -125,6 +126,8 @@ def finish(run: Run, written: Iterable[Part]) -> dict[str, Any]:
         return manifest.summary
     ledger, by_path = _read_plan(run, folder), {part.path: part for part in written}
     parts = [by_path.get(part.path, part) for part in ledger.parts]
+    if sum(not part.published for part in parts) >= FILES_AT_ONCE:  # Some may have been written in bundles.
+        folder.sync()
     _check_files(folder, parts, run.settings.output_format)
     if sources := {part.source for part in by_path.values()}:
         storage.map_files(check_unchanged, sources, next(iter(sources)).url)

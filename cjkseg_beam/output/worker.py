@@ -4,7 +4,8 @@ import contextlib
 import dataclasses
 import functools
 import json
-from typing import Any, BinaryIO
+from collections.abc import Mapping, Sequence, Set
+from typing import Any, BinaryIO, NamedTuple
 
 from cjkseg_beam.errors import InputError, JobError, StoreError
 from cjkseg_beam.output.folder import Folder, is_intact, set_aside_path
@@ -15,12 +16,34 @@ from cjkseg_beam.output.planning import Run
 from cjkseg_beam.output.publishing import check_owner
 from cjkseg_beam.output.reading import read_part
 from cjkseg_beam.output.rows import RowSegmenter
+from cjkseg_beam.output.small_files import SegmentedFile, segment_together
+from cjkseg_beam.records import storage
 from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange
-from cjkseg_beam.records.writers import OUTPUT_FORMATS, NotJsonError, count_lines
+from cjkseg_beam.records.text_columns import as_names
+from cjkseg_beam.records.writers import OUTPUT_FORMATS, NotJsonError, count_lines, write_parquet
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 
 
-def _write(part: Part, run: Run, folder: Folder, byte_range: ByteRange) -> tuple[RowSegmenter, Grouper]:
+class _Tally(NamedTuple):
+    """What a worker counted as it wrote a part."""
+
+    rows_read: int
+    set_aside: Mapping[str, int]
+    languages: Set[str]
+    characters: int
+    words: int
+    unknown_words: int
+
+
+def _write_segmented(part: Part, run: Run, folder: Folder, file: SegmentedFile) -> _Tally:
+    """Publish a small file. `publishing.finish` flushes all of these to the disk at once."""
+    with folder.publish(part.path, functools.partial(check_owner, run, folder), sync=False) as output:
+        write_parquet(output, [file.group], as_names(run.settings.column))
+    rows = sum(len(piece.batch) for piece in file.group)
+    return _Tally(rows, {}, set(run.segmenters), file.characters, file.words, file.unknown_words)
+
+
+def _write(part: Part, run: Run, folder: Folder, byte_range: ByteRange) -> _Tally:
     """Publish the output file and, if there are any, the rows set aside."""
     guard = functools.partial(check_owner, run, folder)
     with contextlib.ExitStack() as files:
@@ -36,7 +59,8 @@ def _write(part: Part, run: Run, folder: Folder, byte_range: ByteRange) -> tuple
         write = OUTPUT_FORMATS[run.settings.output_format].write
         write(output, grouper.groups(map(segmenter, read_part(part, columns, byte_range))), columns.texts)
         check_unchanged(part.source)
-    return segmenter, grouper
+    counts = segmenter.characters, grouper.words, grouper.unknown_words
+    return _Tally(segmenter.rows_read, segmenter.set_aside, segmenter.languages, *counts)
 
 
 @functools.lru_cache(16)
@@ -44,11 +68,11 @@ def _digest(spec: SegmenterSpec) -> str:
     return str(spec.describe()["digest"])
 
 
-def _reconcile(part: Part, run: Run, folder: Folder, segmenter: RowSegmenter, grouper: Grouper) -> Counts:
+def _reconcile(part: Part, run: Run, folder: Folder, tally: _Tally) -> Counts:
     """Count the rows in the published files, and check that they add up to the input's."""
-    rows_in = segmenter.rows_read if (expected := part.expected_rows()) is None else expected
+    rows_in = tally.rows_read if (expected := part.expected_rows()) is None else expected
     written = OUTPUT_FORMATS[run.settings.output_format].count_rows(folder.url_of(part.path))
-    set_aside = count_lines(folder.url_of(set_aside_path(part.path))) if segmenter.set_aside else 0
+    set_aside = count_lines(folder.url_of(set_aside_path(part.path))) if tally.set_aside else 0
     if rows_in != written + set_aside:
         check_owner(run, folder)
         folder.delete([part.path, set_aside_path(part.path)])
@@ -61,16 +85,18 @@ def _reconcile(part: Part, run: Run, folder: Folder, segmenter: RowSegmenter, gr
         bytes=folder.size(part.path) or 0,
         rows_read=rows_in,
         rows_written=written,
-        set_aside=dict(sorted(segmenter.set_aside.items())),
-        characters=segmenter.characters,
-        words=grouper.words,
-        unknown_words=grouper.unknown_words,
-        segmenters={language: digests.get(language) for language in sorted(segmenter.languages)},
+        set_aside=dict(sorted(tally.set_aside.items())),
+        characters=tally.characters,
+        words=tally.words,
+        unknown_words=tally.unknown_words,
+        segmenters={language: digests.get(language) for language in sorted(tally.languages)},
         run=run.id,
     )
 
 
-def write_part(part: Part, run: Run, byte_range: ByteRange = WHOLE_FILE) -> Part:
+def write_part(
+    part: Part, run: Run, byte_range: ByteRange = WHOLE_FILE, segmented: SegmentedFile | None = None
+) -> Part:
     """Write the part, and return it with its counts. Two attempts, even at once, write the same bytes."""
     folder = Folder(run.output)
     counts = folder.read_receipt(part.path)
@@ -81,7 +107,12 @@ def write_part(part: Part, run: Run, byte_range: ByteRange = WHOLE_FILE) -> Part
     ):
         return done
     try:
-        counts = _reconcile(part, run, folder, *_write(part, run, folder, byte_range))
+        if segmented:
+            check_unchanged(part.source)
+            tally = _write_segmented(part, run, folder, segmented)
+        else:
+            tally = _write(part, run, folder, byte_range)
+        counts = _reconcile(part, run, folder, tally)
         folder.write_receipt(part.path, counts)
     except NotJsonError as error:
         raise InputError(f"{part.source.url}: cannot be written as JSON ({error}); write parquet") from error
@@ -97,3 +128,11 @@ def write_part(part: Part, run: Run, byte_range: ByteRange = WHOLE_FILE) -> Part
             "the same command finishes the job"
         ) from error
     return dataclasses.replace(part, counts=counts)
+
+
+def write_together(parts: Sequence[Part], run: Run) -> list[Part]:
+    """Write a bundle of small parts, as `write_part` would write each."""
+    files = segment_together(parts, run)
+    return storage.map_files(
+        lambda part: write_part(part, run, segmented=files.get(part.path)), parts, run.output
+    )

@@ -2,6 +2,7 @@
 
 import dataclasses
 import heapq
+import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -14,9 +15,10 @@ from cjkseg_beam.output import publishing
 from cjkseg_beam.output.ledger import Part, summarise
 from cjkseg_beam.output.planning import Job, Run, WorkPlan, make_plan
 from cjkseg_beam.output.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
-from cjkseg_beam.output.worker import write_part
+from cjkseg_beam.output.small_files import bundle
+from cjkseg_beam.output.worker import write_part, write_together
 from cjkseg_beam.records import storage
-from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange
+from cjkseg_beam.records.ranges import ByteRange
 from cjkseg_beam.records.stores.drivers import impersonate
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 from cjkseg_beam.transforms.staging import stage_segmenter
@@ -24,45 +26,49 @@ from cjkseg_beam.transforms.survey_ranges import SurveyRanges
 
 METRICS = "cjkseg"
 # The fixed cost of opening, publishing and checking a file, as the bytes of input that take as long.
-_FILE_COST = 50_000
+FILE_COST = 50_000
 
 
-def _assign_to_shards(parts: Sequence[Part], shards: int) -> Iterator[tuple[int, Part]]:
-    """Key each part by a shard, largest part first, so that the shards get about the same work."""
+def _assign_to_shards(parts: Sequence[Part], shards: int) -> Iterator[tuple[int, list[Part]]]:
+    """Key each bundle of parts by a shard, largest first, so that the shards get about the same work."""
     rows = {part.source: 1 for part in parts}
     for part in parts:
         rows[part.source] += (part.stop or 0) - part.start
 
     def cost(part: Part) -> float:
         share = 1 if part.stop is None else (part.stop - part.start) / rows[part.source]
-        return _FILE_COST + part.source.size * share / (part.split[1] if part.split else 1)
+        return FILE_COST + part.source.size * share / (part.split[1] if part.split else 1)
 
-    loads = [(0.0, key) for key in range(min(shards, len(parts)))]
-    for part in sorted(parts, key=cost, reverse=True):
+    costs = [(sum(map(cost, each)), each) for each in bundle(parts)]
+    loads = [(0.0, key) for key in range(min(shards, len(costs)))]
+    for total, each in sorted(costs, key=lambda pair: pair[0], reverse=True):
         load, key = loads[0]
-        heapq.heapreplace(loads, (load + cost(part), key))
-        yield key, part
+        heapq.heapreplace(loads, (load + total, key))
+        yield key, each
 
 
-def _begin(_: object, run: Run, local_workers: int) -> Iterator[tuple[int, Part]]:
+def _begin(_: object, run: Run, local_workers: int) -> Iterator[tuple[int, list[Part]]]:
     parts = publishing.begin(run)
     # The local runner gives each worker a fixed share of the keys. A cluster balances them itself.
     return _assign_to_shards(parts, local_workers if local_workers > 1 else len(parts))
 
 
-def _write(part: Part, run: Run, ranges: Mapping[str, list[ByteRange]]) -> Part:
-    written = write_part(part, run, ranges[part.source.url][part.split[0]] if part.split else WHOLE_FILE)
-    assert written.counts is not None
+def _write(parts: list[Part], run: Run, ranges: Mapping[str, list[ByteRange]]) -> list[Part]:
+    if parts[0].split:
+        written = [write_part(parts[0], run, ranges[parts[0].source.url][parts[0].split[0]])]
+    else:
+        written = write_together(parts, run)
+    counts = [part.counts for part in written if part.counts]
     for name in ("rows_read", "rows_written", "characters", "words", "unknown_words"):
-        Metrics.counter(METRICS, name).inc(getattr(written.counts, name))
-    for reason, rows in written.counts.set_aside.items():
+        Metrics.counter(METRICS, name).inc(sum(getattr(each, name) for each in counts))
+    for reason, rows in (pair for each in counts for pair in each.set_aside.items()):
         Metrics.counter(METRICS, f"set_aside_{reason}").inc(rows)
-    Metrics.counter(METRICS, "files").inc()
+    Metrics.counter(METRICS, "files").inc(len(written))
     return written
 
 
-def _finish(_: object, run: Run, written: Iterable[Part]) -> dict[str, Any]:
-    summary = publishing.finish(run, written)
+def _finish(_: object, run: Run, written: Iterable[list[Part]]) -> dict[str, Any]:
+    summary = publishing.finish(run, itertools.chain.from_iterable(written))
     Metrics.gauge(METRICS, "characters_per_second").set(summary["characters_per_second"])
     Metrics.gauge(METRICS, "unknown_words_per_million").set(round(summary["unknown_word_share"] * 1e6))
     return summary
@@ -90,11 +96,13 @@ class RunPlan(beam.PTransform):
         ranges: Any = {}
         if self._has_split_files:
             columns = run.settings.columns(run.columns)
-            ranges = beam.pvalue.AsDict(keyed | beam.Values() | SurveyRanges(columns))
+            ranges = beam.pvalue.AsDict(
+                keyed | "EachPart" >> beam.FlatMap(lambda pair: pair[1]) | SurveyRanges(columns)
+            )
         written = (
             keyed
             | "GroupByShard" >> beam.GroupByKey()
-            | "Parts" >> beam.FlatMapTuple(lambda _, parts: parts)
+            | "Bundles" >> beam.FlatMapTuple(lambda _, bundles: bundles)
             | "SegmentPart" >> beam.Map(_write, run, ranges)
         )
         return start | "WriteManifest" >> beam.Map(_finish, run, beam.pvalue.AsIter(written))

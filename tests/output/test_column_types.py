@@ -109,4 +109,4 @@ def test_spark_reads_the_same_types_and_values(segment, inbox, out, tmp_path, mo
         ]
         as_text = [f"cast({name} as string)" for name in before.columns]
         assert after.selectExpr(*as_text).collect() == before.selectExpr(*as_text).collect()
-        assert after.first().words == ["今天", "我们"]
+        assert after.select("words").first().words == ["今天", "我们"]

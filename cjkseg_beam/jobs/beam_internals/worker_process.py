@@ -4,6 +4,7 @@ Beam's own prints its tracebacks to the driver's terminal, and goes on printing 
 exited. This one prints only our messages, and ends with the driver. Failures reach the driver over gRPC.
 """
 
+import gc
 import logging
 import os
 import runpy
@@ -48,6 +49,7 @@ def _main(driver: int) -> None:
         logging.getLogger("cjkseg_beam").addHandler(ours)
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
     threading.Thread(target=_exit_with, args=(driver,), daemon=True).start()
+    gc.set_threshold(100_000)  # As in the driver: imports make a million objects that never die.
     sys.path.insert(0, os.getcwd())  # As `python -m` does.
     runpy.run_module(_HARNESS, run_name="__main__", alter_sys=True)
 

@@ -3,7 +3,6 @@
 Each driver reports these in exceptions of its own. None of them says anything about a file's contents.
 """
 
-import contextlib
 from collections.abc import Iterator
 
 from cjkseg_beam.errors import DeniedError, InputError, JobError, NotFoundError, StoreError
@@ -53,20 +52,24 @@ def _explain(error: Exception, url: str, action: str) -> Exception:
     return StoreError(f"{url}: could not {action} it ({detail}); {cure}, and run again")
 
 
-@contextlib.contextmanager
-def explained(url: str, action: str = "read") -> Iterator[None]:
-    """Turn what a driver raises into NotFoundError, DeniedError or StoreError, naming the file.
+class explained:
+    """Turns what a driver raises into NotFoundError, DeniedError or StoreError, naming the file.
 
     Keep the block to calls of the driver: for a remote `url`, any exception is taken to be the store's.
+    It is a class because it wraps every call, and a generator would cost more than a local `stat`.
     """
-    try:
-        yield
-    except (InputError, JobError, MemoryError):
-        raise
-    except Exception as error:
-        if "://" not in url and not isinstance(error, OSError):
-            raise
-        raise _explain(error, url, action) from error
+
+    def __init__(self, url: str, action: str = "read") -> None:
+        self._url, self._action = url, action
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _type: object, error: BaseException | None, _traceback: object) -> None:
+        if not isinstance(error, Exception) or isinstance(error, InputError | JobError | MemoryError):
+            return
+        if "://" in self._url or isinstance(error, OSError):
+            raise _explain(error, self._url, self._action) from error
 
 
 def is_from_store(error: Exception) -> bool:

@@ -1,9 +1,11 @@
 """Writes that appear all at once, and conditional writes, on each type of store."""
 
 import contextlib
+import ctypes
 import io
 import os
 import posixpath
+import sys
 from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO, cast
 
@@ -149,18 +151,32 @@ def _in_new_folder(path: str, action: Callable[[], Any]) -> Any:
 
 
 @contextlib.contextmanager
-def _renaming_locally(path: str, temporary: str, guard: Callable[[], None]) -> Iterator[BinaryIO]:
+def _renaming_locally(path: str, temporary: str, guard: Callable[[], None], sync: bool) -> Iterator[BinaryIO]:
     try:
         with _in_new_folder(temporary, lambda: open(temporary, "wb")) as stream:
             yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
+            if sync:
+                stream.flush()
+                os.fsync(stream.fileno())
         guard()
         _in_new_folder(path, lambda: os.replace(temporary, path))
     except BaseException:
         with contextlib.suppress(OSError):
             os.remove(temporary)
         raise
+
+
+def sync_file_system(folder: str) -> None:
+    """Flush all writes to the disk that holds a local folder: far cheaper than flushing each file."""
+    if sys.platform != "linux":
+        getattr(os, "sync", lambda: None)()
+        return
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        if ctypes.CDLL(None, use_errno=True).syncfs(descriptor):
+            raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()), folder)
+    finally:
+        os.close(descriptor)
 
 
 @contextlib.contextmanager
@@ -188,13 +204,13 @@ def _renaming_remotely(url: str, temporary: str, guard: Callable[[], None]) -> I
 
 
 def publishing(
-    url: str, temporary: str, guard: Callable[[], None] = lambda: None
+    url: str, temporary: str, guard: Callable[[], None] = lambda: None, sync: bool = True
 ) -> contextlib.AbstractContextManager[BinaryIO]:
     """Open a stream whose bytes appear at `url` all at once, and only if the block succeeds.
 
-    On a file system they are written to `temporary` first.
+    On a file system they are written to `temporary` first and, with `sync`, flushed to a local disk.
     `guard` is called at the last moment, and stops the write by raising.
     """
     if is_local(url):
-        return _renaming_locally(url, temporary, guard)
+        return _renaming_locally(url, temporary, guard, sync)
     return _renaming_remotely(url, temporary, guard) if has_folders(url) else _uploading(url, guard)
