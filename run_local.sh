@@ -5,8 +5,8 @@ unset PYTHONDONTWRITEBYTECODE # Without bytecode, each process takes several sec
 
 usage() {
     cat <<'END'
-./run_local.sh              train on pku-1998, segment its test text as Parquet, and score the result
-./run_local.sh --sample     the same on the small sample that ships with the project; no corpus is downloaded
+./run_local.sh              build the ready model zh, segment held-out text as Parquet, and score the result
+./run_local.sh --sample     the same with a model of the small sample that ships with the project; no download
 ./run_local.sh test [--flink] [--browser] [--recipes] [PYTEST ARGUMENTS]
                             lint, import layers, types and tests
 ./run_local.sh test-oldest [PYTEST ARGUMENTS]

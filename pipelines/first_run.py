@@ -1,4 +1,4 @@
-"""What `./run_local.sh` runs: train, segment sharded Parquet, and score, by way of the `cjkseg` command."""
+"""What `./run_local.sh` runs: get a model, segment sharded Parquet and score it, by way of the `cjkseg` command."""
 
 import argparse
 import shlex
@@ -17,12 +17,13 @@ from cjkseg_beam.corpus.reading import read_corpus
 SHARDS = 4
 
 NEXT_STEPS = """
-The model, the Parquet input and the segmented output are in {folder}
+The Parquet input and the segmented output are in {folder}
 
 To go on with your own data:
   source .venv/bin/activate
   echo '今天天气很好' | cjkseg cut --model {model}
   cjkseg segment 'your/*.parquet' --column text --model {model} --output your-words
+  cjkseg adapt {model} --raw 'your/*.parquet' --output adapted.cjkseg
   cjkseg train your-corpus.txt --model your.cjkseg      # a sentence a line, with spaces between words"""
 
 
@@ -52,7 +53,7 @@ def show_sentences(folder: Path) -> None:
         print("  " + " / ".join(words))
 
 
-def show_speed(model: Path, folder: Path) -> None:
+def show_speed(model: str, folder: Path) -> None:
     """Times the decoder on its own, because a job this small is nearly all start-up."""
     segmenter, texts = Segmenter.load(model), ds.dataset(folder).to_table()["text"].combine_chunks()
     seconds = min(timeit.repeat(lambda: segmenter.segment(texts), number=1, repeat=5))
@@ -61,15 +62,21 @@ def show_speed(model: Path, folder: Path) -> None:
 
 
 def run(corpus: str, folder: Path) -> None:
-    model, text, words = folder / "model.cjkseg", folder / "text", folder / "words"
+    """Builds `zh` for pku-1998, or trains on any other corpus. Neither model sees the dev split."""
+    model, text, words = str(folder / "model.cjkseg"), folder / "text", folder / "words"
     folder.mkdir(parents=True, exist_ok=True)
-    cjkseg("train", f"{corpus}:train+dev", "--model", model)
-    write_shards(f"{corpus}:test", text)
+    if corpus == "pku-1998":
+        cjkseg("build", model := "zh")
+    else:
+        cjkseg("train", f"{corpus}:train+test", "--model", model)
+    write_shards(f"{corpus}:dev", text)
     cjkseg("segment", text, "--model", model, "--output", words, "--overwrite")
     show_speed(model, text)
     show_sentences(words)
-    cjkseg("score", f"{corpus}:test", "--predicted", words, "--vocabulary", model)
-    print(NEXT_STEPS.format(folder=folder.resolve(), model=shlex.quote(str(model))))
+    cjkseg("score", f"{corpus}:dev", "--predicted", words)
+    if model == "zh":
+        print("This corpus cuts personal names in two, and zh does not. Those count as errors here.")
+    print(NEXT_STEPS.format(folder=folder.resolve(), model=shlex.quote(model)))
 
 
 if __name__ == "__main__":

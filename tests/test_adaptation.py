@@ -54,21 +54,21 @@ def cut(model, text):
 
 
 def test_a_word_of_the_raw_text_comes_out_whole():
-    assert "铁观音茶" not in cut(sample_model(), "他们喜欢铁观音茶").split()
-    assert "铁观音茶" in cut(with_raw(sample_model(), "铁观音茶"), "他们喜欢铁观音茶").split()
+    assert "小笼包" not in cut(sample_model(), "他们喜欢小笼包").split()
+    assert "小笼包" in cut(with_raw(sample_model(), "小笼包"), "他们喜欢小笼包").split()
 
 
 def test_the_same_raw_text_twice_counts_once_and_another_adds_to_it():
-    once = with_raw(sample_model(), "铁观音茶")
-    twice, other = with_raw(once, "铁观音茶"), with_raw(once, "桂花凉糕")
+    once = with_raw(sample_model(), "小笼包")
+    twice, other = with_raw(once, "小笼包"), with_raw(once, "龙井茶")
     assert np.array_equal(once.decoder.tables.strings, twice.decoder.tables.strings)
-    assert {"铁观音茶", "桂花凉糕"} <= set(cut(other, "他们喜欢铁观音茶和桂花凉糕").split())
+    assert {"小笼包", "龙井茶"} <= set(cut(other, "他们喜欢小笼包和龙井茶").split())
     assert [step["from"] for step in other.lineage] == [sample_model().digest, once.digest]
 
 
 def test_a_correction_generalises_and_leaves_other_text_alone(corrections):
-    model = adapt(sample_model(), corrections=corrections("我们 买 了 铁观音茶", "[[铁观音茶]]很好"))
-    assert "铁观音茶" in cut(model, "他喜欢铁观音茶。").split()
+    model = adapt(sample_model(), corrections=corrections("我们 买 了 小笼包", "[[小笼包]]很好"))
+    assert "小笼包" in cut(model, "他喜欢小笼包。").split()
     assert cut(model, "今天我们去学校。") == cut(sample_model(), "今天我们去学校。")
 
 
@@ -93,10 +93,10 @@ def test_any_correction_holds(tmp_path_factory, sentences):
 
 
 def test_corrections_still_hold_after_adapting_again(corrections):
-    first = adapt(sample_model(), corrections=corrections("他们 喜欢 铁观 音 茶", "做 Q版图"))
-    second = adapt(with_raw(first, "铁观音茶"), corrections=corrections("今 天我 们"))
-    assert [cut(second, text) for text in ("他们喜欢铁观音茶", "做Q版图", "今天我们")] == [
-        "他们 喜欢 铁观 音 茶",
+    first = adapt(sample_model(), corrections=corrections("他们 喜欢 小 笼包", "做 Q版图"))
+    second = adapt(with_raw(first, "小笼包"), corrections=corrections("今 天我 们"))
+    assert [cut(second, text) for text in ("他们喜欢小笼包", "做Q版图", "今天我们")] == [
+        "他们 喜欢 小 笼包",
         "做 Q版图",
         "今 天我 们",
     ]
@@ -114,11 +114,11 @@ def test_the_command_gives_the_same_file_as_one_process_and_shows_the_lineage(
     corrections, tmp_path, monkeypatch, capsys
 ):
     monkeypatch.chdir(tmp_path)
-    Path("raw.txt").write_text("\n".join(raw_text("铁观音茶")), encoding="utf-8")
+    Path("raw.txt").write_text("\n".join(raw_text("小笼包")), encoding="utf-8")
     table = corrections("今 天我 们")
     command = f"adapt {sample_model_path()} --output new.cjkseg --raw raw.txt --corrections fixed.txt"
     assert main(command.split()) == main(["info", "new.cjkseg"]) == 0
-    statistics = raw_statistics(sample_model(), pa.array(raw_text("铁观音茶")))
+    statistics = raw_statistics(sample_model(), pa.array(raw_text("小笼包")))
     assert load_model("new.cjkseg").digest == adapt(sample_model(), statistics, table).digest
     assert f"model {sample_model().digest[:12]} adapted to" in capsys.readouterr().out
 
@@ -163,7 +163,7 @@ def test_confidence_is_the_share_of_all_segmentations_that_have_the_word(positio
 
 
 def test_confidence_has_a_value_for_each_word():
-    columns = Segmenter(sample_model()).columns(["今天我们喜欢铁观音茶", None, " 12 "], confidence=True)
+    columns = Segmenter(sample_model()).columns(["今天我们喜欢小笼包", None, " 12 "], confidence=True)
     known, missing, forced = columns["confidence"].to_pylist()
     assert (len(known), missing, forced) == (len(columns["words"][0]), None, [pytest.approx(1)])
     assert 0 < min(known) < known[0] <= 1

@@ -8,6 +8,7 @@ import pytest
 
 from cjkseg_beam.cli.main import main, parse
 from cjkseg_beam.corpus.reading import read_corpus
+from cjkseg_beam.ready_models import ready_path
 from pipelines.first_run import run, write_shards
 from tests.support.models import sample_model
 
@@ -28,7 +29,9 @@ def blocks(page, language):
 @pytest.fixture
 def examples_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("CJKSEG_CACHE", str(tmp_path / "cache"))
     sample_model().save("zh.cjkseg")
+    sample_model().save(ready_path("zh"))
     for name, split in (("corpus.txt", "train"), ("gold.txt", "test")):
         rows = [
             words for batch in read_corpus([f"sample-zh:{split}"]) for words in batch["words"].to_pylist()
@@ -45,7 +48,8 @@ def test_examples(page, examples_folder):
         if line.startswith("cjkseg "):
             arguments = shlex.split(line.partition(" > ")[0], comments=True)[1:]
             assert not parse(arguments).beam_args, line
-            assert page.name not in RUN_COMMANDS or main(arguments) == 0, line
+            # Building downloads its sources, so the sample's model stands in for `zh`.
+            assert page.name not in RUN_COMMANDS or arguments[0] == "build" or main(arguments) == 0, line
     if page.name != "recipes.md":  # test_recipes.py runs those one by one.
         exec("\n".join(blocks(page, "python")), {"__name__": "__main__"})
 

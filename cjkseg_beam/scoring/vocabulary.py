@@ -15,6 +15,7 @@ from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.model import load_model
 from cjkseg_beam.model_file import is_model_start
+from cjkseg_beam.ready_models import locate_model
 from cjkseg_beam.records import signatures, storage
 from cjkseg_beam.records.encodings import detect_encodings
 from cjkseg_beam.records.lines import read_blocks
@@ -40,6 +41,7 @@ class VocabularyFile:
         if named.resolve(str(path)):
             file = cls(str(path), None, True, ())
         else:
+            path = locate_model(path)
             stamps = tuple(each.stamp for each in storage.expand(path))
             file = cls(storage.absolute(path), encoding, may_be_corpus, stamps)
         # A user dictionary may be empty, but against an empty vocabulary every word would be unknown.

@@ -13,6 +13,7 @@ from cjkseg_beam.corpus import downloads, named_lexicons
 from cjkseg_beam.corpus.personal_names import join_personal_names
 from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.jobs.nightly_config import read_config
+from cjkseg_beam.scoring.vocabulary import VocabularyFile
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 from tests.support.models import sample_model
 
@@ -50,7 +51,7 @@ def test_a_built_model_works_by_its_name(cache, monkeypatch, capsys):
     path = cache / "models/zh.cjkseg"
     assert Path("copy.cjkseg").read_bytes() == path.read_bytes()
     assert Segmenter.load("zh").cut("我們在學校") == ["我們", "在", "學校"]
-    assert SegmenterSpec.resolve("zh").model == str(path)
+    assert SegmenterSpec.resolve("zh").model == VocabularyFile.resolve("zh").path == str(path)
     Path("nightly.toml").write_text("input = 'in'\noutput = 'out'\nmodel = 'zh'")
     assert read_config("nightly.toml").models["*"].model == str(path)
 
