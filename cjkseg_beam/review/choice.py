@@ -1,8 +1,8 @@
 """Active learning: picks the clauses that settle the most doubt for each word that the user must read.
 
 A correction teaches the model about the words in a clause and the boundaries between them, wherever else
-those occur. So the value of a word or boundary is the number of errors that the model expects to make on it
-in the whole sample, which is high when it is both uncertain and frequent. Clauses are then taken greedily,
+those occur. So the value of a word or boundary is the model's doubt about it, summed over the whole sample,
+which is high when it is both uncertain and frequent. Clauses are then taken greedily,
 by the value of what no earlier clause covers.
 """
 
@@ -14,13 +14,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cjkseg_beam.model import Model
 from cjkseg_beam.review.clauses import LONGEST_CLAUSE
 from cjkseg_beam.segmenter import Segmenter
+from cjkseg_beam.text.arrays import normalize
+from cjkseg_beam.text.scripts import replace_variants
 
 # A clause of more words is offered in pieces, which can be read at a glance.
 MOST_WORDS = 24
-# The chance that even a confident word is wrong, as it is where the user's word standard differs.
-_LEAST_DOUBT = 0.02
+# Even a confident word is wrong where the user's word standard differs, and more often so if the training
+# corpus lacks it.
+_LEAST_DOUBT, _OUT_OF_VOCABULARY_DOUBT = 0.03, 0.2
 # Reading a clause costs as much as this many more words. It keeps the choice from being all fragments.
 _CLAUSE_COST = 2
 # A clause is a near repeat if more than this share of its character trigrams are in chosen clauses.
@@ -74,13 +78,17 @@ def _segment(segmenter: Segmenter, clauses: pa.Array) -> _Pool:
     return _Pool(columns["words"].flatten(), confidence, *spans[np.argsort(spans[:, 0])].T)
 
 
-def _features(pool: _Pool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _features(pool: _Pool, model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Numbers each distinct word, and each distinct pair of characters around a boundary.
 
-    Returns the numbers of each word and of the boundary after it, as int[words, 2]; the chance that the
-    model is wrong about each, in the same shape; and the value of each number.
+    Returns the numbers of each word and of the boundary after it, as int[words, 2]; the model's doubt
+    about each, in the same shape; and the value of each number.
     """
-    words, doubt = pool.words, 1 - pool.confidence
+    words, vocabulary = (
+        replace_variants(normalize(each), model.variants) for each in (pool.words, model.vocabulary)
+    )
+    # Away from its training corpus a model is too sure of itself. The root gives small doubts more weight.
+    doubt = np.sqrt(np.maximum(0, 1 - pool.confidence))
     following = pa.concat_arrays([words[1:], words[:1]])
     pairs = pc.binary_join_element_wise(
         pc.utf8_slice_codeunits(words, -1), pc.utf8_slice_codeunits(following, 0, 1), " "
@@ -88,6 +96,7 @@ def _features(pool: _Pool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     numbers = pa.concat_arrays([words, pairs]).dictionary_encode().indices.to_numpy().reshape(2, -1).T
     # If a boundary is wrong then so are both of its words, so it is no more doubtful than either.
     doubts = np.stack([doubt, np.minimum(doubt, np.roll(doubt, -1))], axis=1) + _LEAST_DOUBT
+    doubts[~pc.is_in(words, vocabulary).to_numpy(zero_copy_only=False), 0] += _OUT_OF_VOCABULARY_DOUBT
     doubts[pool.ends - 1, 1] = 0
     is_punctuation = pc.match_substring_regex(words, r"^[\pP\pS]+$").to_numpy(zero_copy_only=False)
     doubts[is_punctuation] = doubts[np.roll(is_punctuation, -1), 1] = 0
@@ -109,7 +118,7 @@ def choose_clauses(
     pool = _segment(segmenter, clauses.cast(pa.string()))
     if not len(pool.starts):
         return []
-    numbers, doubts, values = _features(pool)
+    numbers, doubts, values = _features(pool, segmenter.model)
     costs = pool.ends - pool.starts + _CLAUSE_COST
 
     def gain(index: int) -> float:
