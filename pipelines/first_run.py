@@ -1,4 +1,4 @@
-"""What `./run_local.sh` runs: get a model, segment sharded Parquet and score it, by way of the `cjkseg` command."""
+"""What `./run_local.sh` runs: the `cjkseg` commands that get a model, segment Parquet and score the result."""
 
 import argparse
 import shlex
