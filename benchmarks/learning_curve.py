@@ -47,7 +47,7 @@ class Domain:
 
     def correct(self, clauses: Iterable[str], words: int) -> pa.Table:
         """The gold marks of as many of the first clauses as fit into this many words."""
-        rows = []
+        rows: list[dict[str, object]] = []
         for clause in clauses:
             # Best where it stands as a clause, as a short one may also be part of other words.
             starts = [self._text.find(before + clause) + 1 for before in "\n，。"]

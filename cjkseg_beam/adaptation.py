@@ -61,7 +61,7 @@ def _with_raw(model: Model, statistics: pa.Table) -> Model:
 
 def _all_corrections(model: Model, corrections: pa.Table | None) -> dict[str, np.ndarray]:
     """Map each corrected text to the mark before each of its code points. New marks win over the model's."""
-    texts = model.arrays[_TEXTS].to_pylist() if _TEXTS in model.arrays else []
+    texts = model.arrays.get(_TEXTS, pa.nulls(0)).tolist()
     marks = np.split(model.arrays[_MARKS], np.cumsum(list(map(len, texts)))) if texts else []
     found = dict(zip(texts, marks, strict=False))
     for row in [] if corrections is None else corrections.select(["text", "marks"]).to_pylist():

@@ -1,4 +1,4 @@
-"""What `./run_local.sh` runs: the `cjkseg` commands that get a model, segment Parquet and score the result."""
+"""What `./run_local.sh` runs: `cjkseg` commands that get a model, segment Parquet and score the result."""
 
 import argparse
 import shlex

@@ -69,8 +69,9 @@ class AdaptModel(beam.PTransform):
         check_adaptable(loaded, str(model))
         self.model, self._digest = storage.absolute(locate_model(model)), loaded.digest
         self._character_map = character_map(loaded)
-        is_read = not raw or isinstance(raw, beam.PTransform)
-        self.raw = (raw or None) if is_read else ReadTexts(raw, column, format, encoding)
+        if raw and not isinstance(raw, beam.PTransform):
+            raw = ReadTexts(raw, column, format, encoding)
+        self.raw = raw or None
         self.corrections = (
             read_corrections(corrections, corrections_format, corrections_encoding) if corrections else None
         )

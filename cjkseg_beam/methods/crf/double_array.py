@@ -1,4 +1,4 @@
-"""A trie in which a step is one look-up without a branch, and a node shares its 16 bytes with its weights.
+"""A double-array trie whose 16-byte nodes also hold their weights. A step is one look-up, with no branch.
 
 The child of a node by a character's id is the row at the node's base plus that id, if that row's label is
 the id. No two nodes share a base, so the label alone tells whose child a row is. Row DEAD has no weights and
@@ -34,7 +34,7 @@ class _Nodes(NamedTuple):
 
 @inline
 def base_of(links: np.ndarray, row: int) -> int:
-    """`links` is the array of rows, viewed as int64."""
+    """Read a row's base. `links` is the array of rows, viewed as int64."""
     return links[at(2 * row + 1)] >> _BASE_SHIFT & _MOST_ROWS - 1
 
 
@@ -79,12 +79,14 @@ def _set_bit(bits: np.ndarray, index: int) -> None:
 
 
 @kernel
-def _choose_bases(order: np.ndarray, families: Strings, id_count: int) -> np.ndarray:
-    """A base for each node in `order`, given the labels of each node's children; _MOST_ROWS if none is left.
+def _choose_bases(order: np.ndarray, children: Strings, id_count: int) -> np.ndarray:
+    """Find a base for each node in `order` at which the rows of all its children are free (first fit).
 
-    Tries 64 bases at once. It goes on from the last place, and starts over whenever families have halved.
+    `children` has the labels of each node's children. Bitmaps let it test 64 bases at once. The search
+    resumes where the last one ended, and restarts from row 0 whenever the number of children has halved.
+    A node for which there is no room gets _MOST_ROWS.
     """
-    labels, offsets = families
+    labels, offsets = children
     bases = np.zeros(len(offsets) - 1, np.int32)
     words = (_MOST_ROWS + MOST_IDS >> 6) + 3
     taken_rows, taken_bases = np.zeros(words, np.uint64), np.zeros(words, np.uint64)
@@ -115,13 +117,13 @@ def _choose_bases(order: np.ndarray, families: Strings, id_count: int) -> np.nda
 
 
 def build_rows(strings: Strings, weights: np.ndarray, id_count: int) -> np.ndarray:
-    """The rows, as flat int8, for strings of ids below `id_count`, in which equal prefixes are neighbours."""
+    """Build the trie's rows, as flat int8, from sorted strings of character ids below `id_count`."""
     parents, labels, ends = _list_nodes(strings)
     sizes = np.bincount(parents[1:], minlength=len(parents))
-    families = Strings(labels[1:][np.argsort(parents[1:], kind="stable")], np.append(0, np.cumsum(sizes)))
+    children = Strings(labels[1:][np.argsort(parents[1:], kind="stable")], np.append(0, np.cumsum(sizes)))
     inner = np.flatnonzero(sizes[1:]) + 1
     largest_first = inner[np.argsort(~sizes[inner].astype(np.uint16), kind="stable")]
-    bases = _choose_bases(largest_first, families, id_count).astype(np.int64)
+    bases = _choose_bases(largest_first, children, id_count).astype(np.int64)
     bases[0] = ROOT_BASE
     if bases.max() >= _MOST_ROWS:
         raise InputError(f"{len(ends):,} words are more than a crf model can hold; use a smaller --lexicon")

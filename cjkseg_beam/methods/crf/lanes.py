@@ -1,4 +1,4 @@
-"""What numba lacks: short vectors in a register, and hints. LLVM maps them to any processor's own."""
+"""SIMD vectors and prefetching, which numba lacks. LLVM compiles them to each processor's instructions."""
 
 import operator
 from collections.abc import Callable
@@ -58,7 +58,7 @@ def store(_: Any, array: types.Array, start: types.Integer, vector: Vector) -> A
 
 @intrinsic
 def prefetch(_: Any, array: types.Array, start: types.Integer) -> Any:
-    """Asks the processor to fetch `array.flat[start]` and goes on. Any index is safe."""
+    """Prefetch `array.flat[start]` into the cache. An index out of bounds is harmless."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         data = context.make_array(array)(context, builder, args[0]).data
@@ -73,7 +73,10 @@ def prefetch(_: Any, array: types.Array, start: types.Integer) -> Any:
 
 @intrinsic
 def mask_of(_: Any, condition: types.Boolean) -> Any:
-    """An int64 of all ones or all zeros. It passes through empty assembly, or LLVM would branch on it."""
+    """Turn a condition into an int64 of all ones or all zeros, for selecting without a branch.
+
+    The mask passes through empty inline assembly, because LLVM would otherwise turn it back into a branch.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         mask = builder.sext(args[0], ir.IntType(64))
@@ -84,7 +87,7 @@ def mask_of(_: Any, condition: types.Boolean) -> Any:
 
 @intrinsic
 def widen(_: Any, vector: Vector) -> Any:
-    """int8 lanes as int16."""
+    """Sign-extend int8 lanes to int16."""
     wide = Vector(types.int16, vector.count)
     return wide(vector), lambda context, builder, _, args: builder.sext(args[0], context.get_value_type(wide))
 

@@ -55,9 +55,10 @@ def _strings(text: Text, spans: Iterable[tuple[int, int]]) -> pa.Array:
 
 def _choose_strings(text: Text, cuts: np.ndarray) -> pa.Array:
     """List the pairs, the triples and the longer words of the text."""
-    real, starts = text.codes != PAD, np.flatnonzero(cuts)
+    real, starts = text.codes != PAD, np.flatnonzero(cuts).tolist()
     pairs = np.flatnonzero(real[:-1] & real[1:])
-    spans = [(start, start + 2) for start in pairs] + [(start, start + 3) for start in pairs[real[pairs + 2]]]
+    spans = [(start, start + 2) for start in pairs.tolist()]
+    spans += [(start, start + 3) for start in pairs[real[pairs + 2]].tolist()]
     spans += [span for span in itertools.pairwise(starts) if 3 < span[1] - span[0] <= LONGEST_STRING]
     return _strings(text, spans).unique().sort()
 
