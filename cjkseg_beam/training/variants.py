@@ -38,5 +38,7 @@ def without_variants(plan: Plan, variants: Variants) -> Plan:
     """Make a view of a plan whose corpus and lexicon have no variant characters."""
     view = copy.copy(plan)
     view.corpus = plan.map("Replace variant characters", _in_shard, plan.corpus, variants)
-    view.lexicon_entries = plan.derive("Replace the lexicon's", _in_lexicon, plan.lexicon_entries, variants)
+    view.lexicon_entries = plan.derive(
+        "Replace variant characters in the lexicon", _in_lexicon, plan.lexicon_entries, variants
+    )
     return view

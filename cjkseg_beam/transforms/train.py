@@ -3,7 +3,9 @@
 from typing import Any
 
 import apache_beam as beam
+import pyarrow as pa
 
+from cjkseg_beam import progress
 from cjkseg_beam.corpus.named_lexicons import traditional_variants
 from cjkseg_beam.methods import DEFAULT_METHOD, check_request, find_method
 from cjkseg_beam.methods.common.counting import CountingMethod
@@ -15,6 +17,12 @@ from cjkseg_beam.transforms.counts import CountTable
 from cjkseg_beam.transforms.from_counts import combine_counts, needed_counts
 from cjkseg_beam.transforms.lexicon import ReadLexicon, lexicon_reader, lexicon_words
 from cjkseg_beam.transforms.sentences import AsSentences, CheckSegmented
+
+
+def _report_progress(batch: pa.RecordBatch, batches: int) -> pa.RecordBatch:
+    progress.expect_shards(batches)
+    progress.finish_shard()
+    return batch
 
 
 class TrainModel(beam.PTransform):
@@ -70,10 +78,15 @@ class TrainModel(beam.PTransform):
 
     def _count_and_combine(self, corpus: beam.PCollection, read_lexicon: ReadLexicon) -> beam.PCollection:
         lexicon = lexicon_words(corpus.pipeline, read_lexicon)
-        counts = {
-            name: corpus | CountTable(count, lexicon if self._lexicon[0] else None)
-            for name, count in needed_counts(self._method, self._settings).items()
-        }
+        batches = beam.pvalue.AsSingleton(corpus | "Count batches" >> beam.combiners.Count.Globally())
+        counts = {}
+        for name, count in needed_counts(self._method, self._settings).items():
+            progress.expect_pass()
+            counts[name] = (
+                corpus
+                | f"Report on {name}" >> beam.Map(_report_progress, batches)
+                | CountTable(count, lexicon if self._lexicon[0] else None)
+            )
         model = combine_counts(counts, self._method, self._settings, lexicon)
         checked = beam.pvalue.AsSingleton(corpus | CheckSegmented())
         return model | "Await the check" >> beam.Map(lambda trained, _: trained, checked)

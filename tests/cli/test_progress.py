@@ -44,8 +44,10 @@ def on_terminal(tmp_path, monkeypatch):
     logging.getLogger("cjkseg_beam").handlers = []
 
 
-def test_training_on_a_terminal_counts_every_pass(on_terminal):
-    assert re.search(r"━.* (\S+)/\1 passes, [\d.]+/(s|min), 0:00:00 left", on_terminal(TRAIN))
+@pytest.mark.parametrize("method", ["max-match", "maxent"])  # One only counts, and one runs epochs.
+def test_training_on_a_terminal_counts_every_pass(on_terminal, method):
+    drawn = on_terminal([*TRAIN, "--method", method])
+    assert re.search(r"━.* (\S+)/\1 passes, [\d.]+/(s|min), 0:00:00 left", drawn)
 
 
 def test_segmenting_on_a_terminal_shows_a_bar(on_terminal, tmp_path):
@@ -58,7 +60,7 @@ def test_segmenting_on_a_terminal_shows_a_bar(on_terminal, tmp_path):
 
 def test_a_log_gets_plain_lines(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    assert main(TRAIN) == 0
+    assert main([*TRAIN, "--method", "maxent"]) == 0
     log = capsys.readouterr().err
     assert "\nCount words\n" in log
     assert not set("\x1b\r━") & set(log)
