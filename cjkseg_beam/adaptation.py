@@ -110,15 +110,15 @@ def _with_corrections(model: Model, corrections: dict[str, np.ndarray]) -> tuple
 def _warn(failed: list[str], corrections: pa.Table) -> None:
     rows = corrections.filter(pc.is_in(corrections["text"], pa.array(failed, pa.string())))
     if len(rows):
-        places = ", ".join(
+        places = "; ".join(
             f"{row['source']}, line {row['line']}" for row in rows[:_FAILURES_SHOWN].to_pylist()
         )
         logger.warning(
-            "%d corrections do not hold in full (%s%s): they contradict each other, or a rule such as that a "
-            "number stays whole. Use --user-dict or --allow-cuts-in to overrule a rule",
-            len(rows),
+            "%s not hold in full (%s%s): a mark contradicts another, or a rule such as that a number stays "
+            "whole. Use --user-dict or --allow-cuts-in to overrule a rule",
+            "1 correction does" if len(rows) == 1 else f"{len(rows):,} corrections do",
             places,
-            ", and more" * (len(rows) > _FAILURES_SHOWN),
+            "; and more" * (len(rows) > _FAILURES_SHOWN),
         )
 
 

@@ -1,9 +1,8 @@
 """Active learning: picks the clauses that settle the most doubt for each word that the user must read.
 
 A correction teaches the model about the words in a clause and the boundaries between them, wherever else
-those occur. So the value of a word or boundary is the model's doubt about it, summed over the whole sample,
-which is high when it is both uncertain and frequent. Clauses are then taken greedily,
-by the value of what no earlier clause covers.
+those occur. So the value of a word or boundary is high when it is both uncertain and frequent in the
+sample. Clauses are then taken greedily, by the value of what no earlier clause covers.
 """
 
 import heapq
@@ -21,10 +20,12 @@ from cjkseg_beam.text.arrays import normalize
 from cjkseg_beam.text.scripts import replace_variants
 
 # A clause of more words is offered in pieces, which can be read at a glance.
-MOST_WORDS = 24
+MOST_WORDS = 16
 # Even a confident word is wrong where the user's word standard differs, and more often so if the training
 # corpus lacks it.
 _LEAST_DOUBT, _OUT_OF_VOCABULARY_DOUBT = 0.03, 0.2
+# The value of a word or boundary grows with this power of its frequency.
+_FREQUENCY_EXPONENT = 0.7
 # Reading a clause costs as much as this many more words. It keeps the choice from being all fragments.
 _CLAUSE_COST = 2
 # A clause is a near repeat if more than this share of its character trigrams are in chosen clauses.
@@ -97,10 +98,15 @@ def _features(pool: _Pool, model: Model) -> tuple[np.ndarray, np.ndarray, np.nda
     # If a boundary is wrong then so are both of its words, so it is no more doubtful than either.
     doubts = np.stack([doubt, np.minimum(doubt, np.roll(doubt, -1))], axis=1) + _LEAST_DOUBT
     doubts[~pc.is_in(words, vocabulary).to_numpy(zero_copy_only=False), 0] += _OUT_OF_VOCABULARY_DOUBT
+    # Two words that mostly occur together may be one term for this user, however sure the model is.
+    counts = np.bincount(numbers.ravel())
+    word_counts, pair_counts = counts[numbers].T
+    doubts[:, 1] += np.minimum(1, (pair_counts - 1) / np.sqrt(word_counts * np.roll(word_counts, -1)))
     doubts[pool.ends - 1, 1] = 0
     is_punctuation = pc.match_substring_regex(words, r"^[\pP\pS]+$").to_numpy(zero_copy_only=False)
     doubts[is_punctuation] = doubts[np.roll(is_punctuation, -1), 1] = 0
-    return numbers, doubts, np.bincount(numbers.ravel(), doubts.ravel())
+    values = np.bincount(numbers.ravel(), doubts.ravel()) * counts ** (_FREQUENCY_EXPONENT - 1)
+    return numbers, doubts, values
 
 
 def _trigrams(text: str) -> set[str]:

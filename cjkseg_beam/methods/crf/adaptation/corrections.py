@@ -40,10 +40,10 @@ from cjkseg_beam.text.utf8 import Strings, from_codes, to_codes
 from cjkseg_beam.training.mixing import Learner
 
 _EPOCHS = 10
-_SETTINGS = Settings(rate=0.4, dropout=0.05, margin=1.5)
+_SETTINGS = Settings(rate=0.25, dropout=0.05, margin=4.0)
 # AdaGrad's first sums of squared gradients: the larger, the less one correction moves a weight. The rows of
 # character types and clusters fire in all text, so they move the least.
-_TYPE_SQUARES, _CHARACTER_SQUARES, _STRING_SQUARES = 20_000.0, 100.0, 3.0
+_TYPE_SQUARES, _CHARACTER_SQUARES, _STRING_SQUARES = 20_000.0, 100.0, 0.3
 _REPAIRS = 60
 
 

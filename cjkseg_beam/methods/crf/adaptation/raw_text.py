@@ -22,12 +22,12 @@ from cjkseg_beam.methods.crf.tables import build_tables
 from cjkseg_beam.text.arrays import PADDING, read_text
 from cjkseg_beam.text.utf8 import to_codes
 
-MIN_COUNT = 4  # A rarer string cannot reach the lowest entropy that counts.
+MIN_COUNT = 4  # A rarer string has too few neighbours for its entropy to give much evidence.
 
-_ENTROPY_RAMP, _COHESION_RAMP = (1.1, 3.1), (2.0, 4.0)  # In nats: where the evidence rises from 0 to 1.
+_ENTROPY_RAMP, _COHESION_RAMP = (0.9, 3.1), (2.0, 5.5)  # In nats: where the evidence rises from 0 to 1.
 _KNOWN = 0.3  # The factor for a word of the training corpus, of which raw text says little that is new.
 _PLAUSIBLE = 2.0  # The factor for a string that the model takes for one word when it stands alone.
-_INSIDE, _AT_ENDS = 4.0, 0.6  # The log odds of full evidence, for each gap.
+_INSIDE, _AT_ENDS = 5.5, 0.6  # The log odds of full evidence, for each gap.
 _LENGTH_EXPONENT = 0.3  # Inside, they grow with the number of gaps: a long string seldom coheres by chance.
 
 
