@@ -1,4 +1,4 @@
-"""The two ways in which a run goes wrong. Each message is one line: the place, the cause, the cure."""
+"""The exception types. Each message is one line: where, what went wrong, and how to put it right."""
 
 
 class InputError(ValueError):

@@ -1,4 +1,4 @@
-"""The one home of the private names of numba that we patch or call.
+"""Every use of a private name of numba is in this module.
 
 Each use only saves time. If a release of numba drops a name, the loss is logged once and kernels still
 run. Elsewhere we use only numba's documented interface, which includes `extending`, `cgutils` and `event`.

@@ -1,4 +1,4 @@
-"""Passes a kernel large named tuples of arrays at the cost of one integer.
+"""Converts a named tuple of arrays to numba's native form once, so that each call passes only a pointer.
 
 numba converts every array of every argument on each call, at about 0.15 µs an array. A segmenter has some
 twenty, so that would be half the time of cutting a short text. `Pinned` converts them once.

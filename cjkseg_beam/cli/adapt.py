@@ -1,4 +1,4 @@
-"""`cjkseg adapt`."""
+"""`cjkseg adapt`: adapts a model to raw text and to corrections."""
 
 import argparse
 import time

@@ -1,4 +1,4 @@
-"""`cjkseg build`."""
+"""`cjkseg build`: lists the ready models' recipes, or builds one."""
 
 import argparse
 import contextlib

@@ -1,4 +1,4 @@
-"""`cjkseg discover`."""
+"""`cjkseg discover`: lists the new words of segmented text."""
 
 import argparse
 import json

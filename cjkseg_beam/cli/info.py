@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _is_model(path: str) -> bool:
-    """Whether a path is meant to be a model's. What cannot be read is, so that the error speaks of models."""
+    """Whether to treat a path as a model. An unreadable one counts as a model, for a better error."""
     if path.endswith(".cjkseg") or (path in RECIPES and not os.path.isfile(path)):
         return True
     try:

@@ -136,7 +136,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def run_process() -> NoReturn:
-    """`main` for a process of its own, which can do with less garbage collection."""
+    """The entry point of the process: `main`, with less frequent garbage collection."""
     # Importing Beam and numba makes a million objects that never die. Python would search them many times
     # over as they load, and again at exit.
     gc.set_threshold(100_000)

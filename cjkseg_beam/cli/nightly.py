@@ -1,4 +1,4 @@
-"""`cjkseg nightly`."""
+"""`cjkseg nightly`: brings an output folder up to date, as a config describes."""
 
 import argparse
 import dataclasses

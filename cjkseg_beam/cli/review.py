@@ -1,4 +1,4 @@
-"""`cjkseg review`."""
+"""`cjkseg review`: writes the clauses that are most worth correcting."""
 
 import argparse
 import shlex

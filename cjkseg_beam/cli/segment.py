@@ -1,4 +1,4 @@
-"""`cjkseg segment`."""
+"""`cjkseg segment`: segments files into an output folder."""
 
 import argparse
 

@@ -1,4 +1,4 @@
-"""`cjkseg train`."""
+"""`cjkseg train`: trains a model on a corpus, or builds one from saved counts."""
 
 import argparse
 import dataclasses

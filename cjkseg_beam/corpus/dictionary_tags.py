@@ -33,7 +33,7 @@ class _Division(NamedTuple):
 
     @property
     def is_clear(self) -> bool:
-        """Whether the word ends where a name in Latin letters could not go on."""
+        """Whether the word ends in a CJK character, so that the next field cannot continue a Latin name."""
         return self.word[-1] >= "\u2e80"  # Where the blocks of Chinese and Japanese characters begin.
 
     @property

@@ -1,4 +1,4 @@
-"""One night's run: adaptation, the gold gate, whatever is new or changed, the new words, and a summary."""
+"""The nightly job: adapt, check the gold F1, segment changed files, list new words, and write a summary."""
 
 import contextlib
 import dataclasses

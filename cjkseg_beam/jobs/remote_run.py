@@ -1,4 +1,4 @@
-"""What a job needs when its runner is a cluster or a service."""
+"""Options and checks for remote runners, such as Flink and Dataflow."""
 
 import contextlib
 import copy

@@ -64,7 +64,7 @@ class _Lease:
         return json.dumps(lease | {"renewed": time.time_ns()}).encode()
 
     def _look(self) -> tuple[str | None, bytes | None]:
-        """Return the lease's stamp and content. The stamp is read first, so it is never the newer one."""
+        """Read the lease's modification stamp, then its content, so the stamp is never newer than that."""
         try:
             return storage.describe(self._url).stamp, self._folder.read(LEASE)
         except NotFoundError:

@@ -1,4 +1,4 @@
-"""The first and last steps of a run. Each can be killed at any line, or repeated.
+"""Starts a run by claiming the folder, and commits it by writing the manifest. Both steps are idempotent.
 
 A run owns the folder while its plan is there and the lease, if it took one, names it. The driver writes the
 plan, and a later run deletes it. So a worker that finds no plan either sees another disk than the driver's,

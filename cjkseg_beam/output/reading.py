@@ -21,7 +21,7 @@ class RangeOfFile(NamedTuple):
 
 
 def ranges_of_file(part: Part) -> list[RangeOfFile]:
-    """All the ranges of the part's file, as each one is read with knowledge of the others."""
+    """List all byte ranges of the part's file. Each must be surveyed before any can be read."""
     count = part.split[1] if part.split else 0
     return [RangeOfFile(part.source, number, count) for number in range(count)]
 

@@ -1,7 +1,8 @@
-"""Tells a partition that was rewritten under new file names from an inbox that was emptied and refilled.
+"""Detects that new input files hold the rows of deleted ones, as they do after Spark rewrites a partition.
 
-Both look the same in a listing: some files have gone, and others are new. But keeping the old output is right
-only for the inbox, and would double a rewritten partition's rows. So the rows are compared.
+In a listing that looks like an inbox that was emptied and refilled: some files have gone, and others are new.
+Keeping the old output is right for the inbox, but would double a rewritten partition's rows. So the rows are
+compared.
 """
 
 import contextlib

@@ -1,4 +1,4 @@
-"""Segments a part's rows batch by batch: each with its language's model, counted, or else set aside."""
+"""Segments batches of rows, each with its language's model. Counts them, and reports unusable ones."""
 
 import urllib.parse
 from collections import Counter

@@ -1,4 +1,4 @@
-"""What a user decides about a segmenting job."""
+"""The settings of a segmenting job: its columns, formats and encoding."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -89,13 +89,14 @@ def _inspect(source: Source, columns: Columns, sample: bool) -> _Inspected:
     if source.format == "parquet":
         groups = parquet.inspect(source, columns, sample)
         return _Inspected(source, sum(group.size for group in groups), groups)
-    seen = READERS[source.format].inspect(source, columns)
-    can_split = source.size > LEAST_PART_BYTES and source.format != "json" and ranges.can_split(source)
+    reader = READERS[source.format]
+    seen, has_ranges = reader.inspect(source, columns), hasattr(reader, "survey") and source.format != "json"
+    can_split = has_ranges and source.size > LEAST_PART_BYTES and ranges.can_split(source)
     return _Inspected(source, source.size, None, seen, can_split)
 
 
 def _log_remarks(files: Sequence[_Inspected], settings: Settings) -> None:
-    """Say what was assumed about the files, once for all those of which it was."""
+    """Log each warning of format detection once, with the files that it applies to."""
     urls = defaultdict(list)
     for file in files:
         source = file.source

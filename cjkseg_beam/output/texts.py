@@ -67,14 +67,3 @@ def read_text_part(text_part: TextPart) -> Iterator[pa.Array]:
         logger.warning(
             "%s: skipped %s of its rows as unreadable; 'cjkseg segment' lists them", part.source.url, skipped
         )
-
-
-def iter_texts(
-    inputs: storage.Paths,
-    column: str | Sequence[str] = "text",
-    format: str | None = None,
-    encoding: str | None = None,
-) -> Iterator[pa.Array]:
-    """Yield the texts of the input files in batches, in this process: the plain twin of `ReadTexts`."""
-    for part in find_text_parts(inputs, column, format, encoding):
-        yield from read_text_part(part)

@@ -93,8 +93,10 @@ def _search(table: WordTable, words: _Words, i: int) -> tuple[int, int, int]:
 
 @kernel
 def _number(table: WordTable, words: _Words, numbers: np.ndarray, add: bool) -> int:
-    """Fills in each word's number, or MISSING. With `add`, the words are the table's own, and a new one
-    gets the next number. Returns how many did, and stops if that fills the table.
+    """Look up each word's number, which is MISSING if the table lacks it.
+
+    With `add`, `words` must be `table.words`, and new ones are inserted until the table is full. Returns how
+    many were inserted.
     """
     heads, tails = np.empty(_BLOCK, np.int64), np.empty(_BLOCK, np.int64)
     homes, left = np.empty(_BLOCK, np.int64), np.empty(_BLOCK, np.int64)
@@ -152,7 +154,7 @@ def number_words(chunks: Sequence[pa.Array]) -> tuple[pa.DictionaryArray, WordTa
 
 
 def are_in(table: WordTable, strings: pa.Array) -> np.ndarray:
-    """bool[strings]"""
+    """Tell for each string whether the table holds it."""
     numbers = np.empty(len(strings), np.int32)
     _number(table, _joined([strings])[1], numbers, False)
     return numbers != MISSING

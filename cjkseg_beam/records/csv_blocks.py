@@ -1,4 +1,4 @@
-"""Parses blocks of CSV or TSV: by Arrow's reader if they are regular, and else by Python's careful one.
+"""Parses blocks of CSV or TSV: by Arrow's reader if they are regular, and else by Python's.
 
 Arrow's reader releases the GIL, but gives no line numbers, fails a whole block for one bad row, and takes
 broken quoting for text. So it gets only blocks whose quotes have been checked here.
@@ -90,7 +90,7 @@ def _is_filled(data: bytes, stops: np.ndarray) -> np.ndarray:
 def parse_fast(
     data: bytes, first_line: int, header: Header, is_quoted: bool, source: Source, count_only: bool = False
 ) -> Parsed | None:
-    """The rows by Arrow's reader, or None if the careful reader must take this data.
+    """The rows by Arrow's reader, or None if the fallback parser must take this data.
 
     With `count_only`, the batch has the right length but no text.
     """

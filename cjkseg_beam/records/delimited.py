@@ -104,7 +104,7 @@ class _Reader:
             yield rows
 
     def _standard(self, data: bytes, before: bytes) -> bytes:
-        """The data with its quotes doubled, if it escapes them. Settles the rule once that matters."""
+        """Convert backslash-escaped quotes to RFC 4180. The dialect is detected when it is first needed."""
         if not self.quoting_matters:
             self.quoting_matters = has_escape(data, '"\\') or (self._source.format == "tsv" and b'"' in data)
         if self._quoting is None and self.quoting_matters:

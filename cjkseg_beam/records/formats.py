@@ -67,7 +67,7 @@ def _format_by_content(head: str, texts: Sequence[str]) -> str | None:
 
 
 def _head(url: str, format: str | None) -> bytes:
-    if (format or _format_by_name(url)) == "parquet" or format in ("arrow", "csv", "tsv", "text"):
+    if (format or _format_by_name(url)) == "parquet" or format in (*_BINARY_FORMATS, "csv", "tsv", "text"):
         return b""
     with storage.open_decompressed(url) as stream:
         return stream.read(signatures.HEAD_BYTES)

@@ -48,7 +48,7 @@ def _is_exact(batch: pa.RecordBatch, may_hold_surrogates: bool) -> bool:
 
 
 def parse_block(block: Utf8Block, types: Mapping[str, pa.DataType]) -> ParsedBlock | None:
-    """The block with a column for each of `types`, or None if the careful reader must take it."""
+    """The block with a column for each of `types`, or None if the fallback parser must take it."""
     data = block.data
     if block.damaged or not types or len(data) > _LARGEST_BLOCK or b"\0" in data:
         return None

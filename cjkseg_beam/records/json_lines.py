@@ -1,7 +1,7 @@
 """Reads JSON Lines, and JSON files that are one array of objects.
 
 Each block of lines goes to Arrow's reader first (`json_arrow`), with the types seen so far. A block that
-it rejects goes to the careful reader (`json_values`), which names bad lines. Parquet output needs the types
+it rejects goes to the fallback parser (`json_values`), which names bad lines. Parquet output needs the types
 of the whole file beforehand, and `json_patterns` keeps that first pass cheap.
 """
 

@@ -1,4 +1,4 @@
-"""Turns what the careful reader parsed into a block of rows, and finds their text."""
+"""Converts JSON values that were parsed in Python to a block of rows, and extracts the text columns."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping

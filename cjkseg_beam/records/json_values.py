@@ -1,6 +1,6 @@
 """Parses JSON with Python's own decoder: one value on each line, or the elements of one large array.
 
-This is the careful reader. It keeps every value as written, and a bad line costs only that line.
+This is the fallback parser. It keeps every value as written, and a bad line costs only that line.
 """
 
 import codecs

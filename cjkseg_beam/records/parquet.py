@@ -33,7 +33,7 @@ class RowGroup(NamedTuple):
 
 @contextlib.contextmanager
 def explained(name: str) -> Iterator[None]:
-    """Call the file `name` corrupt only for what Arrow finds in its bytes. A store's errors pass through."""
+    """Turn Arrow's parse errors into an InputError for a corrupt file. Storage errors keep their types."""
     try:
         yield
     except (pa.ArrowException, OSError, UnicodeError) as error:

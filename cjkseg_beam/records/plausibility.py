@@ -1,4 +1,4 @@
-"""Character unigram models of each language. A text's cost is the sum of -log P(character).
+"""Scores candidate encodings by character unigram models. A text's cost is the sum of -log P(character).
 
 The legacy encodings share most of their byte pairs, so that one decodes without error says little.
 But the wrong one yields rare characters. Each national standard keeps its
@@ -62,7 +62,7 @@ _DAMAGED = 22.0
 
 
 def _coded(encoding: str, first: int, last: int) -> str:
-    """The characters that a double-byte encoding keeps from one code to another."""
+    """List the characters in a range of codes of a double-byte encoding."""
     trails = [*range(0x40, 0x7F), *range(0xA1, 0xFF)] if encoding == "cp950" else range(0xA1, 0xFF)
     codes = (lead << 8 | trail for lead in range(first >> 8, (last >> 8) + 1) for trail in trails)
     pairs = (code.to_bytes(2, "big") for code in codes if first <= code <= last)

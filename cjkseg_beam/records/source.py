@@ -1,4 +1,4 @@
-"""What every reader of rows takes and gives."""
+"""The types that all readers of rows share: `Source`, `Columns` and `Rows`."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field

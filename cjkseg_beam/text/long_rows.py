@@ -1,4 +1,4 @@
-"""Segments a very long row in overlapping windows, so that only the result grows with the row."""
+"""Segments a very long row a window of bytes at a time, so that only the result grows with the row."""
 
 from collections.abc import Callable, Iterator
 

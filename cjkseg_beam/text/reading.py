@@ -1,4 +1,4 @@
-"""Reads rows for a decoder, with every rule in force."""
+"""Converts UTF-8 rows to a `Text`, with all constraints on cuts applied."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""Steps that the rules for numbers, words and addresses share: measuring a run, and constraining its gaps."""
+"""Helpers that find the end of a run of characters, and forbid or force cuts there."""
 
 from cjkseg_beam.jit import at, inline
 from cjkseg_beam.text.arrays import CUT, FREE, JOIN, RULE_CUT, Text

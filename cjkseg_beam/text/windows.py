@@ -1,4 +1,4 @@
-"""Decodes a very long text in overlapping windows, so that no decoder's memory grows with a row."""
+"""Runs a decoder over a long `Text` in overlapping windows. `long_rows` windows the bytes before that."""
 
 from collections.abc import Callable
 

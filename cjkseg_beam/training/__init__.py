@@ -1,1 +1,1 @@
-"""What runs the counts and passes of a training method: plans, shards, parameter mixing and lexicons."""
+"""What every method's training shares: the plan of its steps, shards, parameter mixing and lexicons."""

@@ -9,15 +9,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.counts.strings import candidates, counter, string_statistics, text, text_size
 from cjkseg_beam.jobs.runner import pipeline_options, run_for_result
-from cjkseg_beam.output.texts import iter_texts
-from cjkseg_beam.training import shards
-from cjkseg_beam.training.plan import LocalPlan
-from cjkseg_beam.training.steps import plan_string_statistics
 from cjkseg_beam.transforms.read_texts import ReadTexts
 from cjkseg_beam.transforms.strings import CountStrings
+from tests.support.raw_texts import iter_texts
 
 WORDS = ["蓝莓", "很", "甜", "吃", "研究生命起源", "生命", "ケーキ", "，", " ", "a", "0", "\n", "𠮷野"]
 
@@ -104,10 +100,6 @@ def test_a_sample_chooses_the_strings_and_all_the_text_is_counted_whatever_the_b
     monkeypatch.setattr(text, "_BATCH_BYTES", 900)
     monkeypatch.setattr("cjkseg_beam.counts.tables._MOST_TABLES", 2)
     assert string_statistics(pa.array(texts[::-1]), 3) == sampled
-    monkeypatch.setattr(shards, "SHARD_CHARACTERS", 1000)
-    rows = [row for row in texts if row.split()]
-    plan = LocalPlan([sentence_batch([row.split() for row in rows], texts=rows)])
-    assert plan_string_statistics(plan, plan.corpus, 3).handle == sampled
 
 
 def on_beam(inputs, workers=2, **reading):

@@ -6,8 +6,8 @@ import json
 import pytest
 
 from cjkseg_beam.output import splitting
-from cjkseg_beam.output.texts import iter_texts
 from tests.output.helpers import files, manifest, rows, set_aside
+from tests.support.raw_texts import iter_texts
 
 
 def numbered(count):

@@ -13,7 +13,7 @@ import pytest
 
 from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.output.texts import iter_texts
+from tests.support.raw_texts import iter_texts
 
 TEXTS = ['他说"很好"，就走了', "今天,明天都下雨", "目录是C:\\新建"]
 ROWS = [{"id": number, "text": text} for number, text in enumerate(TEXTS, 1)]

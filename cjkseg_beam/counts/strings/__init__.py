@@ -4,8 +4,8 @@ They tell which strings behave like words, without any segmentation. Counting ev
 memory in proportion to the text, so there are two passes. The first chooses the strings from a bounded sample
 (`candidates`). The second counts those strings and their neighbours in all of the text (`counter`).
 
-`string_statistics` runs both passes in this process. `training.steps.plan_string_statistics` runs them on a
-training corpus, and `transforms.CountStrings` on a PCollection. All three give the same table.
+`string_statistics` runs both passes in this process. `transforms.strings.CountStrings` runs them on Beam, and
+gives the same table.
 """
 
 import pyarrow as pa

@@ -1,4 +1,4 @@
-"""The one home of the private names of Beam and gRPC that we patch, call or recognize.
+"""Every use of a private name of Beam or gRPC is in this package.
 
 Each use is guarded. If a release drops a name, what is lost is logged once, and jobs still run.
 """

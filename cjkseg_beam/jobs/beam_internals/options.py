@@ -23,7 +23,7 @@ def flag_parser() -> argparse.ArgumentParser | None:
 
 @contextlib.contextmanager
 def caching_views(options: PipelineOptions) -> Iterator[None]:
-    """Beam views its options many times a step, each with a new parser: half the cost of a large graph."""
+    """Cache `view_as`, which builds a new parser on each call: half the cost of building a large graph."""
     own = {}
     with optional("graphs take longer to build"):
         own = vars(options)

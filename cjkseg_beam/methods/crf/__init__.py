@@ -4,7 +4,7 @@ With y[i] = 1 for a cut before character i, a segmentation scores
 
     sum over i of  cut[i] * y[i]  +  agree[i] * (y[i] == y[i + 1])
 
-That expresses all that the tags B, I, E and S can, with two numbers a character, not four. Each is a
+This is as expressive as BIES tagging, with two scores for each character instead of four. Each score is a
 sum of the weights of the features nearby, which `features` lists.
 """
 

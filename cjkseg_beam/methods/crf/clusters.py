@@ -1,4 +1,4 @@
-"""Groups characters that play the same parts in words: surnames, suffixes, syllables of foreign names."""
+"""Clusters characters by k-means on their positions in words, which groups surnames, suffixes and so on."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _TRIES, _ROUNDS = 8, 20
 
 
 def _profiles(ids: np.ndarray, roles: np.ndarray, weights: np.ndarray, size: int) -> np.ndarray:
-    """Give each character the square roots of its shares of the roles, for Hellinger distances."""
+    """Take the square root of each character's distribution over roles, so distances are Hellinger's."""
     width = roles.max() + 1
     sums = np.bincount(ids * width + roles, weights, size * width).reshape(size, width)
     return np.sqrt(sums / np.maximum(sums.sum(axis=1, keepdims=True), 1))

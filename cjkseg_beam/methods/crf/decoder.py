@@ -1,4 +1,4 @@
-"""The decoder: it joins the search to reading rows and writing words."""
+"""The decoder of `crf`, with fused kernels that go from UTF-8 rows to words."""
 
 import numpy as np
 

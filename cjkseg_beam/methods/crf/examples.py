@@ -1,7 +1,7 @@
 """Finds the features of a shard's sentences, once for all epochs.
 
 New text has many more unknown words than the training corpus, and the model must learn to expect them. So a
-sentence sees counts taken without its own cross-validation fold, and some of its words are hidden too.
+sentence's features use counts that exclude its cross-validation fold, and word dropout hides more words.
 """
 
 from typing import NamedTuple
@@ -45,7 +45,7 @@ class Examples(NamedTuple):
 
 
 class Hiding(NamedTuple):
-    """How much of what is known is hidden from a training sentence."""
+    """The dropout rates for the corpus's words and for the lexicon's entries."""
 
     words: float  # A word that the corpus has n times is hidden with the probability words / (words + n).
     lexicon: float  # The probability of hiding a lexicon's word, where the corpus's is absent or hidden.
@@ -107,7 +107,7 @@ def _hidden_matches(found: _Found, inventory: Inventory, strength: float, draws:
 def _held_out_evidence(
     shard: Shard, found: _Found, inventory: Inventory, occurrences: Totals, hiding: Hiding
 ) -> Evidence:
-    """Collect what each match may know of its string. `occurrences` is the total of `count_occurrences`."""
+    """Find each matched string's counts without its sentence's fold, from the total `occurrences`."""
     random, folds = np.random.RandomState([hiding.seed, shard.number]), shard.folds(FOLDS)[found.sentences]
     everywhere = [counts.sum(axis=0) for counts in occurrences]
     # A shard is in corpus order, so the matches of each fold are neighbours.

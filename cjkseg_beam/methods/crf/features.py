@@ -1,6 +1,7 @@
-"""The features, each a row of weights that is found once and added to all the scores that it touches.
+"""The layout of the features. Each feature has a row of 11 weights, which is added to nearby scores.
 
-Scores are interleaved: cut[i] is at 2i and agree[i] at 2i + 1. The lanes of a row lie on them like this:
+Each character i has two scores, which are interleaved: cut[i] is at 2i and agree[i] at 2i + 1. A row is added
+as one SIMD vector, so its weights are called lanes. They line up with the scores like this:
 
     lane                       0    1    2    3    4    5    6    7    8    9    10
                                cut  agree, and so on by turns
@@ -111,7 +112,7 @@ def context_rows(contexts: Contexts, char_types: np.ndarray, i: int) -> tuple[in
 
 @inline
 def add_long_string(scores: np.ndarray, start: int, length: int, weights: np.ndarray, row: int) -> None:
-    """Add the stretched row that begins at `weights[row]` to the scores."""
+    """Add the row at `weights[row]` for a string of over three characters, repeating its middle lanes."""
     first, last = 2 * start - 2, 2 * (start + length) - 8
     for lane in range(4):
         scores[at(first + lane)] += weights[at(row + lane)]

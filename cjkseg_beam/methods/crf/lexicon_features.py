@@ -1,4 +1,4 @@
-"""What a lexicon says of each of its words: its frequency, its tag, and how readily it splits in two.
+"""Features of a lexicon's entries: frequency, tag, and likelihood against the best split into two words.
 
 A lexicon rarely shares the corpus's word standard. These classes let training find out which entries the
 corpus keeps whole, such as frequent nouns, and which it cuts, such as rare compounds of two common words.

@@ -1,4 +1,4 @@
-"""The rows of weights that fire for a string: its own, if it is frequent, and those of its classes.
+"""Maps an n-gram or a word to its rows of weights: its own if it is frequent, and one for each class.
 
 A further class costs nothing when decoding, as all the rows of a string are summed when training ends.
 """

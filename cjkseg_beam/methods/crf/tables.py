@@ -1,4 +1,4 @@
-"""Lays a model's arrays out for the search."""
+"""Builds the decoder's look-up tables from a model's stored arrays."""
 
 import numpy as np
 

@@ -56,7 +56,7 @@ class ComponentCounts:
         return words.filter(pc.greater(pc.list_value_length(splitter.split(words["word"])), 1))
 
     def junctures(self, junctures: pa.Table, splitter: Lexicon) -> Junctures:
-        """Complete a table of junctures with the edges of sentences, and with the split words left whole."""
+        """Add the junctures at sentence boundaries, and count the split rare words as whole words too."""
         edges = outer_junctures_of(self.bigrams.filter(is_at_edge(self.bigrams)), splitter)
         split = self._pseudo_unknown(splitter)["word"]
         whole = self.bigrams.filter(

@@ -80,7 +80,7 @@ def _count(tally: _Tally, triggers: np.ndarray, truth: np.ndarray, change: int) 
 
 @kernel
 def _best(tally: _Tally) -> tuple[int, int]:
-    """Return the first entry with the highest gain, and that gain. Tightens the bounds that it tests."""
+    """Return the first entry with the highest gain, and its gain. Updates the blocks' upper bounds."""
     while True:
         top = tally.upper_bounds.max()
         for block in range(len(tally.upper_bounds)):

@@ -1,4 +1,4 @@
-"""Learns from corrections: a few epochs on top of the model's scores, then a repair of what still fails.
+"""Fine-tunes a model on corrections, then adjusts long n-grams until it reproduces every marked boundary.
 
 The epochs make a correction generalise. They learn weights for the strings of the corrected clauses and,
 more slowly so that the model does not forget, for the characters. The repair makes every correction hold.
@@ -93,7 +93,7 @@ def _learn(arrays: Arrays, text: Text, marked: np.ndarray) -> tuple[np.ndarray, 
 
 
 def _repair(text: Text, marked: np.ndarray, failed: np.ndarray, length: int, step: int) -> StringWeights:
-    """Push each failed gap towards its mark, through a string that starts there and one that ends there."""
+    """For each gap that is still wrong, adjust the weights of one n-gram on each side of it."""
     firsts, ends = sentence_bounds(text)
     sentences = firsts.searchsorted(failed, "right") - 1
     pushes = []  # The start and end of a string, the lane, and the gap.
