@@ -19,6 +19,7 @@ from cjkseg_beam.output.word_numbers import number_words
 FILES = 16
 OURS, ONE_FILE = "`cjkseg segment`", "`cjkseg segment`, one file of many row groups"
 POOL, RJIEBA = "The same work in a process pool", "`ReadFromParquet`, `Map(rjieba)`, `WriteToParquet`"
+FLOOR = "The floor: reading and writing, no decoding"
 
 
 class Result(NamedTuple):
@@ -79,6 +80,7 @@ def _print(best: dict[str, Result], characters: int) -> None:
                 "Speed against the rjieba pipeline",
                 f"{best[RJIEBA].usage.seconds / ours.usage.seconds:.1f} times",
             ),
+            ("Time against the floor", f"{ours.usage.seconds / best[FLOOR].usage.seconds:.1f} times"),
             ("Speed against the process pool", f"{pool.usage.seconds / ours.usage.seconds:.0%}"),
             ("The same, without start-up", f"{pool.working_seconds / ours.working_seconds:.0%}"),
             ("Start-up and exit", f"{ours.usage.seconds - ours.working_seconds:.1f} s"),
@@ -111,9 +113,7 @@ def main() -> None:
             ONE_FILE: functools.partial(work.segment, one_file),
             "`cjkseg segment --offsets-only`": functools.partial(work.segment, shards, "--offsets-only"),
             "`Segmenter.segment` and pyarrow in a process pool": functools.partial(baseline, "plain_pool"),
-            "The floor: reading and writing, no decoding": functools.partial(
-                baseline, "floor", _keep_words(work)
-            ),
+            FLOOR: functools.partial(baseline, "floor", _keep_words(work)),
         }
         for repeat in range(1, args.repeats + 1):
             for name, run in runs.items():

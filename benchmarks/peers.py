@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator, Sequence
 from itertools import chain, zip_longest
 from pathlib import Path
+from typing import NamedTuple
 
 import pyarrow as pa
 
@@ -34,23 +35,35 @@ def _ours(model: str) -> dict[str, Peer]:
     return {call: peer._replace(name=f"`{name}`, `{call}`") for call, peer in calls.items()}
 
 
-def _race(peers: Sequence[Peer], texts: Sequence[str], rounds: int) -> Times:
-    runs = {peer.name: functools.partial(peer.run, peer.prepare(texts)) for peer in peers}
-    return race(runs, rounds, time.process_time)
+class Texts(NamedTuple):
+    """Each segmenter works through other text just before it is timed, as it would have in a long job."""
+
+    timed: Sequence[str]
+    warm_up: Sequence[str]
 
 
-def _fastest(builds: Sequence[Peer], texts: Sequence[str]) -> Peer:
+def _distinct_rows(corpora: Sequence[str]) -> list[str]:
+    return list(dict.fromkeys(text for batch in load(corpora) for text in batch["text"].to_pylist()))
+
+
+def _race(peers: Sequence[Peer], texts: Texts, rounds: int) -> Times:
+    runs, warm_ups = (
+        {peer.name: functools.partial(peer.run, peer.prepare(rows)) for peer in peers} for rows in texts
+    )
+    return race(runs, rounds, time.process_time, warm_ups)
+
+
+def _fastest(builds: Sequence[Peer], texts: Texts) -> Peer:
     times = _race([peer._replace(name=str(number)) for number, peer in enumerate(builds)], texts, 5)
     return builds[int(min(times, key=lambda name: min(times[name])))]
 
 
-def _same_corpus_peers(args: argparse.Namespace, texts: Sequence[str]) -> Iterator[Peer]:
+def _same_corpus_peers(args: argparse.Namespace, texts: Texts) -> Iterator[Peer]:
     """The peers that learn from our training corpus, so that their F1 compares with ours."""
     models = {"KyTea's L1": vaporetto_crate.from_kytea(args.kytea)} if args.kytea else {}
-    if args.train:
-        sentences = [words for batch in load(args.train) for words in batch["words"].to_pylist()]
-        lexicon = read_dictionary(args.lexicon).words.to_pylist() if args.lexicon else []
-        models |= {name: vaporetto_crate.train(sentences, lexicon, name) for name in vaporetto_crate.SOLVERS}
+    sentences = [words for batch in load(args.train) for words in batch["words"].to_pylist()]
+    lexicon = read_dictionary(args.lexicon).words.to_pylist() if args.lexicon else []
+    models |= {name: vaporetto_crate.train(sentences, lexicon, name) for name in vaporetto_crate.SOLVERS}
     for name, model in models.items():
         yield _fastest(vaporetto_crate.builds(f"{_CRATE}, {name} model", model), texts)
     if args.jagger:
@@ -76,7 +89,7 @@ def _parse() -> argparse.Namespace:
     add("--test", required=True, metavar="CORPUS", help="what is scored, and timed")
     add("--text", nargs="+", default=[], metavar="CORPUS", help="more corpora, whose text is timed too")
     add("--kytea", metavar="FILE", help="a KyTea model, for Vaporetto's crate and its Python binding")
-    add("--train", nargs="+", metavar="CORPUS", help="to train Vaporetto's own models on, and Jagger")
+    add("--train", required=True, nargs="+", metavar="CORPUS", help="to train the peers and to warm up on")
     add("--lexicon", metavar="PATH", help="a lexicon to train them with")
     add(
         "--jagger",
@@ -86,29 +99,29 @@ def _parse() -> argparse.Namespace:
     add("--rounds", type=int, default=11)
     add_update_argument(parser)
     args = parser.parse_args()
-    if args.jagger and not (args.train and args.lexicon):
-        parser.error("--jagger needs --train and --lexicon")
+    if args.jagger and not args.lexicon:
+        parser.error("--jagger needs --lexicon")
     return args
 
 
 def _print_tables(args: argparse.Namespace) -> None:
-    corpora = load([args.test, *args.text])
-    texts = list(dict.fromkeys(text for batch in corpora for text in batch["text"].to_pylist()))
+    timed = _distinct_rows([args.test, *args.text])
+    texts = Texts(timed, _distinct_rows(args.train)[: len(timed)])
     ours, trained = [_ours(model) for model in args.models], list(_same_corpus_peers(args, texts))
     if args.language == "zh":
         ready_made = [peer_segmenters.rjieba(), peer_segmenters.jieba()]
     else:
         ready_made = [peer_segmenters.mecab(), peer_segmenters.sudachi()]
     our_calls, others = [calls[call] for call in ours[0] for calls in ours], [*trained, *ready_made]
-    # Ours alternate with the others, so that no call finds its model left in the cache by the one before it.
+    # Ours alternate with the others, so that no call finds the timed text's weights left in the cache.
     in_turns = [peer for pair in zip_longest(our_calls, others) for peer in pair if peer]
-    times, size, gold = _race(in_turns, texts, args.rounds), sum(map(len, texts)), load([args.test])
+    times, size, gold = _race(in_turns, texts, args.rounds), sum(map(len, timed)), load([args.test])
 
     def row(peer: Peer) -> Sequence[str]:
         f1 = ("({:.2f})" if peer in ready_made else "{:.2f}").format(100 * peer_segmenters.f1(peer, gold))
         return peer.name, peer.called, peer.returns, f"{rate(times, peer.name, size):.2f}", f1
 
-    print(f"{size:,} characters in {len(texts):,} distinct rows.\n")
+    print(f"{size:,} characters in {len(timed):,} distinct rows.\n")
     print_table(["Segmenter", "Called", "Returns", "M characters/s", "F1"], map(row, our_calls + others))
     print()
     header = ["Our call", "Against", *(f"Times as fast, `{Path(model).name}`" for model in args.models)]

@@ -9,13 +9,21 @@ Times = dict[str, list[float]]
 
 
 def race(
-    runs: Mapping[str, Callable[[], object]], rounds: int, clock: Callable[[], float] = time.perf_counter
+    runs: Mapping[str, Callable[[], object]],
+    rounds: int,
+    clock: Callable[[], float] = time.perf_counter,
+    warm_ups: Mapping[str, Callable[[], object]] | None = None,
 ) -> Times:
-    """The seconds of each run in each round, after one round to warm up."""
+    """The seconds of each run in each round, after one round that is not counted.
+
+    A run's warm-up is called just before it, untimed, to refill the caches that the other runs emptied.
+    """
     times: Times = {name: [] for name in runs}
     for _ in range(rounds + 1):
         for name, run in runs.items():
             gc.collect()
+            if warm_ups:
+                warm_ups[name]()
             started = clock()
             run()
             times[name].append(clock() - started)

@@ -17,7 +17,7 @@ from cjkseg_beam.text.utf8 import Utf8
 from cjkseg_beam.text.words import Output, append_words, find_words
 
 # The text that is decoded at once: so little that its arrays leave the processor's cache to the model.
-_TILE_BYTES = 1 << 13
+_TILE_BYTES = 1 << 14
 # Training with a margin inflates the scores. This divisor for each unit of it calibrates them on dev data.
 _TEMPERATURE_PER_MARGIN = 0.45
 

@@ -65,8 +65,7 @@ def _fetch_triple(ids: np.ndarray, tables: Tables, found: np.ndarray, i: int) ->
 
 @inline
 def _fetch_contexts(contexts: Contexts, char_types: np.ndarray, weights: np.ndarray, i: int) -> None:
-    five_types, three_clusters, _, left, right = context_rows(contexts, char_types, i)
-    prefetch(weights, five_types * ROW_BYTES)
+    _, three_clusters, _, left, right = context_rows(contexts, char_types, i)
     prefetch(weights, three_clusters * ROW_BYTES)
     prefetch(weights, left * ROW_BYTES)
     prefetch(weights, right * ROW_BYTES)
