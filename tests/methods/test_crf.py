@@ -121,3 +121,9 @@ def test_a_lexicon_is_evidence_for_words_that_the_corpus_lacks():
 def test_the_seed_changes_the_model():
     weights = train("crf", read_corpus(SAMPLES), seed=1).arrays["context_weights"]
     assert not np.array_equal(weights, sample_model().arrays["context_weights"])
+
+
+def test_a_listed_word_of_mixed_script_is_whole_unless_the_corpus_cuts_it():
+    corpus = [f"他 买 了 {letter} {noun}" for letter in "ACDEF" for noun in "股座型版"] * 5
+    segmenter = Segmenter(train("crf", corpus, ["T恤", "B超", "A股"]))
+    assert segmenter.cut("他买了T恤B超A股") == ["他", "买", "了", "T恤", "B超", "A", "股"]

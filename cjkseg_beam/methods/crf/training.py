@@ -4,7 +4,7 @@ import numpy as np
 
 from cjkseg_beam.methods.base import Arrays
 from cjkseg_beam.methods.crf.examples import Hiding, count_occurrences, make_examples
-from cjkseg_beam.methods.crf.features import LANES, LARGEST_WEIGHT, context_count
+from cjkseg_beam.methods.crf.features import CHAR_TYPES, LANES, LARGEST_WEIGHT, context_count, word_rows
 from cjkseg_beam.methods.crf.inventory import (
     Inventory,
     count_short_strings,
@@ -16,15 +16,19 @@ from cjkseg_beam.methods.crf.pos.training import add_tagger
 from cjkseg_beam.methods.crf.settings import Settings
 from cjkseg_beam.methods.crf.string_rows import (
     OWN,
+    Evidence,
     gather_evidence,
     string_row_count,
     string_rows,
     sum_rows,
 )
+from cjkseg_beam.text.characters import DIGIT, LETTER, OTHER
 from cjkseg_beam.training.mixing import learn_weights
 from cjkseg_beam.training.plan import Plan, Totals, Value
 
 _LEAST_RANGE = 10.0  # The 8 bits cover at least these log odds, which leaves room for adaptation.
+# The log odds against each cut in a lexicon's word of mixed script, unless the corpus has it this often.
+_MIXED_WORD_ODDS, _MIXED_WORD_COUNT = 8.0, 3
 
 
 def _layout(inventory: Inventory) -> Layout:
@@ -35,6 +39,15 @@ def _size(inventory: Inventory, layout: Layout) -> int:
     return (layout.strings + string_row_count(inventory)) * WIDTH
 
 
+def _favour_mixed_words(strings: np.ndarray, inventory: Inventory, evidence: Evidence) -> None:
+    """Add weight to the lexicon's words such as T恤, of which a corpus has too few to learn their class."""
+    low, high = np.sort(np.divmod(inventory.end_types, CHAR_TYPES), axis=0)
+    is_mixed = (high == LETTER) & (low > OTHER) & (low < DIGIT)
+    chosen = is_mixed & evidence.listed & (evidence.words[0] < _MIXED_WORD_COUNT)
+    lengths = inventory.lengths[chosen]
+    strings[chosen] += word_rows(lengths, np.full(len(lengths), _MIXED_WORD_ODDS), np.zeros(len(lengths)))
+
+
 def _compile(weights: np.ndarray, inventory: Inventory, occurrences: Totals, prune: float) -> Arrays:
     """Sum each string's rows into one, and leave out the strings whose weights are then all 0."""
     rows, layout = weights.reshape(-1, WIDTH)[:, :LANES], _layout(inventory)
@@ -43,6 +56,7 @@ def _compile(weights: np.ndarray, inventory: Inventory, occurrences: Totals, pru
     totals = [counts.sum(axis=0) for counts in occurrences]
     evidence = gather_evidence(inventory, totals, np.arange(len(inventory.strings)))
     strings = sum_rows(parts, string_rows(inventory, evidence))
+    _favour_mixed_words(strings, inventory, evidence)
     scale = LARGEST_WEIGHT / max(np.abs(contexts).max(), np.abs(strings).max(initial=0), _LEAST_RANGE)
     contexts, strings = (np.rint(table * scale).astype(np.int8) for table in (contexts, strings))
     kept = strings.any(axis=1)
