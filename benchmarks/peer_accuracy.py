@@ -79,7 +79,9 @@ def main() -> None:
     parser.add_argument("--pkuseg", metavar="DIR", help="the folder of a pkuseg model, to score that too")
     add_update_argument(parser)
     args = parser.parse_args()
-    names = ["/".join(Path(path).parts[-2:]) for path in args.gold]
+    # A treebank's file is named for its split, and its folder for the treebank.
+    paths = map(Path, args.gold)
+    names = [path.parent.name if ".conllu" in path.name else path.name.partition(".")[0] for path in paths]
     with updating(args):
         print_table(["Word F1", *names], _rows(args, [load([path]) for path in args.gold]))
 

@@ -57,7 +57,7 @@ def main() -> None:
     parser.add_argument("--characters", type=int, default=25_000_000, help="at the smaller size")
     parser.add_argument("--files", type=int, default=1_000, help="small files, at the smaller size")
     args = parser.parse_args()
-    header = ["Input", "Files", "M characters", "Seconds", "CPU seconds", "Peak MiB, both workers"]
+    header = ["Input", "Files", "M characters", "Seconds", "CPU seconds", "Peak MiB"]
     with workload.prepared(args) as work:
         print_table([*header, "Time, times", "Memory, times"], _rows(work, args.characters, args.files))
         print(f"\n{_long_row(work, 2 * args.characters)}")

@@ -33,6 +33,8 @@ _JSON_OBJECT = re.compile(r'\s*\{\s*"\w+"\s*:')
 # A mark inside a word, or a whole clause given as one word: spaced words hold neither.
 _BAR_IN_WORD = re.compile(r"[\u3041-\u9fff][|｜]|[|｜][\u3041-\u9fff]")
 _CLAUSE_AS_WORD = re.compile(r"[\u3041-\u9fff]{4}[，。！？；]")
+# Two Latin words keep their space, as they had it in the raw text.
+_SPACE_NOT_IN_LATIN = re.compile(r"(?<![A-Za-z]) | (?![A-Za-z])")
 # A list of terms, one on each line, is a valid file of corrections. Longer "words" suggest raw text.
 _MEAN_WORD_LENGTH = 6
 
@@ -63,7 +65,8 @@ def _parse_spaced(file: CorpusFile, number: int, line: str) -> Iterator[Marked]:
                 number,
                 "has a whole clause as one word; put spaces between all words, or mark some as [[word]]",
             )
-        yield sentence.text, partial.marks_of_words(sentence.text, sentence.words)
+        text = _SPACE_NOT_IN_LATIN.sub("", " ".join(sentence.words))
+        yield text, partial.marks_of_words(text, sentence.words)
 
 
 def _parse_json(number: int, line: str) -> Iterator[Marked]:

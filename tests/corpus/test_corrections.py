@@ -86,3 +86,8 @@ def test_the_later_of_two_corrections_holds(read, caplog):
 def test_refusals(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+def test_latin_words_keep_the_space_between_them(tmp_path):
+    (tmp_path / "c.txt").write_text("买 Moon Pad 了\n", encoding="utf-8")
+    assert read_corrections(tmp_path / "c.txt")["text"].to_pylist() == ["买Moon Pad了"]
