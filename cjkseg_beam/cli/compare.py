@@ -3,7 +3,7 @@
 import argparse
 import logging
 
-from cjkseg_beam.corpus.dictionary_layouts import LAYOUT_HELP
+from cjkseg_beam.cli.options import add_lexicon_options
 from cjkseg_beam.corpus.formats import FORMATS
 from cjkseg_beam.corpus.reading import find_corpus
 from cjkseg_beam.errors import InputError
@@ -37,16 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="METHOD",
         help=f"the methods to compare, separated by spaces or commas (default: all of {', '.join(METHODS)})",
     )
-    add(
-        "--lexicon",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="FILE",
-        help="word lists for the methods that use a lexicon",
-    )
-    add("--lexicon-encoding", metavar="NAME", help="the lexicon's encoding (default: detected)")
-    add("--lexicon-layout", metavar="LAYOUT", help=LAYOUT_HELP)
+    add_lexicon_options(parser)
     add("--learning-curve", action="store_true", help="also train on 1/4, 1/16, 1/64 and 1/256 of the corpus")
     add("--format", choices=FORMATS, help="the format of both corpora (default: detected)")
     add("--encoding", metavar="NAME", help="the encoding of both corpora (default: detected)")

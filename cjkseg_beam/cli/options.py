@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Iterable
 from typing import Any
 
+from cjkseg_beam.corpus.dictionary_layouts import LAYOUT_HELP
 from cjkseg_beam.options import Files, Option, SegmenterOptions
 from cjkseg_beam.segmenter_spec import SegmenterSpec
 
@@ -33,6 +34,14 @@ def add_segmenter_options(parser: argparse.ArgumentParser, *, rewriting: bool = 
     add_options(
         parser, [each for each in SegmenterOptions.with_keys() if rewriting or not each.rewrites_words]
     )
+
+
+def add_lexicon_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that name a lexicon for training."""
+    add, about = parser.add_argument, "word lists, jieba or unidic, for the methods that take a lexicon"
+    add("--lexicon", nargs="+", action="extend", default=[], metavar="FILE", help=about)
+    add("--lexicon-encoding", metavar="NAME", help="the lexicon's encoding (default: detected)")
+    add("--lexicon-layout", metavar="LAYOUT", help=LAYOUT_HELP)
 
 
 def segmenter_arguments(args: argparse.Namespace) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import dataclasses
 import time
 from typing import Any
 
-from cjkseg_beam.corpus.dictionary_layouts import LAYOUT_HELP
+from cjkseg_beam.cli.options import add_lexicon_options
 from cjkseg_beam.corpus.formats import FORMATS
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.methods import DEFAULT_METHOD, METHODS, find_method
@@ -20,16 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--model", required=True, metavar="FILE", help="where to write the model")
     add("--method", default=DEFAULT_METHOD, help=f"{', '.join(METHODS)} (default: {DEFAULT_METHOD})")
-    add(
-        "--lexicon",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="FILE",
-        help="word lists or MeCab CSV, or jieba or unidic",
-    )
-    add("--lexicon-encoding", metavar="NAME", help="the lexicon's encoding (default: detected)")
-    add("--lexicon-layout", metavar="LAYOUT", help=LAYOUT_HELP)
+    add_lexicon_options(parser)
     add("--traditional", action="store_true", help="read traditional Chinese characters as simplified ones")
     add(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="a method's setting; may be repeated"
