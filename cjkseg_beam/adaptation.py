@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import logging
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from cjkseg_beam.counts.strings import string_statistics, text_size
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.methods.crf.adaptation.corrections import adapt_to_corrections
 from cjkseg_beam.methods.crf.adaptation.raw_text import MIN_COUNT, adapt_to_raw
-from cjkseg_beam.model import Model
+from cjkseg_beam.model import CORRECTED_WORDS, Model
 from cjkseg_beam.text.arrays import CUT, FREE, JOIN, Text, normalize
 from cjkseg_beam.text.characters import PAD
 from cjkseg_beam.text.constraints import KEEP_WHOLE, class_bits
@@ -21,7 +22,7 @@ from cjkseg_beam.text.reading import make_rules, read_constrained
 from cjkseg_beam.text.scripts import replace_variants, variant_table
 from cjkseg_beam.text.utf8 import as_utf8, byte_lengths, to_codes
 
-__all__ = ["MIN_COUNT", "adapt", "character_map", "check_adaptable", "raw_statistics"]
+__all__ = ["MIN_COUNT", "adapt", "character_map", "check_adaptable", "only_removes", "raw_statistics"]
 
 logger = logging.getLogger(__name__)
 
@@ -59,14 +60,35 @@ def _with_raw(model: Model, statistics: pa.Table) -> Model:
     return dataclasses.replace(model, arrays=adapt_to_raw(model.arrays, statistics, vocabulary))
 
 
-def _all_corrections(model: Model, corrections: pa.Table | None) -> dict[str, np.ndarray]:
-    """Map each corrected text to the mark before each of its code points. New marks win over the model's."""
+def _kept_corrections(model: Model) -> dict[str, np.ndarray]:
+    """Map each text that the model was corrected on to the mark before each of its code points."""
     texts = model.arrays.get(_TEXTS, pa.nulls(0)).tolist()
     marks = np.split(model.arrays[_MARKS], np.cumsum(list(map(len, texts)))) if texts else []
-    found = dict(zip(texts, marks, strict=False))
-    for row in [] if corrections is None else corrections.select(["text", "marks"]).to_pylist():
-        new = np.array([1, *row["marks"]], np.int8)
-        found[row["text"]] = np.where(new == _UNKNOWN, found.get(row["text"], new), new)
+    return dict(zip(texts, marks, strict=False))
+
+
+def _new_corrections(model: Model, corrections: pa.Table | None) -> Iterator[tuple[str, np.ndarray, str]]:
+    """Yield each row's text as the model reads it, its marks in the form that is kept, and its place."""
+    if corrections is not None:
+        texts = replace_variants(corrections["text"], model.variants).to_pylist()
+        for text, row in zip(texts, corrections.to_pylist(), strict=True):
+            yield text, np.array([1, *row["marks"]], np.int8), f"{row['source']}, line {row['line']}"
+
+
+def only_removes(model: Model, corrections: pa.Table | None) -> bool:
+    """Whether these corrections are fewer than the model's, with none new and none changed."""
+    kept, new = _kept_corrections(model), list(_new_corrections(model, corrections))
+    return len(new) < len(kept) and all(np.array_equal(kept.get(text, []), marks) for text, marks, _ in new)
+
+
+def _all_corrections(model: Model, corrections: pa.Table | None) -> dict[str, np.ndarray]:
+    """Add new corrections to the model's. Where they disagree, the new marks win, with a warning."""
+    found = _kept_corrections(model)
+    for text, new, place in _new_corrections(model, corrections):
+        old = found.get(text, new)
+        if ((old != new) & (old != _UNKNOWN) & (new != _UNKNOWN)).any():
+            logger.warning("%s: overrides an earlier correction of the same text", place)
+        found[text] = np.where(new == _UNKNOWN, old, new)
     if (size := sum(map(len, found))) > MAX_CORRECTED_CHARACTERS:
         raise InputError(
             f"the corrections have {size:,} characters, over the limit of {MAX_CORRECTED_CHARACTERS:,}; "
@@ -97,9 +119,10 @@ def _read_marked(model: Model, texts: pa.Array, marks: np.ndarray) -> tuple[Text
 def _with_corrections(model: Model, corrections: dict[str, np.ndarray]) -> tuple[Model, list[str]]:
     """Learn from corrections. Returns the model, and the texts in which some mark does not hold."""
     texts, marks = pa.array(list(corrections), pa.string()), np.concatenate(list(corrections.values()))
-    # As words of the lexicon, the corrected words may mix scripts.
-    words = [normalize(_marked_words(corrections)), *([] if model.lexicon is None else [model.lexicon])]
-    model = dataclasses.replace(model, lexicon=pc.unique(pa.concat_arrays(words)).sort())
+    # The corrected words overrule the cuts that rules ask for. In the lexicon, they also count as known.
+    words = pc.unique(normalize(_marked_words(corrections))).sort()
+    lexicon = words if model.lexicon is None else pc.unique(pa.concat_arrays([words, model.lexicon])).sort()
+    model = dataclasses.replace(model, arrays=model.arrays | {CORRECTED_WORDS: words}, lexicon=lexicon)
     text, wanted, rows = _read_marked(model, texts, marks)
     arrays = adapt_to_corrections(model.arrays, text, np.where(text.gaps == FREE, wanted, text.gaps))
     model = dataclasses.replace(model, arrays=arrays | {_TEXTS: texts, _MARKS: marks})
@@ -107,19 +130,15 @@ def _with_corrections(model: Model, corrections: dict[str, np.ndarray]) -> tuple
     return model, texts.take(np.unique(rows.searchsorted(failed, "right") - 1)).to_pylist()
 
 
-def _warn(failed: list[str], corrections: pa.Table) -> None:
-    rows = corrections.filter(pc.is_in(corrections["text"], pa.array(failed, pa.string())))
-    if len(rows):
-        places = "; ".join(
-            f"{row['source']}, line {row['line']}" for row in rows[:_FAILURES_SHOWN].to_pylist()
-        )
-        logger.warning(
-            "%s not hold in full (%s%s): a mark contradicts another, or a rule such as that a number stays "
-            "whole. Use --user-dict or --allow-cuts-in to overrule a rule",
-            "1 correction does" if len(rows) == 1 else f"{len(rows):,} corrections do",
-            places,
-            "; and more" * (len(rows) > _FAILURES_SHOWN),
-        )
+def _warn(failed: list[str], places: dict[str, str]) -> None:
+    names = [places.get(text, f"the earlier {text[:20]!r}") for text in failed[:_FAILURES_SHOWN]]
+    logger.warning(
+        "%s not hold in full (%s%s): a mark contradicts another, or cuts inside a number, a run of letters "
+        "or an address. To make such a cut, segment with a --user-dict entry that prescribes it",
+        "1 correction does" if len(failed) == 1 else f"{len(failed):,} corrections do",
+        "; ".join(names),
+        "; and more" * (len(failed) > _FAILURES_SHOWN),
+    )
 
 
 def adapt(model: Model, statistics: pa.Table | None = None, corrections: pa.Table | None = None) -> Model:
@@ -141,6 +160,7 @@ def adapt(model: Model, statistics: pa.Table | None = None, corrections: pa.Tabl
     if marked:
         model, failed = _with_corrections(model, marked)
         if corrections is not None:
-            _warn(failed, corrections)
+            if failed:
+                _warn(failed, {text: place for text, _, place in _new_corrections(model, corrections)})
             step |= {"corrections": len(corrections), "corrections_not_held": len(failed)}
     return dataclasses.replace(model, lineage=(*model.lineage, step))

@@ -25,6 +25,9 @@ from cjkseg_beam.training.variants import without_variants
 # The names under which a model's own arrays are stored, among those of its method.
 _VOCABULARY, _LEXICON, _VARIANTS = "/vocabulary", "/lexicon", "/variants"
 
+# The array of an adapted model that lists the words which its corrections join.
+CORRECTED_WORDS = "correction_words"
+
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Model:
@@ -107,7 +110,7 @@ class Model:
     @functools.cached_property
     def scripts(self) -> Scripts:
         """The tables of its variant characters and of its words of mixed script."""
-        return compile_scripts(self.known_words, self.variants)
+        return compile_scripts(self.known_words, self.variants, self.arrays.get(CORRECTED_WORDS))
 
     @property
     def has_tags(self) -> bool:

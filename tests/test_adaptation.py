@@ -1,5 +1,6 @@
 """Adapting a model to raw text and to corrections, and the confidence of its words."""
 
+import dataclasses
 import itertools
 import logging
 from pathlib import Path
@@ -103,9 +104,22 @@ def test_corrections_still_hold_after_adapting_again(corrections):
     assert cut(adapt(second, corrections=corrections("今天 我们")), "今天我们") == "今天 我们"
 
 
+def test_a_corrected_word_overrules_the_cuts_that_rules_ask_for(corrections, caplog):
+    lines = ["服用 5-氟尿嘧啶 后", "见 图 16-1", "稀释 成 1:5000", "是 100 200 和 café crème"]
+    model = adapt(sample_model(), corrections=corrections(*lines))
+    assert [cut(model, line.replace(" ", "")) for line in lines[:3]] == lines[:3]
+    assert "100 - 200" in cut(model, "买100-200个") and not caplog.text
+
+
+def test_a_correction_overrides_one_in_variant_characters(corrections, caplog):
+    model = dataclasses.replace(sample_model(), variants=np.array([[ord("們")], [ord("们")]], np.int32))
+    model = adapt(adapt(model, corrections=corrections("他 們好")), corrections=corrections("他们 好"))
+    assert cut(model, "他們好") == "他們 好" and "overrides an earlier correction" in caplog.text
+
+
 def test_a_correction_against_a_rule_is_named(corrections, caplog):
     with caplog.at_level(logging.WARNING):
-        model = adapt(sample_model(), corrections=corrections("我们 好", "买 12 34 个"))
+        model = adapt(sample_model(), corrections=corrections("我们 好", "买 12 .5 个"))
     assert "fixed.txt, line 2" in caplog.text
     assert model.lineage[-1]["corrections_not_held"] == 1
 

@@ -23,7 +23,7 @@ OPTIONS = {
     "normalize": True,
     "keep_tags": ["n*", "v", "w", "eng"],
 }
-COLUMNS = {"offsets": True, "tags": True, "sentences": True}
+COLUMNS = {"offsets": True, "tags": True, "sentences": True, "confidence": True}
 
 
 def test_the_same_columns_everywhere(tmp_path, monkeypatch):
@@ -49,6 +49,13 @@ def test_the_same_columns_everywhere(tmp_path, monkeypatch):
         for name, value in options.items()
     ]
     assert main(["segment", "in.parquet", "--model", model, "--output", "command", *flags]) == 0
+    assert (
+        main(["segment", "in.parquet", f"--model={model}", "--output=lines", "--output-format=jsonl", *flags])
+        == 0
+    )
+    lines = map(json.loads, (tmp_path / "lines/in.jsonl").read_text("utf-8").splitlines())
+    assert pa.Table.from_pylist(list(lines), pq.read_schema("command/in.parquet")).to_pydict() == expected
+    assert main(["discover", "command", "--model", model]) == 2  # These are search terms, not the words.
     config = options | {
         "input": "in.parquet",
         "model": model,

@@ -209,3 +209,13 @@ def test_the_yaml_pipeline(tmp_path, monkeypatch):
     run_pipeline(lambda pipeline: yaml_transform.expand_pipeline(pipeline, source), pipeline_options())
     words = pq.read_table("terms").sort_by("id")["words"].to_pylist()
     assert words == [[*Segmenter(sample_model(), granularity="search").cut(TEXT), "ok"], None]
+
+
+def test_rows_read_from_parquet_with_structs(tmp_path):
+    rows = [{"text": "今天", "meta": {"title": "学校"}, "notes": [{"by": "我"}]}]
+    pq.write_table(pa.Table.from_pylist(rows), tmp_path / "in.parquet")
+    with beam.Pipeline("FnApiRunner") as pipeline:
+        read = pipeline | beam.io.ReadFromParquet(str(tmp_path / "in.parquet"), as_rows=True)
+        segmented = read | beam.ParDo(SegmentText(sample_model_path(), "meta.title")) | beam.Reshuffle()
+        found = segmented | beam.Map(lambda row: (row.meta.title, row.notes[0].by, list(row.words)))
+        assert_that(found, equal_to([("学校", "我", ["学校"])]))

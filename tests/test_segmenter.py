@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from cjkseg_beam import InputError, Segmenter
 from cjkseg_beam import segmenter as module
 from cjkseg_beam.text.rows import MAX_ROW_CHARACTERS
+from tests.support.arrow import STRING_VIEW
 from tests.support.models import sample_model, sample_model_path
 from tests.support.texts import awkward_text, visible
 
@@ -44,7 +45,7 @@ def test_every_way_in_agrees_and_indexes_the_original(segmenter, text):
         PLAIN[2:5],
         PLAIN[:0],
         PLAIN.cast(pa.large_string())[1:],
-        PLAIN.cast(pa.string_view()),
+        PLAIN.cast(STRING_VIEW),
         PLAIN.dictionary_encode()[1:],
         pc.dictionary_encode(PLAIN, null_encoding="encode"),
         pa.chunked_array([PLAIN[3:], PLAIN[:0], PLAIN]),
@@ -140,7 +141,7 @@ def test_anything_with_arrows_c_interface(segmenter):
 
     table, expected = pa.table({"text": PLAIN}), segmenter.cut_many(TEXTS)
     for strings in (
-        OnlyArray(PLAIN.cast(pa.string_view())),
+        OnlyArray(PLAIN.cast(STRING_VIEW)),
         OnlyStream(pa.chunked_array([PLAIN[:2], PLAIN[2:]])),
         table,
         table.to_batches()[0],

@@ -1,6 +1,8 @@
 """`cjkseg review`: writes the clauses that are most worth correcting."""
 
 import argparse
+import itertools
+import os
 import shlex
 
 from cjkseg_beam.cli.options import add_segmenter_options, segmenter_arguments
@@ -50,5 +52,7 @@ def run(args: argparse.Namespace) -> None:
     else:
         corrections = saved_name(args.output)
         print("Open it in a browser, review the clauses, and save. Then run:")
-    command = ["cjkseg", "adapt", args.model, "--output", "adapted.cjkseg", "--corrections", corrections]
+    names = (f"adapted-{number}.cjkseg" for number in itertools.count(1))
+    unused = next(name for name in names if not os.path.exists(name))
+    command = ["cjkseg", "adapt", args.model, "--output", unused, "--corrections", corrections]
     print(" ", shlex.join(command))

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 
 import pyarrow as pa
+import regex
 
 from cjkseg_beam.corpus import partial_annotation as partial
 from cjkseg_beam.corpus.format_detection import detect_format, why_unsegmented, without_tags
@@ -33,8 +34,9 @@ _JSON_OBJECT = re.compile(r'\s*\{\s*"\w+"\s*:')
 # A mark inside a word, or a whole clause given as one word: spaced words hold neither.
 _BAR_IN_WORD = re.compile(r"[\u3041-\u9fff][|｜]|[|｜][\u3041-\u9fff]")
 _CLAUSE_AS_WORD = re.compile(r"[\u3041-\u9fff]{4}[，。！？；]")
-# Two Latin words keep their space, as they had it in the raw text.
-_SPACE_NOT_IN_LATIN = re.compile(r"(?<![A-Za-z]) | (?![A-Za-z])")
+# The spaces that the raw text did not have: all but those between two numbers or two alphabetic words.
+_LETTER = r"[\p{Cased_Letter}\p{M}]"
+_ADDED_SPACE = regex.compile(rf"(?!(?<=\d) \d|(?<={_LETTER}) {_LETTER}) ")
 # A list of terms, one on each line, is a valid file of corrections. Longer "words" suggest raw text.
 _MEAN_WORD_LENGTH = 6
 
@@ -65,7 +67,7 @@ def _parse_spaced(file: CorpusFile, number: int, line: str) -> Iterator[Marked]:
                 number,
                 "has a whole clause as one word; put spaces between all words, or mark some as [[word]]",
             )
-        text = _SPACE_NOT_IN_LATIN.sub("", " ".join(sentence.words))
+        text = _ADDED_SPACE.sub("", " ".join(sentence.words))
         yield text, partial.marks_of_words(text, sentence.words)
 
 

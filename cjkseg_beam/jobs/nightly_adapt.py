@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from cjkseg_beam.adaptation import MIN_COUNT, adapt, character_map, check_adaptable
+from cjkseg_beam.adaptation import MIN_COUNT, adapt, character_map, check_adaptable, only_removes
 from cjkseg_beam.corpus.corrections import read_corrections
 from cjkseg_beam.errors import NoMatchError
 from cjkseg_beam.jobs.adapted_models import AdaptedModels, Current, Ingredients
@@ -91,9 +91,9 @@ class Adaptation:
         wanted = Ingredients(self._base.digest, _digest(corrections), self._statistics)
         if wanted != self.current.ingredients:
             statistics = self._folder.read_statistics(wanted.statistics) if wanted.statistics else None
-            yield self._try(
-                _Trial("corrections", wanted, statistics, corrections, -MAX_F1_LOSS), score, run_name
-            )
+            # Deleting a correction undoes it, whatever it had gained. Only `min_f1` can prevent that.
+            loss = 1.0 if only_removes(load_model(self.current.model), corrections) else MAX_F1_LOSS
+            yield self._try(_Trial("corrections", wanted, statistics, corrections, -loss), score, run_name)
         # Corrections that were turned down would be part of this model too.
         are_adopted = wanted.corrections == self.current.ingredients.corrections
         if are_adopted and (statistics := self._count(plan, options)):

@@ -191,12 +191,15 @@ def _parse(text: str, folder: str) -> Config:
         raise InputError("new_words reads one column of words; give one column, or leave new_words out")
     if table.get("new_words", 0) > MAX_CANDIDATES:
         raise InputError(f"new_words is {table['new_words']:,}; give at most {MAX_CANDIDATES:,}")
-    output = _resolve(_required(table, "output"), folder).rstrip("/")
+    output, models = _resolve(_required(table, "output"), folder).rstrip("/"), _models(table, folder)
+    rewriting = [option.name for own in models.values() for option in own.options.rewriting()]
+    if table.get("new_words") and rewriting:
+        raise InputError(f"new_words needs the plain words; leave out {rewriting[0]} or new_words")
     return Config(
         inputs=[_resolve(path, folder) for path in _required(table, "input")],
         output=output,
         reports=_resolve(table.get("reports", f"{output}/{REPORTS}"), folder).rstrip("/"),
-        models=_models(table, folder),
+        models=models,
         settings=settings,
         max_set_aside=table.get("max_set_aside", MAX_SET_ASIDE),
         keep_orphans=rule == "keep",

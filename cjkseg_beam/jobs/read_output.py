@@ -6,6 +6,7 @@ import logging
 from cjkseg_beam.corpus.reading import find_corpus
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.model import load_model
+from cjkseg_beam.options import SegmenterOptions
 from cjkseg_beam.output.folder import MANIFEST, Folder
 from cjkseg_beam.output.ledger import Ledger
 from cjkseg_beam.records import storage
@@ -27,6 +28,10 @@ def read_manifests(paths: storage.Paths) -> list[Ledger]:
             raise InputError(f"{path}: the job that writes it has not finished; run it again to the end")
         if not manifest.settings.words:
             raise InputError(f"{path}: has offsets but no words; segment without --offsets-only")
+        used = {name for segmenter in manifest.segmenters.values() for name in segmenter.get("options", ())}
+        for option in SegmenterOptions.declared():
+            if option.rewrites_words and option.name in used:
+                raise InputError(f"{path}: its words do not spell the text; segment without {option.flag}")
         manifests.append(manifest)
     return manifests
 

@@ -51,9 +51,9 @@ def read_text_part(text_part: TextPart) -> Iterator[pa.Array]:
     skipped, byte_range = 0, ranges.WHOLE_FILE
     if part.split and part.source.format in ("jsonl", "text"):
         byte_range = ranges.line_range(part.source, *part.split)  # Line numbers and types are not needed.
-    elif part.split and part.split[0]:
-        return  # A row of CSV may span lines, so without a survey the first part reads them all.
-    for rows in read_part(part, columns, byte_range):
+    # A row of CSV may span lines, so without a survey the first part reads them all.
+    is_left_to_first = part.split and part.split[0] and part.source.format not in ("jsonl", "text")
+    for rows in () if is_left_to_first else read_part(part, columns, byte_range):
         skipped += len(rows.unreadable)
         usable = np.delete(np.arange(len(rows.batch)), list(rows.unreadable))
         usable = rows_by_language(rows.batch, usable, columns.language, part.source).get(language, usable[:0])

@@ -156,7 +156,7 @@ def _json_arrays(lists: pa.ListArray, values: pa.Array) -> pa.Array:
 def _json_values(values: pa.Array) -> pa.Array:
     if pa.types.is_list(values.type):
         return _json_arrays(values, _json_values(values.values))
-    if pa.types.is_integer(values.type):
+    if pa.types.is_integer(values.type) or pa.types.is_floating(values.type):
         return values.cast(pa.string())
     encoded = values.dictionary_encode()
     return _json_strings(encoded.dictionary).take(encoded.indices).fill_null("null")

@@ -2,7 +2,7 @@
 
 Han and kana never share a word with letters, symbols or punctuation, unless the model knows that word, as
 it may know T恤 or 卡拉OK. Letters, digits and symbols never share a word with punctuation.
-An emoji is always a word.
+An emoji is a word. A word that a user has corrected overrules these cuts, and those that other rules ask for.
 """
 
 from typing import NamedTuple
@@ -74,6 +74,7 @@ class Scripts(NamedTuple):
     characters: Characters  # With the model's codes for variants, and with IN_MIXED_WORD set.
     mixed_words: Trie  # The known words inside which the script changes.
     mixed_pairs: HashTable  # The two codes around each such change.
+    corrected_words: Trie  # Inside these, the decoder decides the gaps at which a rule asks for a cut.
 
 
 def variant_table(variants: np.ndarray) -> np.ndarray:
@@ -89,18 +90,20 @@ def replace_variants(strings: pa.Array | pa.ChunkedArray, variants: np.ndarray) 
     return from_codes(Strings(variant_table(variants)[codes], offsets))
 
 
-def compile_scripts(known_words: pa.Array | None = None, variants: np.ndarray = NO_VARIANTS) -> Scripts:
-    """Build the tables for a model's words, as they are written, and for its variants (int32[2, :])."""
-    known = characters()
+def compile_scripts(
+    known_words: pa.Array | None = None, variants: np.ndarray = NO_VARIANTS, corrected: pa.Array | None = None
+) -> Scripts:
+    """Build the tables for a model's words, its variants (int32[2, :]) and its normalized corrected words."""
+    known, overruling = characters(), EMPTY_TRIE if corrected is None else build_trie(to_codes(corrected))
     if known_words is None:
-        return Scripts(known, EMPTY_TRIE, EMPTY_TRIE.edges)
+        return Scripts(known, EMPTY_TRIE, EMPTY_TRIE.edges, overruling)
     standard = variant_table(variants)
     table = known.table & ~CODE_MASK | standard[known.table & CODE_MASK]
     text, alignment = read_text(known_words)
     codes, scripts = standard[text.codes], alignment.scripts.astype(np.intp)
     changes = np.flatnonzero(_CHANGES[scripts[:-1] * SCRIPTS + scripts[1:]] & (text.gaps[1:] == FREE)) + 1
     if not len(changes):
-        return Scripts(known._replace(table=table), EMPTY_TRIE, EMPTY_TRIE.edges)
+        return Scripts(known._replace(table=table), EMPTY_TRIE, EMPTY_TRIE.edges, overruling)
     flags = np.zeros(CODE_POINTS, np.int32)
     flags[codes[changes - 1]] = flags[codes[changes]] = IN_MIXED_WORD
     flags[ZERO : ZERO + 10] = flags[ZERO]
@@ -112,27 +115,27 @@ def compile_scripts(known_words: pa.Array | None = None, variants: np.ndarray = 
         known._replace(table=table | flags[table & CODE_MASK]),
         build_trie(Strings(codes[kept], offsets)),
         build_table(codes[changes - 1].astype(np.int64) << CODE_BITS | codes[changes]),
+        overruling,
     )
 
 
 @inline
-def _in_mixed_word(text: Text, scripts: Scripts, gap: int) -> bool:
-    """Whether a known word lies across a gap."""
+def _in_word(text: Text, words: Trie, gap: int) -> bool:
+    """Whether one of the words lies across a gap."""
     codes, _, gaps = text
-    if find(scripts.mixed_pairs, int64(codes[gap - 1]) << CODE_BITS | codes[gap]) == MISSING:
-        return False
     for start in range(max(gap - _LONGEST_MIXED_WORD + 1, 0), gap):
         node, i = int64(ROOT), start
         while gaps[start] != JOIN and node != MISSING and (i == start or gaps[i] != CUT):
-            node, i = step(scripts.mixed_words, node, codes[i]), i + 1
-            if (
-                node != MISSING
-                and i > gap
-                and scripts.mixed_words.values[node] != MISSING
-                and gaps[i] != JOIN
-            ):
+            node, i = step(words, node, codes[i]), i + 1
+            if node != MISSING and i > gap and words.values[node] != MISSING and gaps[i] != JOIN:
                 return True
     return False
+
+
+@inline
+def _in_mixed_word(text: Text, scripts: Scripts, gap: int) -> bool:
+    pair = int64(text.codes[gap - 1]) << CODE_BITS | text.codes[gap]
+    return find(scripts.mixed_pairs, pair) != MISSING and _in_word(text, scripts.mixed_words, gap)
 
 
 @kernel
@@ -145,6 +148,10 @@ def separate_scripts(text: Text, alignment: Alignment, scripts: Scripts) -> None
         change = changes[i + 1] = _CHANGES[at(int64(own[i]) * SCRIPTS + own[i + 1])]
         if change == _IN_DOUBT:
             changes[i + 1] = FREE if _in_mixed_word(text, scripts, i + 1) else CUT
+    if len(scripts.corrected_words.values) > 1:  # It has more than its root.
+        for i in range(len(gaps)):
+            if gaps[i] == RULE_CUT and _in_word(text, scripts.corrected_words, i):
+                gaps[i] = FREE
     for i in range(len(gaps)):
         gap, change = gaps[i], changes[i]
         gaps[i] = CUT if gap == RULE_CUT else change if gap == FREE else gap

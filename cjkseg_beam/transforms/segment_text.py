@@ -19,7 +19,7 @@ from cjkseg_beam.segmenter_spec import SegmenterSpec
 from cjkseg_beam.text.python import encode, from_python, to_python
 from cjkseg_beam.text.rows import MAX_ROW_CHARACTERS, REASONS, find_bad_rows
 from cjkseg_beam.text.utf8 import is_text
-from cjkseg_beam.transforms.row_schemas import with_added_columns
+from cjkseg_beam.transforms.row_schemas import as_row, with_added_columns
 
 # Strings and dicts are held back until there are this many, or this much text.
 _BATCH_ROWS = 1000
@@ -195,7 +195,7 @@ class SegmentText(beam.DoFn):
                     result[column] = None  # In place of NaN, which no writer takes for a string.
                 for name, results in zip(names.values(), columns, strict=True):
                     result[name] = _shaped_like(text, results)
-            yield result if isinstance(element, Mapping) else beam.Row(**result)
+            yield result if isinstance(element, Mapping) else as_row(result, element)
 
     def _segment_arrow(self, element: Any) -> Iterator[Any]:
         """Yield the result for an Arrow array or batch, after a dead letter for each of its bad rows."""

@@ -8,6 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from cjkseg_beam.records import parquet_footer as footer
+from tests.support.arrow import IS_OLD_ARROW
 
 COLUMNS = """
     '今天我们' || range as text,
@@ -48,6 +49,7 @@ def parquet_types(path):
     return [(leaf.path, leaf.physical_type, str(leaf.logical_type)) for leaf in pq.ParquetFile(path).schema]
 
 
+@pytest.mark.skipif(IS_OLD_ARROW, reason="this pyarrow cannot open a file with VARIANT")
 @pytest.mark.parametrize("rows", [0, 3])
 def test_duckdb_reads_the_same_types_and_values(segment, inbox, out, rows):
     duckdb.sql(f"copy (select {COLUMNS} from range({rows})) to '{inbox}/a.parquet'")

@@ -59,6 +59,15 @@ def test_corrections_are_learnt_once_and_can_be_undone(nightly, out):
     assert first_row(out) == before and Path(trial["model"]).exists()
 
 
+def test_deleting_a_correction_undoes_it_though_the_gold_score_falls(nightly, out):
+    Path("fixes/1.txt").write_text(RIGHT, "utf-8")
+    nightly()
+    Path("fixes/1.txt").unlink()
+    (trial,) = nightly()[0]["adaptation"]
+    assert trial["adopted"] and trial["f1_after"] < trial["f1_before"] - 0.1
+    assert first_row(out) != RIGHT
+
+
 def test_a_worse_model_is_turned_down_and_the_night_goes_on(nightly, out):
     Path("fixes/1.txt").write_text(WRONG, "utf-8")
     summary, printed = nightly(CORRECTED + "adapt_to_input = true")

@@ -33,6 +33,7 @@ from tests.output.helpers import (
     write_shards,
     write_table,
 )
+from tests.support.arrow import STRING_VIEW
 from tests.support.models import sample_model
 
 
@@ -83,7 +84,7 @@ def test_offsets_index_the_text_and_the_columns_are_as_published(segment, inbox,
     assert rows(out) == [{name: value for name, value in row.items() if name != "words"} for row in both]
 
 
-@pytest.mark.parametrize("kind", [pa.large_string(), pa.string_view(), pa.dictionary(pa.int8(), pa.string())])
+@pytest.mark.parametrize("kind", [pa.large_string(), STRING_VIEW, pa.dictionary(pa.int8(), pa.string())])
 def test_other_columns_are_untouched(segment, inbox, out, kind):
     table = pa.table(
         {

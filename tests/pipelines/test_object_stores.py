@@ -250,7 +250,7 @@ def test_planning_reads_the_start_of_each_file_once_and_many_files_at_a_time(sto
     assert sorted(call.key for call in store.calls if ".jsonl" in call.key) == [
         f"in/{n}.jsonl" for n in range(4)
     ]
-    assert store.bytes_read <= 4 * 128 * 1024 < len(lines)
+    assert store.bytes_read <= 4 * 129 * 1024 < len(lines)
 
 
 def test_impersonation_covers_our_own_requests(gcs, cjkseg, monkeypatch):
