@@ -216,6 +216,12 @@ def test_rows_read_from_parquet_with_structs(tmp_path):
     pq.write_table(pa.Table.from_pylist(rows), tmp_path / "in.parquet")
     with beam.Pipeline("FnApiRunner") as pipeline:
         read = pipeline | beam.io.ReadFromParquet(str(tmp_path / "in.parquet"), as_rows=True)
-        segmented = read | beam.ParDo(SegmentText(sample_model_path(), "meta.title")) | beam.Reshuffle()
-        found = segmented | beam.Map(lambda row: (row.meta.title, row.notes[0].by, list(row.words)))
+        segmented = read | beam.ParDo(SegmentText(sample_model_path(), "meta.title"))
+        segmented | beam.io.WriteToParquet(str(tmp_path / "out"), num_shards=1)
+        found = (
+            segmented
+            | beam.Reshuffle()
+            | beam.Map(lambda row: (row.meta.title, row.notes[0].by, list(row.words)))
+        )
         assert_that(found, equal_to([("学校", "我", ["学校"])]))
+    assert pq.read_table(tmp_path / "out-00000-of-00001").to_pylist() == [rows[0] | {"words": ["学校"]}]

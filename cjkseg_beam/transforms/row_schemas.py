@@ -1,7 +1,7 @@
 """Works out the Beam schema of rows to which words have been added, and makes rows that fit it."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Optional
 
 import apache_beam as beam
@@ -12,6 +12,7 @@ from apache_beam.typehints.row_type import RowTypeConstraint
 from cjkseg_beam.records.text_columns import first_step
 
 _LIST_KINDS = ("array_type", "iterable_type")
+_Converters = dict[str, Callable[[Any], Any]]  # By the name of the field.
 
 
 def _nullable(value_type: Any) -> Any:
@@ -65,34 +66,38 @@ def with_added_columns(
     return RowTypeConstraint.from_fields(list(fields.items()))
 
 
-def _with_inner_rows(value: Any, field_type: Any) -> Any:
+def _struct_converter(field_type: Any) -> Callable[[Any], Any] | None:
+    """Make the function that turns a field's dicts into named tuples, or None if its type holds no row."""
     kind = field_type.WhichOneof("type_info")
-    if kind == "row_type" and isinstance(value, Mapping):
-        fields = field_type.row_type.schema.fields
-        return beam.Row(**{each.name: _with_inner_rows(value.get(each.name), each.type) for each in fields})
-    if kind in _LIST_KINDS and isinstance(value, list):
-        return [_with_inner_rows(item, getattr(field_type, kind).element_type) for item in value]
-    return value
+    if kind in _LIST_KINDS and (convert := _struct_converter(getattr(field_type, kind).element_type)):
+        return lambda items: None if items is None else list(map(convert, items))
+    if kind != "row_type":
+        return None
+    schema = field_type.row_type.schema
+    make, inner = schemas.named_tuple_from_schema(schema), _struct_converters(schema)
+    return lambda value: make(**_converted(value, inner)) if isinstance(value, Mapping) else value
 
 
-def _holds_rows(field_type: Any) -> bool:
-    kind = field_type.WhichOneof("type_info")
-    return _holds_rows(getattr(field_type, kind).element_type) if kind in _LIST_KINDS else kind == "row_type"
+def _struct_converters(schema: Any) -> _Converters:
+    return {each.name: convert for each in schema.fields if (convert := _struct_converter(each.type))}
+
+
+def _converted(fields: Mapping[str, Any], converters: _Converters) -> dict[str, Any]:
+    return {**fields, **{name: convert(fields[name]) for name, convert in converters.items()}}
 
 
 @functools.lru_cache(64)
-def _nested_fields(row_type: type) -> list[Any]:
+def _converters_of(row_type: Any) -> _Converters:
     try:
-        return [each for each in schemas.schema_from_element_type(row_type).fields if _holds_rows(each.type)]
-    except TypeError:
-        return []
+        return _struct_converters(schemas.schema_from_element_type(row_type))
+    except TypeError:  # It has no schema.
+        return {}
 
 
-def as_row(fields: dict[str, Any], element: Any) -> beam.Row:
-    """Make the output row for `element` from its fields and the added ones.
+def as_row(fields: dict[str, Any], input_type: Any) -> beam.Row:
+    """Make an output row from the fields of an element of `input_type` and the added ones.
 
     Beam's `ReadFromParquet(as_rows=True)` declares a struct as a row but gives a dict, which Beam's own coder
-    then rejects. Such dicts become rows.
+    then rejects. Such dicts become named tuples, which the coder and `WriteToParquet` both take.
     """
-    nested = _nested_fields(type(element))
-    return beam.Row(**fields | {each.name: _with_inner_rows(fields[each.name], each.type) for each in nested})
+    return beam.Row(**_converted(fields, _converters_of(input_type)))

@@ -195,7 +195,7 @@ class SegmentText(beam.DoFn):
                     result[column] = None  # In place of NaN, which no writer takes for a string.
                 for name, results in zip(names.values(), columns, strict=True):
                     result[name] = _shaped_like(text, results)
-            yield result if isinstance(element, Mapping) else as_row(result, element)
+            yield result if isinstance(element, Mapping) else as_row(result, type(element))
 
     def _segment_arrow(self, element: Any) -> Iterator[Any]:
         """Yield the result for an Arrow array or batch, after a dead letter for each of its bad rows."""
