@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from numba import int64
+from numba import int64, uint8
 
 from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.text.characters import (
@@ -41,6 +41,7 @@ FREE, CUT, JOIN = range(3)  # A gap is the decoder's to decide, or must be cut, 
 RULE_CUT = 3
 PADDING = 2
 _FIRST_HASHED, _HASH_PRIME = 0xF0000, 130_003
+_COUNTED_AT_ONCE = 64  # Bytes. Their count fits 8 bits, so it is summed by SIMD instructions.
 _KEYCAP = 0x20E3  # The combining mark that makes an emoji of a digit.
 
 
@@ -69,10 +70,16 @@ class Alignment(NamedTuple):
 @inline
 def _capacity(data: np.ndarray, rows: int) -> int:
     """Bound the number of characters and pads. Every kind of line break ends in a byte tested here."""
-    size = PADDING * (rows + 1) + 1
-    for i in range(len(data)):
-        byte = data[i]
-        size += (byte >> 6 != 2) + PADDING * ((byte < 0x20) | (byte == 0x85) | (byte >> 1 == 0x54))
+    blocks, rest = divmod(len(data), _COUNTED_AT_ONCE)
+    size = PADDING * (rows + 1) + 1 + (1 + PADDING) * rest
+    for block in range(blocks):
+        count = uint8(0)
+        for i in range(_COUNTED_AT_ONCE):
+            byte = data[at(block * _COUNTED_AT_ONCE + i)]
+            starts_code = np.int8(byte) > -65  # It is not one of the continuation bytes, 0x80 to 0xBF.
+            is_break = (byte < 0x20) | (byte == 0x85) | (uint8(byte & 0xFE) == 0xA8)
+            count = uint8(count + uint8(starts_code) + uint8(PADDING) * uint8(is_break))
+        size += int64(count)
     return size
 
 

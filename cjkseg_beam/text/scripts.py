@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from numba import int64
+from numba import int64, uint8
 
 from cjkseg_beam.jit import at, inline, kernel
 from cjkseg_beam.text.arrays import (
@@ -153,5 +153,6 @@ def separate_scripts(text: Text, alignment: Alignment, scripts: Scripts) -> None
             if gaps[i] == RULE_CUT and _in_word(text, scripts.corrected_words, i):
                 gaps[i] = FREE
     for i in range(len(gaps)):
-        gap, change = gaps[i], changes[i]
-        gaps[i] = CUT if gap == RULE_CUT else change if gap == FREE else gap
+        # RULE_CUT becomes CUT, and FREE takes the change. Without branches, the loop is vectorised.
+        gap = gaps[i]
+        gaps[i] = gap - uint8(gap == RULE_CUT) * uint8(RULE_CUT - CUT) + uint8(gap == FREE) * changes[i]
