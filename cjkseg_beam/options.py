@@ -68,6 +68,11 @@ class Option:
         """The type of the option's value in a config file."""
         return list if isinstance(self.default, tuple) else bool if isinstance(self.default, bool) else str
 
+    @property
+    def takes_commas(self) -> bool:
+        """Whether one string can give several items. A file's name may have a comma in it."""
+        return isinstance(self.default, tuple) and not isinstance(self.default, Files)
+
     def checked(self, value: Any) -> Any:
         """Give the canonical form of a value, or raise InputError."""
         if self.convert:
@@ -81,6 +86,11 @@ class Option:
         if self.choices and value != self.default and value not in self.choices:
             raise InputError(f"{self.name} is {value!r}; choose from {', '.join(self.choices)}")
         return value
+
+
+def split_commas(text: str) -> list[str]:
+    """Split the value of an option that takes commas."""
+    return [item.strip() for item in text.split(",")]
 
 
 def option(default: Any, help: str, **details: Any) -> Any:
@@ -156,7 +166,7 @@ def _as_stop_words(given: storage.Paths | Iterable[str] | None) -> tuple[str, ..
 
 
 def _as_tags(tags: str | Iterable[str] | None) -> tuple[str, ...]:
-    names = tags.split(",") if isinstance(tags, str) else tags or ()
+    names = split_commas(tags) if isinstance(tags, str) else tags or ()
     return tuple(sorted({str(name).strip() for name in names}))
 
 

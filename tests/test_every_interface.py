@@ -8,6 +8,7 @@ import pytest
 
 from cjkseg_beam import Segmenter
 from cjkseg_beam.cli.main import main
+from cjkseg_beam.jobs.nightly_config import read_config
 from cjkseg_beam.jobs.runner import pipeline_options, run_pipeline
 from cjkseg_beam.transforms import SegmentFiles, SegmentText
 from tests.support.models import sample_model_path
@@ -69,3 +70,13 @@ def test_the_same_columns_everywhere(tmp_path, monkeypatch):
     assert main(["nightly", "nightly.toml"]) == 0  # The gold gate scores the words before they are filtered.
     for folder in ("beam", "command", "nightly"):
         assert pq.read_table(f"{folder}/in.parquet").to_pydict() == expected
+
+
+def test_a_config_takes_commas_where_a_flag_does_but_not_between_files(tmp_path):
+    (tmp_path / "nightly.toml").write_text(
+        'input = "in"\noutput = "out"\nmodel = "model.cjkseg"\n'
+        'keep_tags = "n*, v"\nallow_cuts_in = "numbers,letters"\nuser_dict = "a,b.txt"\n'
+    )
+    options = read_config(tmp_path / "nightly.toml").models["*"].options
+    assert (options.keep_tags, options.keep_whole) == (("n*", "v"), ("addresses",))
+    assert options.user_dict == (str(tmp_path / "a,b.txt"),)

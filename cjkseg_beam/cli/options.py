@@ -5,12 +5,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from cjkseg_beam.corpus.dictionary_layouts import LAYOUT_HELP
-from cjkseg_beam.options import Files, Option, SegmenterOptions
+from cjkseg_beam.options import Files, Option, SegmenterOptions, split_commas
 from cjkseg_beam.segmenter_spec import SegmenterSpec
-
-
-def _split_commas(text: str) -> list[str]:
-    return [item.strip() for item in text.split(",")]
 
 
 def add_options(parser: argparse.ArgumentParser, options: Iterable[Option]) -> None:
@@ -21,8 +17,8 @@ def add_options(parser: argparse.ArgumentParser, options: Iterable[Option]) -> N
             form["action"] = argparse.BooleanOptionalAction if option.default else "store_true"
         elif isinstance(option.default, Files):
             form |= {"action": "append", "metavar": "FILE", "help": f"{form['help']}; may be repeated"}
-        elif isinstance(option.default, tuple):
-            form |= {"action": "extend", "type": _split_commas, "metavar": option.metavar}
+        elif option.takes_commas:
+            form |= {"action": "extend", "type": split_commas, "metavar": option.metavar}
             form["help"] += "; put commas between them"
         else:
             form |= {"choices": option.choices} if option.choices else {"metavar": option.metavar}

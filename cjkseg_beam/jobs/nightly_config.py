@@ -12,7 +12,7 @@ from typing import Any, get_args
 from cjkseg_beam.corpus import named
 from cjkseg_beam.discovery.candidates import MAX_CANDIDATES
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.options import SegmenterOptions
+from cjkseg_beam.options import SegmenterOptions, split_commas
 from cjkseg_beam.output.orphans import MAX_DELETED
 from cjkseg_beam.output.rewrites import Rule
 from cjkseg_beam.output.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
@@ -32,6 +32,7 @@ _MODEL_KEYS: dict[str, type] = {
     **dict.fromkeys(("min_f1", "min_gain"), float),
     "adapt_to_input": bool,
 }
+_COMMA_KEYS = {option.key for option in SegmenterOptions.with_keys() if option.takes_commas}
 _SETTINGS_KEYS = {name: bool if isinstance(value, bool) else str for name, value in vars(Settings()).items()}
 _KEYS: dict[str, type] = {
     **dict.fromkeys(("version", "new_words"), int),
@@ -108,7 +109,9 @@ def _checked(table: Mapping[str, Any], keys: Mapping[str, type], where: str = ""
             if key in _KEYS:
                 cure = "it holds for every language, so move it above the first [languages...] line"
             raise InputError(f"unknown key {key!r}{where}; {cure}")
-        checked[key] = [value] if keys[key] is list and isinstance(value, str) else value
+        checked[key] = value
+        if keys[key] is list and isinstance(value, str):
+            checked[key] = split_commas(value) if key in _COMMA_KEYS else [value]
         if not _fits(checked[key], keys[key]):
             shown = json.dumps(value, ensure_ascii=False, default=str)[:60]
             raise InputError(f"{key}{where} is {shown}; give {_EXPECTED[keys[key]]}")
