@@ -106,9 +106,10 @@ def test_corrections_still_hold_after_adapting_again(corrections):
 
 def test_a_corrected_word_overrules_the_cuts_that_rules_ask_for(corrections, caplog):
     lines = ["服用 5-氟尿嘧啶 后", "见 图 16-1", "稀释 成 1:5000", "是 100 200 和 café crème"]
+    caplog.set_level(logging.WARNING)
     model = adapt(sample_model(), corrections=corrections(*lines))
     assert [cut(model, line.replace(" ", "")) for line in lines[:3]] == lines[:3]
-    assert "100 - 200" in cut(model, "买100-200个") and "not hold" not in caplog.text
+    assert "100 - 200" in cut(model, "买100-200个") and not caplog.text
 
 
 def test_a_correction_overrides_one_in_variant_characters(corrections, caplog):
