@@ -7,9 +7,9 @@ from typing import Any
 import pyarrow as pa
 
 from cjkseg_beam import Segmenter
+from cjkseg_beam.analysis.scoring import Scores, Tally, score_sentences
 from cjkseg_beam.corpus.reading import read_corpus
-from cjkseg_beam.model import Model, plan_model
-from cjkseg_beam.scoring import Scores, Tally, score_sentences
+from cjkseg_beam.models.model import Model, plan_model
 from cjkseg_beam.training.plan import LocalPlan, Plan
 
 

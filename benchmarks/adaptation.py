@@ -13,9 +13,9 @@ import pyarrow as pa
 from benchmarks.accuracy import load, print_table, score
 from benchmarks.learning_curve import Domain
 from benchmarks.pages import add_update_argument, updating
-from cjkseg_beam.adaptation import adapt, raw_statistics
-from cjkseg_beam.model import load_model
-from cjkseg_beam.records import storage
+from cjkseg_beam import storage
+from cjkseg_beam.models.adaptation import adapt, raw_statistics
+from cjkseg_beam.models.model import load_model
 
 WORDS = 1000
 

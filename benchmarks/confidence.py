@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.accuracy import load, print_table
 from cjkseg_beam import Segmenter
-from cjkseg_beam.scoring.alignment import align
+from cjkseg_beam.analysis.scoring.alignment import align
 
 BANDS = [(0.4, 0.6), (0.6, 0.8), (0.85, 0.95), (0.95, 0.99), (0.99, 1.0)]
 

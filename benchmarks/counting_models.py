@@ -18,7 +18,7 @@ from cjkseg_beam.methods.juncture.decoder import as_arrays
 from cjkseg_beam.methods.juncture.estimate import juncture_stage
 from cjkseg_beam.methods.juncture.joining import derive_tables
 from cjkseg_beam.methods.juncture.settings import Settings
-from cjkseg_beam.model import Model
+from cjkseg_beam.models.model import Model
 from cjkseg_beam.training.lexicon import read_lexicon
 from cjkseg_beam.training.plan import Plan
 from cjkseg_beam.training.shards import Shard

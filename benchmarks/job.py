@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from benchmarks import workload
 from benchmarks.accuracy import print_table
 from benchmarks.workload import CORES, Usage, Workload
-from cjkseg_beam.output.word_numbers import number_words
+from cjkseg_beam.batch.word_numbers import number_words
 
 FILES = 16
 OURS, ONE_FILE = "`cjkseg segment`", "`cjkseg segment`, one file of many row groups"

@@ -15,13 +15,13 @@ import pyarrow as pa
 from benchmarks.accuracy import load, print_table, score
 from benchmarks.pages import add_update_argument, updating
 from cjkseg_beam import Segmenter
-from cjkseg_beam.adaptation import adapt
+from cjkseg_beam.analysis.report.charts import curve_chart
+from cjkseg_beam.analysis.review.choice import choose_clauses
+from cjkseg_beam.analysis.review.clauses import sample_clauses
 from cjkseg_beam.corpus.corrections import CORRECTIONS
 from cjkseg_beam.corpus.partial_annotation import CUT, marks_of_words
-from cjkseg_beam.model import Model, load_model
-from cjkseg_beam.report.charts import curve_chart
-from cjkseg_beam.review.choice import choose_clauses
-from cjkseg_beam.review.clauses import sample_clauses
+from cjkseg_beam.models.adaptation import adapt
+from cjkseg_beam.models.model import Model, load_model
 
 SCORED_SHARE = 0.6
 

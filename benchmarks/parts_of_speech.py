@@ -13,7 +13,7 @@ from benchmarks.accuracy import add_corpus_arguments, load, plan_for, print_tabl
 from benchmarks.pages import add_update_argument, updating
 from benchmarks.racing import race, rate, speedup
 from cjkseg_beam import Segmenter
-from cjkseg_beam.model import load_model
+from cjkseg_beam.models.model import load_model
 
 _JIEBA_SENTENCES = 300  # It is too slow to be given them all in every round.
 

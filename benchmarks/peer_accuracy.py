@@ -11,7 +11,7 @@ from benchmarks import peer_segmenters as peers
 from benchmarks.accuracy import load, print_table, score
 from benchmarks.pages import add_update_argument, updating
 from benchmarks.peer_segmenters import Peer
-from cjkseg_beam.model import load_model
+from cjkseg_beam.models.model import load_model
 
 _HALF_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F) if chr(code) not in "!(),:;?"}
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from cjkseg_beam.scoring import Tally, score_sentences
+from cjkseg_beam.analysis.scoring import Tally, score_sentences
 
 BATCH, EACH_ROW = "once", "for each row"
 

@@ -17,7 +17,7 @@ from benchmarks.pages import add_update_argument, updating
 from benchmarks.peer_segmenters import BATCH, Peer, each_row
 from benchmarks.racing import Times, race, rate, speedup
 from cjkseg_beam import Segmenter
-from cjkseg_beam.corpus.dictionaries import read_dictionary
+from cjkseg_beam.dictionaries.reading import read_dictionary
 
 _CRATE = "Vaporetto's crate"
 

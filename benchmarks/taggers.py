@@ -12,7 +12,7 @@ from benchmarks.accuracy import add_corpus_arguments, load, plan_for, print_tabl
 from cjkseg_beam.methods.common.tagging.character_model import CUT_OFF
 from cjkseg_beam.methods.common.tagging.tags import NO_TAG, position_tags
 from cjkseg_beam.methods.tbl import Tbl
-from cjkseg_beam.model import Model
+from cjkseg_beam.models.model import Model
 from cjkseg_beam.text.gold import read_gold
 from cjkseg_beam.training.plan import Plan
 

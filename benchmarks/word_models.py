@@ -14,7 +14,7 @@ import pyarrow as pa
 from benchmarks.accuracy import add_corpus_arguments, load, plan_for, print_table, score, train
 from cjkseg_beam import Segmenter
 from cjkseg_beam.methods.common.baum_welch import induce_classes, log_likelihood
-from cjkseg_beam.model import Model
+from cjkseg_beam.models.model import Model
 from cjkseg_beam.training.lexicon import read_lexicon
 from cjkseg_beam.training.plan import Plan
 

@@ -8,11 +8,11 @@ import argparse
 
 import pyarrow as pa
 
+from cjkseg_beam.batch.word_numbers import number_words
 from cjkseg_beam.corpus.reading import read_corpus
-from cjkseg_beam.model import parse_model, plan_model
-from cjkseg_beam.options import ColumnOptions
-from cjkseg_beam.output.word_numbers import number_words
+from cjkseg_beam.models.model import parse_model, plan_model
 from cjkseg_beam.segmenter import Segmenter
+from cjkseg_beam.segmenter.options import ColumnOptions
 from cjkseg_beam.text.rows import find_bad_rows
 from cjkseg_beam.training.plan import LocalPlan
 

@@ -8,7 +8,7 @@ import pytest
 
 from cjkseg_beam.cli.main import main, parse
 from cjkseg_beam.corpus.reading import read_corpus
-from cjkseg_beam.ready_models import ready_path
+from cjkseg_beam.models.ready_models import ready_path
 from pipelines.first_run import run, write_shards
 from tests.support.models import sample_model
 

@@ -7,7 +7,7 @@ import hashlib
 from collections.abc import Callable
 from pathlib import Path
 
-from cjkseg_beam.corpus.downloads import cache_folder
+from cjkseg_beam.storage.downloads import cache_folder
 
 SOURCES = Path(__file__).parent
 

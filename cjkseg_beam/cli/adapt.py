@@ -5,7 +5,7 @@ import time
 
 from cjkseg_beam.corpus.formats import FORMATS as CORPUS_FORMATS
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.lineage import describe_adaptation
+from cjkseg_beam.models.lineage import describe_adaptation
 from cjkseg_beam.records.formats import FORMATS
 
 TAKES_BEAM_OPTIONS = True
@@ -36,10 +36,10 @@ def run(args: argparse.Namespace) -> None:
     if not (args.raw or args.corrections):
         raise InputError("there is nothing to adapt to; give --raw, --corrections, or both")
 
+    from cjkseg_beam import storage
     from cjkseg_beam.jobs.adapt import adapt_model
     from cjkseg_beam.jobs.runner import pipeline_options
     from cjkseg_beam.jobs.train import check_writable, publish_model
-    from cjkseg_beam.records import storage
     from cjkseg_beam.transforms.adapt import AdaptModel
 
     started, options = time.monotonic(), pipeline_options(args.beam_args)

@@ -5,9 +5,9 @@ import contextlib
 import time
 
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.lineage import describe_lineage, format_facts
-from cjkseg_beam.model import Model, load_model
-from cjkseg_beam.ready_models import RECIPES, build_step, ready_path
+from cjkseg_beam.models.lineage import describe_lineage, format_facts
+from cjkseg_beam.models.model import Model, load_model
+from cjkseg_beam.models.ready_models import RECIPES, build_step, ready_path
 
 TAKES_BEAM_OPTIONS = True
 

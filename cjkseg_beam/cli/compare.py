@@ -3,6 +3,8 @@
 import argparse
 import logging
 
+from cjkseg_beam import storage
+from cjkseg_beam.analysis.report.comparison import FILES, comparison_text
 from cjkseg_beam.cli.options import add_lexicon_options
 from cjkseg_beam.corpus.formats import FORMATS
 from cjkseg_beam.corpus.reading import find_corpus
@@ -10,8 +12,6 @@ from cjkseg_beam.errors import InputError
 from cjkseg_beam.jobs.compare import ComparisonJob, compare_methods
 from cjkseg_beam.jobs.runner import pipeline_options
 from cjkseg_beam.methods import METHODS, find_method
-from cjkseg_beam.records import storage
-from cjkseg_beam.report.comparison import FILES, comparison_text
 
 logger = logging.getLogger(__name__)
 

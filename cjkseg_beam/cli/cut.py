@@ -9,14 +9,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cjkseg_beam import storage
 from cjkseg_beam.cli.options import add_segmenter_options, segmenter_arguments
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import storage
 from cjkseg_beam.records.encodings import detect_encodings
 from cjkseg_beam.records.lines import Block, read_blocks, stream_blocks
-from cjkseg_beam.records.sidecars import without_sidecars
 from cjkseg_beam.records.writers import NO_TAG
 from cjkseg_beam.segmenter import Segmenter
+from cjkseg_beam.storage.sidecars import without_sidecars
 from cjkseg_beam.text.rows import MAX_ROW_CHARACTERS, REASONS
 
 _SHORT_LINE = 10_000  # One such line, as when someone is typing, is answered soonest without Arrow.

@@ -5,11 +5,11 @@ import json
 import logging
 import sys
 
+from cjkseg_beam.analysis.report.new_words import new_words_json, new_words_text
 from cjkseg_beam.corpus.formats import FORMATS
 from cjkseg_beam.jobs.discover import DEFAULT_LIMIT, DEFAULT_MIN_COUNT, discover_words
 from cjkseg_beam.jobs.runner import pipeline_options
-from cjkseg_beam.model import load_model
-from cjkseg_beam.report.new_words import new_words_json, new_words_text
+from cjkseg_beam.models.model import load_model
 
 logger = logging.getLogger(__name__)
 

@@ -3,15 +3,15 @@
 import argparse
 import os
 
-from cjkseg_beam.corpus.dictionaries import dictionary_files, read_dictionary
-from cjkseg_beam.corpus.dictionary_layouts import LAYOUT_HELP
+from cjkseg_beam import storage
+from cjkseg_beam.dictionaries.layouts import LAYOUT_HELP
+from cjkseg_beam.dictionaries.reading import dictionary_files, read_dictionary
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.lineage import describe_lineage, format_facts
 from cjkseg_beam.methods import find_method
-from cjkseg_beam.model import Model, load_model
-from cjkseg_beam.model_file import is_model_start
-from cjkseg_beam.ready_models import RECIPES
-from cjkseg_beam.records import storage
+from cjkseg_beam.models.lineage import describe_lineage, format_facts
+from cjkseg_beam.models.model import Model, load_model
+from cjkseg_beam.models.model_file import is_model_start
+from cjkseg_beam.models.ready_models import RECIPES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

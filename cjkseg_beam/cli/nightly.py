@@ -4,12 +4,12 @@ import argparse
 import dataclasses
 import json
 
+from cjkseg_beam.batch.planning import WorkPlan
 from cjkseg_beam.jobs.nightly import Night, inputs_gone, plan_night
 from cjkseg_beam.jobs.nightly_adapt import describe_trial
 from cjkseg_beam.jobs.nightly_config import read_config
 from cjkseg_beam.jobs.runner import pipeline_options, use_credentials_in
 from cjkseg_beam.jobs.segment import counted, describe
-from cjkseg_beam.output.planning import WorkPlan
 
 TAKES_BEAM_OPTIONS = True
 

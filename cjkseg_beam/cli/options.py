@@ -1,12 +1,12 @@
-"""The flags that several commands share, derived from the declarations in `cjkseg_beam.options`."""
+"""The flags that several commands share, derived from the declarations in `cjkseg_beam.segmenter.options`."""
 
 import argparse
 from collections.abc import Iterable
 from typing import Any
 
-from cjkseg_beam.corpus.dictionary_layouts import LAYOUT_HELP
-from cjkseg_beam.options import Files, Option, SegmenterOptions, split_commas
-from cjkseg_beam.segmenter_spec import SegmenterSpec
+from cjkseg_beam.dictionaries.layouts import LAYOUT_HELP
+from cjkseg_beam.segmenter.options import Files, Option, SegmenterOptions, split_commas
+from cjkseg_beam.segmenter.spec import SegmenterSpec
 
 
 def add_options(parser: argparse.ArgumentParser, options: Iterable[Option]) -> None:

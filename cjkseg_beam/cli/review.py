@@ -5,12 +5,12 @@ import itertools
 import os
 import shlex
 
+from cjkseg_beam.analysis.report.review import saved_name
+from cjkseg_beam.batch.texts import find_text_parts
 from cjkseg_beam.cli.options import add_segmenter_options, segmenter_arguments
 from cjkseg_beam.corpus.corrections import read_corrections
 from cjkseg_beam.jobs.review import DEFAULT_WORDS, review
-from cjkseg_beam.output.texts import find_text_parts
 from cjkseg_beam.records.formats import FORMATS
-from cjkseg_beam.report.review import saved_name
 from cjkseg_beam.segmenter import Segmenter
 
 

@@ -5,6 +5,9 @@ import fnmatch
 import json
 import logging
 
+from cjkseg_beam import storage
+from cjkseg_beam.analysis.report.scores import scores_json, scores_page, scores_text
+from cjkseg_beam.analysis.scoring.vocabulary import VocabularyFile
 from cjkseg_beam.cli.options import add_segmenter_options, segmenter_arguments, segmenter_spec
 from cjkseg_beam.corpus.formats import FORMATS
 from cjkseg_beam.errors import InputError
@@ -12,9 +15,6 @@ from cjkseg_beam.jobs.read_output import find_source_model, read_manifests, read
 from cjkseg_beam.jobs.runner import pipeline_options
 from cjkseg_beam.jobs.score import evaluate_corpus
 from cjkseg_beam.jobs.train import check_writable
-from cjkseg_beam.records import storage
-from cjkseg_beam.report.scores import scores_json, scores_page, scores_text
-from cjkseg_beam.scoring.vocabulary import VocabularyFile
 from cjkseg_beam.transforms.read import ReadCorpus
 
 logger = logging.getLogger(__name__)

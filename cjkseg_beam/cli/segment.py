@@ -2,16 +2,16 @@
 
 import argparse
 
+from cjkseg_beam import storage
+from cjkseg_beam.batch.planning import Job
+from cjkseg_beam.batch.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
 from cjkseg_beam.cli.options import add_options, add_segmenter_options, segmenter_spec
 from cjkseg_beam.jobs.runner import pipeline_options
 from cjkseg_beam.jobs.segment import describe, segment_files
-from cjkseg_beam.options import ColumnOptions
-from cjkseg_beam.output.planning import Job
-from cjkseg_beam.output.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
-from cjkseg_beam.records import storage
 from cjkseg_beam.records.formats import FORMATS
 from cjkseg_beam.records.source import DEFAULT_TEXT_COLUMN
 from cjkseg_beam.records.writers import OUTPUT_FORMATS
+from cjkseg_beam.segmenter.options import ColumnOptions
 
 TAKES_BEAM_OPTIONS = True
 

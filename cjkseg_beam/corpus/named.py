@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from cjkseg_beam.corpus import downloads
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.storage import downloads
 
 # A corpus that is one file is split by line: line i, counting from 0, goes by i % 10.
 _TENTHS = {"train": range(8), "dev": [8], "test": [9]}

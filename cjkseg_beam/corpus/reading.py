@@ -7,18 +7,19 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
-from typing import Any, cast
+from typing import Any, TypeAlias, cast
 
 import pyarrow as pa
 
+from cjkseg_beam import storage
 from cjkseg_beam.corpus import formats, listed_words, named
 from cjkseg_beam.corpus.format_detection import detect_format, why_unsegmented, without_tags
 from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import arrow_ipc, json_values, parquet, signatures, storage
+from cjkseg_beam.records import arrow_ipc, json_values, parquet, signatures
 from cjkseg_beam.records.encodings import UTF8, detect_encodings
 from cjkseg_beam.records.lines import Block, read_blocks
-from cjkseg_beam.records.sidecars import without_sidecars
+from cjkseg_beam.storage.sidecars import without_sidecars
 
 logger = logging.getLogger(__name__)
 
@@ -54,7 +55,7 @@ class Piece:
     row_group: int = 0
 
 
-CorpusPaths = storage.Paths | Sequence[CorpusFile]
+CorpusPaths: TypeAlias = storage.Paths | Sequence[CorpusFile]
 
 
 def _table_format(url: str) -> str | None:

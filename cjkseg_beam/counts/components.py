@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from numba import int64
 
 from cjkseg_beam.counts.units import as_sentences, unit_end
-from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel
 from cjkseg_beam.text.arrays import CUT, JOIN, Text
 from cjkseg_beam.text.hashing import MISSING
 from cjkseg_beam.text.trie import ROOT, Trie, build_trie, step

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cjkseg_beam import storage
 from cjkseg_beam.counts.boundary_pairs import STATES
 from cjkseg_beam.counts.packing import pack_table, unpack_table
 from cjkseg_beam.counts.tables import key_columns, merge_counts, sort_counts
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import storage
 
 FORMAT_VERSION = 1
 MANIFEST = "_counts.json"

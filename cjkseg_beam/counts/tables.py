@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 import pyarrow as pa
 
-from cjkseg_beam.jit import at, kernel
+from cjkseg_beam.kernels.jit import at, kernel
 from cjkseg_beam.text.utf8 import Utf8, as_utf8
 
 PARTITIONS = 16  # Of the keys of a count table in a shuffle.

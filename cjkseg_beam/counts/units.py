@@ -7,7 +7,7 @@ a known word such as 1998年 also stands for 2024年. When segmenting, the share
 
 import numpy as np
 
-from cjkseg_beam.jit import at, inline
+from cjkseg_beam.kernels.jit import at, inline
 from cjkseg_beam.text.arrays import CUT, FREE, JOIN, PADDING, RULE_CUT, Alignment, Text
 from cjkseg_beam.text.characters import PAD, char_types_of
 from cjkseg_beam.text.constraints import LETTERS, NUMBERS, keep_classes_whole

@@ -4,9 +4,9 @@ import logging
 
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from cjkseg_beam.adaptation import adapt
 from cjkseg_beam.jobs.runner import run_for_result
-from cjkseg_beam.model import Model, load_model
+from cjkseg_beam.models.adaptation import adapt
+from cjkseg_beam.models.model import Model, load_model
 from cjkseg_beam.transforms.adapt import AdaptModel
 
 logger = logging.getLogger(__name__)

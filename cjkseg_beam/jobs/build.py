@@ -9,8 +9,8 @@ from apache_beam.options.pipeline_options import PipelineOptions
 from cjkseg_beam.corpus.personal_names import join_personal_names
 from cjkseg_beam.corpus.reading import find_corpus
 from cjkseg_beam.jobs.runner import run_for_result
-from cjkseg_beam.model import Model
-from cjkseg_beam.ready_models import RECIPES, build_step
+from cjkseg_beam.models.model import Model
+from cjkseg_beam.models.ready_models import RECIPES, build_step
 from cjkseg_beam.transforms.read import ReadCorpus
 from cjkseg_beam.transforms.train import TrainModel
 

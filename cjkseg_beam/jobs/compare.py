@@ -11,17 +11,17 @@ import apache_beam as beam
 import pyarrow as pa
 from apache_beam.options.pipeline_options import PipelineOptions
 
+from cjkseg_beam import storage
+from cjkseg_beam.analysis.report.comparison import FILES, model_file
+from cjkseg_beam.analysis.scoring import comparison
+from cjkseg_beam.analysis.scoring.comparison import Comparison, Trial
+from cjkseg_beam.analysis.scoring.raw_text import check_gold
 from cjkseg_beam.corpus.reading import CorpusFile, check_trainable, read_corpus
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.jobs.runner import is_local, run_for_result
 from cjkseg_beam.jobs.train import check_writable
 from cjkseg_beam.methods import find_method
 from cjkseg_beam.methods.common.counting import CountingMethod
-from cjkseg_beam.records import storage
-from cjkseg_beam.report.comparison import FILES, model_file
-from cjkseg_beam.scoring import comparison
-from cjkseg_beam.scoring.comparison import Comparison, Trial
-from cjkseg_beam.scoring.raw_text import check_gold
 from cjkseg_beam.transforms.compare import TrainAndEvaluate
 from cjkseg_beam.transforms.lexicon import lexicon_reader
 from cjkseg_beam.transforms.read import ReadCorpus

@@ -2,13 +2,13 @@
 
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from cjkseg_beam.discovery.candidates import MAX_CANDIDATES
-from cjkseg_beam.discovery.evidence import NewWord
+from cjkseg_beam import storage
+from cjkseg_beam.analysis.discovery.candidates import MAX_CANDIDATES
+from cjkseg_beam.analysis.discovery.evidence import NewWord
+from cjkseg_beam.analysis.scoring.vocabulary import VocabularyFile
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.jobs.read_output import read_segmented
 from cjkseg_beam.jobs.runner import run_for_result
-from cjkseg_beam.records import storage
-from cjkseg_beam.scoring.vocabulary import VocabularyFile
 from cjkseg_beam.transforms.discover import DiscoverWords
 
 DEFAULT_MIN_COUNT = 2

@@ -9,8 +9,8 @@ import uuid
 from collections.abc import Iterator
 from typing import Any
 
+from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError, JobError, NotFoundError
-from cjkseg_beam.records import storage
 
 
 @contextlib.contextmanager

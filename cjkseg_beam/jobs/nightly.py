@@ -12,6 +12,15 @@ from typing import Any
 
 from apache_beam.options.pipeline_options import PipelineOptions
 
+from cjkseg_beam import storage
+from cjkseg_beam.analysis.report.new_words import new_words_text
+from cjkseg_beam.analysis.scoring import Scores
+from cjkseg_beam.batch.folder import Folder, is_data
+from cjkseg_beam.batch.inputs import check_apart, is_inside
+from cjkseg_beam.batch.ledger import summarise
+from cjkseg_beam.batch.lock import locked
+from cjkseg_beam.batch.planning import Job, WorkPlan, make_plan
+from cjkseg_beam.batch.settings import ANY_LANGUAGE
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.jobs.discover import discover_words
 from cjkseg_beam.jobs.nightly_adapt import Adaptation, adaptations_of, with_models_in_use
@@ -19,16 +28,7 @@ from cjkseg_beam.jobs.nightly_config import Config
 from cjkseg_beam.jobs.remote_run import is_dry_run
 from cjkseg_beam.jobs.score import score_model
 from cjkseg_beam.jobs.segment import run_plan
-from cjkseg_beam.output.folder import Folder, is_data
-from cjkseg_beam.output.inputs import check_apart, is_inside
-from cjkseg_beam.output.ledger import summarise
-from cjkseg_beam.output.lock import locked
-from cjkseg_beam.output.planning import Job, WorkPlan, make_plan
-from cjkseg_beam.output.settings import ANY_LANGUAGE
-from cjkseg_beam.records import storage
-from cjkseg_beam.report.new_words import new_words_text
-from cjkseg_beam.scoring import Scores
-from cjkseg_beam.segmenter_spec import SegmenterSpec
+from cjkseg_beam.segmenter.spec import SegmenterSpec
 
 logger = logging.getLogger(__name__)
 

@@ -15,18 +15,18 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from cjkseg_beam.adaptation import MIN_COUNT, adapt, character_map, check_adaptable, only_removes
+from cjkseg_beam import storage
+from cjkseg_beam.batch.planning import WorkPlan
+from cjkseg_beam.batch.settings import ANY_LANGUAGE
+from cjkseg_beam.batch.texts import TextPart
 from cjkseg_beam.corpus.corrections import read_corrections
 from cjkseg_beam.errors import NoMatchError
 from cjkseg_beam.jobs.adapted_models import AdaptedModels, Current, Ingredients
 from cjkseg_beam.jobs.nightly_config import Config
 from cjkseg_beam.jobs.runner import run_for_result
 from cjkseg_beam.jobs.segment import counted
-from cjkseg_beam.model import load_model
-from cjkseg_beam.output.planning import WorkPlan
-from cjkseg_beam.output.settings import ANY_LANGUAGE
-from cjkseg_beam.output.texts import TextPart
-from cjkseg_beam.records import storage
+from cjkseg_beam.models.adaptation import MIN_COUNT, adapt, character_map, check_adaptable, only_removes
+from cjkseg_beam.models.model import load_model
 from cjkseg_beam.transforms.read_texts import ReadTextParts
 from cjkseg_beam.transforms.strings import CountStrings
 

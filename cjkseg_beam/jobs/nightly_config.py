@@ -9,17 +9,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, get_args
 
+from cjkseg_beam import storage
+from cjkseg_beam.analysis.discovery.candidates import MAX_CANDIDATES
+from cjkseg_beam.batch.orphans import MAX_DELETED
+from cjkseg_beam.batch.rewrites import Rule
+from cjkseg_beam.batch.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
 from cjkseg_beam.corpus import named
-from cjkseg_beam.discovery.candidates import MAX_CANDIDATES
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.options import SegmenterOptions, split_commas
-from cjkseg_beam.output.orphans import MAX_DELETED
-from cjkseg_beam.output.rewrites import Rule
-from cjkseg_beam.output.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
-from cjkseg_beam.ready_models import RECIPES, built_model
-from cjkseg_beam.records import storage
+from cjkseg_beam.models.ready_models import RECIPES, built_model
 from cjkseg_beam.records.encodings import detect_encoding
 from cjkseg_beam.records.lines import read_blocks
+from cjkseg_beam.segmenter.options import SegmenterOptions, split_commas
 
 VERSION = 1
 REPORTS = "_runs"

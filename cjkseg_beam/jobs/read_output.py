@@ -3,14 +3,14 @@
 import dataclasses
 import logging
 
+from cjkseg_beam import storage
+from cjkseg_beam.analysis.scoring.raw_text import why_raw
+from cjkseg_beam.batch.folder import MANIFEST, Folder
+from cjkseg_beam.batch.ledger import Ledger
 from cjkseg_beam.corpus.reading import find_corpus
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.model import load_model
-from cjkseg_beam.options import SegmenterOptions
-from cjkseg_beam.output.folder import MANIFEST, Folder
-from cjkseg_beam.output.ledger import Ledger
-from cjkseg_beam.records import storage
-from cjkseg_beam.scoring.raw_text import why_raw
+from cjkseg_beam.models.model import load_model
+from cjkseg_beam.segmenter.options import SegmenterOptions
 from cjkseg_beam.transforms.read import ReadCorpus
 
 logger = logging.getLogger(__name__)

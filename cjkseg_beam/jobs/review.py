@@ -8,14 +8,14 @@ from collections.abc import Iterator, Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cjkseg_beam import storage
+from cjkseg_beam.analysis.report.rendering import Subject
+from cjkseg_beam.analysis.report.review import review_page, review_text
+from cjkseg_beam.analysis.review.choice import Clause, choose_clauses
+from cjkseg_beam.analysis.review.clauses import sample_clauses
+from cjkseg_beam.batch.texts import TextPart, read_text_part
 from cjkseg_beam.errors import InputError, NotFoundError
 from cjkseg_beam.jobs.train import check_writable
-from cjkseg_beam.output.texts import TextPart, read_text_part
-from cjkseg_beam.records import storage
-from cjkseg_beam.report.rendering import Subject
-from cjkseg_beam.report.review import review_page, review_text
-from cjkseg_beam.review.choice import Clause, choose_clauses
-from cjkseg_beam.review.clauses import sample_clauses
 from cjkseg_beam.segmenter import Segmenter
 
 logger = logging.getLogger(__name__)

@@ -19,7 +19,7 @@ from apache_beam.runners import create_runner
 from apache_beam.runners.portability.job_server import ExternalJobServer
 from apache_beam.runners.runner import PipelineResult
 
-from cjkseg_beam import progress
+from cjkseg_beam import progress, storage
 from cjkseg_beam.errors import InputError, JobError, NotFoundError
 from cjkseg_beam.jobs import handover
 from cjkseg_beam.jobs.beam_internals.failures import worker_error
@@ -29,8 +29,7 @@ from cjkseg_beam.jobs.beam_internals.stopping import run_locally
 from cjkseg_beam.jobs.beam_internals.worker_process import runner_with_processes
 from cjkseg_beam.jobs.cores import usable_cores
 from cjkseg_beam.jobs.remote_run import check_job_server, end_dry_run, is_dataflow, is_dry_run, remote_options
-from cjkseg_beam.records import storage
-from cjkseg_beam.records.stores.drivers import impersonate
+from cjkseg_beam.storage.drivers import impersonate
 
 _LOCAL_RUNNER = "FnApiRunner"
 # DirectRunner would try to download Prism before it falls back on FnApiRunner.

@@ -3,15 +3,15 @@
 import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
 
+from cjkseg_beam import storage
+from cjkseg_beam.analysis.scoring import Scores
+from cjkseg_beam.analysis.scoring.evaluation import Evaluation
+from cjkseg_beam.analysis.scoring.raw_text import check_gold
+from cjkseg_beam.analysis.scoring.vocabulary import VocabularyFile
 from cjkseg_beam.corpus.reading import find_corpus
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.jobs.runner import run_for_result
-from cjkseg_beam.records import storage
-from cjkseg_beam.scoring import Scores
-from cjkseg_beam.scoring.evaluation import Evaluation
-from cjkseg_beam.scoring.raw_text import check_gold
-from cjkseg_beam.scoring.vocabulary import VocabularyFile
-from cjkseg_beam.segmenter_spec import SegmenterSpec
+from cjkseg_beam.segmenter.spec import SegmenterSpec
 from cjkseg_beam.transforms.read import ReadCorpus
 from cjkseg_beam.transforms.score import EvaluateSegmentation
 

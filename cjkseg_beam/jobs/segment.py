@@ -10,17 +10,16 @@ from typing import Any
 
 from apache_beam.options.pipeline_options import DirectOptions, PipelineOptions
 
-from cjkseg_beam import progress
+from cjkseg_beam import progress, storage
+from cjkseg_beam.batch.folder import MANIFEST, SET_ASIDE, WORK, Folder, plan_path, receipt_path
+from cjkseg_beam.batch.ledger import summarise
+from cjkseg_beam.batch.lock import locked
+from cjkseg_beam.batch.planning import Job, WorkPlan, make_plan
+from cjkseg_beam.batch.publishing import clear_work
+from cjkseg_beam.batch.small_files import is_small
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.jobs.remote_run import is_dry_run
 from cjkseg_beam.jobs.runner import is_local, run_pipeline
-from cjkseg_beam.output.folder import MANIFEST, SET_ASIDE, WORK, Folder, plan_path, receipt_path
-from cjkseg_beam.output.ledger import summarise
-from cjkseg_beam.output.lock import locked
-from cjkseg_beam.output.planning import Job, WorkPlan, make_plan
-from cjkseg_beam.output.publishing import clear_work
-from cjkseg_beam.output.small_files import is_small
-from cjkseg_beam.records import storage
 from cjkseg_beam.transforms.segment_files import FILE_COST, RunPlan
 
 logger = logging.getLogger(__name__)

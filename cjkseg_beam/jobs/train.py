@@ -12,17 +12,17 @@ import apache_beam as beam
 import pyarrow as pa
 from apache_beam.options.pipeline_options import PipelineOptions
 
-from cjkseg_beam.corpus.named_lexicons import locate_lexicon
+from cjkseg_beam import storage
 from cjkseg_beam.corpus.reading import check_trainable, find_corpus
 from cjkseg_beam.counts.catalog import Count, normalize_lexicon
 from cjkseg_beam.counts.saved import COUNTS, SavedCounts, check_destination, files_of, save_counts
 from cjkseg_beam.counts.tables import sort_counts
+from cjkseg_beam.dictionaries.named_lexicons import locate_lexicon
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.jobs.runner import run_for_result
 from cjkseg_beam.methods import DEFAULT_METHOD, check_request
 from cjkseg_beam.methods.common.counting import Tables, find_counting_method
-from cjkseg_beam.model import Model, assemble_model
-from cjkseg_beam.records import storage
+from cjkseg_beam.models.model import Model, assemble_model
 from cjkseg_beam.training.lexicon import words_of
 from cjkseg_beam.transforms.counts import CountTable
 from cjkseg_beam.transforms.lexicon import ReadLexicon, lexicon_reader, lexicon_words

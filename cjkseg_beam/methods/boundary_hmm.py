@@ -17,7 +17,7 @@ import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam.counts.boundary_pairs import STATES
-from cjkseg_beam.jit import at, kernel
+from cjkseg_beam.kernels.jit import at, kernel
 from cjkseg_beam.methods.base import Arrays, Paper, setting
 from cjkseg_beam.methods.common.costs import IMPOSSIBLE, as_costs
 from cjkseg_beam.methods.common.counting import Tables, counting_method

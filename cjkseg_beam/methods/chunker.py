@@ -24,7 +24,7 @@ import pyarrow.compute as pc
 from numba import uint64
 
 from cjkseg_beam.counts.tables import count_rows
-from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel
 from cjkseg_beam.methods import class_hmm
 from cjkseg_beam.methods.base import Arrays, Method, Paper, setting
 from cjkseg_beam.methods.class_hmm import MAX_CLASSES, ClassHmm

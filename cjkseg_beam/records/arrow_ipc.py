@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
+from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import storage
 from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange
 from cjkseg_beam.records.source import NO_COLUMNS, Columns, Rows, Source
 

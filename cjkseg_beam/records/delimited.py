@@ -13,8 +13,9 @@ from typing import BinaryIO, NamedTuple
 
 import pyarrow as pa
 
+from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import csv_blocks, ranges, storage
+from cjkseg_beam.records import csv_blocks, ranges
 from cjkseg_beam.records.csv_blocks import QuoteError
 from cjkseg_beam.records.csv_header import Header, read_header
 from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange, Survey

@@ -11,8 +11,8 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
+from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import storage
 from cjkseg_beam.records.plausibility import cost
 from cjkseg_beam.records.signatures import refuse_if_not_text
 

@@ -5,8 +5,9 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import arrow_ipc, delimited, json_lines, json_values, plain, signatures, storage
+from cjkseg_beam.records import arrow_ipc, delimited, json_lines, json_values, plain, signatures
 from cjkseg_beam.records.encodings import detect_encodings, log_encodings
 from cjkseg_beam.records.source import Source
 

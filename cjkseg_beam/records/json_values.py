@@ -9,8 +9,9 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import lines, storage
+from cjkseg_beam.records import lines
 
 INVALID_JSON = "invalid_json"
 INVALID_TEXT = "invalid_utf8"

@@ -13,8 +13,9 @@ from dataclasses import dataclass, field
 from itertools import chain, product
 from typing import Any, BinaryIO, cast
 
+from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import encodings, signatures, storage
+from cjkseg_beam.records import encodings, signatures
 
 logger = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ each range exactly as one reader of the whole file would have.
 from collections.abc import Sequence
 from typing import Any, BinaryIO, NamedTuple
 
-from cjkseg_beam.records import storage
+from cjkseg_beam import storage
 from cjkseg_beam.records.source import Source
 
 _SEARCH_BYTES = 1 << 16

@@ -7,7 +7,8 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from cjkseg_beam.records import lines, storage
+from cjkseg_beam import storage
+from cjkseg_beam.records import lines
 from cjkseg_beam.records.encodings import UTF8
 from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange
 from cjkseg_beam.records.source import Source

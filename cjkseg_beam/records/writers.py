@@ -13,7 +13,8 @@ from typing import Any, BinaryIO, NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cjkseg_beam.records import parquet_types, storage
+from cjkseg_beam import storage
+from cjkseg_beam.records import parquet_types
 from cjkseg_beam.records.parquet import explained, open_parquet
 from cjkseg_beam.records.parquet_types import StoredTypes
 from cjkseg_beam.records.source import VERBATIM

@@ -4,7 +4,7 @@ import string
 
 import numpy as np
 
-from cjkseg_beam.jit import inline
+from cjkseg_beam.kernels.jit import inline
 from cjkseg_beam.text.arrays import CUT, Alignment, Text, is_half_width
 
 # What an ASCII character may be part of, as bits.

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel
 from cjkseg_beam.text.addresses import address_at
 from cjkseg_beam.text.arrays import CUT, Alignment, Text
 from cjkseg_beam.text.characters import DIGIT, LETTER, OTHER

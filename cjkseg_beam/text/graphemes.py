@@ -3,7 +3,7 @@
 It joins a little more than the standard does (any virama holds on to the next consonant), and never less.
 """
 
-from cjkseg_beam.jit import inline
+from cjkseg_beam.kernels.jit import inline
 from cjkseg_beam.text.characters import (
     CONSONANT,
     CONTROL,

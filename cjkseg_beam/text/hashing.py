@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
-from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel
 
 MISSING = -1
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio: the multiplier of Fibonacci hashing.

@@ -4,7 +4,7 @@ These stay whole: 3.14, 4,096, v2.10.3, 14:30, 3:2, 1/3, 2025/3/31, 2023-11-08, 
 Any other dash between two numbers is the sign of a range, and a word of its own: 100 | - | 200.
 """
 
-from cjkseg_beam.jit import inline
+from cjkseg_beam.kernels.jit import inline
 from cjkseg_beam.text.arrays import CUT, JOIN, Alignment, Text, is_half_width
 from cjkseg_beam.text.characters import DIGIT, LETTER, OTHER, ZERO
 from cjkseg_beam.text.runs import ask_for_cut, join, run_length

@@ -12,7 +12,7 @@ from numba import int64, types
 from numba.core import cgutils
 from numba.extending import box, intrinsic, models, register_model
 
-from cjkseg_beam.jit import at, inline, kernel, python_kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel, python_kernel
 from cjkseg_beam.text.arrays import Alignment
 from cjkseg_beam.text.hashing import scramble
 from cjkseg_beam.text.utf8 import next_code

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cjkseg_beam.jit import kernel
+from cjkseg_beam.kernels.jit import kernel
 from cjkseg_beam.text.arrays import Alignment, Text, read_rows
 from cjkseg_beam.text.characters import CODE_MASK, PAD, Characters, characters
 from cjkseg_beam.text.constraints import keep_classes_whole

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from cjkseg_beam.jit import kernel
+from cjkseg_beam.kernels.jit import kernel
 from cjkseg_beam.text.utf8 import INVALID, Utf8, as_utf8, count_codes, next_code
 
 # A row takes about 25 bytes of memory a character while it is segmented.

@@ -1,6 +1,6 @@
 """Helpers that find the end of a run of characters, and forbid or force cuts there."""
 
-from cjkseg_beam.jit import at, inline
+from cjkseg_beam.kernels.jit import at, inline
 from cjkseg_beam.text.arrays import CUT, FREE, JOIN, RULE_CUT, Text
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from numba import int64, uint8
 
-from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel
 from cjkseg_beam.text.arrays import (
     CUT,
     FREE,

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.jit import at, kernel
+from cjkseg_beam.kernels.jit import at, kernel
 from cjkseg_beam.text.reading import Rules, find_user_entries
 from cjkseg_beam.text.utf8 import Utf8, as_utf8
 from cjkseg_beam.text.words import Words

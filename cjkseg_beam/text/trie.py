@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
-from cjkseg_beam.jit import inline, kernel
+from cjkseg_beam.kernels.jit import inline, kernel
 from cjkseg_beam.text.characters import CODE_BITS
 from cjkseg_beam.text.hashing import MISSING, HashTable, empty_table, find, insert
 from cjkseg_beam.text.utf8 import Strings

@@ -13,7 +13,7 @@ import regex
 from numba import int64
 
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.jit import inline, kernel
+from cjkseg_beam.kernels.jit import inline, kernel
 from cjkseg_beam.text.arrays import CUT, JOIN, PADDING, Alignment, Text, read_rows
 from cjkseg_beam.text.characters import INVISIBLE_PATTERN, PAD, characters
 from cjkseg_beam.text.hashing import MISSING

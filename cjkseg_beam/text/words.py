@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 from numba import int64
 
-from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel
 from cjkseg_beam.text.arrays import Alignment, Text
 from cjkseg_beam.text.characters import PAD
 from cjkseg_beam.text.utf8 import Utf8, count_codes

@@ -31,8 +31,8 @@ def read_lexicon_entries(
     """
     if not paths:
         return None
-    from cjkseg_beam.corpus.dictionaries import read_dictionary  # Loading a model does not need the readers.
-    from cjkseg_beam.corpus.named_lexicons import locate_lexicon
+    from cjkseg_beam.dictionaries.named_lexicons import locate_lexicon
+    from cjkseg_beam.dictionaries.reading import read_dictionary
 
     found = read_dictionary(list(map(locate_lexicon, paths)), encoding, layout)
     words = pc.utf8_split_whitespace(found.entries.flatten())

@@ -3,12 +3,12 @@
 import apache_beam as beam
 import pyarrow as pa
 
-from cjkseg_beam.adaptation import MIN_COUNT, adapt, character_map, check_adaptable
+from cjkseg_beam import storage
 from cjkseg_beam.corpus.corrections import read_corrections
 from cjkseg_beam.errors import InputError, JobError
-from cjkseg_beam.model import Model, load_model
-from cjkseg_beam.ready_models import locate_model
-from cjkseg_beam.records import storage
+from cjkseg_beam.models.adaptation import MIN_COUNT, adapt, character_map, check_adaptable
+from cjkseg_beam.models.model import Model, load_model
+from cjkseg_beam.models.ready_models import locate_model
 from cjkseg_beam.transforms.read_texts import ReadTexts
 from cjkseg_beam.transforms.staging import stage
 from cjkseg_beam.transforms.strings import CountStrings

@@ -8,9 +8,8 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.typehints.row_type import RowTypeConstraint
 
-from cjkseg_beam import transforms
+from cjkseg_beam import storage, transforms
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import storage
 
 
 def _describe(row: Any, error: tuple[type, str, list[str]]) -> beam.Row:

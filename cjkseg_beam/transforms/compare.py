@@ -8,9 +8,9 @@ import apache_beam as beam
 import pyarrow as pa
 from apache_beam.pvalue import AsDict, AsList, AsSingleton
 
-from cjkseg_beam.model import Model, plan_model
-from cjkseg_beam.scoring.comparison import Trial, sample_fraction
-from cjkseg_beam.scoring.evaluation import Evaluation, evaluate
+from cjkseg_beam.analysis.scoring.comparison import Trial, sample_fraction
+from cjkseg_beam.analysis.scoring.evaluation import Evaluation, evaluate
+from cjkseg_beam.models.model import Model, plan_model
 from cjkseg_beam.segmenter import Segmenter
 from cjkseg_beam.transforms.score import add_evaluations, predict
 from cjkseg_beam.transforms.timed_plan import TimedPlan

@@ -12,11 +12,11 @@ from typing import ClassVar
 import apache_beam as beam
 import pyarrow as pa
 
+from cjkseg_beam import storage
 from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.counts.catalog import Count, normalize_lexicon
 from cjkseg_beam.counts.junctures import RARE, Lexicons
 from cjkseg_beam.counts.vocabulary import count_words
-from cjkseg_beam.records import storage
 from cjkseg_beam.text.gold import normalize_sentences
 from cjkseg_beam.transforms.lexicon import lexicon_reader, lexicon_words
 from cjkseg_beam.transforms.merge_counts import MergeCounts

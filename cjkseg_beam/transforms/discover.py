@@ -7,9 +7,9 @@ import apache_beam as beam
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cjkseg_beam.discovery.candidates import count_candidates, most_widespread
-from cjkseg_beam.discovery.evidence import Examples, NewWord, Shortlist, earliest_examples
-from cjkseg_beam.scoring.vocabulary import VocabularyFile
+from cjkseg_beam.analysis.discovery.candidates import count_candidates, most_widespread
+from cjkseg_beam.analysis.discovery.evidence import Examples, NewWord, Shortlist, earliest_examples
+from cjkseg_beam.analysis.scoring.vocabulary import VocabularyFile
 from cjkseg_beam.text.arrays import normalize
 from cjkseg_beam.transforms.merge_counts import MergeCounts
 from cjkseg_beam.transforms.staging import stage_vocabulary

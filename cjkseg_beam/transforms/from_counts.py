@@ -6,6 +6,7 @@ from typing import Any
 import apache_beam as beam
 import pyarrow as pa
 
+from cjkseg_beam import storage
 from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.counts.catalog import Count, normalize_lexicon
 from cjkseg_beam.counts.junctures import Lexicons
@@ -13,8 +14,7 @@ from cjkseg_beam.counts.tables import merge_counts, sort_counts
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.methods import check_request
 from cjkseg_beam.methods.common.counting import find_counting_method
-from cjkseg_beam.model import Model, assemble_model
-from cjkseg_beam.records import storage
+from cjkseg_beam.models.model import Model, assemble_model
 from cjkseg_beam.text.arrays import normalize
 from cjkseg_beam.training.shards import EMPTY_CORPUS
 from cjkseg_beam.transforms.counts import FINGERPRINT, how_to_count

@@ -6,10 +6,10 @@ from collections.abc import Callable
 import apache_beam as beam
 import pyarrow as pa
 
-from cjkseg_beam.corpus.named_lexicons import locate_lexicon
+from cjkseg_beam import storage
 from cjkseg_beam.counts.packing import pack_table, unpack_table
+from cjkseg_beam.dictionaries.named_lexicons import locate_lexicon
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import storage
 from cjkseg_beam.training.lexicon import read_lexicon_entries, words_of
 from cjkseg_beam.transforms import staging
 

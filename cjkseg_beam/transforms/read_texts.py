@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import apache_beam as beam
 
-from cjkseg_beam.output.texts import TextPart, find_text_parts, read_text_part
-from cjkseg_beam.records import storage
+from cjkseg_beam import storage
+from cjkseg_beam.batch.texts import TextPart, find_text_parts, read_text_part
 
 
 class ReadTextParts(beam.PTransform):

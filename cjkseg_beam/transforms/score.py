@@ -8,15 +8,15 @@ from typing import Any
 import apache_beam as beam
 import pyarrow as pa
 
+from cjkseg_beam import storage
+from cjkseg_beam.analysis.scoring.alignment import Alignment, align, location
+from cjkseg_beam.analysis.scoring.evaluation import Evaluation, evaluate
+from cjkseg_beam.analysis.scoring.mistakes import MISTAKES_PER_TYPE, Mistake, find_mistakes, merge_mistakes
+from cjkseg_beam.analysis.scoring.pairing import assign_to_buckets, pair_sentences, refuse_unpaired
+from cjkseg_beam.analysis.scoring.vocabulary import VocabularyFile
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import storage
-from cjkseg_beam.scoring.alignment import Alignment, align, location
-from cjkseg_beam.scoring.evaluation import Evaluation, evaluate
-from cjkseg_beam.scoring.mistakes import MISTAKES_PER_TYPE, Mistake, find_mistakes, merge_mistakes
-from cjkseg_beam.scoring.pairing import assign_to_buckets, pair_sentences, refuse_unpaired
-from cjkseg_beam.scoring.vocabulary import VocabularyFile
 from cjkseg_beam.segmenter import Segmenter
-from cjkseg_beam.segmenter_spec import SegmenterSpec
+from cjkseg_beam.segmenter.spec import SegmenterSpec
 from cjkseg_beam.text.rows import REASONS, find_bad_rows
 from cjkseg_beam.transforms.staging import stage_segmenter, stage_vocabulary
 

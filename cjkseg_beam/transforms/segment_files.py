@@ -10,17 +10,17 @@ import apache_beam as beam
 from apache_beam.metrics import Metrics
 from apache_beam.options.pipeline_options import DirectOptions, GoogleCloudOptions
 
-from cjkseg_beam.options import ColumnOptions, SegmenterOptions, takes_options
-from cjkseg_beam.output import publishing
-from cjkseg_beam.output.ledger import Part, summarise
-from cjkseg_beam.output.planning import Job, Run, WorkPlan, make_plan
-from cjkseg_beam.output.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
-from cjkseg_beam.output.small_files import bundle
-from cjkseg_beam.output.worker import write_part, write_together
-from cjkseg_beam.records import storage
+from cjkseg_beam import storage
+from cjkseg_beam.batch import publishing
+from cjkseg_beam.batch.ledger import Part, summarise
+from cjkseg_beam.batch.planning import Job, Run, WorkPlan, make_plan
+from cjkseg_beam.batch.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
+from cjkseg_beam.batch.small_files import bundle
+from cjkseg_beam.batch.worker import write_part, write_together
 from cjkseg_beam.records.ranges import ByteRange
-from cjkseg_beam.records.stores.drivers import impersonate
-from cjkseg_beam.segmenter_spec import SegmenterSpec
+from cjkseg_beam.segmenter.options import ColumnOptions, SegmenterOptions, takes_options
+from cjkseg_beam.segmenter.spec import SegmenterSpec
+from cjkseg_beam.storage.drivers import impersonate
 from cjkseg_beam.transforms.staging import stage_segmenter
 from cjkseg_beam.transforms.survey_ranges import SurveyRanges
 

@@ -10,12 +10,13 @@ import pyarrow as pa
 from apache_beam.typehints.decorators import IOTypeHints
 from apache_beam.utils.windowed_value import WindowedValue
 
+from cjkseg_beam import storage
+from cjkseg_beam.batch.rows import take_rows
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.options import ColumnOptions, SegmenterOptions, takes_options
-from cjkseg_beam.output.rows import take_rows
-from cjkseg_beam.records import storage, text_columns
+from cjkseg_beam.records import text_columns
 from cjkseg_beam.records.text_columns import NotTextError
-from cjkseg_beam.segmenter_spec import SegmenterSpec
+from cjkseg_beam.segmenter.options import ColumnOptions, SegmenterOptions, takes_options
+from cjkseg_beam.segmenter.spec import SegmenterSpec
 from cjkseg_beam.text.python import encode, from_python, to_python
 from cjkseg_beam.text.rows import MAX_ROW_CHARACTERS, REASONS, find_bad_rows
 from cjkseg_beam.text.utf8 import is_text

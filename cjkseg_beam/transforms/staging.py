@@ -14,10 +14,10 @@ import apache_beam as beam
 import pyarrow as pa
 from apache_beam.options.pipeline_options import GoogleCloudOptions, TestOptions
 
-from cjkseg_beam.options import Files
-from cjkseg_beam.records import storage
-from cjkseg_beam.scoring.vocabulary import VocabularyFile
-from cjkseg_beam.segmenter_spec import SegmenterSpec
+from cjkseg_beam import storage
+from cjkseg_beam.analysis.scoring.vocabulary import VocabularyFile
+from cjkseg_beam.segmenter.options import Files
+from cjkseg_beam.segmenter.spec import SegmenterSpec
 
 _LOCAL_RUNNERS = ("FnApiRunner", "SwitchingDirectRunner", "BundleBasedDirectRunner")
 

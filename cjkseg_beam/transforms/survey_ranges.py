@@ -5,8 +5,8 @@ from typing import Any
 
 import apache_beam as beam
 
-from cjkseg_beam.output.ledger import Part
-from cjkseg_beam.output.reading import RangeOfFile, combine_surveys, ranges_of_file, survey_range
+from cjkseg_beam.batch.ledger import Part
+from cjkseg_beam.batch.reading import RangeOfFile, combine_surveys, ranges_of_file, survey_range
 from cjkseg_beam.records.ranges import ByteRange
 from cjkseg_beam.records.source import Columns
 

@@ -5,12 +5,11 @@ from typing import Any
 import apache_beam as beam
 import pyarrow as pa
 
-from cjkseg_beam import progress
-from cjkseg_beam.corpus.named_lexicons import traditional_variants
+from cjkseg_beam import progress, storage
+from cjkseg_beam.dictionaries.named_lexicons import traditional_variants
 from cjkseg_beam.methods import DEFAULT_METHOD, check_request, find_method
 from cjkseg_beam.methods.common.counting import CountingMethod
-from cjkseg_beam.model import plan_model
-from cjkseg_beam.records import storage
+from cjkseg_beam.models.model import plan_model
 from cjkseg_beam.text.scripts import NO_VARIANTS
 from cjkseg_beam.transforms.beam_plan import BeamPlan
 from cjkseg_beam.transforms.counts import CountTable

@@ -7,14 +7,16 @@ from pathlib import Path
 
 import pytest
 
-from cjkseg_beam import InputError, Segmenter, ready_models
+from cjkseg_beam import InputError, Segmenter
+from cjkseg_beam.analysis.scoring.vocabulary import VocabularyFile
 from cjkseg_beam.cli.main import main
-from cjkseg_beam.corpus import downloads, named_lexicons
 from cjkseg_beam.corpus.personal_names import join_personal_names
 from cjkseg_beam.corpus.schema import sentence_batch
+from cjkseg_beam.dictionaries import named_lexicons
 from cjkseg_beam.jobs.nightly_config import read_config
-from cjkseg_beam.scoring.vocabulary import VocabularyFile
-from cjkseg_beam.segmenter_spec import SegmenterSpec
+from cjkseg_beam.models import ready_models
+from cjkseg_beam.segmenter.spec import SegmenterSpec
+from cjkseg_beam.storage import downloads
 from tests.support.models import sample_model
 
 pytestmark = pytest.mark.xdist_group("crf")

@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import pytest
 
-from cjkseg_beam.corpus import downloads, named
+from cjkseg_beam.corpus import named
 from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.storage import downloads
 
 TREEBANK = "".join(
     f"{number}\t{word}\t_\tX\t_\t_\t0\tdep\t_\tSpaceAfter=No\n" for number, word in enumerate(["猫", "だ"], 1)

@@ -15,7 +15,7 @@ from cjkseg_beam.cli.main import main
 from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.counts.saved import COUNTS, SavedCounts, save_counts
 from cjkseg_beam.methods.common.counting import plan_counts, plan_lexicon
-from cjkseg_beam.model import load_model
+from cjkseg_beam.models.model import load_model
 from cjkseg_beam.training.plan import LocalPlan
 from tests.support.models import train
 

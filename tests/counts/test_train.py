@@ -12,7 +12,7 @@ from cjkseg_beam import InputError, Segmenter
 from cjkseg_beam.cli.main import main
 from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.jobs.runner import pipeline_options, run_for_result
-from cjkseg_beam.model import load_model
+from cjkseg_beam.models.model import load_model
 from cjkseg_beam.training import shards
 from cjkseg_beam.training.plan import LocalPlan
 from cjkseg_beam.training.steps import word_counts

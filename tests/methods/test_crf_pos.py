@@ -30,7 +30,7 @@ from cjkseg_beam.methods.crf.pos.features import (
     find_word_rows,
 )
 from cjkseg_beam.methods.crf.pos.tagger import KEYS, PROFILES, WEIGHTS, lay_out, tag_sentences
-from cjkseg_beam.model import plan_model
+from cjkseg_beam.models.model import plan_model
 from cjkseg_beam.text.gold import read_gold
 from cjkseg_beam.text.tags import TagSet
 from cjkseg_beam.training.lexicon import ENTRIES, distinct_entries
@@ -200,7 +200,7 @@ def test_a_user_dictionarys_tags_can_be_kept_and_reach_the_parts_of_an_entry(dic
 
 
 def test_tags_a_row_longer_than_a_block(dictionary, monkeypatch):
-    monkeypatch.setattr("cjkseg_beam.segmenter._BLOCK_BYTES", 4000)
+    monkeypatch.setattr("cjkseg_beam.segmenter.segmenter._BLOCK_BYTES", 4000)
     once = tagged(sample_model(), "我们在学校吃蓝莓塔。", user_dict=dictionary)
     assert tagged(sample_model(), "我们在学校吃蓝莓塔。" * 500, user_dict=dictionary) == " ".join(
         [once] * 500

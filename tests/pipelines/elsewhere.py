@@ -4,8 +4,8 @@ import os
 
 from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 
-from cjkseg_beam import segmenter_spec
-from cjkseg_beam.scoring import vocabulary
+from cjkseg_beam.analysis.scoring import vocabulary
+from cjkseg_beam.segmenter import spec as segmenter_spec
 
 
 class ElsewhereRunner(FnApiRunner):

@@ -13,7 +13,7 @@ import pytest
 from cjkseg_beam.corpus import named
 from cjkseg_beam.jobs import runner
 from cjkseg_beam.jobs.worker_package import worker_wheel
-from tests.output import helpers
+from tests.batch import helpers
 from tests.support.models import train
 
 pytestmark = pytest.mark.xdist_group("dataflow")

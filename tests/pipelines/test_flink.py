@@ -10,9 +10,9 @@ import apache_beam as beam
 import pyarrow.dataset as ds
 import pytest
 
+from cjkseg_beam import storage
 from cjkseg_beam.cli.main import main
 from cjkseg_beam.jobs.runner import pipeline_options, run_for_result
-from cjkseg_beam.records import storage
 from pipelines.flink.__main__ import train_segment_score
 from pipelines.flink.servers import PARALLELISM, rest, running_flink
 from tests.pipelines.listeners import Listeners

@@ -11,13 +11,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from cjkseg_beam import storage
+from cjkseg_beam.batch.folder import Folder
+from cjkseg_beam.batch.planning import Job, make_plan
 from cjkseg_beam.errors import DeniedError, StoreError
-from cjkseg_beam.output.folder import Folder
-from cjkseg_beam.output.planning import Job, make_plan
-from cjkseg_beam.records import storage
-from cjkseg_beam.records.stores import drivers
-from cjkseg_beam.segmenter_spec import SegmenterSpec
-from tests.output.helpers import TEXTS, model, words_of
+from cjkseg_beam.segmenter.spec import SegmenterSpec
+from cjkseg_beam.storage import drivers
+from tests.batch.helpers import TEXTS, model, words_of
 from tests.support import stores
 from tests.support.models import SAMPLES
 

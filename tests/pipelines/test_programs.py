@@ -7,7 +7,7 @@ import pytest
 
 from cjkseg_beam.corpus.reading import read_corpus
 from pipelines import score_model, segment_files, top_words, train_model
-from tests.output import helpers
+from tests.batch import helpers
 from tests.support.models import train
 
 

@@ -5,9 +5,9 @@ import tempfile
 import pytest
 
 from cjkseg_beam.corpus import named
-from cjkseg_beam.model import load_model
-from cjkseg_beam.ready_models import ready_path
-from tests.output import helpers
+from cjkseg_beam.models.model import load_model
+from cjkseg_beam.models.ready_models import ready_path
+from tests.batch import helpers
 from tests.support.models import sample_model
 
 ELSEWHERE = "--runner=tests.pipelines.elsewhere.ElsewhereRunner"

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.corpus.schema import sentence_batch
-from cjkseg_beam.model import plan_model
+from cjkseg_beam.models.model import plan_model
 from cjkseg_beam.training.plan import LocalPlan
 
 SAMPLES = ["sample-zh:train", "sample-ja:train"]

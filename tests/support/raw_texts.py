@@ -1,6 +1,6 @@
 """Reads raw text as `ReadTexts` does, but without Beam."""
 
-from cjkseg_beam.output.texts import find_text_parts, read_text_part
+from cjkseg_beam.batch.texts import find_text_parts, read_text_part
 
 
 def iter_texts(inputs, column="text", format=None, encoding=None):

@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam import Segmenter
-from cjkseg_beam.adaptation import adapt, raw_statistics
 from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.methods import METHODS
-from cjkseg_beam.model import plan_model
-from cjkseg_beam.model_file import FORMAT_VERSION
+from cjkseg_beam.models.adaptation import adapt, raw_statistics
+from cjkseg_beam.models.model import plan_model
+from cjkseg_beam.models.model_file import FORMAT_VERSION
 from cjkseg_beam.training.plan import LocalPlan
 from tests.support.models import train
 

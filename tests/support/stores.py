@@ -24,9 +24,9 @@ import pytest
 from werkzeug import Request, Response
 from werkzeug.serving import make_server
 
-from cjkseg_beam.records import storage
-from cjkseg_beam.records.stores import drivers
-from tests.output.faults import wait_until
+from cjkseg_beam import storage
+from cjkseg_beam.storage import drivers
+from tests.batch.faults import wait_until
 from tests.support.models import sample_model
 
 _S3_CODES = {401: "InvalidAccessKeyId", 403: "AccessDenied", 404: "NoSuchKey", 503: "SlowDown"}

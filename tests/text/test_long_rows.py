@@ -2,8 +2,8 @@ import pyarrow as pa
 import pytest
 
 from cjkseg_beam import InputError, Segmenter
-from cjkseg_beam import segmenter as module
 from cjkseg_beam.corpus.reading import read_corpus
+from cjkseg_beam.segmenter import segmenter as module
 from tests.support.models import sample_model
 
 pytestmark = pytest.mark.xdist_group("crf")

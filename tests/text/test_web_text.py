@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from cjkseg_beam import Segmenter
 from cjkseg_beam.corpus.schema import sentence_batch
-from cjkseg_beam.model import parse_model, plan_model
+from cjkseg_beam.models.model import parse_model, plan_model
 from cjkseg_beam.training.plan import LocalPlan
 from tests.support.models import sample_model, train
 

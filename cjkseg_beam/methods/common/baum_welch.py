@@ -18,7 +18,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel
 from cjkseg_beam.training.plan import Plan, Totals, Value
 from cjkseg_beam.training.shards import Shard
 from cjkseg_beam.training.steps import normalized_corpus, word_counts

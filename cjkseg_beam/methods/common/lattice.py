@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cjkseg_beam.counts.components import Components, find_components
-from cjkseg_beam.jit import kernel
+from cjkseg_beam.kernels.jit import kernel
 from cjkseg_beam.text.arrays import Text
 from cjkseg_beam.text.trie import build_trie
 from cjkseg_beam.text.utf8 import to_codes

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import uint64
 
-from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel
 from cjkseg_beam.methods.common.lattice import Lattice
 from cjkseg_beam.methods.common.tagging.tags import BEGIN, END, INSIDE, SINGLE, TAGS
 from cjkseg_beam.text.arrays import JOIN

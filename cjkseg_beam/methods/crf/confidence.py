@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cjkseg_beam.jit import inline, kernel
+from cjkseg_beam.kernels.jit import inline, kernel
 from cjkseg_beam.text.arrays import CUT, JOIN, PADDING
 
 _CERTAIN = 30.0  # As log odds.

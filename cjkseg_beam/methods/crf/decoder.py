@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from cjkseg_beam.jit import kernel, python_kernel
+from cjkseg_beam.kernels.jit import kernel, python_kernel
+from cjkseg_beam.kernels.pinned import Pinned, unpin
 from cjkseg_beam.methods.base import Arrays
 from cjkseg_beam.methods.crf.confidence import word_probabilities
 from cjkseg_beam.methods.crf.pos.tagger import PosTagger
 from cjkseg_beam.methods.crf.search import Tables, best_cuts, score_text
 from cjkseg_beam.methods.crf.settings import Settings
 from cjkseg_beam.methods.crf.tables import build_tables
-from cjkseg_beam.pinned import Pinned, unpin
 from cjkseg_beam.text.arrays import Text
 from cjkseg_beam.text.python_lists import word_list
 from cjkseg_beam.text.reading import Rules, read_constrained

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel
+from cjkseg_beam.kernels.lanes import mask_of
 from cjkseg_beam.methods.crf.features import LANES, LONGEST_STRING, MOST_IDS
-from cjkseg_beam.methods.crf.lanes import mask_of
 from cjkseg_beam.text.utf8 import Strings
 
 ROW_BYTES = 16

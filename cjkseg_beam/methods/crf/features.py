@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
-from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel
 from cjkseg_beam.text.arrays import PADDING, Text
 from cjkseg_beam.text.characters import CHAR_TYPE_NAMES, CODE_POINTS, PAD
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel
+from cjkseg_beam.kernels.lanes import load, sqrt, store
 from cjkseg_beam.methods.crf.confidence import cut_odds, odds_of
 from cjkseg_beam.methods.crf.examples import Examples
 from cjkseg_beam.methods.crf.features import (
@@ -23,7 +24,6 @@ from cjkseg_beam.methods.crf.features import (
     add_long_string,
     context_rows,
 )
-from cjkseg_beam.methods.crf.lanes import load, sqrt, store
 from cjkseg_beam.methods.crf.settings import Settings
 from cjkseg_beam.methods.crf.string_rows import OWN
 from cjkseg_beam.text.arrays import CUT, FREE, PADDING

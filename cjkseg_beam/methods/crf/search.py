@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
-from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel
+from cjkseg_beam.kernels.lanes import Vector, load, prefetch, repeat_pair, store, widen, window
 from cjkseg_beam.methods.crf.double_array import (
     DEAD,
     ROOT_BASE,
@@ -25,7 +26,6 @@ from cjkseg_beam.methods.crf.features import (
     context_rows,
     read_contexts,
 )
-from cjkseg_beam.methods.crf.lanes import Vector, load, prefetch, repeat_pair, store, widen, window
 from cjkseg_beam.text.arrays import CUT, JOIN, PADDING, Text
 
 # No score can overflow 16 bits. It lies under at most six context rows of each of the five templates, and

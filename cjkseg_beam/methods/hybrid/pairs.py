@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
-from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel
 from cjkseg_beam.text.hashing import MISSING, HashTable, build_table, find, scramble
 
 _TOKEN_BITS = 32

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
-from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel
 from cjkseg_beam.methods.common.lattice import Lattice
 from cjkseg_beam.methods.common.tagging.tags import TAGS, ends_word, obeys_constraints, starts_word
 from cjkseg_beam.methods.hybrid.counting import EDGE, STATE_BITS, STATE_MASK

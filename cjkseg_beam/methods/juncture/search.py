@@ -11,7 +11,7 @@ import numpy as np
 from numba import int64
 
 from cjkseg_beam.counts.components import Components
-from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel
 from cjkseg_beam.methods.common.costs import IMPOSSIBLE
 from cjkseg_beam.text.arrays import CUT
 from cjkseg_beam.text.hashing import MISSING, HashTable, empty_table, find, insert

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cjkseg_beam.jit import kernel
+from cjkseg_beam.kernels.jit import kernel
 from cjkseg_beam.methods.base import Arrays
 from cjkseg_beam.methods.common.lattice import Dictionary
 from cjkseg_beam.methods.common.tagging.classifier import Labelled, choose_features, train_classifier

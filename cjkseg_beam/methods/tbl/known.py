@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
-from cjkseg_beam.jit import inline
+from cjkseg_beam.kernels.jit import inline
 from cjkseg_beam.text.hashing import MISSING
 from cjkseg_beam.text.trie import ROOT, Trie, step
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel
 from cjkseg_beam.methods.common.tagging.tags import NO_TAG, TAGS
 from cjkseg_beam.methods.tbl.rules import (
     CHARACTER,

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cjkseg_beam.jit import kernel
+from cjkseg_beam.kernels.jit import kernel
 from cjkseg_beam.methods.base import Arrays
 from cjkseg_beam.methods.common.counting import plan_lexicon
 from cjkseg_beam.methods.common.lattice import Dictionary, Lattice

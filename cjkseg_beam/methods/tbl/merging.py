@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from cjkseg_beam.jit import inline, kernel
+from cjkseg_beam.kernels.jit import inline, kernel
 from cjkseg_beam.methods.base import Arrays
 from cjkseg_beam.methods.common.tagging.tags import BEGIN, END, SINGLE, cuts_after
 from cjkseg_beam.methods.tbl.alphabet import row_probabilities

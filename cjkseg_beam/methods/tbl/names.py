@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cjkseg_beam.jit import inline, kernel
+from cjkseg_beam.kernels.jit import inline, kernel
 from cjkseg_beam.methods.tbl.known import KNOWN, Words, is_listed
 from cjkseg_beam.methods.tbl.patterns import Spans, han_among, is_han
 from cjkseg_beam.text.arrays import CUT, Text

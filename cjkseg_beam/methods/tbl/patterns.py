@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cjkseg_beam.jit import inline
+from cjkseg_beam.kernels.jit import inline
 from cjkseg_beam.text.arrays import CUT, Text
 from cjkseg_beam.text.characters import DATE_UNIT, DIGIT, HAN, HAN_NUMERAL, char_types_of
 from cjkseg_beam.text.trie import Trie, find_matches

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import int32
 
-from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel
 from cjkseg_beam.methods.base import Arrays
 from cjkseg_beam.methods.common.tagging.tags import NO_TAG
 from cjkseg_beam.methods.tbl.alphabet import ID_BITS, printable

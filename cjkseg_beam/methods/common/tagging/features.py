@@ -11,7 +11,7 @@ import functools
 
 import numpy as np
 
-from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel
 
 # From the top, a key holds the template's number and three symbols of SYMBOL_BITS. Code points too large
 # (planes 8 to 16: unassigned, tags and private use) count as one symbol.

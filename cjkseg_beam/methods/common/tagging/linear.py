@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel
 from cjkseg_beam.text.hashing import MISSING, scramble
 from cjkseg_beam.training.mixing import Learner
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cjkseg_beam.jit import at, kernel
+from cjkseg_beam.kernels.jit import at, kernel
 from cjkseg_beam.methods.base import Arrays
 from cjkseg_beam.methods.common.tagging.classifier import KEYS, WEIGHTS
 from cjkseg_beam.methods.common.tagging.features import (

@@ -9,7 +9,7 @@ its character.
 
 import numpy as np
 
-from cjkseg_beam.jit import inline
+from cjkseg_beam.kernels.jit import inline
 from cjkseg_beam.text.arrays import CUT, JOIN
 from cjkseg_beam.text.characters import PAD
 from cjkseg_beam.text.gold import Gold

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel
 from cjkseg_beam.methods.common.tagging.tags import (
     BEGIN,
     END,

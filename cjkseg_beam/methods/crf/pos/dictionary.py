@@ -18,8 +18,8 @@ import numpy as np
 import pyarrow as pa
 from numba import uint64
 
-from cjkseg_beam.jit import at, inline, kernel
-from cjkseg_beam.methods.crf.lanes import prefetch
+from cjkseg_beam.kernels.jit import at, inline, kernel
+from cjkseg_beam.kernels.lanes import prefetch
 from cjkseg_beam.text.arrays import normalize
 from cjkseg_beam.text.hashing import HashTable, empty_table, find, first_slot, insert, scramble
 from cjkseg_beam.text.utf8 import to_codes

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64, uint64
 
-from cjkseg_beam.jit import at, inline
+from cjkseg_beam.kernels.jit import at, inline
 from cjkseg_beam.methods.crf.pos.dictionary import BOTH_TAGS, FIRST_TAG, FREQUENT, LEXICON_SHIFT
 from cjkseg_beam.text.hashing import scramble
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import uint64
 
-from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel
 from cjkseg_beam.methods.crf.pos.dictionary import FIRST_TAG, FREQUENT, NO_TAG, UNAMBIGUOUS, candidate_tags
 from cjkseg_beam.methods.crf.pos.features import (
     MAX_FEATURES,

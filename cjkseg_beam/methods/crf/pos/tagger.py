@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 from numba import int64
 
-from cjkseg_beam.jit import at, inline, kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel
+from cjkseg_beam.kernels.lanes import load, prefetch, top_lane, widen
 from cjkseg_beam.methods.base import Arrays
-from cjkseg_beam.methods.crf.lanes import load, prefetch, top_lane, widen
 from cjkseg_beam.methods.crf.pos.dictionary import (
     FIRST_TAG,
     FREQUENT,

@@ -1,0 +1,165 @@
+"""A comparison of methods: as a table for the terminal, JSON, Markdown, a chart and a page."""
+
+import functools
+import json
+from collections.abc import Callable
+from typing import Any
+
+from cjkseg_beam.analysis.report import charts
+from cjkseg_beam.analysis.report.rendering import ABSENT, page, percent, text_table
+from cjkseg_beam.analysis.report.scores import scores_json
+from cjkseg_beam.analysis.scoring import bootstrap
+from cjkseg_beam.analysis.scoring.comparison import Comparison, Result
+
+# For each chart's heading: the title of its x axis, and the value plotted along it.
+_COSTS: dict[str, tuple[str, Callable[[Result], float]]] = {
+    "speed": ("Characters a second, one thread", lambda result: result.characters_per_second),
+    "training time": ("Training, CPU seconds", lambda result: max(result.training_seconds, 1e-3)),
+    "model size": ("Model file, bytes", lambda result: result.model_bytes),
+}
+
+
+def model_file(method: str) -> str:
+    return f"{method}.cjkseg"
+
+
+def _figure(value: float) -> str:
+    """Formats a number with three significant digits, but at most two decimals."""
+    return f"{value:,.{0 if value >= 100 else 1 if value >= 10 else 2}f}"
+
+
+def _gap(result: Result, best: Result) -> str:
+    if result is best:
+        return "best"
+    return f"{100 * (result.f1 - best.f1):.2f}{'*' if result.significant else ''}"
+
+
+def _p_value(result: Result) -> str:
+    if result.p_value is None:
+        return ABSENT
+    # Smaller values are limited by the number of permutations, so their digits mean little.
+    return "<0.01" if result.p_value < 0.01 else f"{result.p_value:.3f}"
+
+
+def _paper(result: Result) -> str:
+    if not (paper := result.paper):
+        return ABSENT
+    return f"{paper.score:g}{'' if paper.measure == 'F1' else ' ' + paper.measure}"
+
+
+def _cells(result: Result, best: Result) -> dict[str, str]:
+    """Every column that any table shows."""
+    scores = result.scores
+    return {
+        "Method": result.method + " + lexicon" * result.used_lexicon,
+        "F1": percent(result.f1),
+        "95% interval": "–".join(map(percent, result.f1_interval)),
+        "Gap": _gap(result, best),
+        "p": _p_value(result),
+        "Precision": percent(scores.precision),
+        "Recall": percent(scores.recall),
+        "Known P": percent(scores.iv_precision),
+        "Known R": percent(scores.iv_recall),
+        "Known F1": percent(scores.iv_f1),
+        "Unknown P": percent(scores.oov_precision),
+        "Unknown R": percent(scores.oov_recall),
+        "Unknown F1": percent(scores.oov_f1),
+        "Boundary accuracy": percent(scores.boundary_accuracy),
+        "M chars/s": _figure(result.characters_per_second / 1e6),
+        "Training s": _figure(result.training_seconds),
+        "Model MB": _figure(result.model_bytes / 1e6),
+        "In the paper": _paper(result),
+        "Paper": result.paper.citation if result.paper else ABSENT,
+    }
+
+
+def _table(comparison: Comparison, *columns: str) -> list[list[str]]:
+    """The header, and one row per method."""
+    rows = (_cells(result, comparison.results[0]) for result in comparison.results)
+    return [["Method", *columns], *([cells[column] for column in ("Method", *columns)] for cells in rows)]
+
+
+_COST_COLUMNS = ("M chars/s", "Training s", "Model MB")
+_WORD_COLUMNS = tuple(f"{words} {measure}" for words in ("Known", "Unknown") for measure in ("P", "R", "F1"))
+_STAR = f"* Significantly below the best (paired permutation test, p < {bootstrap.SIGNIFICANCE_LEVEL})."
+
+
+def _summary(comparison: Comparison) -> str:
+    scores = comparison.results[0].scores
+    return (
+        f"Trained on {comparison.training_words:,} words and scored on {scores.gold_words:,}, "
+        f"of which {percent(scores.oov_rate)}% are unknown."
+    )
+
+
+def comparison_text(comparison: Comparison) -> str:
+    table = _table(comparison, "F1", "Gap", "Unknown R", *_COST_COLUMNS)
+    return f"{text_table(table)}\n\n{_STAR}\n{_summary(comparison)}"
+
+
+def _markdown(comparison: Comparison) -> bytes:
+    def table(*columns: str) -> str:
+        header, *rows = _table(comparison, *columns)
+        rule = ["---" if column in ("Method", "Paper") else "---:" for column in header]
+        return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
+
+    parts = [
+        table("F1", "Gap", *_COST_COLUMNS, "In the paper", "Paper"),
+        f"{_STAR} {_summary(comparison)} A paper's figure is on its own data.",
+        table("Precision", "Recall", *_WORD_COLUMNS, "Boundary accuracy"),
+    ]
+    return ("\n\n".join(parts).replace("*", r"\*") + "\n").encode()
+
+
+def _result_json(result: Result) -> dict[str, Any]:
+    fields = {name: value for name, value in vars(result).items() if name != "f1"}
+    return fields | {
+        "model": model_file(result.method),
+        "scores": scores_json(result.scores),
+        "significant": result.significant,
+        "paper": result.paper and result.paper._asdict(),
+        "learning_curve": [point._asdict() for point in result.learning_curve],
+    }
+
+
+def _json(comparison: Comparison) -> bytes:
+    stored = {"version": 1, **vars(comparison), "results": list(map(_result_json, comparison.results))}
+    return json.dumps(stored, indent=2).encode() + b"\n"
+
+
+def _cost_chart(comparison: Comparison, cost: str, width: int = charts.WIDE) -> str:
+    title, value = _COSTS[cost]
+    points = {result.method: (value(result), 100 * result.f1) for result in comparison.results}
+    return charts.scatter_chart(points, title, width)
+
+
+def _page(comparison: Comparison) -> bytes:
+    drawings: dict[str, Callable[[int], str]] = {
+        cost: functools.partial(_cost_chart, comparison, cost) for cost in _COSTS
+    }
+    curves = {
+        result.method: [(point.training_words, 100 * point.f1) for point in result.learning_curve]
+        for result in comparison.results
+    }
+    if any(curves.values()):
+        drawings["training size"] = functools.partial(charts.curve_chart, curves, "Training words")
+    return page(
+        "comparison.html",
+        {"Training": comparison.train, "Test": comparison.test, "Lexicon": comparison.lexicon},
+        comparison=comparison,
+        summary=_summary(comparison),
+        overview=_table(comparison, "F1", "Gap", "p", "95% interval", *_COST_COLUMNS),
+        details=_table(comparison, "Precision", "Recall", *_WORD_COLUMNS, "Boundary accuracy"),
+        papers=[row for row in _table(comparison, "F1", "In the paper", "Paper")[1:] if row[-1] != ABSENT],
+        charts={name: (draw(charts.WIDE), draw(charts.NARROW)) for name, draw in drawings.items()},
+        significance_level=bootstrap.SIGNIFICANCE_LEVEL,
+    )
+
+
+# The reports that `compare` writes, by file name. schemas/comparison.schema.json describes the JSON.
+FILES: dict[str, Callable[[Comparison], bytes]] = {
+    "comparison.html": _page,
+    "comparison.md": _markdown,
+    "accuracy-speed.svg": lambda comparison: _cost_chart(comparison, "speed").encode(),
+    "comparison.json": _json,
+}

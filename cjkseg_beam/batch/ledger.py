@@ -1,0 +1,212 @@
+"""The ledger: a job's record of its output files. Once the job has finished, it is the manifest.
+
+schemas/manifest.schema.json describes it. Version 2 adds only optional keys, so one reader opens both.
+"""
+
+import base64
+import functools
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pyarrow as pa
+
+from cjkseg_beam.batch.settings import Settings
+from cjkseg_beam.errors import InputError
+from cjkseg_beam.records.source import NO_COLUMNS, Source
+from cjkseg_beam.storage.tables.snapshot import TableFile
+
+VERSION = 2
+KIND = "cjkseg-manifest"
+# Rows in a language without a model are expected, so they do not count against the limit.
+OTHER_LANGUAGE = "other_language"
+
+
+@dataclass(frozen=True)
+class Counts:
+    """What went into an output file."""
+
+    bytes: int
+    rows_read: int
+    rows_written: int
+    set_aside: dict[str, int]  # Rows, by reason.
+    characters: int
+    words: int
+    unknown_words: int  # Those not in the training corpus.
+    segmenters: dict[str, str | None]  # For each language met, the digest of its segmenter, if it had one.
+    run: str
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Counts":
+        return cls(**{name: stored[name] for name in cls.__dataclass_fields__})
+
+
+@functools.lru_cache(16)
+def _schema_key(schema: str) -> str:
+    return hashlib.sha256(schema.encode()).hexdigest()[:16]
+
+
+def _source_to_json(source: Source) -> dict[str, Any]:
+    """A table's schema is the same for all its files, so each names it by a key of `table_schemas`."""
+    stored = {name: value for name, value in vars(source).items() if name != "table"}
+    if table := source.table:
+        key, partition = _schema_key(table.schema), dict(table.partition)
+        stored["table"] = {
+            "url": table.table,
+            "schema": key,
+            "partition": partition,
+            "deleted": table.deleted,
+        }
+    return stored
+
+
+def _source_from_json(stored: dict[str, Any], schemas: Mapping[str, str]) -> Source:
+    if table := stored.get("table"):
+        partition = tuple(table["partition"].items())
+        table = TableFile(table["url"], schemas[table["schema"]], partition, table["deleted"])
+    return replace(Source(**stored), table=table)
+
+
+@dataclass(frozen=True)
+class Part:
+    """Consecutive rows of one input file, and the output file that they become."""
+
+    path: str  # Below the output folder.
+    source: Source
+    start: int = 0
+    stop: int | None = None  # None for a format whose rows cannot be counted without reading them.
+    counts: Counts | None = None  # Once it is written.
+    published: bool = False  # Whether a manifest has listed it.
+    split: tuple[int, int] | None = None  # If the input is split into byte ranges: which one, of how many.
+
+    def expected_rows(self) -> int | None:
+        """Return how many rows the input's own metadata promises, or None if its format has none."""
+        if self.stop is None:
+            return None
+        table = self.source.table
+        return self.stop - self.start - (table.count_deleted(self.start, self.stop) if table else 0)
+
+    def to_json(self) -> dict[str, Any]:
+        written = vars(self.counts) if self.counts else {}
+        return {
+            "path": self.path,
+            "input": _source_to_json(self.source),
+            "start": self.start,
+            "stop": self.stop,
+            **({"split": self.split} if self.split else {}),
+            **written,
+        }
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any], schemas: Mapping[str, str], published: bool) -> "Part":
+        path = stored["path"]
+        # These paths get deleted, so a record must not be able to point outside its folder.
+        if {"", ".", ".."} & set(path.split("/")):
+            raise ValueError(f"{path!r} is not below the folder")
+        source = _source_from_json(stored["input"], schemas)
+        counts = Counts.from_json(stored) if "bytes" in stored else None
+        split = tuple(stored["split"]) if "split" in stored else None
+        return cls(path, source, stored["start"], stored["stop"], counts, published, split)
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """A job that is planned or under way or, if it has a summary, finished."""
+
+    run: str
+    inputs: list[str]  # As the user gave them, made absolute.
+    settings: Settings
+    segmenters: dict[str, dict[str, Any]]  # By language; see `SegmenterSpec.describe`.
+    parts: list[Part]
+    summary: dict[str, Any] | None = None
+    # Earlier jobs' files that are to be deleted. If this job is killed first, the next may delete them.
+    stale: list[str] = field(default_factory=list)
+    columns: pa.Schema = NO_COLUMNS  # See `Columns.known`.
+    tables: list[dict[str, Any]] = field(default_factory=list)  # The URL, format and snapshot of each.
+
+    def digests(self) -> dict[str, str]:
+        return {language: described["digest"] for language, described in self.segmenters.items()}
+
+    def paths(self) -> set[str]:
+        """Every output file that this job may have written or has yet to delete."""
+        return {part.path for part in self.parts}.union(self.stale)
+
+    def to_bytes(self) -> bytes:
+        head: dict[str, Any] = {"kind": KIND, "version": VERSION, "run": self.run, "inputs": self.inputs}
+        head |= {"settings": self.settings.to_json(), "segmenters": self.segmenters}
+        head |= {
+            "columns": base64.b64encode(self.columns.serialize()).decode() if len(self.columns) else None
+        }
+        if self.tables:
+            head["tables"] = self.tables
+        if schemas := {part.source.table.schema for part in self.parts if part.source.table}:
+            head["table_schemas"] = {_schema_key(schema): schema for schema in sorted(schemas)}
+        if self.summary is None:
+            head |= {"stale": self.stale, "published": [part.path for part in self.parts if part.published]}
+        else:
+            head |= {"summary": self.summary}
+        # A line for each file: easy to grep, and far quicker to write than indented JSON.
+        files = ",\n    ".join(json.dumps(part.to_json()) for part in self.parts)
+        return f'{json.dumps(head, indent=2)[:-2]},\n  "files": [\n    {files}\n  ]\n}}\n'.encode()
+
+    @classmethod
+    def from_bytes(cls, data: bytes, url: str) -> "Ledger":
+        try:
+            stored = json.loads(data)
+            if stored["kind"] != KIND:
+                raise ValueError("it is another program's")
+            if stored["version"] <= VERSION:
+                return cls._from_json(stored)
+        except (ValueError, KeyError, TypeError, AttributeError, OSError) as error:
+            raise InputError(
+                f"{url}: is damaged, or was not written by cjkseg ({type(error).__name__}: {error}); "
+                "choose another output folder, or empty this one yourself"
+            ) from error
+        raise InputError(f"{url}: has version {stored['version']}, newer than {VERSION}; upgrade cjkseg-beam")
+
+    @classmethod
+    def _from_json(cls, stored: dict[str, Any]) -> "Ledger":
+        summary, published = stored.get("summary"), set(stored.get("published", ()))
+        schemas, tables = stored.get("table_schemas", {}), stored.get("tables", [])
+        parts = [
+            Part.from_json(each, schemas, bool(summary) or each["path"] in published)
+            for each in stored["files"]
+        ]
+        settings, stale = Settings(**stored["settings"]), stored.get("stale", [])
+        packed = base64.b64decode(stored["columns"] or "")
+        columns = pa.ipc.read_schema(pa.py_buffer(packed)) if packed else NO_COLUMNS
+        return cls(
+            stored["run"],
+            stored["inputs"],
+            settings,
+            stored["segmenters"],
+            parts,
+            summary,
+            stale,
+            columns,
+            tables,
+        )
+
+
+def summarise(parts: Sequence[Part], run: str, seconds: float) -> dict[str, Any]:
+    """Total the counts of the parts that no manifest has listed yet. The speed is that of `run` alone."""
+    fresh = [part.counts for part in parts if part.counts and not part.published]
+    set_aside = sum((Counter(counts.set_aside) for counts in fresh), Counter[str]())
+    words = sum(counts.words for counts in fresh)
+    this_run = [counts for counts in fresh if counts.run == run]
+    return {
+        "files": len(fresh),
+        "files_resumed": len(fresh) - len(this_run),
+        "files_unchanged": len(parts) - len(fresh),
+        "rows_read": sum(counts.rows_read for counts in fresh),
+        "rows_written": sum(counts.rows_written for counts in fresh),
+        "set_aside": dict(sorted(set_aside.items())),
+        "characters": sum(counts.characters for counts in fresh),
+        "words": words,
+        "unknown_word_share": round(sum(counts.unknown_words for counts in fresh) / max(1, words), 6),
+        "seconds": round(seconds, 3),
+        "characters_per_second": round(sum(counts.characters for counts in this_run) / max(seconds, 1e-3)),
+    }

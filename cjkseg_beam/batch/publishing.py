@@ -1,0 +1,141 @@
+"""Starts a run by claiming the folder, and commits it by writing the manifest. Both steps are idempotent.
+
+A run owns the folder while its plan is there and the lease, if it took one, names it. The driver writes the
+plan, and a later run deletes it. So a worker that finds no plan either sees another disk than the driver's,
+or belongs to a run that has been replaced. In both cases it must stop.
+"""
+
+import dataclasses
+import time
+from collections.abc import Iterable
+from typing import Any
+
+from cjkseg_beam import storage
+from cjkseg_beam.batch.folder import (
+    JOB,
+    MANIFEST,
+    SET_ASIDE,
+    WORK,
+    WORK_FILE,
+    Folder,
+    is_data,
+    is_intact,
+    plan_path,
+    set_aside_path,
+)
+from cjkseg_beam.batch.inputs import check_unchanged
+from cjkseg_beam.batch.ledger import OTHER_LANGUAGE, Ledger, Part, summarise
+from cjkseg_beam.batch.lock import is_held_by
+from cjkseg_beam.batch.planning import Run, WorkPlan
+from cjkseg_beam.batch.small_files import FILES_AT_ONCE
+from cjkseg_beam.errors import JobError
+from cjkseg_beam.records.formats import split_suffix
+
+
+def submit(plan: WorkPlan) -> None:
+    """Write the plan for the workers, from the driver. Nothing else in the folder changes yet."""
+    Folder(plan.run.output).write(plan_path(plan.run.id), plan.ledger.to_bytes())
+
+
+def _no_plan(run: Run) -> JobError:
+    return JobError(
+        f"{run.output}: a worker cannot find this run's plan there; either the workers cannot see the folder "
+        "(use storage that they share, such as s3:// or gs://), or another run has taken it over"
+    )
+
+
+def check_owner(run: Run, folder: Folder) -> None:
+    """Raise a JobError unless the run may still change the folder."""
+    if folder.size(plan_path(run.id)) is None:
+        raise _no_plan(run)
+    if run.lease and not is_held_by(folder, run.lease):
+        raise JobError(
+            f"{run.output}: this run has lost its lease, so it publishes nothing; another run has taken the "
+            "folder over, or the driver has stopped"
+        )
+
+
+def _read_plan(run: Run, folder: Folder) -> Ledger:
+    if (ledger := folder.read_ledger(plan_path(run.id))) is None:
+        raise _no_plan(run)
+    return ledger
+
+
+def begin(run: Run) -> list[Part]:
+    """Take the folder over, delete the output that the plan does not keep, and return the parts to write."""
+    folder = Folder(run.output)
+    ledger, begun = _read_plan(run, folder), f"{WORK}/{run.id}.begun"
+    if folder.size(begun) is None:
+        work_files = [path for path in folder.sizes(WORK) if WORK_FILE.fullmatch(path) and run.id not in path]
+        check_owner(run, folder)
+        # Without their plan and their temporary files, the workers of an earlier run can publish no more.
+        folder.delete(path for path in work_files if path.endswith((".plan", ".tmp")))
+        last = folder.last_job()
+        stale = (last.paths() if last else set()) - {part.path for part in ledger.parts if part.counts}
+        folder.write(JOB, dataclasses.replace(ledger, stale=sorted(stale)).to_bytes())
+        folder.delete([MANIFEST])
+        # Only what the listing shows is deleted, so no record can reach outside the folder.
+        folder.delete(folder.sizes().keys() & {*stale, *map(set_aside_path, stale)})
+        folder.delete(path for path in work_files if path != JOB)
+        folder.write(begun, b"")
+    return [part for part in ledger.parts if part.counts is None]
+
+
+def _check_files(folder: Folder, parts: list[Part], output_format: str) -> None:
+    sizes = folder.sizes()
+    for part in parts:
+        if not is_intact(part, sizes.get):
+            raise JobError(
+                f"{folder.url_of(part.path)}: is missing or altered; check that all workers see the same "
+                "folder, and run the same command again"
+            )
+    for path in sizes.keys() - {part.path for part in parts}:
+        if is_data(path) and split_suffix(path)[1] == output_format:
+            raise JobError(f"{folder.url_of(path)}: appeared while the job ran; move it away, and run again")
+
+
+def _check_set_aside(run: Run, summary: dict[str, Any]) -> None:
+    reasons = {reason: rows for reason, rows in summary["set_aside"].items() if reason != OTHER_LANGUAGE}
+    unusable = sum(reasons.values())
+    rows = summary["rows_written"] + unusable
+    if rows and unusable / rows > run.max_set_aside:
+        listed = ", ".join(f"{count:,} {reason}" for reason, count in reasons.items())
+        raise JobError(
+            f"{unusable:,} of {rows:,} rows were set aside ({listed}), over the limit of "
+            f"{run.max_set_aside * 100:g}%; they are listed in {run.output}/{SET_ASIDE}; repair the input, "
+            "or raise --max-set-aside and run again"
+        )
+
+
+def clear_work(folder: Folder) -> None:
+    folder.delete(path for path in folder.sizes(WORK) if WORK_FILE.fullmatch(path))
+
+
+def _withdraw_if_replaced(run: Run, folder: Folder) -> None:
+    """No store can make a write depend on another file, so a run may have begun just after the last check."""
+    if (job := folder.read_ledger(JOB)) and job.run != run.id:
+        folder.delete([MANIFEST])
+        raise _no_plan(run)
+
+
+def finish(run: Run, written: Iterable[Part]) -> dict[str, Any]:
+    """Check that the folder holds the whole plan and no more, write the manifest, and return its summary."""
+    folder = Folder(run.output)
+    manifest = folder.read_ledger(MANIFEST)
+    if manifest and manifest.summary and manifest.run == run.id:
+        return manifest.summary
+    ledger, by_path = _read_plan(run, folder), {part.path: part for part in written}
+    parts = [by_path.get(part.path, part) for part in ledger.parts]
+    if sum(not part.published for part in parts) >= FILES_AT_ONCE:  # Some may have been written in bundles.
+        folder.sync()
+    _check_files(folder, parts, run.settings.output_format)
+    if sources := {part.source for part in by_path.values()}:
+        storage.map_files(check_unchanged, sources, next(iter(sources)).url)
+    summary = summarise(parts, run.id, time.time() - run.started)
+    _check_set_aside(run, summary)
+    with folder.publish(MANIFEST, guard=lambda: check_owner(run, folder)) as stream:
+        stream.write(dataclasses.replace(ledger, parts=parts, summary=summary).to_bytes())
+    if not folder.is_local:
+        _withdraw_if_replaced(run, folder)
+    clear_work(folder)
+    return summary

@@ -1,0 +1,49 @@
+"""Reads the rows of a part, and makes the first pass over a file that is split into byte ranges."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from cjkseg_beam.batch.inputs import check_unchanged
+from cjkseg_beam.batch.ledger import Part
+from cjkseg_beam.errors import InputError
+from cjkseg_beam.records import parquet
+from cjkseg_beam.records.formats import READERS
+from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange, Survey
+from cjkseg_beam.records.source import Columns, Rows, Source
+
+
+class RangeOfFile(NamedTuple):
+    """One of the byte ranges of a file, before it has been surveyed."""
+
+    source: Source
+    number: int  # From 0.
+    out_of: int
+
+
+def ranges_of_file(part: Part) -> list[RangeOfFile]:
+    """List all byte ranges of the part's file. Each must be surveyed before any can be read."""
+    count = part.split[1] if part.split else 0
+    return [RangeOfFile(part.source, number, count) for number in range(count)]
+
+
+def survey_range(each: RangeOfFile, columns: Columns) -> Survey:
+    """Makes the first pass over one range."""
+    try:
+        return READERS[each.source.format].survey(each.source, columns, each.number, each.out_of)
+    except (InputError, OSError):
+        check_unchanged(each.source)  # That would be the real cause.
+        raise
+
+
+def combine_surveys(surveys: Iterable[tuple[RangeOfFile, Survey]], columns: Columns) -> list[ByteRange]:
+    """The ranges of one file, in order, from its surveys in any order."""
+    by_number = {each.number: (each.source, survey) for each, survey in surveys}
+    source = by_number[0][0]
+    return READERS[source.format].combine(source, columns, [by_number[at][1] for at in sorted(by_number)])
+
+
+def read_part(part: Part, columns: Columns, byte_range: ByteRange = WHOLE_FILE) -> Iterator[Rows]:
+    """The part's rows. A part of a split file needs its range, from `combine_surveys`."""
+    if part.stop is not None:
+        return parquet.read(part.source, part.start, part.stop)
+    return READERS[part.source.format].read(part.source, columns, byte_range)

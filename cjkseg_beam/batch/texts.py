@@ -1,0 +1,70 @@
+"""Reads just the text of the files that `cjkseg segment` takes, for jobs that write no rows."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from cjkseg_beam import storage
+from cjkseg_beam.batch.inputs import check_unchanged, find_inputs
+from cjkseg_beam.batch.ledger import Part
+from cjkseg_beam.batch.reading import read_part
+from cjkseg_beam.batch.rows import rows_by_language
+from cjkseg_beam.batch.settings import ANY_LANGUAGE, Settings
+from cjkseg_beam.batch.splitting import split_into_parts
+from cjkseg_beam.records import ranges, text_columns
+from cjkseg_beam.records.source import NO_COLUMNS, Columns
+from cjkseg_beam.text.rows import find_bad_rows
+
+logger = logging.getLogger(__name__)
+
+
+class TextPart(NamedTuple):
+    """Consecutive rows of one input file, and how to read them."""
+
+    part: Part
+    columns: Columns
+    language: str = ANY_LANGUAGE  # With a language column, only the rows of this language are read.
+
+
+def find_text_parts(
+    inputs: storage.Paths,
+    column: str | Sequence[str] = "text",
+    format: str | None = None,
+    encoding: str | None = None,
+) -> list[TextPart]:
+    """Find and check the input files, and split them into units of work. A mistake is an InputError."""
+    # Spaced text adds no columns, so an input that already has a column of words is not refused.
+    files, parts = find_inputs(storage.as_list(inputs)).files, []
+    for name in text_columns.as_names(column):
+        settings = Settings(column=name, format=format, encoding=encoding, output_format="text")
+        found, known = split_into_parts(files, settings, NO_COLUMNS)
+        parts += [TextPart(part, settings.columns(known)) for part in found]
+    return parts
+
+
+def read_text_part(text_part: TextPart) -> Iterator[pa.Array]:
+    """Yield a part's texts as Arrow strings. Nulls are skipped, and so, with a warning, are bad rows."""
+    part, columns, language = text_part
+    check_unchanged(part.source)
+    skipped, byte_range = 0, ranges.WHOLE_FILE
+    if part.split and part.source.format in ("jsonl", "text"):
+        byte_range = ranges.line_range(part.source, *part.split)  # Line numbers and types are not needed.
+    # A row of CSV may span lines, so without a survey the first part reads them all.
+    is_left_to_first = part.split and part.split[0] and part.source.format not in ("jsonl", "text")
+    for rows in () if is_left_to_first else read_part(part, columns, byte_range):
+        skipped += len(rows.unreadable)
+        usable = np.delete(np.arange(len(rows.batch)), list(rows.unreadable))
+        usable = rows_by_language(rows.batch, usable, columns.language, part.source).get(language, usable[:0])
+        column = rows.text(columns.texts[0])
+        texts = text_columns.flatten(column.take(usable) if len(usable) < len(column) else column)
+        if bad := list(find_bad_rows(texts)):
+            texts, skipped = texts.take(np.delete(np.arange(len(texts)), bad)), skipped + len(bad)
+        if len(texts := texts.drop_null()):
+            yield texts
+    if skipped:
+        logger.warning(
+            "%s: skipped %s of its rows as unreadable; 'cjkseg segment' lists them", part.source.url, skipped
+        )

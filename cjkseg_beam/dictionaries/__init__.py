@@ -1,0 +1,1 @@
+"""Reads lists of words: user dictionaries, training lexicons and stop words."""

@@ -1,0 +1,238 @@
+"""Reads user dictionaries and training lexicons, in every layout that docs/formats.md lists."""
+
+import logging
+import posixpath
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cjkseg_beam import storage
+from cjkseg_beam.dictionaries.fields import Entry
+from cjkseg_beam.dictionaries.layouts import LAYOUT_HELP, check_layout, choose_layout
+from cjkseg_beam.dictionaries.rows import CSV_NAME, ENCODING_OPTIONS, Rows, text_rows, worksheet_rows
+from cjkseg_beam.errors import InputError
+from cjkseg_beam.records import signatures
+from cjkseg_beam.records.encodings import detect_encodings
+from cjkseg_beam.storage.sidecars import without_sidecars
+
+__all__ = ["LAYOUT_HELP", "Dictionary", "dictionary_files", "parse_entry", "read_dictionary"]
+
+logger = logging.getLogger(__name__)
+
+_WARNINGS_SHOWN = 10
+_EXAMPLES_SHOWN = 5
+
+
+class FileSummary(NamedTuple):
+    """How one file or worksheet was read."""
+
+    name: str
+    encoding: str
+    layout: str
+    rows: int
+    warning: str | None
+
+
+@dataclass(frozen=True)
+class Dictionary:
+    """Distinct entries in the order read. The arrays have one value for each entry."""
+
+    entries: pa.Array  # list<string>: an entry's parts. One part, unless it prescribes a split.
+    frequencies: pa.Array  # int64; null where the file gives none.
+    tags: pa.Array  # string, as the file writes it; null where it gives none.
+    skipped: list[str]  # A message, with file and line, for each row that is unusable.
+    files: list[FileSummary]
+
+    @property
+    def words(self) -> pa.Array:
+        """The text of each entry, with the parts of a split joined."""
+        return pc.binary_join(self.entries, "")
+
+    def example(self, index: int) -> str:
+        """An entry with all that is known of it, as in `'蓝莓塔塔' (frequency 10, tag food)`."""
+        parts = self.entries[index].as_py()
+        known = {
+            "cut as": " ".join(parts) if len(parts) > 1 else None,
+            "frequency": self.frequencies[index].as_py(),
+            "tag": self.tags[index].as_py(),
+        }
+        details = ", ".join(f"{name} {value}" for name, value in known.items() if value is not None)
+        return repr("".join(parts)[:60]) + (f" ({details})" if details else "")
+
+    def describe(self) -> list[str]:
+        """Lines that say how the files were read and what they hold, for `cjkseg info`."""
+        size = len(self.entries)
+        tags = sorted(pc.value_counts(self.tags.drop_null()).to_pylist(), key=lambda tag: -tag["counts"])
+        commonest = ", ".join(f"{tag['values']} {tag['counts']:,}" for tag in tags[:8])
+        facts: list[tuple[str, str]] = []
+        for file in self.files:
+            facts.append(("file", f"{file.name}: {file.encoding}, layout {file.layout}, {file.rows:,} rows"))
+            facts += [("warning", file.warning)] if file.warning else []
+        facts += [
+            ("entries", f"{size:,}"),
+            ("with frequency", f"{size - self.frequencies.null_count:,}"),
+            ("with tag", f"{size - self.tags.null_count:,}" + (f" ({commonest})" if tags else "")),
+            ("with a split", f"{pc.sum(pc.greater(self.entries.value_lengths(), 1)).as_py() or 0:,}"),
+            ("rows skipped", f"{len(self.skipped):,}"),
+            *(("skipped", message) for message in self.skipped[:_WARNINGS_SHOWN]),
+            *(("example", self.example(at)) for at in range(0, size, -(-size // _EXAMPLES_SHOWN) or 1)),
+        ]
+        return [f"{name + ':':17}{value}" for name, value in facts]
+
+
+def parse_entry(entry: str) -> list[str]:
+    """The parts of `word`, or of `whole => part part`. Raises `ValueError` with the reason and cure.
+
+    The parts, joined, are the text to match: whitespace in `whole` stays with the part before it.
+    """
+    whole, arrow, split = (side.strip() for side in entry.partition("=>"))
+    parts = split.split()
+    if arrow and parts and "".join(parts) == "".join(whole.split()):
+        match = re.fullmatch(
+            "".join("(" + r"\s*".join(map(re.escape, part)) + r"\s*)" for part in parts), whole
+        )
+        assert match is not None
+        return list(match.groups())
+    if whole and (len(parts) > 1 or re.search(r"\s=>", entry)):
+        raise ValueError(f"the parts after '=>' do not spell {whole[:40]!r}; write 'ABC => A BC'")
+    return [entry.strip()]
+
+
+class _Entries:
+    """Collects entries. Of those with the same text, the first frequency and the first tag are kept."""
+
+    def __init__(self) -> None:
+        # Frequency and tag, in plain tuples: the garbage collector would keep revisiting named ones.
+        self.by_text: dict[str, tuple[int | None, str | None]] = {}
+        self.splits: dict[str, list[str]] = {}
+        self.skipped: list[str] = []
+
+    def add_file(self, rows: Rows, encoding: str, layout_name: str | None) -> FileSummary:
+        layout = choose_layout(rows.name, rows.lines, rows.is_sheet, layout_name)
+        start, may_split = layout.header_rows, layout.name != "mecab"
+        for number, line in zip(rows.numbers[start:], rows.lines[start:], strict=True):
+            try:
+                for entry in layout.parse(line):
+                    self._add(entry, may_split)
+            except ValueError as error:
+                self.skipped.append(f"{rows.name}, line {number}: {error}")
+        return FileSummary(rows.name, encoding, layout.name, len(rows.lines) - start, layout.warning)
+
+    def _add(self, entry: Entry, may_split: bool) -> None:
+        text, frequency, tag = entry
+        text, split = text.strip(), None
+        if not text:  # MeCab's dictionaries list the ideographic space, which is never a word here.
+            return
+        if "\0" in text:
+            raise ValueError(f"holds a zero byte, so it is not text; remove it, or set {ENCODING_OPTIONS}")
+        if may_split and "=>" in text:
+            parts = parse_entry(text)
+            text, split = "".join(parts), parts if len(parts) > 1 else None
+        if (earlier := self.by_text.get(text)) is None:
+            self.by_text[text] = frequency, tag
+            if split:
+                self.splits[text] = split
+        elif self.splits.get(text) != split:
+            raise ValueError(f"an earlier entry cuts {text[:40]!r} differently; remove one of them")
+        else:
+            self.by_text[text] = frequency if earlier[0] is None else earlier[0], earlier[1] or tag
+
+    def as_dictionary(self, files: list[FileSummary]) -> Dictionary:
+        splits, entries = self.splits, self.by_text.values()
+        offsets = accumulate((len(splits[text]) if text in splits else 1 for text in self.by_text), initial=0)
+        parts = [part for text in self.by_text for part in splits.get(text) or (text,)]
+        return Dictionary(
+            pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), pa.array(parts, pa.string())),
+            pa.array([frequency for frequency, _ in entries], pa.int64()),
+            pa.array([tag for _, tag in entries], pa.string()),
+            self.skipped,
+            files,
+        )
+
+
+def dictionary_files(paths: storage.Paths) -> list[storage.FileInfo]:
+    """The files that `read_dictionary` reads. Of a MeCab folder, those are the CSV files."""
+    found = (without_sidecars(storage.expand(path), path) for path in storage.as_list(paths))
+    files = list({file.url: file for each in found for file in each}.values()) or storage.expand(paths)
+    folders = {
+        posixpath.dirname(file.url) for file in files if file.url.endswith(("/dicrc", ".def", "/sys.dic"))
+    }
+    files = [
+        file for file in files if posixpath.dirname(file.url) not in folders or CSV_NAME.fullmatch(file.url)
+    ]
+    if not files:
+        raise InputError(
+            f"{min(folders)}: no MeCab CSV file; name the dictionary's source, not its compiled form"
+        )
+    return files
+
+
+def is_workbook(url: str) -> bool:
+    """Whether a file is an Excel workbook."""
+    with storage.open_binary(url) as stream:
+        found = signatures.binary_format(stream.read(signatures.HEAD_BYTES))
+    return found == "xlsx" or (found == "zip" and url.lower().endswith((".xlsx", ".xlsm")))
+
+
+def _read_rows(urls: Sequence[str], encoding: str | None, skipped: list[str]) -> Iterator[tuple[Rows, str]]:
+    """The rows of each text file and worksheet, with the encoding that they were read in."""
+    texts = [url for url in urls if not is_workbook(url)]
+    encodings = dict(zip(texts, detect_encodings(texts, encoding, ENCODING_OPTIONS, log=False), strict=True))
+    for url in urls:
+        if url in encodings:
+            yield text_rows(url, encodings[url], skipped), encodings[url]
+        else:
+            yield from ((rows, "xlsx") for rows in worksheet_rows(url))
+
+
+def read_dictionary(
+    paths: storage.Paths, encoding: str | None = None, layout: str | None = None, *, log: bool = True
+) -> Dictionary:
+    """Reads dictionary files, and logs how they were read.
+
+    Args:
+        paths: Files, folders or globs.
+        encoding: The files' encoding. By default it is detected for each file.
+        layout: One of `LAYOUT_HELP`. By default it is detected for each file, from all of its rows.
+        log: False keeps quiet, for a caller that shows `Dictionary.describe()`.
+
+    Returns:
+        The distinct entries of all the files. An unusable row is logged and skipped.
+
+    Raises:
+        InputError: If a file is not a dictionary, or no row is usable.
+    """
+    check_layout(layout)
+    entries = _Entries()
+    urls = [file.url for file in dictionary_files(paths)]
+    files = [
+        entries.add_file(rows, found, layout)
+        for rows, found in _read_rows(urls, encoding, entries.skipped)
+        if rows.lines
+    ]
+    if entries.skipped and not entries.by_text:
+        raise InputError(entries.skipped[0])
+    dictionary = entries.as_dictionary(files)
+    if log:
+        _log(dictionary, ", ".join(storage.as_list(paths)))
+    return dictionary
+
+
+def _log(dictionary: Dictionary, paths: str) -> None:
+    for file in [file for file in dictionary.files if file.warning][:_WARNINGS_SHOWN]:
+        logger.warning("%s: %s", file.name, file.warning)
+    for message in dictionary.skipped[:_WARNINGS_SHOWN]:
+        logger.warning("Skipped %s", message)
+    size = len(dictionary.entries)
+    message = f"Loaded {size:,} dictionary {'entry' if size == 1 else 'entries'} from {paths}"
+    if size:
+        ways = dict.fromkeys(f"{file.encoding}, layout {file.layout}" for file in dictionary.files)
+        message += f" ({'; '.join(ways)}), such as {dictionary.example(0)}"
+    if dictionary.skipped:
+        message += f"; skipped {len(dictionary.skipped):,}"
+    logger.log(logging.INFO if size else logging.WARNING, "%s", message)

@@ -1,0 +1,120 @@
+"""Every use of a private name of numba is in this module.
+
+Each use only saves time. If a release of numba drops a name, the loss is logged once and kernels still
+run. Elsewhere we use only numba's documented interface, which includes `extending`, `cgutils` and `event`.
+"""
+
+import contextlib
+import functools
+import logging
+import pickle
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numba
+from llvmlite import binding as llvm
+
+from cjkseg_beam.kernels.kernel_cache import KernelFiles
+
+_NO_CACHE = "kernels are compiled again in each process"
+
+
+@functools.cache
+def _warn(loss: str, cause: str) -> None:
+    message = f"numba {numba.__version__} has changed ({cause}), so {loss}; upgrade cjkseg-beam"
+    logging.getLogger(__name__).warning(message)
+
+
+@contextlib.contextmanager
+def _optional(loss: str) -> Iterator[None]:
+    """Skip the rest of a block if a private name that it uses has gone or changed, and log the `loss`."""
+    try:
+        yield
+    except (ImportError, AttributeError, TypeError, ValueError) as error:
+        _warn(loss, str(error))
+
+
+def _replace(owner: object, name: str, value: object) -> None:
+    getattr(owner, name)  # To set a name that numba no longer reads would do nothing, silently.
+    setattr(owner, name, value)
+
+
+def _key(signature: Any, codegen: Any) -> tuple[str, str]:
+    """Describe the argument types with the platform, and the processor."""
+    platform, *processor = codegen.magic_tuple()
+    classes = [getattr(each, "instance_class", None) for each in signature]  # Named tuples may share a name.
+    return f"{platform} {list(map(str, signature))} {classes}", str(processor)
+
+
+def _for_this_processor(state: tuple[Any, ...], codegen: Any) -> tuple[Any, ...]:
+    """Replace the machine code in a saved kernel with code generated here from its optimized LLVM IR."""
+    (name, form, (_, bitcode)), *rest = state
+    return (name, form, (codegen._tm.emit_object(llvm.parse_bitcode(bitcode)), bitcode)), *rest
+
+
+class _Cache:
+    """Stands in for a dispatcher's cache, and keeps its compiled code in `KernelFiles`.
+
+    numba's own cache misses edits to other files, is tied to the path of the source and to one model of
+    processor, and imports all that numba can compile, and SciPy, before it loads anything.
+    """
+
+    cache_path = None
+
+    def __init__(self, files: KernelFiles) -> None:
+        self._files = files
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with _optional(_NO_CACHE):
+            from numba.core.compiler import CompileResult
+            from numba.core.runtime import rtsys
+
+            rtsys.initialize(context)
+            for data, fits_processor in self._files.read(*_key(signature, context.codegen())):
+                try:
+                    state = pickle.loads(data)
+                except Exception:  # The file is damaged, which can show as any error.
+                    continue
+                if not fits_processor:
+                    state = _for_this_processor(state, context.codegen())
+                    self._write(signature, context.codegen(), state)
+                return CompileResult._rebuild(context, *state)
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with _optional(_NO_CACHE):
+            if not result.library.has_dynamic_globals:  # Those are addresses in this process.
+                self._write(signature, result.codegen, result._reduce())
+
+    def _write(self, signature: Any, codegen: Any, state: tuple[Any, ...]) -> None:
+        from numba.core.serialize import dumps
+
+        self._files.write(*_key(signature, codegen), dumps(state))
+
+
+def cache_in(dispatcher: Any, files: KernelFiles) -> None:
+    """Make a jitted function load and save its compiled code in `files`."""
+    with _optional(_NO_CACHE):
+        _replace(dispatcher, "_cache", _Cache(files))
+
+
+def ignore_constants(dispatcher: Any) -> None:
+    """Stop numba from compiling a function again for each constant that another kernel passes to it."""
+    with _optional("kernels take longer to compile"):
+        from numba.core.types import unliteral
+
+        find = dispatcher.get_call_template
+        _replace(
+            dispatcher, "get_call_template", lambda args, named: find(tuple(map(unliteral, args)), named)
+        )
+
+
+def entry_point(dispatcher: Any, *args: Any) -> Callable[..., Any]:
+    """A jitted function's code for arguments of exactly these types, which it does not check again.
+
+    That skips the dispatcher, which takes microseconds to find the type of a named tuple.
+    """
+    types = tuple(map(numba.typeof, args))
+    with _optional("cutting one short text takes longer"):
+        return dispatcher.compile(types)
+    return dispatcher

@@ -1,1 +1,0 @@
-"""Disks and object stores. Other packages use them through `records.storage`."""

@@ -1,0 +1,106 @@
+"""A small description of a segmenter, which jobs send to workers and record in manifests."""
+
+import collections
+import dataclasses
+import hashlib
+import json
+import threading
+from typing import Any
+
+from cjkseg_beam import storage
+from cjkseg_beam.errors import JobError
+from cjkseg_beam.models.model import load_model
+from cjkseg_beam.models.ready_models import locate_model
+from cjkseg_beam.segmenter.options import Files, SegmenterOptions
+from cjkseg_beam.segmenter.segmenter import Segmenter
+from cjkseg_beam.text.reading import TEXT_RULES_VERSION
+
+# Segmenters cached in each process. Beam's `Shared` keeps one, so two models would evict each other.
+_CACHE_SIZE = 16
+_loaded: collections.OrderedDict["SegmenterSpec", Segmenter] = collections.OrderedDict()
+_loading = threading.Lock()
+
+# The options of the first release. They enter the digest even at their defaults.
+_FIRST_OPTIONS = ("user_dict", "user_words", "keep_whole", "user_dict_encoding")
+
+
+def _digest_files(paths: Files) -> str:
+    digests = (hashlib.sha256(storage.read_bytes(file.url)).digest() for file in storage.expand(paths))
+    return hashlib.sha256(b"".join(digests)).hexdigest()
+
+
+@dataclasses.dataclass(frozen=True)
+class SegmenterSpec:
+    """A model's path and a segmenter's options, with digests of the files as they were when it was made."""
+
+    model: str
+    model_digest: str
+    options: SegmenterOptions
+    file_digests: tuple[tuple[str, str], ...] = ()  # The name and digest of each option that names files.
+
+    @classmethod
+    def resolve(
+        cls, model: storage.PathLike, user_dict: storage.Paths | None = None, **options: Any
+    ) -> "SegmenterSpec":
+        """Describe the segmenter that `Segmenter.load` gives for these arguments.
+
+        It is loaded here, so that a mistake is an InputError before any job starts.
+        """
+        chosen = SegmenterOptions(user_dict=Files.of(user_dict), **options)
+        model = locate_model(model)
+        model_digest = load_model(model).digest
+        file_digests = tuple((name, _digest_files(paths)) for name, paths in chosen.files().items())
+        spec = cls(storage.absolute(model), model_digest, chosen, file_digests)
+        spec.get()
+        return spec
+
+    def without_rewriting(self) -> "SegmenterSpec":
+        """The same segmenter without the options that drop, add or respell words, for scoring."""
+        options = self.options.without_rewriting()
+        digests = tuple(each for each in self.file_digests if each[0] in options.files())
+        return dataclasses.replace(self, options=options, file_digests=digests)
+
+    def describe(self) -> dict[str, Any]:
+        """The segmenter as a manifest records it. Its `digest` changes only if the words may change."""
+        options, digests = self.options, dict(self.file_digests)
+        later = {name: value for name, value in options.changed().items() if name not in _FIRST_OPTIONS}
+        decisive: list[Any] = [
+            self.model_digest,
+            digests.get("user_dict"),
+            options.user_words,
+            sorted(options.keep_whole),
+            options.user_dict_encoding if options.user_dict else None,
+            TEXT_RULES_VERSION,
+        ]
+        if later:  # A file counts by its contents, not by its name.
+            decisive.append(sorted((name, digests.get(name, value)) for name, value in later.items()))
+        return {
+            "digest": hashlib.sha256(json.dumps(decisive).encode()).hexdigest()[:16],
+            "model": self.model,
+            "model_digest": self.model_digest,
+            "text_rules": TEXT_RULES_VERSION,
+            "user_dict": options.user_dict,
+            "user_dict_digest": digests.get("user_dict"),
+            "keep_whole": sorted(options.keep_whole),
+            **({"options": later} if later else {}),
+        }
+
+    def get(self) -> Segmenter:
+        """The segmenter, loaded once in each process. A file that has changed since is a JobError."""
+        with _loading:
+            if self not in _loaded:
+                _loaded[self] = self._load()
+                if len(_loaded) > _CACHE_SIZE:
+                    _loaded.popitem(last=False)
+            _loaded.move_to_end(self)
+            return _loaded[self]
+
+    def _load(self) -> Segmenter:
+        model = load_model(self.model)
+        if model.digest != self.model_digest:
+            raise JobError(f"the model {self.model} changed while the job ran; run it again")
+        segmenter = Segmenter(model, **self.options.changed())
+        for name, digest in self.file_digests:
+            if _digest_files(paths := self.options.files()[name]) != digest:
+                raise JobError(f"{', '.join(paths)} ({name}) changed while the job ran; run it again")
+        return segmenter

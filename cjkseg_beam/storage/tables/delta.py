@@ -1,0 +1,163 @@
+"""Reads the current version of a Delta Lake table's log, with `deltalake`."""
+
+import contextlib
+import json
+import logging
+import os
+import re
+import tempfile
+import urllib.parse
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from cjkseg_beam.errors import InputError, JobError, NotFoundError
+from cjkseg_beam.storage.drivers import is_local, map_files
+from cjkseg_beam.storage.files import read_bytes
+from cjkseg_beam.storage.listing import walk
+from cjkseg_beam.storage.tables.snapshot import (
+    FIELD_ID,
+    STORED_NAMES,
+    Snapshot,
+    TableFile,
+    missing_extra,
+    pack_rows,
+    pack_schema,
+    partition_text,
+    unreadable,
+)
+
+logger = logging.getLogger(__name__)
+
+# The protocol requires a reader to refuse a table that lists a feature which the reader does not know.
+_READER_FEATURES = {
+    "columnMapping",
+    "deletionVectors",
+    "timestampNtz",
+    "typeWidening",
+    "typeWidening-preview",
+    "v2Checkpoint",
+    "vacuumProtocolCheck",
+    "variantType",
+    "variantType-preview",
+}
+_LOG_FILE = re.compile(r"(\d{20})\.(json|checkpoint\..*)")
+_DELETION_VECTOR_FILE = re.compile(r"deletion_vector_.*\.bin")
+
+
+def _download(urls: list[str], table: str, copy: str) -> None:
+    def download(url: str) -> None:
+        if ".." in (relative := url.removeprefix(f"{table}/")).split("/"):
+            return
+        os.makedirs(os.path.dirname(target := f"{copy}/{relative}"), exist_ok=True)
+        with open(target, "wb") as stream:
+            stream.write(read_bytes(url))
+
+    map_files(download, urls, table)
+
+
+def _copy_log(table: str, copy: str) -> None:
+    """Download the log from its last checkpoint on.
+
+    `deltalake` has a store client of its own, with other credentials, endpoints and errors than ours.
+    """
+    first = 0
+    with contextlib.suppress(NotFoundError, json.JSONDecodeError):
+        first = json.loads(read_bytes(f"{table}/_delta_log/_last_checkpoint"))["version"]
+    needed = [
+        entry.url
+        for entry in walk(f"{table}/_delta_log", lambda folder: folder.endswith("/_sidecars"))
+        if "/_delta_log/_sidecars/" in entry.url
+        or ((found := _LOG_FILE.fullmatch(entry.name)) and int(found[1]) >= first)
+    ]
+    _download(needed, table, copy)
+
+
+def _with_stored_names(field: pa.Field, mode: str) -> pa.Field:
+    """Restate Delta's column mapping, at every level, in the metadata that `projection` reads."""
+    dtype, given, metadata = field.type, field.metadata or {}, {}
+    if pa.types.is_struct(dtype):
+        dtype = pa.struct([_with_stored_names(child, mode) for child in dtype])
+    elif pa.types.is_map(dtype):
+        dtype = pa.map_(_with_stored_names(dtype.key_field, mode), _with_stored_names(dtype.item_field, mode))
+    elif pa.types.is_nested(dtype):
+        dtype = pa.list_(_with_stored_names(dtype.value_field, mode))
+    if mode != "none" and (name := given.get(b"delta.columnMapping.physicalName")):
+        metadata[STORED_NAMES] = json.dumps([name.decode()]).encode()
+        if mode == "id":
+            metadata[FIELD_ID] = given[b"delta.columnMapping.id"]
+    return pa.field(field.name, dtype, field.nullable, metadata or None)
+
+
+def _file_url(path: str, table: str, opened_at: str) -> str:
+    """Resolve a path in the log, which is percent-encoded and may be absolute."""
+    path = urllib.parse.unquote(path)
+    if not re.match(r"/|[a-z0-9]+:/", path):
+        return f"{table}/{path}"
+    path = re.sub("^file:/+", "/", path)
+    for root in (opened_at, os.path.realpath(opened_at)):
+        if path.startswith(f"{root}/"):
+            return table + path.removeprefix(root)
+    return path
+
+
+def _deleted_rows(log: Any, table: str, opened_at: str) -> dict[str, str]:
+    if opened_at != table:
+        found = walk(table, lambda folder: not folder.endswith("/_delta_log"))
+        _download(
+            [each.url for each in found if _DELETION_VECTOR_FILE.fullmatch(each.name)], table, opened_at
+        )
+    deleted = {}
+    for batch in pa.RecordBatchReader.from_stream(log.deletion_vectors()):
+        for path, is_kept in zip(batch["filepath"].to_pylist(), batch["selection_vector"], strict=True):
+            positions = np.flatnonzero(~is_kept.values.to_numpy(zero_copy_only=False))
+            deleted[_file_url(path, table, opened_at)] = pack_rows(positions)
+    return deleted
+
+
+def _snapshot(log: Any, table: str, opened_at: str) -> Snapshot:
+    protocol = log.protocol()
+    if unknown := set(protocol.reader_features or ()) - _READER_FEATURES:
+        raise unreadable(table, "Delta", f"it uses {', '.join(sorted(unknown))}")
+    if protocol.min_reader_version > 3:
+        raise unreadable(table, "Delta", f"it needs reader version {protocol.min_reader_version}")
+    mode = log.metadata().configuration.get("delta.columnMapping.mode", "none").lower()
+    schema = pack_schema(pa.schema([_with_stored_names(f, mode) for f in pa.schema(log.schema().to_arrow())]))
+    for field in json.loads(log.schema().to_json())["fields"]:
+        if re.search(r'[tT]ype": "variant"', json.dumps(field)):
+            logger.warning("%s: VARIANT in column %r becomes a struct of its two parts", table, field["name"])
+
+    actions = pa.table(log.get_add_actions(flatten=False))
+    urls = [_file_url(path, table, opened_at) for path in actions["path"].to_pylist()]
+    names = actions.schema.names
+    partitions = actions["partition"].to_pylist() if "partition" in names else [{}] * len(urls)
+    deleted = {}
+    if "deletionVectors" in (protocol.reader_features or ()):
+        deleted = _deleted_rows(log, table, opened_at)
+        if not deleted.keys() <= set(urls):
+            raise unreadable(table, "Delta", "a deletion vector names no file of the table")
+    files = {}
+    for url, values in zip(urls, partitions, strict=True):
+        partition = tuple((name, partition_text(values[name])) for name in log.metadata().partition_columns)
+        files[url] = TableFile(table, schema, partition, deleted.get(url, ""))
+    return Snapshot(table, "delta", str(log.version()), files, has_renamed_columns=mode != "none")
+
+
+def read_snapshot(table: str) -> Snapshot:
+    """Read the latest version of the table whose folder is `table`."""
+    try:
+        from deltalake import DeltaTable
+    except ImportError as error:
+        raise missing_extra(table, "Delta") from error
+    with tempfile.TemporaryDirectory(prefix="cjkseg-") as copy:
+        # The library takes a local path for a URL, and would decode a percent sign in it.
+        opened_at = table if is_local(table) and "%" not in table else copy
+        try:
+            if opened_at != table:
+                _copy_log(table, copy)
+            return _snapshot(DeltaTable(opened_at), table, opened_at)
+        except (InputError, JobError):
+            raise
+        except Exception as error:  # The library's errors share no base class.
+            raise unreadable(table, "Delta", error) from error

@@ -1,0 +1,217 @@
+"""Reads the current snapshot of an Iceberg table, with `pyiceberg`.
+
+Only a catalog knows for sure which metadata file is current. Given just a folder, the highest-numbered one
+is taken, and a folder in which that is doubtful is refused.
+"""
+
+import functools
+import gzip
+import io
+import json
+import re
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from cjkseg_beam.errors import InputError, JobError
+from cjkseg_beam.storage.drivers import map_files
+from cjkseg_beam.storage.files import read_bytes
+from cjkseg_beam.storage.listing import children
+from cjkseg_beam.storage.tables.detection import CATALOG_URL, ICEBERG_METADATA
+from cjkseg_beam.storage.tables.snapshot import (
+    FIELD_ID,
+    STORED_NAMES,
+    Snapshot,
+    TableFile,
+    missing_extra,
+    pack_rows,
+    pack_schema,
+    partition_text,
+    unreadable,
+)
+
+
+def _as_url(location: str) -> str:
+    return re.sub("^file:/+", "/", location).rstrip("/")
+
+
+@functools.lru_cache(16)
+def _catalog(name: str) -> Any:
+    from pyiceberg.catalog import load_catalog
+
+    return load_catalog(name)
+
+
+def metadata_in_catalog(url: str) -> str:
+    """Ask a catalog for the current metadata file of `iceberg://CATALOG/NAMESPACE.TABLE`."""
+    catalog, _, name = url.removeprefix(CATALOG_URL).partition("/")
+    try:
+        return _as_url(_catalog(catalog).load_table(name).metadata_location)
+    except ImportError as error:
+        raise missing_extra(url, "Iceberg") from error
+    except Exception as error:  # Each type of catalog has errors of its own.
+        cause = " ".join(str(error).split())[:200]
+        raise InputError(f"{url}: the catalog gave no table ({cause}); check .pyiceberg.yaml") from error
+
+
+def _read_metadata(url: str) -> bytes:
+    data = read_bytes(url)
+    return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
+
+
+def _latest_metadata(table: str) -> str:
+    versions = [
+        (int(found[1] or found[2]), entry.describe())
+        for entry in children(f"{table}/metadata")
+        if (found := ICEBERG_METADATA.fullmatch(entry.name))
+    ]
+    highest, latest = max(versions, key=lambda version: version[0])
+    rivals = [file for number, file in versions if number == highest and file != latest]
+    # A table that was dropped and made again in the same folder numbers its metadata from the start.
+    if (newest := max((file for _, file in versions), key=lambda file: file.modified)) != latest:
+        times = [json.loads(_read_metadata(file.url))["last-updated-ms"] for file in (newest, latest)]
+        rivals += [newest] * (times[0] > times[1])
+    if rivals:
+        raise InputError(
+            f"{table}: only this Iceberg table's catalog can tell if {latest.relative} or "
+            f"{rivals[0].relative} is current; give {CATALOG_URL}CATALOG/NAMESPACE.TABLE, or the current file"
+        )
+    return latest.url
+
+
+class _Files:
+    """The part of pyiceberg's FileIO that planning uses, with our credentials and errors.
+
+    The library's own loader would also import whatever class the table's properties name.
+    """
+
+    def __init__(self, location: str, table: str) -> None:
+        self._location, self._table = _as_url(location), table
+
+    def url_of(self, path: str) -> str:
+        """Paths in metadata are absolute. Those of a table that was copied or moved follow it."""
+        url = _as_url(path)
+        return self._table + url[len(self._location) :] if url.startswith(f"{self._location}/") else url
+
+    def new_input(self, path: str) -> Any:
+        url = self.url_of(path)
+
+        class Input:
+            location = url
+
+            def open(self, seekable: bool = True) -> io.BytesIO:
+                return io.BytesIO(read_bytes(url))
+
+        return Input()
+
+
+def _with_stored_names(field: pa.Field, names: dict[int, list[str]]) -> pa.Field:
+    """Give each field the names that it has in files without field ids, and plain string and list types."""
+    dtype, field_id = field.type, field.metadata[FIELD_ID]
+    if pa.types.is_struct(dtype):
+        dtype = pa.struct([_with_stored_names(child, names) for child in dtype])
+    elif pa.types.is_map(dtype):
+        dtype = pa.map_(*(_with_stored_names(each, names) for each in (dtype.key_field, dtype.item_field)))
+    elif pa.types.is_nested(dtype):
+        dtype = pa.list_(_with_stored_names(dtype.value_field, names))
+    dtype = {pa.large_string(): pa.string(), pa.large_binary(): pa.binary()}.get(dtype, dtype)
+    metadata = {FIELD_ID: field_id}
+    if int(field_id) in names:
+        metadata[STORED_NAMES] = json.dumps(names[int(field_id)]).encode()
+    return pa.field(field.name, dtype, field.nullable, metadata)
+
+
+def _arrow_schema(metadata: Any) -> pa.Schema:
+    from pyiceberg.io.pyarrow import schema_to_pyarrow
+
+    names, pending = {}, json.loads(metadata.properties.get("schema.name-mapping.default", "[]"))
+    while pending:
+        mapped = pending.pop()
+        names[mapped.get("field-id")] = mapped["names"]
+        pending += mapped.get("fields", [])
+    return pa.schema([_with_stored_names(field, names) for field in schema_to_pyarrow(metadata.schema())])
+
+
+def _partition(file: Any, metadata: Any, schema: pa.Schema) -> tuple[tuple[str, str | None], ...]:
+    """Return the identity partition values. Files imported from Hive hold these columns nowhere else."""
+    columns = {int(field.metadata[FIELD_ID]): field for field in schema}
+    return tuple(
+        (column.name, partition_text(pa.scalar(file.partition[index], column.type).as_py()))
+        for index, field in enumerate(metadata.specs()[file.spec_id].fields)
+        if str(field.transform) == "identity"
+        and (column := columns.get(field.source_id)) is not None
+        and "uuid" not in str(column.type)
+    )
+
+
+def _deleted_rows(tasks: list[Any], files: _Files, table: str) -> dict[str, str]:
+    """Read the position delete files. Each applies only to the data files that the scan pairs it with."""
+    targets = defaultdict(set)
+    for task in tasks:
+        for delete in task.delete_files:
+            if delete.content.name != "POSITION_DELETES":
+                raise unreadable(table, "Iceberg", "it has equality deletes")
+            if delete.file_format.name != "PARQUET":
+                cause = f"it has deletion vectors or delete files in {delete.file_format.name}"
+                raise unreadable(table, "Iceberg", cause)
+            targets[delete.file_path].add(task.file.file_path)
+
+    def read(path: str) -> list[tuple[str, np.ndarray]]:
+        data = pa.BufferReader(read_bytes(files.url_of(path)))
+        rows = (
+            pq.ParquetFile(data).read(["file_path", "pos"]).group_by("file_path").aggregate([("pos", "list")])
+        )
+        pairs = zip(rows["file_path"].to_pylist(), rows["pos_list"], strict=True)
+        return [
+            (target, positions.values.to_numpy()) for target, positions in pairs if target in targets[path]
+        ]
+
+    deleted = defaultdict(list)
+    for found in map_files(read, list(targets), table):
+        for target, positions in found:
+            deleted[target].append(positions)
+    return {target: pack_rows(np.concatenate(positions)) for target, positions in deleted.items()}
+
+
+def _snapshot(table: str, metadata_url: str) -> Snapshot:
+    from pyiceberg.table import DataScan
+    from pyiceberg.table.metadata import TableMetadataUtil
+
+    metadata: Any = TableMetadataUtil.parse_raw(_read_metadata(metadata_url).decode())
+    current = metadata.schema()
+    for field_id in current.field_ids:
+        if (field := current.find_field(field_id)).initial_default is not None:
+            raise unreadable(table, "Iceberg", f"column {field.name!r} has a default value for older rows")
+    store: Any = _Files(metadata.location, table)
+    tasks = list(DataScan(metadata, store).plan_files())
+    if other := {task.file.file_format.name for task in tasks} - {"PARQUET"}:
+        raise unreadable(table, "Iceberg", f"it has {min(other)} data files")
+    schema, deleted = _arrow_schema(metadata), _deleted_rows(tasks, store, table)
+    packed = pack_schema(schema)
+    files = {
+        store.url_of(task.file.file_path): TableFile(
+            table, packed, _partition(task.file, metadata, schema), deleted.get(task.file.file_path, "")
+        )
+        for task in tasks
+    }
+    if len(files) < len(tasks):
+        raise unreadable(table, "Iceberg", "it lists one data file twice")
+    names = {(field.field_id, field.name) for each in metadata.schemas for field in each.fields}
+    is_renamed = any(len(set(values)) < len(names) for values in zip(*names, strict=True))
+    version = None if metadata.current_snapshot_id is None else str(metadata.current_snapshot_id)
+    return Snapshot(table, "iceberg", version, files, is_renamed)
+
+
+def read_snapshot(table: str, metadata_url: str | None = None) -> Snapshot:
+    """Read the table whose folder is `table`, as of a metadata file or else the latest one."""
+    try:
+        return _snapshot(table, metadata_url or _latest_metadata(table))
+    except ImportError as error:
+        raise missing_extra(table, "Iceberg") from error
+    except (InputError, JobError):
+        raise
+    except Exception as error:  # The library's errors share no base class.
+        raise unreadable(table, "Iceberg", error) from error

@@ -1,0 +1,1 @@
+from tests.analysis.scoring.conftest import browser, cjkseg  # noqa: F401

@@ -1,0 +1,104 @@
+"""The cache of compiled code and the guards on numba's private names, in a package of one small kernel."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from cjkseg_beam.kernels import jit, numba_internals
+
+PACKAGE = Path(jit.__file__).parents[1]
+CALLER = """from cjkseg_beam.constants import STEP
+from cjkseg_beam.kernels.jit import kernel
+
+@kernel
+def advance(value):
+    return value + STEP
+"""
+RUN = "from cjkseg_beam.caller import advance; print(advance({}), len(advance.stats.cache_hits))"
+
+
+@pytest.fixture
+def package(tmp_path):
+    folder = tmp_path / "cjkseg_beam"
+    shutil.copytree(PACKAGE / "kernels", folder / "kernels", ignore=shutil.ignore_patterns("__pycache__"))
+    for name, source in {"__init__": "", "constants": "STEP = 1", "caller": CALLER}.items():
+        (folder / f"{name}.py").write_text(source)
+    return folder
+
+
+def run(package, *values, first="", **settings):
+    """Call the kernel in a process for each value. Each gives its result, and 1 if it was cached."""
+    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    options = {"cwd": package.parent, "env": environment | settings, "text": True}
+    options |= {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    commands = [[sys.executable, "-Bc", first + RUN.format(value)] for value in values]
+    return [worker.communicate()[0].strip() for worker in [subprocess.Popen(c, **options) for c in commands]]
+
+
+def test_workers_start_cold_together_and_an_edit_elsewhere_is_noticed(package):
+    assert run(package, 1, 1.5) == ["2 0", "2.5 0"]
+    assert run(package, 1, 1.5) == ["2 1", "2.5 1"]
+    (package / "constants.py").write_text("STEP = 2")
+    assert run(package, 1) == ["3 0"]
+
+
+def test_an_install_that_cannot_be_written_to(package, tmp_path):
+    blocked = package / "__pycache__"
+    blocked.write_text("")  # Stops root too, as permissions would not.
+    assert run(package, 1, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == ["2 0"]
+    home = {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "cache")}
+    assert run(package, 1, **home) + run(package, 1, **home) == ["2 0", "2 1"]
+
+
+def test_precompiled_code_serves_another_folder_and_processor_unless_it_is_damaged(package, tmp_path):
+    assert run(package, 1, NUMBA_CPU_NAME="generic") == ["2 0"]
+    (package / "__pycache__" / "kernels").rename(package / "precompiled")
+    (tmp_path / "worker").mkdir()
+    package = package.rename(tmp_path / "worker" / package.name)
+    assert run(package, 1) == ["2 1"]
+    files = list(package.rglob("*.kernel"))
+    assert len({file.name for file in files}) == 2
+    for file in files:
+        file.write_bytes(file.read_bytes()[:100])
+    assert run(package, 1) == ["2 0"]
+
+
+def test_kernels_still_run_when_a_private_name_is_gone(package):
+    (output,) = run(package, 1, first="import numba; del numba.core.compiler.CompileResult._reduce; ")
+    warning, result = output.splitlines()
+    assert re.search("numba .* has changed .*_reduce.* compiled again in each process; upgrade", warning)
+    assert result == "2 0"
+
+
+def test_each_guard_names_what_is_lost(caplog):
+    def function(value):
+        return value
+
+    numba_internals.cache_in(function, None)
+    numba_internals.ignore_constants(function)
+    assert numba_internals.entry_point(function, 1) is function
+    for name, message in zip(("_cache", "get_call_template", "compile"), caplog.messages, strict=True):
+        assert repr(name) in message
+
+
+def test_this_numba_has_every_name_and_no_other_module_uses_private_ones(caplog):
+    @jit.inline
+    def add(left, right):
+        return left + right
+
+    @jit.kernel
+    def add_constants(value):
+        return add(value, 1) + add(value, 2)
+
+    assert jit.bind(add_constants, 0)(1) == 5
+    assert len(add.signatures) == 1
+    assert not [message for message in caplog.messages if "has changed" in message]
+    documented = r"from numba\.core(\.datamodel)? import (cgutils|event|models|types|, )+$"
+    for path in set(PACKAGE.rglob("*.py")) - {Path(numba_internals.__file__)}:
+        for line in path.read_text(encoding="utf-8").splitlines():
+            assert "numba.core" not in line or re.match(documented, line), path

@@ -1,1 +1,0 @@
-from tests.scoring.conftest import browser, cjkseg  # noqa: F401

@@ -1,0 +1,164 @@
+"""Search granularity, normal forms and filters."""
+
+import pickle
+import unicodedata
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cjkseg_beam import InputError, Segmenter
+from cjkseg_beam.corpus.reading import read_corpus
+from cjkseg_beam.segmenter.postprocess import normal_forms
+from tests.support.models import sample_model, train
+from tests.support.texts import awkward_text
+
+pytestmark = pytest.mark.xdist_group("crf")
+
+
+def rows_of(segmenter, text, **options):
+    return list(
+        zip(*(lists[0].as_py() for lists in segmenter.columns([text], **options).values()), strict=True)
+    )
+
+
+def fold(text):
+    return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold())
+
+
+@pytest.fixture(scope="module")
+def places():
+    words = "北京大学 北京 大学 京 𠮷野家 𠮷野 T恤衫 T恤"
+    others = "string in フランス ラン データベース データ 2008年度 1999年"
+    return train("max-match", [words, others])
+
+
+@pytest.fixture(scope="module")
+def tagged(tmp_path_factory):
+    path = tmp_path_factory.mktemp("tagged") / "corpus.txt"
+    path.write_text(
+        "我/r 在/p 北京/ns 看/v 书/n 。/w\n猫/名詞-普通 が/助詞 走る/動詞\n" * 20, encoding="utf-8"
+    )
+    return train("crf", read_corpus([str(path)]))
+
+
+@pytest.mark.parametrize(
+    ("text", "terms"),
+    [
+        ("在 北京大学", "在 北京大学 北京 大学"),
+        ("𠮷野家Ｔ恤衫", "𠮷野家 𠮷野 Ｔ恤衫 Ｔ恤"),
+        ("北\u200b京大学", "北\u200b京大学 北\u200b京 大学"),
+        ("string フランス ﾃﾞｰﾀﾍﾞｰｽ", "string フランス ﾃﾞｰﾀﾍﾞｰｽ ﾃﾞｰﾀ"),
+        ("2024年度", "2024年度 2024年"),
+        ("蓝莓大学城", "蓝莓大学城 蓝莓 大学"),
+        ("", ""),
+    ],
+)
+def test_search_adds_the_known_words_inside_each_word(places, text, terms):
+    segmenter = Segmenter(places, ["蓝莓大学城", "蓝莓"], granularity="search")
+    assert segmenter.cut(text) == segmenter.cut_many(["北京大学", text])[1] == terms.split()
+    assert [text[start:end] for start, end in segmenter.spans(text)] == terms.split()
+
+
+@given(st.text("甲乙丙", max_size=12), st.sets(st.text("甲乙丙", min_size=1, max_size=5), min_size=1))
+def test_search_against_every_substring(places, text, known):
+    expected = []
+    for start, end in Segmenter(places, sorted(known)).spans(text):
+        inner = [(i, j) for i in range(start, end) for j in range(i + 2, end + 1) if text[i:j] in known]
+        expected += [(start, end), *(span for span in inner if span != (start, end))]
+    assert Segmenter(places, sorted(known), granularity="search").spans(text) == expected
+
+
+def test_normal_forms_keep_the_offsets_of_the_original(places):
+    text = "ＡＢＣ Straße ｶﾞ ① ㍿ e\u0301 北\u200b京 👩\u200d🚀"
+    segmenter = Segmenter(places, normalize=True)
+    assert segmenter.cut(text) == ["abc", "strasse", "ガ", "1", "株式会社", "é", "北京", "👩\u200d🚀"]
+    assert [text[start:end] for start, end in segmenter.spans(text)] == text.split()
+
+
+def test_the_characters_that_skip_normalizing_need_none():
+    stable = "".join(map(chr, np.flatnonzero(normal_forms._STABLE)))
+    assert fold(stable) == stable
+    assert not any(map(unicodedata.combining, stable))
+
+
+@given(st.lists(st.text(st.characters(categories=["L", "N", "P", "S", "Mc"]), min_size=1)))
+def test_normal_forms_against_python(words):
+    assert normal_forms.normal_forms(pa.array(words, pa.string())).to_pylist() == list(map(fold, words))
+
+
+def test_punctuation_is_dropped_but_not_symbols_or_words_that_contain_it(places):
+    text = "“ 北京 ” ， —— …… ～ | ‼\ufe0f 3.14 a@b.org 😀 ￥ ℃ 。"
+    assert Segmenter(places, drop_punctuation=True).cut(text) == ["北京", "3.14", "a@b.org", "😀", "￥", "℃"]
+
+
+@pytest.mark.parametrize(
+    ("content", "encoding"),
+    [
+        ('# 停用词\n北京\n"\n,\n#\n\n The \n', "utf-8"),
+        ('北京\r\n"\r\n,\r\n#\r\nThe', "utf-16"),
+    ],
+)
+def test_stop_words_are_read_literally_and_normalized_with_the_words(places, tmp_path, content, encoding):
+    path = tmp_path / "stop.txt"
+    path.write_bytes(content.encode(encoding))
+    text = '北京 北京大学 " , # THE The'
+    assert Segmenter(places, stop_words=path).cut(text) == ["北京大学", "THE"]
+    segmenter = Segmenter(places, stop_words=[str(path)], normalize=True, granularity="search")
+    path.unlink()
+    assert pickle.loads(pickle.dumps(segmenter)).cut(text) == ["北京大学", "大学"]
+
+
+def test_stop_words_in_other_forms(places, tmp_path):
+    (tmp_path / "counts.tsv").write_text("北京\t9\n大学\t7\n", encoding="utf-8")
+    for given_as in (tmp_path / "counts.tsv", ["北京", "大学", "/"], {"北京", "大学"}):
+        assert Segmenter(places, stop_words=given_as).cut("北京 大学 京") == ["京"]
+    (tmp_path / "empty.txt").touch()
+    for wrong, message in (
+        ("missing", "missing"),
+        (["no/such.txt"], "such"),
+        (tmp_path / "empty.txt", "empty"),
+    ):
+        with pytest.raises(InputError, match=message):
+            Segmenter(places, stop_words=wrong)
+
+
+@pytest.mark.parametrize(
+    ("tags", "kept"),
+    [(["n"], "书"), ("n*,v", "北京 看 书"), (["名詞", "動詞"], "猫 走る"), (["名詞-普通"], "猫")],
+)
+def test_keeping_tags(tagged, tags, kept):
+    assert Segmenter(tagged, keep_tags=tags).cut("我在北京看书。猫が走る") == kept.split()
+
+
+def test_tags_that_the_model_lacks_are_refused(tagged, places):
+    with pytest.raises(InputError, match=r"no tag 'NOUN' to keep; choose from .*ns"):
+        Segmenter(tagged, keep_tags=["NOUN"])
+    with pytest.raises(InputError, match="no parts of speech"):
+        Segmenter(places, keep_tags=["n"])
+
+
+def test_every_column_stays_aligned(tagged):
+    segmenter = Segmenter(tagged, granularity="search", stop_words=["在"], drop_punctuation=True)
+    assert rows_of(segmenter, "我在北京。 看书。", offsets=True, tags=True, sentences=True) == [
+        ("我", 0, 1, "r", 0),
+        ("北京", 2, 4, "ns", 0),
+        ("看", 6, 7, "v", 1),
+        ("书", 7, 8, "n", 1),
+    ]
+    assert segmenter.segment(["。", None, "", "书"]).to_pylist() == [[], None, [], ["书"]]
+
+
+@pytest.fixture(scope="module")
+def searching():
+    return Segmenter(sample_model(), ["今天学校"], granularity="search", drop_punctuation=True)
+
+
+@given(st.lists(awkward_text, max_size=4))
+def test_offsets_index_the_original_in_any_batch(searching, texts):
+    columns = (lists.to_pylist() for lists in searching.columns(texts, offsets=True).values())
+    for text, words, starts, ends in zip(texts, *columns, strict=True):
+        assert words == searching.cut(text) == [text[i:j] for i, j in zip(starts, ends, strict=True)]
+        assert starts == sorted(starts)

@@ -1,0 +1,68 @@
+"""Every declared option reaches every interface, and the released ones keep their identity."""
+
+import inspect
+
+import pytest
+
+from cjkseg_beam import InputError, Segmenter
+from cjkseg_beam.cli.main import parse
+from cjkseg_beam.cli.options import segmenter_arguments
+from cjkseg_beam.jobs import nightly_config
+from cjkseg_beam.segmenter.options import ColumnOptions, SegmenterOptions
+from cjkseg_beam.segmenter.spec import SegmenterSpec
+from cjkseg_beam.transforms import SegmentFiles, SegmentText
+
+SEGMENT = ["segment", "in", "--model", "m", "--output", "out"]
+
+
+@pytest.mark.parametrize("options", [SegmenterOptions, ColumnOptions])
+def test_each_option_is_a_documented_keyword_a_flag_and_a_config_key(options):
+    own = Segmenter.load if options is SegmenterOptions else Segmenter.columns
+    for function in (own, SegmentText.__init__, SegmentFiles.__init__):
+        for option in options.declared():
+            assert option.name in inspect.signature(function).parameters
+            assert function is SegmentText.__init__ or f"    {option.name}: " in function.__doc__
+    keys = {option.key for option in options.with_keys()}
+    assert keys <= vars(parse(SEGMENT)).keys() & nightly_config._KEYS.keys()
+    assert options.from_keys(vars(parse(SEGMENT))) == options()
+
+
+def test_released_positions():
+    assert list(inspect.signature(Segmenter.load).parameters)[:4] == [
+        "path",
+        "user_words",
+        "user_dict",
+        "keep_whole",
+    ]
+    assert list(inspect.signature(Segmenter.columns).parameters)[:4] == ["self", "strings", "offsets", "tags"]
+
+
+def test_flags_become_keywords():
+    flags = ["--user-dict", "/a", "--allow-cuts-in", "letters,numbers", "--user-dict", "s3://b/c"]
+    expected = {"user_dict": ("/a", "s3://b/c"), "keep_whole": ("addresses",)}
+    assert segmenter_arguments(parse(SEGMENT + flags)) == expected
+
+
+def test_a_wrong_keyword_or_value_is_named():
+    with pytest.raises(TypeError, match="'user_dic'; did you mean user_dict"):
+        SegmentFiles("in", "m", "out", user_dic="x")
+    with pytest.raises(InputError, match="offsets is the string 'false'"):
+        ColumnOptions(offsets="false")
+
+
+def test_new_options_at_their_defaults_leave_the_digest_alone():
+    options = SegmenterOptions(
+        user_dict="/d",
+        user_dict_encoding="gbk",
+        user_words=["蓝莓", ("一", "份")],
+        keep_whole=["numbers", "letters"],
+    )
+    assert SegmenterSpec("/m", "ab", options, (("user_dict", "cd"),)).describe() == {
+        "digest": "75234e23fd07f7cd",
+        "model": "/m",
+        "model_digest": "ab",
+        "text_rules": 2,
+        "user_dict": ("/d",),
+        "user_dict_digest": "cd",
+        "keep_whole": ["letters", "numbers"],
+    }
