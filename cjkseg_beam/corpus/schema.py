@@ -23,6 +23,9 @@ SENTENCES = pa.schema(
     ]
 )
 
+# Parts from this number on hold a teacher's cuts, which those of a gold corpus outweigh in training.
+FIRST_TAUGHT_PART = 1 << 30
+
 
 def sentence_batch(
     words: Sequence[Sequence[str]],

@@ -11,6 +11,7 @@ from cjkseg_beam.methods import DEFAULT_METHOD, check_request, find_method
 from cjkseg_beam.methods.common.counting import CountingMethod
 from cjkseg_beam.models.model import plan_model
 from cjkseg_beam.text.scripts import NO_VARIANTS
+from cjkseg_beam.training.work import WorkFolder
 from cjkseg_beam.transforms.beam_plan import BeamPlan
 from cjkseg_beam.transforms.counts import CountTable
 from cjkseg_beam.transforms.from_counts import combine_counts, needed_counts
@@ -37,6 +38,7 @@ class TrainModel(beam.PTransform):
         lexicon_encoding: The encoding of those files, if it cannot be detected.
         lexicon_layout: The layout of those files, as `--lexicon-layout` takes it, if it cannot be detected.
         traditional: Make the model read traditional Chinese characters as their simplified forms.
+        work_folder: A folder for the work in progress.
         **settings: The method's settings, such as `epochs=2`.
 
     Returns:
@@ -59,13 +61,14 @@ class TrainModel(beam.PTransform):
         lexicon_encoding: str | None = None,
         lexicon_layout: str | None = None,
         traditional: bool = False,
+        work_folder: storage.PathLike | WorkFolder | None = None,
         **settings: Any,
     ) -> None:
         super().__init__()
         check_request(method, settings, bool(lexicon))
         self._method, self._settings = method, settings
         self._lexicon = (lexicon, lexicon_encoding, lexicon_layout)
-        self._traditional = traditional
+        self._traditional, self._work_folder = traditional, work_folder
 
     def expand(self, corpus: beam.PCollection) -> beam.PCollection:
         read_lexicon = lexicon_reader(*self._lexicon)
