@@ -14,7 +14,7 @@ from setuptools.command.build_py import build_py
 class BuildWithKernels(build_py):
     """Also compiles the default method's kernels into the package, unless CJKSEG_PRECOMPILE is 0.
 
-    They only save time: any that are missing, or are for another numba or Python, compile on first use.
+    They only save time. Those for another numba or Python compile again on first use, with a warning.
     """
 
     def run(self) -> None:
@@ -41,10 +41,11 @@ setup(
     packages=find_packages(include=["cjkseg_beam*"]),
     package_data={"": ["py.typed", "*.txt", "*.html", "*.css", "*.js"]},
     install_requires=[
-        "apache-beam>=2.78,<3",
+        # Beam and numba stop at the newest release that was tested, because we use private parts of both.
+        "apache-beam>=2.78,<2.79",
         "fsspec>=2024.6",
         "jinja2>=3.1",
-        "numba>=0.61",
+        "numba>=0.61,<0.69",
         "numpy>=1.26",
         "pyarrow>=17",
         "regex>=2024.5.15",

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from cjkseg_beam.batch.word_numbers import number_words
 from cjkseg_beam.corpus.reading import read_corpus
+from cjkseg_beam.kernels.kernel_cache import record_tools
 from cjkseg_beam.models.model import parse_model, plan_model
 from cjkseg_beam.segmenter import Segmenter
 from cjkseg_beam.segmenter.options import ColumnOptions
@@ -19,6 +20,7 @@ from cjkseg_beam.training.plan import LocalPlan
 
 def precompile(every_option: bool) -> None:
     """Train on the bundled sample and segment it, with offsets and user words or with every option."""
+    record_tools()
     batches = list(read_corpus(["sample-zh:train"]))
     trained = plan_model(LocalPlan(batches, pa.array(["图书馆", "T恤"])), "crf", {}).handle
     model = parse_model(trained.data, "the sample model")  # Arrays from a file may differ in their flags.

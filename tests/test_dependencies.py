@@ -3,7 +3,10 @@
 import ast
 import re
 import sys
+import tomllib
 from pathlib import Path
+
+import pytest
 
 ROOT = Path(__file__).parents[1]
 # Each of these comes with a required package, which chooses its version.
@@ -38,3 +41,15 @@ def test_the_constraints_cover_the_requirements():
     pins = re.findall(r"^\S+==", (ROOT / "constraints.txt").read_text(), re.M)
     wanted = names(declared("install_requires") + declared("extras_require")["test"])
     assert wanted <= names(pins), "run ./run_local.sh refresh"
+
+
+@pytest.mark.parametrize("name", ["apache-beam", "numba"])
+def test_libraries_whose_private_parts_we_use_stop_at_the_tested_release(name):
+    major, minor = re.search(rf"^{name}==(\d+)\.(\d+)", (ROOT / "constraints.txt").read_text(), re.M).groups()
+    (requirement,) = [line for line in declared("install_requires") if line.startswith(name)]
+    assert requirement.endswith(f",<{major}.{int(minor) + 1}")
+
+
+def test_kernels_are_built_with_a_numba_that_can_be_installed():
+    building = tomllib.loads((ROOT / "pyproject.toml").read_text())["build-system"]["requires"]
+    assert "numba" in names(set(building) & set(declared("install_requires")))

@@ -12,6 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import cjkseg_beam
+from cjkseg_beam.kernels.kernel_cache import precompiled_with
 
 
 def _record(name: str, data: bytes) -> str:
@@ -29,8 +30,8 @@ def worker_wheel(folder: str) -> str:
     }
     needed = [line for line in installed.requires or () if "extra ==" not in line]
     needed += [driver for driver in ("gcsfs", "s3fs") if find_spec(driver)]
-    if (root / "precompiled").is_dir():  # Those kernels load only in the versions that compiled them.
-        needed += [f"{name}=={metadata.version(name)}" for name in ("numba", "llvmlite")]
+    if built := precompiled_with():  # Those kernels load only in the versions that compiled them.
+        needed += [f"{name}=={built[name]}" for name in ("numba", "llvmlite")]
     fields = ["Metadata-Version: 2.1", "Name: cjkseg-beam", f"Version: {installed.version}"]
     fields += [f"Requires-Dist: {requirement}" for requirement in dict.fromkeys(needed)]
     stem = f"cjkseg_beam-{installed.version}"

@@ -2,14 +2,16 @@
 
 A file holds one kernel for one signature. Its name has a digest of all that the code depends on, then a
 digest of the processor. No path enters either, so the files can travel with the package. A file made for
-another processor still saves nine tenths of the work, since only the last step of compiling is repeated.
+another processor saves nine tenths of the work if its LLVM IR is portable: only the last step is repeated.
 """
 
 import contextlib
 import functools
 import hashlib
+import json
 import logging
 import os
+import platform
 import re
 import sys
 import uuid
@@ -22,18 +24,32 @@ import numba
 
 _PACKAGE = Path(__file__).parents[1]
 _PRECOMPILED = _PACKAGE / "precompiled"  # Filled when the package is built; see precompile.py.
+_TOOLS_FILE = "built_with.json"
 
-_IMPORT = re.compile(r"^from (cjkseg_beam[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(
+    r"^(?:from (cjkseg_beam[\w.]*) import (\([^)]*\)|.*)|import (cjkseg_beam[\w.]*))", re.MULTILINE
+)
+_IMPORTED_NAME = re.compile(r"#.*|\bas \w+|(\w+)")
 _NOT_COMPILED_IN = (__name__, "cjkseg_beam.kernels.numba_internals")
 
 
 @functools.cache
-def _source(module: str) -> str:
-    if module.startswith("cjkseg_beam"):
-        path = _PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py")
+def _path(module: str) -> Path | None:
+    """Find the source of a module, which for a package is its `__init__.py`."""
+    if module.partition(".")[0] == "cjkseg_beam":
+        stem = _PACKAGE.parent.joinpath(*module.split("."))
+        paths = [stem / "__init__.py", stem.with_suffix(".py")]
+        # A file system that ignores case would take the class `Segmenter` for the package `segmenter`.
+        paths = paths if module.islower() else []
     else:  # A method of the user's own.
-        path = Path(getattr(sys.modules.get(module), "__file__", None) or "")
-    return path.read_text(encoding="utf-8") if path.is_file() and module not in _NOT_COMPILED_IN else ""
+        paths = [Path(getattr(sys.modules.get(module), "__file__", None) or "")]
+    return next(filter(Path.is_file, paths), None)
+
+
+@functools.cache
+def _source(module: str) -> str:
+    path = _path(module)
+    return path.read_text(encoding="utf-8") if path and module not in _NOT_COMPILED_IN else ""
 
 
 def _digest(text: str) -> str:
@@ -42,21 +58,31 @@ def _digest(text: str) -> str:
 
 @functools.cache
 def _imports(module: str) -> list[str]:
-    names = []
-    for package, imported in _IMPORT.findall(_source(module)):
-        names += [package, *(f"{package}.{name}" for name in re.findall(r"\w+", imported))]
-    return list(filter(_source, names))
+    """List the modules of ours from which a module takes names.
+
+    `from package import module` takes none from the package's `__init__.py`, which may import far more.
+    """
+    found = []
+    for owner, names, whole in _IMPORT.findall(_source(module)):
+        found.append(whole)
+        for name in filter(None, _IMPORTED_NAME.findall(names.replace("*", "__all__"))):
+            found.append(f"{owner}.{name}" if _path(f"{owner}.{name}") else owner)
+    return list(filter(_source, dict.fromkeys(found)))
+
+
+def compiled_in(module: str) -> list[str]:
+    """List a module and all of ours that it imports, whose kernels and constants its code may hold."""
+    modules = [module]
+    for found in modules:
+        modules += [name for name in _imports(found) if name not in modules]
+    return modules
 
 
 @functools.cache
 def _source_digest(module: str) -> str:
-    """Digest a module and all of ours that it imports, as their kernels and constants are compiled in."""
-    modules = [module, f"{module}.__init__"]
-    for found in modules:
-        modules += [name for name in dict.fromkeys(_imports(found)) if name not in modules]
     tools = (numba.__version__, llvmlite.__version__, sys.implementation.cache_tag)
     settings = (bool(numba.config.BOUNDSCHECK), int(numba.config.OPT))
-    return _digest("".join(map(_source, modules)) + str((tools, settings)))
+    return _digest("".join(map(_source, compiled_in(module))) + str((tools, settings)))
 
 
 def _cache_folders() -> list[Path]:
@@ -67,10 +93,58 @@ def _cache_folders() -> list[Path]:
     return [_PACKAGE / "__pycache__" / "kernels", Path(home, "numba", "cjkseg_beam")]
 
 
+def _save(name: str, data: bytes) -> None:
+    """Write a file to the first cache folder that can take it, if any can."""
+    for folder in _cache_folders():
+        partial = folder / f"{uuid.uuid4().hex}.partial"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            partial.write_bytes(data)
+            partial.replace(folder / name)
+            return
+        except OSError:
+            with contextlib.suppress(OSError):
+                partial.unlink()
+
+
+def _tools() -> dict[str, str]:
+    """What must be the same where a kernel is compiled and where it is loaded."""
+    return {
+        "numba": numba.__version__,
+        "llvmlite": llvmlite.__version__,
+        "Python": "{}.{}".format(*sys.version_info),
+        "platform": f"{sys.platform}-{platform.machine()}",
+    }
+
+
+def record_tools() -> None:
+    """Note, beside the kernels that this process saves, what compiled them."""
+    _save(_TOOLS_FILE, json.dumps(_tools()).encode())
+
+
+def precompiled_with() -> dict[str, str]:
+    """The versions that compiled the package's own kernels, by name. Empty if it has none."""
+    try:
+        return json.loads((_PRECOMPILED / _TOOLS_FILE).read_bytes())
+    except (OSError, ValueError):
+        return {}
+
+
 @functools.cache
 def _announce_compiling() -> None:
-    if os.isatty(2):  # Someone is waiting.
-        logging.getLogger(__name__).info("Compiling for this machine; later runs start sooner")
+    logger, built, here = logging.getLogger(__name__), precompiled_with(), _tools()
+    if differing := [name for name in built if built[name] != here.get(name)]:
+        cure = "run 'python -m cjkseg_beam.precompile' once on each machine, or in its image"
+        if {"numba", "llvmlite"}.issuperset(differing):
+            cure = f"pip install numba=={built['numba']} llvmlite=={built['llvmlite']}, or {cure}"
+        logger.warning(
+            "cjkseg-beam was built for %s but runs with %s, so each new machine spends about half a minute "
+            "compiling; %s",
+            *(" and ".join(f"{name} {tools.get(name)}" for name in differing) for tools in (built, here)),
+            cure,
+        )
+    elif os.isatty(2):  # Someone is waiting.
+        logger.info("Compiling for this machine; later runs start sooner")
 
 
 class KernelFiles:
@@ -96,15 +170,5 @@ class KernelFiles:
         _announce_compiling()
 
     def write(self, signature: str, processor: str, data: bytes) -> None:
-        """Save the code in the first folder that can take it. If none can, each process compiles anew."""
-        for folder in _cache_folders():
-            path = folder / f"{self._stem(signature)}-{_digest(processor)}.kernel"
-            partial = folder / f"{uuid.uuid4().hex}.partial"
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                partial.write_bytes(data)
-                partial.replace(path)
-                return
-            except OSError:
-                with contextlib.suppress(OSError):
-                    partial.unlink()
+        """Save the code. With no folder to write to, each process compiles anew."""
+        _save(f"{self._stem(signature)}-{_digest(processor)}.kernel", data)

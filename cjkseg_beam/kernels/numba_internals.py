@@ -15,6 +15,7 @@ import numba
 from llvmlite import binding as llvm
 
 from cjkseg_beam.kernels.kernel_cache import KernelFiles
+from cjkseg_beam.kernels.portable_ir import is_portable
 
 _NO_CACHE = "kernels are compiled again in each process"
 
@@ -46,10 +47,13 @@ def _key(signature: Any, codegen: Any) -> tuple[str, str]:
     return f"{platform} {list(map(str, signature))} {classes}", str(processor)
 
 
-def _for_this_processor(state: tuple[Any, ...], codegen: Any) -> tuple[Any, ...]:
-    """Replace the machine code in a saved kernel with code generated here from its optimized LLVM IR."""
+def _for_this_processor(state: tuple[Any, ...], codegen: Any) -> tuple[Any, ...] | None:
+    """Generate a saved kernel's machine code again from its optimized LLVM IR. None if that is not safe."""
     (name, form, (_, bitcode)), *rest = state
-    return (name, form, (codegen._tm.emit_object(llvm.parse_bitcode(bitcode)), bitcode)), *rest
+    module = llvm.parse_bitcode(bitcode)
+    if not is_portable(str(module)):
+        return None
+    return (name, form, (codegen._tm.emit_object(module), bitcode)), *rest
 
 
 class _Cache:
@@ -76,7 +80,8 @@ class _Cache:
                 except Exception:  # The file is damaged, which can show as any error.
                     continue
                 if not fits_processor:
-                    state = _for_this_processor(state, context.codegen())
+                    if not (state := _for_this_processor(state, context.codegen())):
+                        continue
                     self._write(signature, context.codegen(), state)
                 return CompileResult._rebuild(context, *state)
         return None

@@ -1,5 +1,6 @@
 """The cache of compiled code and the guards on numba's private names, in a package of one small kernel."""
 
+import json
 import os
 import re
 import shutil
@@ -9,7 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from cjkseg_beam.kernels import jit, numba_internals
+from cjkseg_beam.kernels import jit, kernel_cache, numba_internals
+from cjkseg_beam.kernels.portable_ir import is_portable
 
 PACKAGE = Path(jit.__file__).parents[1]
 CALLER = """from cjkseg_beam.constants import STEP
@@ -20,6 +22,20 @@ def advance(value):
     return value + STEP
 """
 RUN = "from cjkseg_beam.caller import advance; print(advance({}), len(advance.stats.cache_hits))"
+# Adds to the saved kernel's IR what LLVM makes for Arm's SVE. Generating code for that elsewhere aborts.
+ADD_SCALABLE_VECTORS = """
+import pathlib, pickle
+from llvmlite import binding as llvm
+(file,) = pathlib.Path().rglob("*.kernel")
+(name, form, (machine_code, bitcode)), *rest = pickle.loads(file.read_bytes())
+module = llvm.parse_assembly(str(llvm.parse_bitcode(bitcode)) + '''define void @scalable(ptr %p) {
+    %v = load <vscale x 4 x i32>, ptr %p
+    %sum = add <vscale x 4 x i32> %v, %v
+    store <vscale x 4 x i32> %sum, ptr %p
+    ret void
+}''')
+file.write_bytes(pickle.dumps(((name, form, (machine_code, module.as_bitcode())), *rest)))
+"""
 
 
 @pytest.fixture
@@ -47,6 +63,36 @@ def test_workers_start_cold_together_and_an_edit_elsewhere_is_noticed(package):
     assert run(package, 1) == ["3 0"]
 
 
+def test_an_edit_to_a_package_is_noticed(package):
+    (package / "constants.py").unlink()
+    (package / "constants").mkdir()
+    for step in 1, 2:
+        (package / "constants" / "__init__.py").write_text(f"STEP = {step}")
+        assert run(package, 1) == [f"{1 + step} 0"]
+
+
+@pytest.mark.parametrize(
+    ("statement", "modules"),
+    [
+        ("from cjkseg_beam.storage import is_local", {"storage", "storage.drivers"}),
+        ("from cjkseg_beam import storage", {"storage", "storage.drivers"}),
+        ("from cjkseg_beam.storage import *", {"storage", "storage.drivers"}),
+        ("import cjkseg_beam.storage as stores", {"storage", "storage.drivers"}),
+        ("from cjkseg_beam.storage import (\n    drivers as known,  # Not the rest.\n)", {"storage.drivers"}),
+    ],
+)
+def test_a_package_counts_only_if_names_are_taken_from_it(package, monkeypatch, statement, modules):
+    (package / "storage").mkdir()
+    (package / "storage" / "__init__.py").write_text("from cjkseg_beam.storage.drivers import is_local")
+    (package / "storage" / "drivers.py").write_text("is_local = True")
+    (package / "caller.py").write_text(statement)
+    monkeypatch.setattr(kernel_cache, "_PACKAGE", package)
+    for name in "_path", "_source", "_imports":
+        monkeypatch.setattr(kernel_cache, name, getattr(kernel_cache, name).__wrapped__)
+    _, *imported = kernel_cache.compiled_in("cjkseg_beam.caller")
+    assert {name.removeprefix("cjkseg_beam.") for name in imported} == modules
+
+
 def test_an_install_that_cannot_be_written_to(package, tmp_path):
     blocked = package / "__pycache__"
     blocked.write_text("")  # Stops root too, as permissions would not.
@@ -66,6 +112,42 @@ def test_precompiled_code_serves_another_folder_and_processor_unless_it_is_damag
     for file in files:
         file.write_bytes(file.read_bytes()[:100])
     assert run(package, 1) == ["2 0"]
+
+
+def test_code_for_another_processors_instructions_is_compiled_again(package):
+    assert run(package, 1) == ["2 0"]
+    assert run(package, 1, first=ADD_SCALABLE_VECTORS, NUMBA_CPU_NAME="generic") == ["2 0"]
+
+
+@pytest.mark.parametrize(
+    ("ir", "portable"),
+    [
+        ("call <16 x i32> @llvm.masked.gather.v16i32.v16p0(", True),
+        ("call i8 @llvm.x86.atomic.sub.cc.i64(", True),
+        ("call <2 x i64> @llvm.x86.sse2.psad.bw(", True),
+        ("call i64 @llvm.aarch64.ldaxr.p0(", True),
+        ("call void @llvm.aarch64.neon.st2.v4i32.p0(", True),
+        ("call <4 x i64> @llvm.x86.avx2.psad.bw(", False),
+        ("call i32 @llvm.x86.sse42.crc32.32.8(", False),
+        ("call <4 x i32> @llvm.aarch64.neon.udot.v4i32.v16i8(", False),
+        ("call i64 @llvm.vscale.i64()", False),
+        ("call <8 x double> @__svml_exp8(", False),
+        ('attributes #0 = { "target-features"="+avx512f" }', False),
+    ],
+)
+def test_which_ir_is_portable(ir, portable):
+    assert is_portable(ir) == portable
+
+
+def test_a_package_built_with_another_numba_says_so_when_it_compiles(package):
+    record = "from cjkseg_beam.kernels.kernel_cache import record_tools; record_tools(); "
+    assert run(package, 1, first=record) == ["2 0"]
+    tools = (package / "__pycache__" / "kernels").rename(package / "precompiled") / "built_with.json"
+    assert run(package, 1.5) == ["2.5 0"]
+    tools.write_text(json.dumps(json.loads(tools.read_text()) | {"numba": "0.61.0"}))
+    warning, result = run(package, True)[0].splitlines()
+    assert re.search(r"built for numba 0\.61\.0 but runs with numba .*; pip install numba==0\.61\.0", warning)
+    assert result == "2 0"
 
 
 def test_kernels_still_run_when_a_private_name_is_gone(package):
