@@ -16,7 +16,7 @@ import cjkseg_beam
 from benchmarks import peer_segmenters
 from benchmarks.accuracy import load, print_table
 from benchmarks.pages import add_update_argument, updating
-from benchmarks.racing import race, speedup
+from benchmarks.racing import race
 from cjkseg_beam import Segmenter
 
 _PACKAGE = Path(cjkseg_beam.__file__).parent
@@ -36,16 +36,14 @@ def _rows(model: str, texts: list[str], rounds: int) -> Iterator[Sequence[str]]:
     cut, rjieba = Segmenter.load(model).cut, peer_segmenters.rjieba()
     times = race({"ours": lambda: list(map(cut, short)), "rjieba": lambda: rjieba.run(short)}, rounds)
     ours, theirs = (f"{1e6 * statistics.median(seconds) / len(short):.1f} µs" for seconds in times.values())
-    ratio = f"{speedup(times, 'ours', 'rjieba'):.2f}"
-    yield "`cut` on a sentence of 10 to 20 characters", ours, f"rjieba: {theirs}", ratio
+    yield "`cut` on a sentence of 10 to 20 characters", ours, f"rjieba: {theirs}"
 
     command = ("-m", "cjkseg_beam", "cut", "--model", model)
     starts = {"ours": _process(*command), "jieba": _process("-c", "import jieba; print(jieba.lcut(input()))")}
     times = race(starts | {"load": lambda: Segmenter.load(model)}, rounds)
     ours, theirs, loading = (f"{statistics.median(seconds):.2f} s" for seconds in times.values())
-    ratio = f"{speedup(times, 'ours', 'jieba'):.2f}"
-    yield "`cjkseg cut` on one line, warm cache", ours, f"jieba: {theirs}", ratio
-    yield "`Segmenter.load`, after the first", loading, "", ""
+    yield "`cjkseg cut` on one line, warm cache", ours, f"jieba: {theirs}"
+    yield "`Segmenter.load`, after the first", loading, ""
     # Run this from a fresh install, or from a clone after `pip install -e .`, which precompile the kernels.
     with tempfile.TemporaryDirectory() as empty:
         shutil.copytree(_PACKAGE, Path(empty, _PACKAGE.name), ignore=shutil.ignore_patterns("precompiled"))
@@ -56,7 +54,7 @@ def _rows(model: str, texts: list[str], rounds: int) -> Iterator[Sequence[str]]:
         }.items():
             started = time.perf_counter()
             _process(*command, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=empty), **settings)()
-            yield f"The first `cjkseg cut`, {name}", f"{time.perf_counter() - started:.1f} s", "", ""
+            yield f"The first `cjkseg cut`, {name}", f"{time.perf_counter() - started:.1f} s", ""
 
 
 def main() -> None:
@@ -68,7 +66,7 @@ def main() -> None:
     args = parser.parse_args()
     texts = list(dict.fromkeys(text for batch in load(args.test) for text in batch["text"].to_pylist()))
     with updating(args):
-        print_table(["Latency", "Ours", "Theirs", "Times as fast"], _rows(args.model, texts, args.rounds))
+        print_table(["Latency", "Ours", "Theirs"], _rows(args.model, texts, args.rounds))
 
 
 if __name__ == "__main__":

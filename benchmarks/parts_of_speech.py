@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from benchmarks.accuracy import add_corpus_arguments, load, plan_for, print_table, train
 from benchmarks.pages import add_update_argument, updating
-from benchmarks.racing import race, rate, speedup
+from benchmarks.racing import race, speedup
 from cjkseg_beam import Segmenter
 from cjkseg_beam.models.model import load_model
 
@@ -25,27 +25,21 @@ def _pairs(segmenter: Segmenter, texts: list[str]) -> list[list[tuple[str, str]]
 
 
 def speeds(segmenter: Segmenter, texts: pa.Array) -> Iterable[tuple[str, str, str]]:
-    """Yield a name, a rate and a ratio for each call. The calls of one race take turns on the same text."""
+    """Yield a call, what it is timed against, and the ratio. The calls of a race take turns on one text."""
+    tagging = "`columns(tags=True)`"
     runs = {
         "`segment`": lambda: segmenter.segment(texts),
-        "`columns(tags=True)`": lambda: segmenter.columns(texts, tags=True),
+        tagging: lambda: segmenter.columns(texts, tags=True),
     }
-    times, characters = race(runs, 21, time.process_time), sum(map(len, texts.to_pylist()))
-    for name in runs:
-        yield (
-            name,
-            f"{rate(times, name, characters):.3g}",
-            f"{speedup(times, name, '`segment`'):.2f} × `segment`",
-        )
-    lines, peer = texts[:_JIEBA_SENTENCES].to_pylist(), "`jieba.posseg.lcut`"
-    runs = {
-        "`columns(tags=True)`, as Python pairs": lambda: _pairs(segmenter, lines),
+    yield tagging, "`segment`", f"{speedup(race(runs, 21, time.process_time), tagging, '`segment`'):.2f}"
+    lines, ours = texts[:_JIEBA_SENTENCES].to_pylist(), "The same, as Python pairs"
+    peers = {
+        "`jieba.posseg.lcut`": lambda: list(map(jieba.posseg.lcut, lines)),
         "`jieba.posseg.lcut(HMM=False)`": lambda: [jieba.posseg.lcut(line, HMM=False) for line in lines],
-        peer: lambda: list(map(jieba.posseg.lcut, lines)),
     }
-    times, characters = race(runs, 3, time.process_time), sum(map(len, lines))
-    for name in runs:
-        yield name, f"{rate(times, name, characters):.3g}", f"{speedup(times, name, peer):.3g} × {peer}"
+    times = race({ours: lambda: _pairs(segmenter, lines), **peers}, 3, time.process_time)
+    for peer in peers:
+        yield ours, peer, f"{speedup(times, ours, peer):.0f}"
 
 
 def main() -> None:
@@ -58,7 +52,7 @@ def main() -> None:
     segmenter = Segmenter(load_model(args.model) if args.model else train(plan_for(args.train), "crf"))
     texts = pa.concat_arrays([batch["text"] for batch in load(args.test)])
     with updating(args):
-        print_table(["Call", "M characters/s", "Speed"], speeds(segmenter, texts))
+        print_table(["Call", "Against", "Times as fast"], speeds(segmenter, texts))
 
 
 if __name__ == "__main__":

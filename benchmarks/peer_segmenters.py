@@ -10,8 +10,6 @@ import pyarrow as pa
 
 from cjkseg_beam.analysis.scoring import Tally, score_sentences
 
-BATCH, EACH_ROW = "once", "for each row"
-
 _FULL_WIDTH = {code: code + 0xFEE0 for code in range(0x21, 0x7F)} | {0x20: 0x3000}
 
 
@@ -19,11 +17,8 @@ class Peer(NamedTuple):
     """A segmenter, ready to be timed and scored."""
 
     name: str
-    called: str  # BATCH or EACH_ROW.
-    returns: str  # What its timed call returns, as the table describes it.
-    prepare: Callable[
-        [Sequence[str]], Any
-    ]  # Makes its input, with no change to any text's length. Not timed.
+    returns: str  # What its timed call returns, which decides the call of ours that it is timed against.
+    prepare: Callable[[Sequence[str]], Any]  # Makes its input, keeping each text's length. Not timed.
     run: Callable[[Any], Any]  # Segments all of the input. This is what is timed.
     words: Callable[[Any], Iterable[str]]  # The words of all rows, from the result of `run`. Not timed.
 
@@ -43,7 +38,6 @@ def each_row(
     """A peer that has no batch call."""
     return Peer(
         name,
-        EACH_ROW,
         returns,
         lambda texts: list(map(normalize, texts)),
         lambda texts: list(map(cut, texts)),

@@ -14,7 +14,7 @@ from benchmarks import peer_segmenters
 from benchmarks.accuracy import load, print_table
 from benchmarks.native import jagger, vaporetto_crate
 from benchmarks.pages import add_update_argument, updating
-from benchmarks.peer_segmenters import BATCH, Peer, each_row
+from benchmarks.peer_segmenters import Peer, each_row
 from benchmarks.racing import Times, race, rate, speedup
 from cjkseg_beam import Segmenter
 from cjkseg_beam.dictionaries.reading import read_dictionary
@@ -27,9 +27,9 @@ def _ours(model: str) -> dict[str, Peer]:
     segmenter, name = Segmenter.load(model), Path(model).name
     calls = {
         "segment": Peer(
-            "", BATCH, "Arrow lists", pa.array, segmenter.segment, lambda found: found.flatten().to_pylist()
+            "", "Arrow lists", pa.array, segmenter.segment, lambda found: found.flatten().to_pylist()
         ),
-        "cut_many": Peer("", BATCH, "lists", list, segmenter.cut_many, chain.from_iterable),
+        "cut_many": Peer("", "lists", list, segmenter.cut_many, chain.from_iterable),
         "cut": each_row("", "lists", segmenter.cut),
     }
     return {call: peer._replace(name=f"`{name}`, `{call}`") for call, peer in calls.items()}
@@ -72,13 +72,10 @@ def _same_corpus_peers(args: argparse.Namespace, texts: Texts) -> Iterator[Peer]
         yield peer_segmenters.vaporetto_binding(models["KyTea's L1"])
 
 
-def _ratios(ours: Sequence[dict[str, Peer]], others: Sequence[Peer], times: Times) -> Iterator[Sequence[str]]:
-    """Each of our calls against the peers that do the same work."""
-    for call in ("segment", "cut_many", "cut"):
-        for peer in others:
-            if (peer.returns == "lists") != (call == "segment") and peer.name != "jieba":
-                ratios = (f"{speedup(times, calls[call].name, peer.name):.2f}" for calls in ours)
-                yield f"`{call}`", peer.name, *ratios
+def _ratios(ours: Sequence[dict[str, Peer]], peer: Peer, times: Times) -> Iterator[Sequence[str]]:
+    """A peer against each of our calls that does the same work."""
+    for call in ("cut_many", "cut") if peer.returns == "lists" else ("segment",):
+        yield f"`{call}`", *(f"{speedup(times, calls[call].name, peer.name):.1f}" for calls in ours)
 
 
 def _parse() -> argparse.Namespace:
@@ -117,15 +114,23 @@ def _print_tables(args: argparse.Namespace) -> None:
     in_turns = [peer for pair in zip_longest(our_calls, others) for peer in pair if peer]
     times, size, gold = _race(in_turns, texts, args.rounds), sum(map(len, timed)), load([args.test])
 
-    def row(peer: Peer) -> Sequence[str]:
-        f1 = ("({:.2f})" if peer in ready_made else "{:.2f}").format(100 * peer_segmenters.f1(peer, gold))
-        return peer.name, peer.called, peer.returns, f"{rate(times, peer.name, size):.2f}", f1
+    def f1(peer: Peer) -> str:
+        return ("({:.2f})" if peer in ready_made else "{:.2f}").format(100 * peer_segmenters.f1(peer, gold))
 
-    print(f"{size:,} characters in {len(timed):,} distinct rows.\n")
-    print_table(["Segmenter", "Called", "Returns", "M characters/s", "F1"], map(row, our_calls + others))
+    def rates(calls: dict[str, Peer]) -> Iterator[str]:
+        return (f"{rate(times, call.name, size):.1f}" for call in calls.values())
+
+    # A peer's speed is given once, as a ratio: the median of the rounds' ratios is no quotient of two rates.
+    names = [f"`{Path(model).name}`" for model in args.models]
+    print_table(
+        ["Model", "F1", "`segment`, M characters/s", "`cut_many`", "`cut`"],
+        ((name, f1(calls["segment"]), *rates(calls)) for name, calls in zip(names, ours, strict=True)),
+    )
     print()
-    header = ["Our call", "Against", *(f"Times as fast, `{Path(model).name}`" for model in args.models)]
-    print_table(header, _ratios(ours, others, times))
+    print_table(
+        ["Peer", "F1", "Our call", *(f"Times as fast, {name}" for name in names)],
+        ((peer.name, f1(peer), *ratios) for peer in others for ratios in _ratios(ours, peer, times)),
+    )
 
 
 def main() -> None:

@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from benchmarks.accuracy import load, print_table
 from benchmarks.pages import add_update_argument, updating
-from benchmarks.racing import race, rate
+from benchmarks.racing import race, speedup
 from cjkseg_beam import Segmenter
 
 Cut = Callable[[str], list[str]]
@@ -93,7 +93,8 @@ def _speed(model: str, corpus: str, rounds: int) -> Iterator[Sequence[object]]:
         "jieba's search mode, as Python lists": lambda: list(map(jieba.lcut_for_search, texts)),
     }
     times = race(runs, rounds, time.process_time)
-    return ((name, f"{rate(times, name, sum(map(len, texts))):.1f}") for name in runs)
+    plain, *others = runs
+    return ((name, f"{speedup(times, name, plain):.2f}") for name in others)
 
 
 def _print_tables(args: argparse.Namespace) -> None:
@@ -103,7 +104,9 @@ def _print_tables(args: argparse.Namespace) -> None:
         header, ((name, *row) for name, corpus in named.items() for row in _quality(args.model, corpus))
     )
     print()
-    print_table(["Segmenting with", "M characters/s"], _speed(args.model, args.corpora[0], args.rounds))
+    print_table(
+        ["Segmenting with", "Speed, against no option"], _speed(args.model, args.corpora[0], args.rounds)
+    )
 
 
 def main() -> None:

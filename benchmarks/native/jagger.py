@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from benchmarks.native import SOURCES, cached
-from benchmarks.peer_segmenters import BATCH, Peer, full_width
+from benchmarks.peer_segmenters import Peer, full_width
 from cjkseg_beam.corpus.formats import KNP_WORD
 from cjkseg_beam.records.lines import read_blocks
 
@@ -104,4 +104,4 @@ def train(knp_files: Sequence[str], dictionary_folder: str) -> Peer:
     def words(output: int) -> list[str]:
         return os.pread(output, os.fstat(output).st_size, 0).decode().split()
 
-    return Peer("Jagger", BATCH, "spaced lines", prepare, run, words)
+    return Peer("Jagger", "spaced lines", prepare, run, words)

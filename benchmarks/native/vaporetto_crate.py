@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from benchmarks.native import SOURCES, cached
-from benchmarks.peer_segmenters import BATCH, Peer, full_width
+from benchmarks.peer_segmenters import Peer, full_width
 
 # liblinear's numbers. The L1-regularized model is sparse and so the faster; the L2 one is dense.
 SOLVERS = {"L1": 5, "L2": 1}
@@ -78,4 +78,4 @@ def _peer(name: str, library: ctypes.CDLL, model: Path) -> Peer:
         data = result[0].to_pybytes()
         return [data[start:end].decode() for start, end in itertools.pairwise([0, *result[1].tolist()])]
 
-    return Peer(name, BATCH, "word offsets", prepare, run, words)
+    return Peer(name, "word offsets", prepare, run, words)
