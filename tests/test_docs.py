@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -14,10 +15,12 @@ from tests.support.models import sample_model
 
 pytestmark = pytest.mark.xdist_group("crf")
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 # The other pages' commands name corpora and stores that are not here, so they are only parsed.
 RUN_COMMANDS = ("README.md", "cli.md")
+
+TUTORIAL = ROOT / "docs/search-index.md"
 
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -50,18 +53,59 @@ def test_examples(page, examples_folder):
             assert not parse(arguments).beam_args, line
             # Building downloads its sources, so the sample's model stands in for `zh`.
             assert page.name not in RUN_COMMANDS or arguments[0] == "build" or main(arguments) == 0, line
-    if page.name != "recipes.md":  # test_recipes.py runs those one by one.
+    if page.name not in ("recipes.md", TUTORIAL.name):  # These have tests of their own.
         exec("\n".join(blocks(page, "python")), {"__name__": "__main__"})
 
 
-@every_page
+def test_the_tutorial_from_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("CJKSEG_CACHE", str(tmp_path / "cache"))
+    for block in blocks(TUTORIAL, "sh"):
+        if not block.startswith("cjkseg "):
+            subprocess.run(["sh", "-ec", block], check=True)
+            continue
+        for _, *arguments in map(shlex.split, block.splitlines()):
+            if arguments[0] == "build":
+                sample_model().save(ready_path(arguments[1]))
+            else:
+                assert main(arguments) == 0, arguments
+    exec("\n".join(blocks(TUTORIAL, "python")), page := {"__name__": "__main__"})
+    for query in ("", "。", '"', "NOT", "a* OR (b", "terms:x"):
+        assert page["search"]("zh", query) == [], query
+    page["index"].close()
+
+
+def prose(page):
+    """A page without its blocks of code, whose comments would pass for headings."""
+    return re.sub(r"^ *```.*?^ *```", "", page.read_text(encoding="utf-8"), flags=re.M | re.S)
+
+
+def links(page):
+    """The file and the anchor of each link within the repository."""
+    found = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose(page))
+    return [((page.parent / path).resolve() if path else page, anchor) for path, anchor in found]
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
 def test_links(page):
-    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-        target = page.parent / path if path else page
-        assert target.exists(), path
+    for target, anchor in links(page):
+        assert target.exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            headings = re.findall(r"^#+ (.*)", prose(target), re.M)
             assert anchor in {re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings}
+
+
+def test_another_page_links_to_every_page():
+    linked = {target for page in PAGES for target, _ in links(page) if target != page}
+    assert set(PAGES[1:]) <= linked
+
+
+def test_the_pages_that_the_code_names_exist():
+    for folder in ("cjkseg_beam", "benchmarks", "pipelines", "schemas"):
+        for path in (ROOT / folder).rglob("*"):
+            if path.suffix in (".py", ".json", ".toml", ".yaml"):
+                for name in re.findall(r"\bdocs/[\w/-]+\.md", path.read_text(encoding="utf-8")):
+                    assert (ROOT / name).exists(), path
 
 
 def test_the_first_run_on_the_sample(tmp_path, capsys):
