@@ -14,17 +14,17 @@ from apache_beam.options.pipeline_options import (
     PipelineOptions,
     StandardOptions,
 )
-from apache_beam.portability.api import beam_job_api_pb2
+from apache_beam.portability.api import beam_job_api_pb2, beam_job_api_pb2_grpc
 from apache_beam.runners import create_runner
-from apache_beam.runners.portability.job_server import ExternalJobServer
 from apache_beam.runners.runner import PipelineResult
 
 from cjkseg_beam import progress, storage
 from cjkseg_beam.errors import InputError, JobError, NotFoundError
 from cjkseg_beam.jobs import handover
 from cjkseg_beam.jobs.beam_internals.failures import worker_error
+from cjkseg_beam.jobs.beam_internals.loopback import can_serve_on_loopback
 from cjkseg_beam.jobs.beam_internals.memory import releasing_stages
-from cjkseg_beam.jobs.beam_internals.options import caching_views, flag_parser
+from cjkseg_beam.jobs.beam_internals.options import flag_parser
 from cjkseg_beam.jobs.beam_internals.stopping import run_locally
 from cjkseg_beam.jobs.beam_internals.worker_process import runner_with_processes
 from cjkseg_beam.jobs.cores import usable_cores
@@ -43,10 +43,11 @@ def _job_servers_options(endpoint: str | None) -> set[str]:
         return set()
     check_job_server(endpoint)
     try:
-        service = ExternalJobServer(endpoint, _ANSWER_SECONDS).start()
-        request = beam_job_api_pb2.DescribePipelineOptionsRequest()
-        reply = service.DescribePipelineOptions(request, timeout=_ANSWER_SECONDS)
-    except (grpc.RpcError, grpc.FutureTimeoutError):
+        with grpc.insecure_channel(endpoint) as channel:
+            reply = beam_job_api_pb2_grpc.JobServiceStub(channel).DescribePipelineOptions(
+                beam_job_api_pb2.DescribePipelineOptionsRequest(), _ANSWER_SECONDS, wait_for_ready=True
+            )
+    except grpc.RpcError:
         raise JobError(f"what listens at {endpoint} is no job server; check --job_endpoint") from None
     return {f"--{option.name}" for option in reply.options}
 
@@ -115,18 +116,26 @@ def is_local(options: PipelineOptions) -> bool:
     return bool(options.view_as(StandardOptions).runner == _LOCAL_RUNNER)
 
 
+def _own_runner(options: PipelineOptions) -> tuple[Any, PipelineOptions]:
+    """Choose a runner in place of the one that the options name, or None, and the options to give it."""
+    mode = options.view_as(DirectOptions).direct_running_mode
+    if not is_local(options) or mode == "in_memory":
+        return None, options
+    in_memory = copy.deepcopy(options)
+    in_memory.view_as(DirectOptions).direct_running_mode = "in_memory"
+    if not can_serve_on_loopback():
+        return None, in_memory
+    if mode == "multi_processing" and (runner := runner_with_processes()):
+        return runner, in_memory  # In any other mode, Beam would replace the runner's command with its own.
+    return None, options
+
+
 def _built(build: Callable[[beam.Pipeline], object], options: PipelineOptions) -> beam.Pipeline:
-    runner = None
-    wants_processes = options.view_as(DirectOptions).direct_running_mode == "multi_processing"
-    if is_local(options) and wants_processes and (runner := runner_with_processes()):
-        options = copy.deepcopy(options)
-        options.view_as(DirectOptions).direct_running_mode = "in_memory"  # Or Beam would use its own command.
     try:
-        pipeline = beam.Pipeline(runner, options)
+        pipeline = beam.Pipeline(*_own_runner(options))
     except ValueError as error:
         raise InputError(" ".join(str(error).split())) from None
-    with caching_views(pipeline.options):
-        build(pipeline)
+    build(pipeline)
     return pipeline
 
 

@@ -1,5 +1,6 @@
 """The public Beam transforms."""
 
+from cjkseg_beam.transforms import quiet_import  # noqa: F401 (before any other import of Beam)
 from cjkseg_beam.transforms.adapt import AdaptModel
 from cjkseg_beam.transforms.counts import (
     CountBoundaryPairs,

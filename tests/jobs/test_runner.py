@@ -2,10 +2,13 @@ import logging
 import signal
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import apache_beam as beam
+import grpc
 import pytest
 from apache_beam.options.pipeline_options import StandardOptions
+from apache_beam.portability.api import beam_job_api_pb2, beam_job_api_pb2_grpc
 from apache_beam.runners.portability.fn_api_runner.fn_runner import FnApiRunner
 
 from cjkseg_beam.errors import InputError, JobError
@@ -48,6 +51,21 @@ def test_local_runs_never_use_the_runner_that_downloads_prism(flags):
 def test_bad_options_are_refused(flags, message):
     with pytest.raises(InputError, match=message):
         pipeline_options(flags)
+
+
+def test_a_job_server_is_asked_for_its_own_options(request):
+    class JobService(beam_job_api_pb2_grpc.JobServiceServicer):
+        def DescribePipelineOptions(self, request, context):
+            return beam_job_api_pb2.DescribePipelineOptionsResponse(options=[{"name": "java_only"}])
+
+    server = grpc.server(ThreadPoolExecutor(1))
+    flags = ["--runner=PortableRunner", f"--job_endpoint=127.0.0.1:{server.add_insecure_port('127.0.0.1:0')}"]
+    beam_job_api_pb2_grpc.add_JobServiceServicer_to_server(JobService(), server)
+    server.start()
+    request.addfinalizer(lambda: server.stop(0))
+    pipeline_options([*flags, "--java_only=1"])
+    with pytest.raises(InputError, match="did you mean --java_only"):
+        pipeline_options([*flags, "--java_onl=1"])
 
 
 def test_a_result_comes_back_to_the_driver():

@@ -1,33 +1,51 @@
 """Keeps the local runner's gRPC servers on loopback.
 
-With --direct_running_mode, Beam serves its workers on every interface, and asks for no credentials.
+With --direct_running_mode, Beam serves its workers on every interface, and asks for no credentials. So a job
+may use such a mode only if `can_serve_on_loopback`.
 """
 
 import contextlib
 import re
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
 import grpc
 
-from cjkseg_beam.jobs.beam_internals import optional, patched
+from cjkseg_beam.errors import JobError
+from cjkseg_beam.jobs.beam_internals import check_version, optional, patched
 
-_EVERY_INTERFACE = re.compile(r"^(\[::\]|0\.0\.0\.0)?:")
-_LOSS = "with --direct_running_mode, other machines may reach the workers' ports unless a firewall stops them"
+_THIS_MACHINE = re.compile(r"(?:\[::1?\]|0\.0\.0\.0|127\.0\.0\.1|localhost)?:(\d+)")
 
 
-@contextlib.contextmanager
-def serving_on_loopback() -> Iterator[None]:
-    usual_server: Any = getattr(grpc, "server", None)
+def _on_loopback(address: str) -> str:
+    if not (known := _THIS_MACHINE.fullmatch(address)):
+        raise JobError(f"the job was stopped, as Beam would listen for other machines at {address}")
+    return f"127.0.0.1:{known[1]}"
 
-    def server(*args: Any, **options: Any) -> Any:
-        made = usual_server(*args, **options)
-        with optional(_LOSS):
-            add_port = made.add_insecure_port
-            made.add_insecure_port = lambda address: add_port(_EVERY_INTERFACE.sub("127.0.0.1:", address))
-        return made
 
-    with contextlib.ExitStack() as patches:
-        with optional(_LOSS):
-            patches.enter_context(patched(grpc, "server", server))
-        yield
+def _guarded(make_server: Callable[..., Any]) -> Callable[..., Any]:
+    def make_guarded(*args: Any, **options: Any) -> Any:
+        server = make_server(*args, **options)
+        add_port = server.add_insecure_port
+        server.add_insecure_port = lambda address: add_port(_on_loopback(address))
+        return server
+
+    return make_guarded
+
+
+def can_serve_on_loopback() -> bool:
+    """Check, without opening a port, that Beam makes its servers by the calls that are guarded."""
+    with optional("workers stay threads of this process, which open no ports"):
+        from apache_beam.runners.portability.fn_api_runner import worker_handlers
+
+        check_version()
+        names = set(worker_handlers.GrpcServer.__init__.__code__.co_names)
+        if worker_handlers.grpc is not grpc or not names >= {"grpc", "server", "add_insecure_port"}:
+            raise LookupError("its servers are made in another way")
+        _guarded(grpc.server)(None)
+        return True
+    return False
+
+
+def serving_on_loopback() -> contextlib.AbstractContextManager[None]:
+    return patched(grpc, "server", _guarded(grpc.server))

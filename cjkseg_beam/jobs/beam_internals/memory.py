@@ -13,7 +13,7 @@ from typing import Any
 
 from apache_beam.portability.api import beam_fn_api_pb2
 
-from cjkseg_beam.jobs.beam_internals import optional, patched
+from cjkseg_beam.jobs.beam_internals import check_version, optional, patched
 
 _LOSS = "local training needs more memory"
 _IDLE_SECONDS = 0.1
@@ -79,6 +79,7 @@ def releasing_stages(runner: Any) -> Iterator[None]:
 
     with contextlib.ExitStack() as patches:
         with optional(_LOSS):
+            check_version()  # A side input that is released too early would read as empty.
             execute = runner._execute_bundle
             patches.enter_context(patched(runner, "_execute_bundle", execute_and_release))
         with optional(_LOSS):

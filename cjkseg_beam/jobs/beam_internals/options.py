@@ -1,9 +1,6 @@
-"""Checks Beam's flags as strictly as our own, and makes reading them quick."""
+"""Checks Beam's flags as strictly as our own."""
 
 import argparse
-import contextlib
-import functools
-from collections.abc import Iterator
 
 from apache_beam.options import pipeline_options
 from apache_beam.options.pipeline_options import PipelineOptions
@@ -19,16 +16,3 @@ def flag_parser() -> argparse.ArgumentParser | None:
             group._add_argparse_args(parser)
         return parser
     return None
-
-
-@contextlib.contextmanager
-def caching_views(options: PipelineOptions) -> Iterator[None]:
-    """Cache `view_as`, which builds a new parser on each call: half the cost of building a large graph."""
-    own = {}
-    with optional("graphs take longer to build"):
-        own = vars(options)
-        own["view_as"] = functools.cache(options.view_as)
-    try:
-        yield
-    finally:
-        own.pop("view_as", None)

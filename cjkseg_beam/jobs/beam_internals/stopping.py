@@ -24,6 +24,9 @@ T = TypeVar("T")
 # A worker deep in a library call cannot be stopped. It is a daemon thread, so we leave it after this.
 _PATIENCE_SECONDS = 5.0
 _LOCKING_MODULES = ("logging", "threading", "importlib")
+# Beam waits for each worker process in a thread of this name, and tells nobody if it dies.
+_WAITING_THREAD = "run_worker"
+_WORKER_FAILED = "Error processing instruction"  # If Beam rewords this, a failure is only reported later.
 
 # Worker threads are recognized by the code that they run, so two pipelines would stop each other.
 _one_run_at_a_time = threading.Lock()
@@ -48,7 +51,7 @@ class _FailureListener(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if record.name == "apache_beam.runners.common" and isinstance(record.msg, Exception):
             _settle(self._outcome, record.msg)
-        elif "Error processing instruction" in (message := record.getMessage()):
+        elif _WORKER_FAILED in (message := record.getMessage()):
             # A worker in another process: its log record arrives as escaped text.
             escaped = message.encode("latin-1", "backslashreplace").decode("unicode_escape")
             _settle(
@@ -61,8 +64,7 @@ def _listening(outcome: futures.Future) -> Iterator[None]:
     listener, usual_hook = _FailureListener(outcome), threading.excepthook
 
     def thread_died(death: Any) -> None:
-        # Beam waits for each worker process in a thread of this name, and tells nobody if it dies.
-        if death.thread.name == "run_worker":
+        if death.thread.name == _WAITING_THREAD:
             _settle(outcome, death.exc_value)
         else:
             usual_hook(death)
