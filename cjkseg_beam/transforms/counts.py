@@ -1,8 +1,7 @@
 """Exact counts of a segmented corpus.
 
 Each transform takes `ReadCorpus`'s batches, or a list of words for each sentence. It yields up to 16 Arrow
-tables, with each key in just one of them. A batch is counted before anything is shuffled. The public
-transforms and `TrainModel` all count with `CountTable`.
+tables, with each key in just one of them. A batch is counted before anything is shuffled.
 """
 
 from collections.abc import Iterable

@@ -21,7 +21,7 @@ from cjkseg_beam.transforms.counts import FINGERPRINT, how_to_count
 from cjkseg_beam.transforms.lexicon import lexicon_reader, lexicon_words
 
 
-def needed_counts(method: str, settings: Mapping[str, Any]) -> dict[str, Count]:
+def _needed_counts(method: str, settings: Mapping[str, Any]) -> dict[str, Count]:
     """List the counts that a model of a counting method is made from, by name."""
     found = find_counting_method(method)
     return {"vocabulary": Count.named("vocabulary"), **found.counts(found.configure(settings))}
@@ -47,7 +47,7 @@ def _estimate(
     written: pa.Array | None, method: str, settings: Mapping[str, Any], *parts: Iterable[pa.Table]
 ) -> Model:
     lexicon, tables = normalize_lexicon(written), dict[str, pa.Table]()
-    for (name, count), counted in zip(needed_counts(method, settings).items(), parts, strict=True):
+    for (name, count), counted in zip(_needed_counts(method, settings).items(), parts, strict=True):
         lexicons = None
         if count.needs_lexicons:
             vocabulary = tables["vocabulary"]
@@ -60,21 +60,6 @@ def _estimate(
     chosen = found.configure(settings)
     arrays = found.estimate(tables, lexicon, chosen)
     return assemble_model(method, chosen, arrays, tables["vocabulary"], written)
-
-
-def combine_counts(
-    counts: Mapping[str, beam.PCollection],
-    method: str,
-    settings: Mapping[str, Any],
-    lexicon: beam.PCollection,
-) -> beam.PCollection:
-    """Apply the steps of `ModelFromCounts`, for a lexicon that comes from `lexicon_words`."""
-    needed = needed_counts(method, settings)
-    for name, count in needed.items():
-        if name not in counts:
-            raise InputError(f"{method} needs the counts {name!r}; add corpus | {how_to_count(count)}")
-    parts = [beam.pvalue.AsIter(counts[name]) for name in needed]
-    return lexicon | "Estimate" >> beam.Map(_estimate, method, dict(settings), *parts)
 
 
 class ModelFromCounts(beam.PTransform):
@@ -122,9 +107,14 @@ class ModelFromCounts(beam.PTransform):
         self._lexicon = (lexicon, lexicon_encoding, lexicon_layout)
 
     def expand(self, counts: Any) -> beam.PCollection:
+        needed = _needed_counts(self._method, self._settings)
         if not (isinstance(counts, Mapping) and counts):
-            names = ", ".join(map(repr, needed_counts(self._method, self._settings)))
+            names = ", ".join(map(repr, needed))
             raise InputError(f"ModelFromCounts takes a dict of PCollections; give one with the keys {names}")
-        pipeline = next(iter(counts.values())).pipeline
-        lexicon = lexicon_words(pipeline, lexicon_reader(*self._lexicon))
-        return combine_counts(counts, self._method, self._settings, lexicon)
+        for name, count in needed.items():
+            if name not in counts:
+                cure = f"add corpus | {how_to_count(count)}"
+                raise InputError(f"{self._method} needs the counts {name!r}; {cure}")
+        lexicon = lexicon_words(counts["vocabulary"].pipeline, lexicon_reader(*self._lexicon))
+        parts = [beam.pvalue.AsIter(counts[name]) for name in needed]
+        return lexicon | "Estimate" >> beam.Map(_estimate, self._method, self._settings, *parts)

@@ -6,7 +6,6 @@ from typing import Any
 
 import apache_beam as beam
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from cjkseg_beam.corpus.format_detection import why_unsegmented
 from cjkseg_beam.corpus.schema import SENTENCES, sentence_batch
@@ -64,20 +63,3 @@ def check_segmented(sentences: pa.RecordBatch | pa.Table) -> None:
     """Refuse a corpus whose first sentences look like raw text."""
     if len(sentences) and (reason := why_unsegmented(sentences["words"][:_SAMPLE].to_pylist())):
         raise InputError(f"the corpus looks unsegmented ({reason}); training needs its words marked")
-
-
-def _first_sentences(tables: Iterable[pa.Table]) -> pa.Table:
-    table = pa.concat_tables([SENTENCES.empty_table(), *tables])
-    return table.take(pc.sort_indices(table, [("part", "ascending"), ("line", "ascending")])[:_SAMPLE])
-
-
-class CheckSegmented(beam.PTransform):
-    """Applies `check_segmented` to the start of a corpus, and then yields one None."""
-
-    def expand(self, batches: beam.PCollection) -> beam.PCollection:
-        return (
-            batches
-            | "Heads" >> beam.Map(lambda batch: _first_sentences([pa.table(batch)]))
-            | "First" >> beam.CombineGlobally(_first_sentences)
-            | "Check" >> beam.Map(check_segmented)
-        )

@@ -9,7 +9,7 @@ from apache_beam.utils.windowed_value import WindowedValue
 
 from cjkseg_beam.counts.packing import pack_table, unpack_table
 from cjkseg_beam.counts.strings import MAX_STRINGS, MIN_COUNT, StringCounter
-from cjkseg_beam.counts.strings.candidates import choose_strings, sample_clauses, trim_sample
+from cjkseg_beam.counts.strings.candidates import choose_strings, count_clauses, trim_sample
 from cjkseg_beam.counts.strings.counter import RunningNeighbours, partition_cells
 from cjkseg_beam.counts.strings.text import CharacterMap, in_batches
 from cjkseg_beam.counts.tables import RunningCounts
@@ -19,13 +19,13 @@ _NO_TEXT = pa.array([], pa.string())
 
 
 def _sample(texts: pa.Array, character_map: CharacterMap) -> Iterator[pa.Table]:
-    return (sample_clauses(batch, character_map) for batch in in_batches(texts))
+    return (count_clauses(batch, character_map) for batch in in_batches(texts))
 
 
 def _choose(
     _: None, samples: Iterable[pa.Table], min_count: int, limit: int, character_map: CharacterMap
 ) -> StringCounter:
-    clauses = pa.concat_tables([sample_clauses(_NO_TEXT), *samples])
+    clauses = pa.concat_tables([count_clauses(_NO_TEXT), *samples])
     return choose_strings(clauses, min_count, limit, character_map)
 
 

@@ -10,7 +10,7 @@ gives the same table.
 
 import pyarrow as pa
 
-from cjkseg_beam.counts.strings.candidates import choose_strings, sample_clauses, trim_sample
+from cjkseg_beam.counts.strings.candidates import choose_strings, count_clauses, trim_sample
 from cjkseg_beam.counts.strings.counter import RunningNeighbours, StringCounter, text_size
 from cjkseg_beam.counts.strings.text import CharacterMap, in_batches
 from cjkseg_beam.counts.tables import RunningCounts
@@ -46,7 +46,7 @@ def string_statistics(
     """
     sample = RunningCounts(trim_sample)
     for batch in in_batches(texts):
-        sample.add(sample_clauses(batch, character_map))
+        sample.add(count_clauses(batch, character_map))
     counter = choose_strings(sample.total(), min_count, limit, character_map)
     neighbours = RunningNeighbours(counter)
     neighbours.add(texts)

@@ -25,7 +25,7 @@ _CLAUSE_TYPES = (HAN, HAN_NUMERAL, DATE_UNIT, HIRAGANA, KATAKANA)
 _RARE = -1
 
 
-def sample_clauses(texts: pa.Array, character_map: CharacterMap = None) -> pa.Table:
+def count_clauses(texts: pa.Array, character_map: CharacterMap = None) -> pa.Table:
     """Count the clauses of a batch of texts, in columns `clause` and `count`. `trim_sample` bounds a sum."""
     codes, char_types = read_characters(texts, character_map)
     inside = np.isin(char_types, _CLAUSE_TYPES)
@@ -90,7 +90,7 @@ def frequent_strings(clauses: pa.Table, min_count: int, limit: int) -> pa.Array:
 def choose_strings(
     clauses: pa.Table, min_count: int, limit: int, character_map: CharacterMap = None
 ) -> StringCounter:
-    """Make the counter of the second pass from the merged `sample_clauses` of all the text."""
+    """Make the counter of the second pass from the merged `count_clauses` of all the text."""
     samples, are_full = zip(*_sample_partitions(clauses), strict=True)
     # A string that is rare in a sample may yet be frequent enough in the whole text.
     least = min(min_count, 2) if any(are_full) else min_count
