@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.storage.failures import explained, http_status
+from cjkseg_beam.storage.prefixes import gcs_class, s3_class
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -77,17 +78,12 @@ def _impersonated(chain: str) -> Any:
 
 
 def gcs(**options: Any) -> Any:
-    """Open Google Cloud Storage through its JSON API.
-
-    gcsfs's default class also asks a gRPC service about each bucket, on every call if it gets no answer.
-    """
-    from gcsfs.core import GCSFileSystem
-
+    """Open Google Cloud Storage through its JSON API."""
     if chain := os.environ.get(IMPERSONATE):
         options["token"] = _impersonated(chain)
     elif os.environ.get("STORAGE_EMULATOR_HOST", "") not in ("", "default"):
         options["token"] = "anon"  # As Google's own clients do for an emulator.
-    return GCSFileSystem(use_listings_cache=False, **options)
+    return gcs_class()(use_listings_cache=False, **options)
 
 
 def _connect(url: str) -> tuple[Any, str]:
@@ -95,11 +91,11 @@ def _connect(url: str) -> tuple[Any, str]:
 
     if object_store(url) == "gcs":
         return gcs(), url.partition("://")[2].rstrip("/")
-    options = {}
     if object_store(url) == "s3":
         configured = fsspec.config.conf.get("s3", {}).get("config_kwargs", {})
-        options["config_kwargs"] = {"max_pool_connections": _CONCURRENT_REQUESTS, **configured}
-    return fsspec.core.url_to_fs(url, use_listings_cache=False, **options)
+        config = {"max_pool_connections": _CONCURRENT_REQUESTS, **configured}
+        return s3_class()(use_listings_cache=False, config_kwargs=config), url.partition("://")[2].rstrip("/")
+    return fsspec.core.url_to_fs(url, use_listings_cache=False)
 
 
 @functools.lru_cache(64)

@@ -7,7 +7,15 @@ from collections.abc import Iterator
 
 from cjkseg_beam.errors import DeniedError, InputError, JobError, NotFoundError, StoreError
 
-_BAD_TOKEN_CODES = {"ExpiredToken", "InvalidToken", "TokenRefreshRequired"}  # S3 sends these as a 400.
+# S3 sends these with the status 400 or 403, though no permission would help.
+_BAD_CREDENTIALS = {
+    "ExpiredToken": "the session token has expired; renew the credentials",
+    "TokenRefreshRequired": "the session token has expired; renew the credentials",
+    "InvalidToken": "the session token is not valid; check the credentials",
+    "InvalidAccessKeyId": "the store does not know the access key id; check the credentials and the endpoint",
+    "SignatureDoesNotMatch": "the secret access key is wrong; check the credentials",
+    "RequestTimeTooSkewed": "this machine's clock is too far off for the store to accept credentials; set it",
+}
 _NO_CREDENTIALS = {"NoCredentialsError", "PartialCredentialsError", "DefaultCredentialsError", "RefreshError"}
 
 
@@ -17,11 +25,18 @@ def _causes(error: BaseException | None) -> Iterator[BaseException]:
         error = error.__cause__
 
 
+def _bad_credentials(error: BaseException) -> str | None:
+    """Say what is wrong with the credentials, if S3 has said so."""
+    replies = (getattr(cause, "response", None) for cause in _causes(error))
+    codes = (reply.get("Error", {}).get("Code") for reply in replies if isinstance(reply, dict))
+    return _BAD_CREDENTIALS.get(next(codes, ""))
+
+
 def http_status(error: BaseException) -> int | None:
     """Find the HTTP status behind an exception from s3fs, gcsfs or aiohttp, if it has one."""
     for cause in _causes(error):
         if isinstance(response := getattr(cause, "response", None), dict):
-            if response.get("Error", {}).get("Code") in _BAD_TOKEN_CODES:
+            if _bad_credentials(cause):
                 return 401
             return response.get("ResponseMetadata", {}).get("HTTPStatusCode")
         if isinstance(status := getattr(cause, "status", None) or getattr(cause, "code", None), int):
@@ -41,7 +56,8 @@ def _explain(error: Exception, url: str, action: str) -> Exception:
     if isinstance(error, IsADirectoryError):
         return InputError(f"{url}: is a folder; name a file")
     if status == 401:
-        return DeniedError(f"{url}: the credentials are missing, expired or refused ({detail}); renew them")
+        unknown = f"the credentials are missing, expired or refused ({detail}); renew them"
+        return DeniedError(f"{url}: {_bad_credentials(error) or unknown}")
     if status == 403 or isinstance(error, PermissionError):
         return DeniedError(f"{url}: permission denied to {action} it; check your access to it")
     if status in (429, 503):

@@ -1,4 +1,4 @@
 from tests.batch.conftest import cjkseg
-from tests.support.stores import gcs, store
+from tests.support.stores import gcs, s3, store
 
-__all__ = ["cjkseg", "gcs", "store"]
+__all__ = ["cjkseg", "gcs", "s3", "store"]

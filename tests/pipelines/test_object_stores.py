@@ -14,7 +14,7 @@ import pytest
 from cjkseg_beam import storage
 from cjkseg_beam.batch.folder import Folder
 from cjkseg_beam.batch.planning import Job, make_plan
-from cjkseg_beam.errors import DeniedError, StoreError
+from cjkseg_beam.errors import DeniedError, NoMatchError, StoreError
 from cjkseg_beam.segmenter.spec import SegmenterSpec
 from cjkseg_beam.storage import drivers
 from tests.batch.helpers import TEXTS, model, words_of
@@ -150,6 +150,54 @@ def test_refused_credentials_get_one_line(store, cjkseg):
     store.fail = lambda call: 401
     (line,) = cjkseg(*segment(store), status=2).err.splitlines()
     assert "credentials" in line
+
+
+@pytest.mark.parametrize(
+    ("reply", "message"),
+    [
+        ((400, "ExpiredToken"), "token has expired"),
+        ((403, "InvalidAccessKeyId"), "does not know the access key id"),
+        ((403, "SignatureDoesNotMatch"), "secret access key is wrong"),
+    ],
+)
+def test_s3_credentials_are_named_as_the_cause_though_head_replies_have_no_body(s3, reply, message):
+    s3.fail = lambda call: reply
+    for _ in ("in the middle of a job", "at its start"):
+        for action in (storage.look_up, storage.read_bytes, storage.expand, storage.delete):
+            with pytest.raises(DeniedError, match=message):
+                action(f"{s3.url}/model.cjkseg")
+        drivers._check_answers.cache_clear()
+
+
+@pytest.mark.parametrize("hides_missing_keys", [False, True])
+def test_credentials_that_are_limited_to_prefixes(store, cjkseg, hides_missing_keys):
+    put_table(store, "in/day=1/a.parquet")
+    put_table(store, "other/a.parquet")
+    forward = store.forward
+
+    def hiding(request, call):
+        answer = forward(request, call)
+        return store.error(403) if answer.status_code == 404 and call.action in ("stat", "read") else answer
+
+    store.forward = hiding if hides_missing_keys else forward
+    store.fail = lambda call: 403 * (not call.key.startswith(("in/", "out/", "model.cjkseg")))
+    cjkseg(*segment(store))
+    assert output(store) == {"day=1/a.parquet": words_of(TEXTS)}
+    assert "Nothing to do" in cjkseg(*segment(store, "in/")).out
+    assert len(storage.expand(f"{store.url}/in/*/*.parquet")) == 1
+    with pytest.raises(NoMatchError):
+        storage.expand(f"{store.url}/in/day=2")
+    for path in ("other", "other/a.parquet"):
+        with pytest.raises(DeniedError):
+            storage.expand(f"{store.url}/{path}")
+
+
+def test_a_file_that_is_listed_but_denied_is_not_called_missing(store):
+    store.fail = lambda call: 403 * (call.action in ("stat", "read"))
+    with pytest.raises(DeniedError):
+        storage.read_bytes(f"{store.url}/model.cjkseg")
+    with pytest.raises(DeniedError):
+        Folder(store.url).read("model.cjkseg")
 
 
 @pytest.mark.parametrize("path", ["in", "in/*/*.parquet", "in/**/*.parquet"])

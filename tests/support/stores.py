@@ -25,7 +25,7 @@ from werkzeug import Request, Response
 from werkzeug.serving import make_server
 
 from cjkseg_beam import storage
-from cjkseg_beam.storage import drivers
+from cjkseg_beam.storage import drivers, prefixes
 from tests.batch.faults import wait_until
 from tests.support.models import sample_model
 
@@ -40,7 +40,7 @@ class Call(NamedTuple):
 class Store:
     def __init__(self):
         self.calls, self.bytes_read = [], 0
-        self.fail = lambda call: None  # Returns an HTTP status to answer with. It may also just wait.
+        self.fail = lambda call: None  # Returns an HTTP status, or on S3 (status, code). It may also wait.
         self._writing = threading.Lock()
 
     def __call__(self, environ, respond):
@@ -81,7 +81,9 @@ class S3(Store):
         return Call("stat" if request.method == "HEAD" else "write", key)
 
     def error(self, status):
-        code = _S3_CODES.get(status, "InternalError")
+        status, code = (
+            status if isinstance(status, tuple) else (status, _S3_CODES.get(status, "InternalError"))
+        )
         return Response(f"<Error><Code>{code}</Code><Message>{code}</Message></Error>", status)
 
     def forward(self, request, call):
@@ -191,7 +193,8 @@ def use_endpoint(monkeypatch, endpoint):
     monkeypatch.setenv("AWS_MAX_ATTEMPTS", "1")
     monkeypatch.setattr(s3fs.S3FileSystem, "retries", 1)
     monkeypatch.setattr(gcsfs.retry, "is_retriable", lambda error: False)
-    s3fs.S3FileSystem.clear_instance_cache()
+    prefixes.s3_class().clear_instance_cache()
+    prefixes.gcs_class().clear_instance_cache()
     drivers._check_answers.cache_clear()
 
 
@@ -226,6 +229,12 @@ def _moto_app(create):
 @pytest.fixture(params=["s3", "gcs"])
 def store(request, monkeypatch):
     with serving(request.param, monkeypatch) as running:
+        yield running
+
+
+@pytest.fixture
+def s3(monkeypatch):
+    with serving("s3", monkeypatch) as running:
         yield running
 
 
