@@ -13,7 +13,7 @@ from cjkseg_beam.errors import InputError, JobError, NoMatchError, NotFoundError
 from cjkseg_beam.records.source import Source
 from cjkseg_beam.storage.finding import Finder, no_match
 from cjkseg_beam.storage.sidecars import without_sidecars
-from cjkseg_beam.storage.tables.snapshot import TableFile
+from cjkseg_beam.storage.snapshot import TableFile
 
 logger = logging.getLogger(__name__)
 

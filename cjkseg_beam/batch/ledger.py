@@ -17,7 +17,7 @@ import pyarrow as pa
 from cjkseg_beam.batch.settings import Settings
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records.source import NO_COLUMNS, Source
-from cjkseg_beam.storage.tables.snapshot import TableFile
+from cjkseg_beam.storage.snapshot import TableFile
 
 VERSION = 2
 KIND = "cjkseg-manifest"

@@ -16,8 +16,8 @@ from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import parquet_types, text_columns
 from cjkseg_beam.records.source import Columns, Rows, Source
+from cjkseg_beam.storage.snapshot import TableFile, unpack_rows, unpack_schema
 from cjkseg_beam.storage.tables.projection import project
-from cjkseg_beam.storage.tables.snapshot import TableFile, unpack_rows, unpack_schema
 from cjkseg_beam.text.utf8 import as_utf8
 
 _BATCH_BYTES = 2 << 20

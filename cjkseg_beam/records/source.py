@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import text_columns
-from cjkseg_beam.storage.tables.snapshot import TableFile
+from cjkseg_beam.storage.snapshot import TableFile
 
 # A column of this name holds each row's own JSON object, which is written out again as it was.
 VERBATIM = "\0json"

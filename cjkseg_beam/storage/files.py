@@ -6,12 +6,12 @@ import uuid
 from typing import BinaryIO
 
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.storage import writing
 from cjkseg_beam.storage.compression import decompressed
 from cjkseg_beam.storage.drivers import PathLike, absolute, is_local, object_store, open_fs
 from cjkseg_beam.storage.failures import explained
 from cjkseg_beam.storage.listing import look_up
 from cjkseg_beam.storage.reading import open_object
+from cjkseg_beam.storage.writing import has_folders, publishing, put
 
 
 def is_folder(path: PathLike) -> bool:
@@ -44,8 +44,8 @@ def read_bytes(path: PathLike) -> bytes:
 def write_bytes(path: PathLike, data: bytes) -> None:
     """Write a file, making its parent folders. A reader sees the old file or the new one, never a part."""
     url = absolute(path)
-    if not writing.has_folders(url):
-        writing.put(url, data)  # An object store shows an upload only when it is complete.
+    if not has_folders(url):
+        put(url, data)  # An object store shows an upload only when it is complete.
         return
     try:
         if is_local(url) and os.path.exists(url) and not os.path.isfile(url):
@@ -54,7 +54,7 @@ def write_bytes(path: PathLike, data: bytes) -> None:
                 device.write(data)
             return
         target = os.path.realpath(url) if is_local(url) else url
-        with writing.publishing(target, f"{posixpath.dirname(target)}/.{uuid.uuid4().hex}.tmp") as stream:
+        with publishing(target, f"{posixpath.dirname(target)}/.{uuid.uuid4().hex}.tmp") as stream:
             stream.write(data)
     except (PermissionError, IsADirectoryError, NotADirectoryError, FileExistsError) as error:
         raise InputError(f"{path}: cannot be written ({error.strerror}); choose another path") from error

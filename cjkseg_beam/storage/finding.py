@@ -13,10 +13,11 @@ from cjkseg_beam.errors import InputError, NoMatchError
 from cjkseg_beam.storage.drivers import Paths, absolute, as_list, map_files
 from cjkseg_beam.storage.listing import Entry, FileInfo, Selection, describe, is_hidden
 from cjkseg_beam.storage.tables import detection
+from cjkseg_beam.storage.tables.iceberg_versions import METADATA_FILE
 from cjkseg_beam.storage.writing import has_folders
 
 if TYPE_CHECKING:
-    from cjkseg_beam.storage.tables.snapshot import Snapshot, TableFile
+    from cjkseg_beam.storage.snapshot import Snapshot, TableFile
 
 
 class Found(NamedTuple):
@@ -82,7 +83,7 @@ class Finder:
         """
         url = absolute(detection.locate(path))
         selection = Selection.of(url)
-        if selection.file and detection.ICEBERG_METADATA.fullmatch(selection.file.name):
+        if selection.file and METADATA_FILE.fullmatch(selection.file.name):
             table = self._read_snapshot(selection.root.removesuffix("/metadata"), "Iceberg", url)
             return Found(table.url, _current_files(table, Selection(table.url), {}), [table])
         seen = selection.search()

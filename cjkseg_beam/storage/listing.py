@@ -18,7 +18,7 @@ from cjkseg_beam.storage.drivers import is_local, map_files, object_store, open_
 from cjkseg_beam.storage.failures import explained
 
 if TYPE_CHECKING:
-    from cjkseg_beam.storage.tables.snapshot import TableFile
+    from cjkseg_beam.storage.snapshot import TableFile
 
 # The metadata that changes when a file's contents do, best first. On GCS the etag also changes with an
 # object's storage class or metadata, and the generation does not.

@@ -14,7 +14,7 @@ from cjkseg_beam.jobs import nightly_config
 from cjkseg_beam.jobs.nightly_config import Config, ModelConfig, read_config
 from cjkseg_beam.segmenter.options import SegmenterOptions
 from cjkseg_beam.segmenter.spec import SegmenterSpec
-from cjkseg_beam.storage.tables.snapshot import unpack_rows, unpack_schema
+from cjkseg_beam.storage.snapshot import unpack_rows, unpack_schema
 from tests.batch.helpers import ROOT, checked, files, manifest, model, rows, set_aside, write_table
 
 FIXTURES = ROOT / "tests/fixtures"

@@ -16,7 +16,7 @@ from cjkseg_beam.errors import InputError, JobError, NotFoundError
 from cjkseg_beam.storage.drivers import is_local, map_files
 from cjkseg_beam.storage.files import read_bytes
 from cjkseg_beam.storage.listing import walk
-from cjkseg_beam.storage.tables.snapshot import (
+from cjkseg_beam.storage.snapshot import (
     FIELD_ID,
     STORED_NAMES,
     Snapshot,

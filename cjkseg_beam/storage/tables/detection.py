@@ -7,18 +7,17 @@ from typing import TYPE_CHECKING
 from cjkseg_beam.errors import DeniedError, NotFoundError
 from cjkseg_beam.storage.drivers import is_local, map_files
 from cjkseg_beam.storage.listing import children, is_hidden
+from cjkseg_beam.storage.tables.iceberg_versions import CATALOG_URL, HINT, METADATA_FILE
 
 if TYPE_CHECKING:
-    from cjkseg_beam.storage.tables.snapshot import Snapshot
+    from cjkseg_beam.storage.snapshot import Snapshot
 
-CATALOG_URL = "iceberg://"
-ICEBERG_METADATA = re.compile(r"(?:v(\d+)|(\d+)-[0-9a-f-]{36})(?:\.gz)?\.metadata\.json(?:\.gz)?")
 # Each log folder's format, and a file that it must hold. A table in two formats is read in the first.
 LOG_FOLDERS = {
     "_delta_log": ("Delta", re.compile(r"\d{20}\..*")),
     ".hoodie": ("Hudi", re.compile(".*")),
     "snapshot": ("Paimon", re.compile(r"snapshot-\d+")),
-    "metadata": ("Iceberg", ICEBERG_METADATA),
+    "metadata": ("Iceberg", re.compile(f"{METADATA_FILE.pattern}|{re.escape(HINT)}")),
 }
 # Trino and Athena give data files no suffix.
 _DATA_FILE = re.compile(r".*\.(parquet|orc|avro)|[^.]*")
@@ -72,8 +71,9 @@ def locate(path: str) -> str:
 
 def read_snapshot(folder: str, table_format: str, metadata_url: str | None = None) -> "Snapshot":
     """Read a table's log, or refuse its format by name."""
-    # Imported here because they load Arrow, and read through `storage`, which imports this module.
-    from cjkseg_beam.storage.tables import delta, iceberg, snapshot
+    # Imported here because they load Arrow.
+    from cjkseg_beam.storage import snapshot
+    from cjkseg_beam.storage.tables import delta, iceberg
 
     if table_format == "Delta":
         return delta.read_snapshot(folder)

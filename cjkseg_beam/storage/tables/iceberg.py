@@ -1,11 +1,6 @@
-"""Reads the current snapshot of an Iceberg table, with `pyiceberg`.
-
-Only a catalog knows for sure which metadata file is current. Given just a folder, the highest-numbered one
-is taken, and a folder in which that is doubtful is refused.
-"""
+"""Reads the current snapshot of an Iceberg table, with `pyiceberg`."""
 
 import functools
-import gzip
 import io
 import json
 import re
@@ -19,9 +14,7 @@ import pyarrow.parquet as pq
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.storage.drivers import map_files
 from cjkseg_beam.storage.files import read_bytes
-from cjkseg_beam.storage.listing import children
-from cjkseg_beam.storage.tables.detection import CATALOG_URL, ICEBERG_METADATA
-from cjkseg_beam.storage.tables.snapshot import (
+from cjkseg_beam.storage.snapshot import (
     FIELD_ID,
     STORED_NAMES,
     Snapshot,
@@ -32,6 +25,7 @@ from cjkseg_beam.storage.tables.snapshot import (
     partition_text,
     unreadable,
 )
+from cjkseg_beam.storage.tables.iceberg_versions import CATALOG_URL, current_metadata, read_metadata
 
 
 def _as_url(location: str) -> str:
@@ -55,31 +49,6 @@ def metadata_in_catalog(url: str) -> str:
     except Exception as error:  # Each type of catalog has errors of its own.
         cause = " ".join(str(error).split())[:200]
         raise InputError(f"{url}: the catalog gave no table ({cause}); check .pyiceberg.yaml") from error
-
-
-def _read_metadata(url: str) -> bytes:
-    data = read_bytes(url)
-    return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
-
-
-def _latest_metadata(table: str) -> str:
-    versions = [
-        (int(found[1] or found[2]), entry.describe())
-        for entry in children(f"{table}/metadata")
-        if (found := ICEBERG_METADATA.fullmatch(entry.name))
-    ]
-    highest, latest = max(versions, key=lambda version: version[0])
-    rivals = [file for number, file in versions if number == highest and file != latest]
-    # A table that was dropped and made again in the same folder numbers its metadata from the start.
-    if (newest := max((file for _, file in versions), key=lambda file: file.modified)) != latest:
-        times = [json.loads(_read_metadata(file.url))["last-updated-ms"] for file in (newest, latest)]
-        rivals += [newest] * (times[0] > times[1])
-    if rivals:
-        raise InputError(
-            f"{table}: only this Iceberg table's catalog can tell if {latest.relative} or "
-            f"{rivals[0].relative} is current; give {CATALOG_URL}CATALOG/NAMESPACE.TABLE, or the current file"
-        )
-    return latest.url
 
 
 class _Files:
@@ -180,7 +149,7 @@ def _snapshot(table: str, metadata_url: str) -> Snapshot:
     from pyiceberg.table import DataScan
     from pyiceberg.table.metadata import TableMetadataUtil
 
-    metadata: Any = TableMetadataUtil.parse_raw(_read_metadata(metadata_url).decode())
+    metadata: Any = TableMetadataUtil.parse_raw(read_metadata(metadata_url).decode())
     current = metadata.schema()
     for field_id in current.field_ids:
         if (field := current.find_field(field_id)).initial_default is not None:
@@ -206,9 +175,9 @@ def _snapshot(table: str, metadata_url: str) -> Snapshot:
 
 
 def read_snapshot(table: str, metadata_url: str | None = None) -> Snapshot:
-    """Read the table whose folder is `table`, as of a metadata file or else the latest one."""
+    """Read the table whose folder is `table`, as of a metadata file or else the current one."""
     try:
-        return _snapshot(table, metadata_url or _latest_metadata(table))
+        return _snapshot(table, metadata_url or current_metadata(table))
     except ImportError as error:
         raise missing_extra(table, "Iceberg") from error
     except (InputError, JobError):

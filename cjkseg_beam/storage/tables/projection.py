@@ -13,7 +13,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from cjkseg_beam.storage.tables.snapshot import FIELD_ID, STORED_NAMES, TableFile, unpack_schema
+from cjkseg_beam.storage.snapshot import FIELD_ID, STORED_NAMES, TableFile, unpack_schema
 
 _PARSERS: list[tuple[Callable[[pa.DataType], bool], Callable[[str], Any]]] = [
     (pa.types.is_integer, int),
