@@ -1,4 +1,4 @@
-"""Prints the tables of docs/methods/tbl.md (Lu's Tables 2 and 3) or docs/methods/maxent.md for a corpus."""
+"""Prints the tables of docs/methods/tbl.md (Lu's Tables 2 and 3) or docs/methods/hybrid.md for a corpus."""
 
 import argparse
 import dataclasses

@@ -6,8 +6,9 @@ characters. Viterbi finds the states that maximise
     the product over the gaps of  P(state | state before) * P(pair | state).
 
 A pair that training never saw counts as seen once in each state, as in the paper. The paper leaves open
-what a pair seen in only one state gets in the other; here it is a small pseudo-count. Unlike the
-paper, this method normalizes width and digits, and takes each line as a sentence.
+what a pair seen in only one state gets in the other; here it is a small pseudo-count. The first state has its
+own distribution, and each transition's count is raised by one, so that a tiny corpus leaves every path open.
+Unlike the paper, which splits at full stops, this method takes each line as a sentence.
 """
 
 import dataclasses
@@ -31,7 +32,7 @@ _CONTINUATION, _BOUNDARY, _START = range(3)  # The first two as in STATES.
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    """The method's settings. docs/methods/boundary-hmm.md says how the default was chosen."""
+    """The method's settings. The default was chosen on dev data."""
 
     other_state: float = setting(
         0.01, "the count of a pair in the state that it was never seen in", low=1e-9, high=1

@@ -9,10 +9,12 @@ characters of a gap. With a quadratic kernel, a word starts at the gap if
 where phi(x) holds the features of x and all pairs of them. We learn and evaluate w directly, so the time to
 decode does not grow with the number of support vectors.
 
-Departures from the paper: the pairs are hashed into one weight table; AdaGrad minimises the hinge loss; the n
-best segmentations must differ in their cuts, and are found for each clause; and a training sentence is
-analysed without the word counts of its own cross-validation fold, where the paper withholds one fifth of the
-corpus from the HMM altogether.
+Departures from the paper: the pairs are hashed into one table of 8-bit weights, with no constant term;
+AdaGrad minimises the hinge loss, with dropout in place of a penalty; and there is no feature for the HMM's
+confidence, which the paper mentions but does not describe. The n best have no bound on their probability,
+must differ in their cuts, and are found for each clause, as those of a paragraph would differ in few places.
+A training sentence is analysed without the word counts of its own cross-validation fold (classes and
+transitions are not held out), where the paper withholds one fifth of the corpus from the HMM altogether.
 """
 
 import dataclasses

@@ -4,7 +4,8 @@
 
 Baum-Welch estimates the emission and transition probabilities from segmented text. The paper does not say how
 out-of-vocabulary characters are handled. Here each is a word with a count of 0.5, whose class distribution is
-that of the words seen once.
+that of the words seen once; so is an unknown run that may not be cut. Baum-Welch takes the words seen once as
+one symbol, and stops short of convergence. No word of over 64 characters is a node, so the lattice is linear.
 """
 
 import dataclasses

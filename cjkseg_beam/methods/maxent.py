@@ -4,7 +4,7 @@
 
 The feature templates are those of the character model of `hybrid`, plus the previous tag and the previous two
 tags. Departures from the paper: AdaGrad replaces generalised iterative scaling, and the default frequency
-cut-off for features is lower.
+cut-off for features is lower. The paper does not describe its search; here it is exact.
 """
 
 import dataclasses

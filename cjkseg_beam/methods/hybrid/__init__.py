@@ -10,9 +10,12 @@ The weights l1 to l4 come from deleted interpolation. Words seen once are counte
 stand in for out-of-vocabulary words. By Bayes' theorem, a character's emission probability P(w | t) is
 P(t | context) count(w) / count(t), where the first factor comes from a maximum-entropy model.
 
-Departures from the paper: the search has a beam; AdaGrad trains the maximum-entropy model; a word keeps only
-its likeliest induced class; and a lexicon's parts of speech are not used, so its words take the states that
-have the most distinct words.
+Departures from the paper: the search has a beam; AdaGrad trains the maximum-entropy model, as it needs few
+passes; Baum-Welch takes the words seen once as one symbol, and a word keeps only its likeliest induced class;
+a symbol also ends each sentence; and no word of over 64 characters is a node. In deleted interpolation, a tie
+goes to the simplest term, and each term starts with one vote, so that no weight is 0. A word seen once stays
+in the dictionary with a count of 0.5, and is not split into characters if the lexicon has it. A lexicon's
+tags need not be the corpus's, so its other words share 0.5 among the three states that have the most words.
 """
 
 import dataclasses

@@ -10,7 +10,13 @@ lattice, and finds the words that maximise the product over the sentence of
 `juncture-two-stage` (M2) scores in the same way, but may only join the words that `bigram` (M4) chose.
 `juncture-char` (M3) does so with characters for components. `unigram` is M5; M6 is in `max_match`.
 
+A pattern's probability is its count over the string's raw frequency. An unknown word must also pass a filter
+on its length, each component's word-formation power (begin + middle + end) and each inner juncture.
+
 The paper has a dictionary and gives no smoothing. Here, without a dictionary, the rare words of the corpus
-are also counted as if unknown, and every estimate is smoothed (see `estimate`). A known word may also be
-decoded as a sequence of components.
+are also counted as if unknown: unlike held-out folds, that lets counts be merged. Every estimate is smoothed
+(see `estimate`). An unseen pair is inside a word as often as its classes' pairs that were seen once, scaled
+down because a join pays no bigram factor; its P(between) is 1. A known word may also be decoded as a sequence
+of components, and a number or a run of letters is one component. The paper only names M2 to M5: here M2 and
+M3 use M1's estimates and filter, and M4 and M5 count and decode an unknown word as its components.
 """

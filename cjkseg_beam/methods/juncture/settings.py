@@ -1,4 +1,4 @@
-"""The settings of Fu and Luke's systems. docs/methods/juncture.md says how the defaults were chosen."""
+"""The settings of Fu and Luke's systems. The defaults were chosen on dev data."""
 
 import dataclasses
 

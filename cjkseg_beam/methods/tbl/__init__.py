@@ -7,9 +7,19 @@ BEGIN, INSIDE, END and SINGLE here.) An ordered list of rules then corrects the 
 because it removed the most remaining errors on held-out text. Last, heuristics regroup numbers, names and
 similar strings.
 
-Departures from the paper: the SVM is trained by AdaGrad, decoded by Viterbi search, and can use a lexicon;
-rules are learned from a bounded sample; and the lists of long words and of name characters are narrower.
-docs/methods/tbl.md lists every departure.
+Departures from the paper:
+
+- The SVM is linear (the paper gives no degree), trained by AdaGrad with dropout, decoded by Viterbi search,
+  and can use a lexicon. Training mostly hides the previous tags, and leaves an occurrence out of its own
+  ambiguity class. An unknown character keeps its neighbours' features, so that it needs no second model.
+- The HMM takes a probability of 0 as 1e-9, so that any constraints leave a path.
+- Rules are learned from a bounded sample of held-out folds. Their 35 templates are ours, as the paper lists
+  none. The SVM's rules need a gain above 6 rather than 1, and no last stage adds rules that are right twice
+  and never wrong: rules with so little evidence lose accuracy.
+- A name character must be frequent in names, one beside a dot counts only there, and a name must start and
+  end at cuts. A long word must be a word at over 80% of its occurrences, and not all kana or letters. Only a
+  pair of Han characters is split as a non-word, with 1 added to each count in its probability.
+- The thresholds that the paper leaves open are the constants of `word_lists` and `names`.
 """
 
 import numpy as np
