@@ -145,10 +145,11 @@ def _deleted_rows(tasks: list[Any], files: _Files, table: str) -> dict[str, str]
     return {target: pack_rows(np.concatenate(positions)) for target, positions in deleted.items()}
 
 
-def _snapshot(table: str, metadata_url: str) -> Snapshot:
+def _snapshot(table: str, metadata_url: str | None) -> Snapshot:
     from pyiceberg.table import DataScan
     from pyiceberg.table.metadata import TableMetadataUtil
 
+    metadata_url = metadata_url or current_metadata(table)
     metadata: Any = TableMetadataUtil.parse_raw(read_metadata(metadata_url).decode())
     current = metadata.schema()
     for field_id in current.field_ids:
@@ -177,7 +178,7 @@ def _snapshot(table: str, metadata_url: str) -> Snapshot:
 def read_snapshot(table: str, metadata_url: str | None = None) -> Snapshot:
     """Read the table whose folder is `table`, as of a metadata file or else the current one."""
     try:
-        return _snapshot(table, metadata_url or current_metadata(table))
+        return _snapshot(table, metadata_url)
     except ImportError as error:
         raise missing_extra(table, "Iceberg") from error
     except (InputError, JobError):
