@@ -21,7 +21,7 @@ from cjkseg_beam.errors import InputError, JobError
 # `TAKES_BEAM_OPTIONS` finds the options that it does not know in `args.beam_args`.
 COMMANDS = {
     "build": "build a ready model: zh, zh-open or ja",
-    "train": "train a model on a segmented corpus",
+    "train": "train a model on a segmented corpus, or on raw text with a teacher",
     "adapt": "adapt a model to your raw text, or to corrections",
     "review": "choose the clauses that are most worth correcting",
     "segment": "segment the text in Parquet, JSON Lines, CSV or plain files",

@@ -1,4 +1,4 @@
-"""`cjkseg train`: trains a model on a corpus, or builds one from saved counts."""
+"""`cjkseg train`: trains a model on a corpus or with a teacher, or builds one from saved counts."""
 
 import argparse
 import dataclasses
@@ -9,6 +9,8 @@ from cjkseg_beam.cli.options import add_lexicon_options
 from cjkseg_beam.corpus.formats import FORMATS
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.methods import DEFAULT_METHOD, METHODS, find_method
+from cjkseg_beam.records.formats import FORMATS as RAW_FORMATS
+from cjkseg_beam.teaching import MAX_SET_ASIDE, MAX_WORDS, TEACHERS
 
 TAKES_BEAM_OPTIONS = True
 
@@ -35,8 +37,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="saved counts, instead of a corpus",
     )
-    add("--format", choices=FORMATS, help="the corpus's format (default: detected)")
-    add("--encoding", metavar="NAME", help="the corpus's encoding (default: detected)")
+    whose = "of the corpus or, if there is none, of the raw text (default: detected)"
+    add("--format", choices=list(dict.fromkeys([*FORMATS, *RAW_FORMATS])), help=f"the format {whose}")
+    add("--encoding", metavar="NAME", help=f"the encoding {whose}")
+
+    add = parser.add_argument_group("learning from a teacher").add_argument
+    add("--raw", nargs="+", action="extend", metavar="INPUT", help="raw text: what 'cjkseg segment' takes")
+    add("--teacher", help=f"what cuts the raw text: {TEACHERS}")
+    add("--column", action="append", metavar="NAME", help="the column of raw text (default: text)")
+    add("--raw-format", choices=RAW_FORMATS, help="the raw text's format (default: detected)")
+    add("--raw-encoding", metavar="NAME", help="the raw text's encoding (default: detected)")
+    add("--max-words", type=int, metavar="N", help=f"the most taught words to use (default: {MAX_WORDS})")
+    add(
+        "--max-set-aside",
+        type=float,
+        metavar="SHARE",
+        help=f"fail if the teacher fails on a larger share of the sentences (default: {MAX_SET_ASIDE})",
+    )
 
 
 def _settings(args: argparse.Namespace) -> dict[str, Any]:
@@ -52,18 +69,44 @@ def _settings(args: argparse.Namespace) -> dict[str, Any]:
     return settings
 
 
-def run(args: argparse.Namespace) -> None:
+def _teaching(args: argparse.Namespace) -> dict[str, Any]:
+    """List the keywords for `TeachModel` that were given."""
+    given = {
+        "column": args.column,
+        "format": args.raw_format or (None if args.corpus else args.format),
+        "encoding": args.raw_encoding or (None if args.corpus else args.encoding),
+        "max_words": args.max_words,
+        "max_set_aside": args.max_set_aside,
+    }
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def _check_inputs(args: argparse.Namespace) -> None:
+    if args.raw and not args.teacher:
+        raise InputError(f"raw text needs a --teacher to cut it: {TEACHERS}")
+    for name in ("teacher", "column", "raw_format", "raw_encoding", "max_words", "max_set_aside"):
+        if getattr(args, name) is not None and not args.raw:
+            raise InputError(f"--{name.replace('_', '-')} applies to raw text; give that with --raw")
+    if args.raw and args.counts:
+        raise InputError("give --raw or --counts, not both")
+    whose, formats = ("a corpus", FORMATS) if args.corpus or not args.raw else ("raw text", RAW_FORMATS)
+    if args.format not in (None, *formats):
+        raise InputError(f"--format {args.format} is no format of {whose}; choose from {', '.join(formats)}")
     if args.counts and args.beam_args:
         raise InputError(
             f"unknown option {args.beam_args[0]}; --counts runs no Beam job, so takes none of Beam's"
         )
     if args.corpus and args.counts:
         raise InputError("give a corpus or --counts, not both; count the corpus first, with --save-counts")
-    if not (args.corpus or args.counts):
+    if not (args.corpus or args.counts or args.raw):
         raise InputError("no corpus was given; name one before the options, or see 'cjkseg train --help'")
 
+
+def run(args: argparse.Namespace) -> None:
+    _check_inputs(args)
+
     from cjkseg_beam.jobs.runner import pipeline_options
-    from cjkseg_beam.jobs.train import Training, train_from_counts, train_model
+    from cjkseg_beam.jobs.train import Training, teach_model, train_from_counts, train_model
     from cjkseg_beam.transforms.read import ReadCorpus
 
     started, options = time.monotonic(), pipeline_options(args.beam_args)
@@ -77,8 +120,13 @@ def run(args: argparse.Namespace) -> None:
         args.lexicon_layout,
         args.traditional,
     )
-    if args.corpus:
-        model = train_model(ReadCorpus(args.corpus, args.format, args.encoding), training, options)
+    corpus = ReadCorpus(args.corpus, args.format, args.encoding) if args.corpus else None
+    if args.raw:
+        report = teach_model(args.raw, args.teacher, corpus, training, options, **_teaching(args))
+        print(*report.lines(), sep="\n")
+        model = report.model
+    elif corpus:
+        model = train_model(corpus, training, options)
     else:
         model = train_from_counts(args.counts, training)
     if args.save_counts:

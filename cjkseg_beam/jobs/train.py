@@ -1,6 +1,7 @@
 """The training job: checks what can be checked first, trains on Beam, and publishes the model whole."""
 
 import dataclasses
+import functools
 import logging
 import os
 import tempfile
@@ -13,20 +14,26 @@ import pyarrow as pa
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from cjkseg_beam import storage
+from cjkseg_beam.batch.inputs import find_inputs
 from cjkseg_beam.corpus.reading import check_trainable, find_corpus
 from cjkseg_beam.counts.catalog import Count, normalize_lexicon
 from cjkseg_beam.counts.saved import COUNTS, SavedCounts, check_destination, files_of, save_counts
 from cjkseg_beam.counts.tables import sort_counts
 from cjkseg_beam.dictionaries.named_lexicons import locate_lexicon
 from cjkseg_beam.errors import InputError, JobError
+from cjkseg_beam.jobs.resuming import work_folder
 from cjkseg_beam.jobs.runner import run_for_result
 from cjkseg_beam.methods import DEFAULT_METHOD, check_request
 from cjkseg_beam.methods.common.counting import Tables, find_counting_method
 from cjkseg_beam.models.model import Model, assemble_model
+from cjkseg_beam.teaching.process import close_idle
+from cjkseg_beam.teaching.report import Report
+from cjkseg_beam.teaching.teacher import Teacher, parse_teacher
 from cjkseg_beam.training.lexicon import words_of
 from cjkseg_beam.transforms.counts import CountTable
 from cjkseg_beam.transforms.lexicon import ReadLexicon, lexicon_reader, lexicon_words
 from cjkseg_beam.transforms.read import ReadCorpus
+from cjkseg_beam.transforms.teach import TeachModel, teach_and_report
 from cjkseg_beam.transforms.train import TrainModel
 
 logger = logging.getLogger(__name__)
@@ -48,6 +55,12 @@ class Training:
     def lexicon_reader(self) -> ReadLexicon:
         """Read and check the lexicon, and make the function that gives it to workers."""
         return lexicon_reader(self.lexicon, self.lexicon_encoding, self.lexicon_layout)
+
+    def arguments(self) -> dict[str, Any]:
+        """Check the method and its settings, and list the keywords for `TrainModel`."""
+        check_request(self.method, self.settings, bool(self.lexicon))
+        names = ("method", "lexicon", "lexicon_encoding", "lexicon_layout", "traditional")
+        return {name: getattr(self, name) for name in names} | dict(self.settings)
 
 
 def _try_writing_next_to(url: str) -> None:
@@ -105,25 +118,21 @@ def _with_counts(model: Model, *parts: Iterable[pa.Table]) -> tuple[Model, Table
     return model, dict(zip(COUNTS, tables, strict=True))
 
 
-def train_model(corpus: ReadCorpus, training: Training, options: PipelineOptions) -> Model:
-    """Train a model on Beam and save it. It is saved only once it is complete, so a failure is harmless."""
-    check_request(training.method, training.settings, bool(training.lexicon))
-    train = TrainModel(
-        training.method,
-        training.lexicon,
-        lexicon_encoding=training.lexicon_encoding,
-        lexicon_layout=training.lexicon_layout,
-        traditional=training.traditional,
-        **training.settings,
-    )
+def _checked_corpus(corpus: ReadCorpus, training: Training) -> ReadCorpus:
     files = find_corpus(corpus.paths, corpus.format, corpus.encoding, corpus.words_column)
     _check(training, [file.url for file in files])
     check_trainable(files)
+    return ReadCorpus(files)
+
+
+def train_model(corpus: ReadCorpus, training: Training, options: PipelineOptions) -> Model:
+    """Train a model on Beam and save it. It is saved only once it is complete, so a failure is harmless."""
+    arguments, corpus = training.arguments(), _checked_corpus(corpus, training)
     read_lexicon = training.lexicon_reader() if training.lexicon and training.save_counts else None
 
     def build(pipeline: beam.Pipeline) -> beam.PCollection:
-        sentences = pipeline | ReadCorpus(files)
-        model = sentences | train
+        sentences = pipeline | corpus
+        model = sentences | TrainModel(work_folder=work, **arguments)
         logger.info("Training %s", training.method)
         if training.save_counts is None:
             return model
@@ -131,13 +140,41 @@ def train_model(corpus: ReadCorpus, training: Training, options: PipelineOptions
         tables = [sentences | CountTable(Count.named(name), lexicon) for name in COUNTS]
         return model | "Collect counts" >> beam.Map(_with_counts, *map(beam.pvalue.AsIter, tables))
 
-    model = run_for_result(build, options)
-    if training.save_counts is not None:
-        model, tables = model
-        words = words_of(read_lexicon()) if read_lexicon else None
-        save_counts(training.save_counts, tables, normalize_lexicon(words))
-    publish_model(model, training.model)
+    with work_folder(training.model, options) as work:
+        model = run_for_result(build, options)
+        if training.save_counts is not None:
+            model, tables = model
+            words = words_of(read_lexicon()) if read_lexicon else None
+            save_counts(training.save_counts, tables, normalize_lexicon(words))
+        publish_model(model, training.model)
     return model
+
+
+def teach_model(
+    raw: storage.Paths,
+    teacher: str | Teacher,
+    corpus: ReadCorpus | None,
+    training: Training,
+    options: PipelineOptions,
+    **teaching: Any,
+) -> Report:
+    """As `train_model`, on a teacher's cuts of raw text. `teaching` has more arguments for `TeachModel`."""
+    arguments, teacher = training.arguments(), parse_teacher(teacher)
+    if training.save_counts is not None:
+        raise InputError("the counts of taught text cannot be saved; leave out --save-counts")
+    inputs = [file.url for file in find_inputs(storage.as_list(raw)).files]
+    inputs += [teacher.argument] if teacher.kind == "model" else []
+    _check(training, inputs)
+    corpus = _checked_corpus(corpus, training) if corpus else None
+    with work_folder(training.model, options) as work:
+        try:
+            teach = TeachModel(raw, teacher, corpus, work_folder=work, **teaching, **arguments)
+            logger.info("Sampling the raw text")
+            report: Report = run_for_result(functools.partial(teach_and_report, teach), options)
+        finally:
+            close_idle()
+        publish_model(report.model, training.model)
+    return report
 
 
 def train_from_counts(folders: Sequence[str], training: Training) -> Model:

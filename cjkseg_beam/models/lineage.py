@@ -1,4 +1,4 @@
-"""Describes a model's lineage: the recipe that built it, and each time that it was adapted."""
+"""Describes a model's lineage: the recipe that built it, its teacher, and each time that it was adapted."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -17,6 +17,15 @@ def describe_adaptation(step: Step) -> str:
     return f"adapted to {' and '.join(inputs)}"
 
 
+def _teaching_facts(step: Step) -> list[tuple[str, str]]:
+    taught = f"{step['words']:,} words in {step['sentences']:,} sentences; {step['set_aside']:,} set aside"
+    facts = [("teacher", f"{step['teacher']} ({step['version']})"), ("taught", taught)]
+    if "agreement" in step:
+        score = f"F1 {100 * step['agreement']:.2f} on {step['held_out_words']:,} held-out words"
+        facts.append(("agreement", score))
+    return facts
+
+
 def describe_lineage(steps: Sequence[Step]) -> list[tuple[str, str]]:
     """List the facts of a lineage as names and values, oldest first."""
     facts = []
@@ -27,6 +36,8 @@ def describe_lineage(steps: Sequence[Step]) -> list[tuple[str, str]]:
                 ("word standard", step["word_standard"]),
             ]
             facts += [("source", f"{name}: {terms}") for name, terms in step["sources"]]
+        elif step.get("step") == "teach":
+            facts += _teaching_facts(step)
         elif step.get("step") == "adapt":
             facts.append(("lineage", f"model {step['from'][:_DIGEST_SHOWN]} {describe_adaptation(step)}"))
     return facts

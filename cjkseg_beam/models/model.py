@@ -40,7 +40,7 @@ class Model:
         vocabulary: The words of the training corpus, sorted and as they are written there.
         lexicon: The words of the training lexicon, normalized and sorted, or None.
         variants: int32[2, :]: characters, such as traditional ones, and those that stand in for them.
-        lineage: How a ready or adapted model was made: a JSON object for each step, oldest first.
+        lineage: How a ready, taught or adapted model was made: a JSON object for each step, oldest first.
 
     Example:
         >>> segmenter.model.method

@@ -14,6 +14,7 @@ from cjkseg_beam.transforms.read import ReadCorpus
 from cjkseg_beam.transforms.score import ScoreSegmentation
 from cjkseg_beam.transforms.segment_files import SegmentFiles
 from cjkseg_beam.transforms.segment_text import SegmentText
+from cjkseg_beam.transforms.teach import TeachModel
 from cjkseg_beam.transforms.train import TrainModel
 
 __all__ = [
@@ -28,5 +29,6 @@ __all__ = [
     "ScoreSegmentation",
     "SegmentFiles",
     "SegmentText",
+    "TeachModel",
     "TrainModel",
 ]
