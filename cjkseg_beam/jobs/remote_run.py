@@ -1,4 +1,4 @@
-"""Options and checks for remote runners, such as Flink and Dataflow."""
+"""Prepares a job for a remote runner, such as Flink or Dataflow, waits for it, and cancels it."""
 
 import contextlib
 import copy
@@ -9,7 +9,9 @@ from collections.abc import Iterator
 from importlib.util import find_spec
 from typing import Any
 
+import apache_beam as beam
 from apache_beam.options.pipeline_options import (
+    GoogleCloudOptions,
     PipelineOptions,
     PortableOptions,
     SetupOptions,
@@ -17,6 +19,7 @@ from apache_beam.options.pipeline_options import (
     TestOptions,
     WorkerOptions,
 )
+from apache_beam.runners.runner import PipelineResult
 
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.jobs.worker_package import worker_wheel
@@ -71,6 +74,41 @@ def remote_options(given: PipelineOptions) -> Iterator[PipelineOptions]:
         if _needs_package(options):
             setup.extra_packages = [*(setup.extra_packages or ()), worker_wheel(folder)]
         yield options
+
+
+def _console_url(options: PipelineOptions, job_id: str | None = None) -> str:
+    cloud = options.view_as(GoogleCloudOptions)
+    job = f"/{cloud.region}/{job_id}" if job_id else ""
+    return f"https://console.cloud.google.com/dataflow/jobs{job}?project={cloud.project}"
+
+
+def _cancel(result: PipelineResult, place: str) -> None:
+    """Ask the runner to cancel a job. A failure is only logged, because the driver is stopping anyway."""
+    logger.info("Cancelling the job")
+    try:
+        result.cancel()
+    except (Exception, KeyboardInterrupt) as error:  # Each runner has errors of its own.
+        cause = " ".join(str(error).split())[:200] or "interrupted"
+        logger.warning("The job could not be cancelled (%s), and may still run; cancel it %s", cause, place)
+
+
+def run_to_end(pipeline: beam.Pipeline) -> PipelineResult:
+    """Run a pipeline and wait for it. An interrupt cancels the job, which would otherwise go on writing."""
+    options, result, place = pipeline.options, None, "on the cluster"
+    on_dataflow = is_dataflow(options) and not is_dry_run(options)
+    try:
+        result = pipeline.run()
+        if on_dataflow and result.has_job:  # Saving a template starts none.
+            place = f"at {_console_url(options, result.job_id())}"
+            logger.info("Dataflow job %s is %s", result.job_id(), place)
+        result.wait_until_finish()
+    except KeyboardInterrupt:
+        if result is not None:
+            _cancel(result, place)
+        elif on_dataflow:
+            logger.warning("The job may have been submitted; if so, cancel it at %s", _console_url(options))
+        raise
+    return result
 
 
 def end_dry_run(job: Any) -> None:

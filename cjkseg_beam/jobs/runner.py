@@ -28,7 +28,14 @@ from cjkseg_beam.jobs.beam_internals.options import flag_parser
 from cjkseg_beam.jobs.beam_internals.stopping import run_locally
 from cjkseg_beam.jobs.beam_internals.worker_process import runner_with_processes
 from cjkseg_beam.jobs.cores import usable_cores
-from cjkseg_beam.jobs.remote_run import check_job_server, end_dry_run, is_dataflow, is_dry_run, remote_options
+from cjkseg_beam.jobs.remote_run import (
+    check_job_server,
+    end_dry_run,
+    is_dataflow,
+    is_dry_run,
+    remote_options,
+    run_to_end,
+)
 from cjkseg_beam.storage.drivers import impersonate
 
 _LOCAL_RUNNER = "FnApiRunner"
@@ -139,16 +146,6 @@ def _built(build: Callable[[beam.Pipeline], object], options: PipelineOptions) -
     return pipeline
 
 
-def _run_to_end(pipeline: beam.Pipeline) -> PipelineResult:
-    result = pipeline.run()
-    try:
-        result.wait_until_finish()
-    except KeyboardInterrupt:
-        result.cancel()  # Or the cluster would go on writing.
-        raise
-    return result
-
-
 @progress.tracking()
 def run_pipeline(build: Callable[[beam.Pipeline], object], options: PipelineOptions) -> PipelineResult:
     """Run the steps that `build` adds to a pipeline, and wait for them to end.
@@ -159,13 +156,13 @@ def run_pipeline(build: Callable[[beam.Pipeline], object], options: PipelineOpti
         pipeline = _built(build, options)
         try:
             with releasing_stages(pipeline.runner):
-                return run_locally(lambda: _run_to_end(pipeline))
+                return run_locally(lambda: run_to_end(pipeline))
         except Exception as error:
             raise worker_error(error) from error
     with remote_options(options) as prepared:
         pipeline = _built(build, prepared)
         try:
-            result = _run_to_end(pipeline)
+            result = run_to_end(pipeline)
         except Exception as error:
             if not isinstance(cause := worker_error(error), NotFoundError):
                 raise cause from error

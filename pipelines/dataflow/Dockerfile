@@ -1,11 +1,13 @@
 # A worker image for Dataflow, or for Flink with --environment_type=DOCKER. From the checkout's root:
 #
-#   docker build -f pipelines/dataflow/Dockerfile -t IMAGE .
+#   docker build --platform linux/amd64 -f pipelines/dataflow/Dockerfile -t IMAGE .
 #
 # PYTHON and BEAM must be the versions on the machine that launches the job.
 ARG PYTHON=3.11
 ARG BEAM=2.78.0
-FROM apache/beam_python${PYTHON}_sdk:${BEAM}
+# Dataflow's workers are x86-64, even if an Arm laptop builds the image. For Arm workers, change both platforms.
+ARG PLATFORM=linux/amd64
+FROM --platform=${PLATFORM} apache/beam_python${PYTHON}_sdk:${BEAM}
 ARG BEAM
 
 COPY setup.py pyproject.toml /tmp/cjkseg/

@@ -8,11 +8,11 @@ Workers install this package as they start, unless --image names one built from 
 
 import argparse
 import shlex
-import subprocess
 import sys
 import tempfile
 
 from cjkseg_beam.jobs.worker_package import worker_wheel
+from pipelines.launching import run_command
 
 
 def beam_args(args: argparse.Namespace, folder: str) -> list[str]:
@@ -44,11 +44,9 @@ def main() -> int:
         command = [*args.command, *beam_args(args, folder)]
         print("$", shlex.join(command), file=sys.stderr, flush=True)
         try:
-            return subprocess.call(command)
+            return run_command(command)
         except OSError as error:
             parser.error(f"cannot run {command[0]}: {error.strerror}")
-        except KeyboardInterrupt:
-            return 130
 
 
 if __name__ == "__main__":

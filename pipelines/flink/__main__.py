@@ -7,13 +7,13 @@ python -m pipelines.flink -- COMMAND...        your own command instead, with Be
 
 import argparse
 import signal
-import subprocess
 import sys
 from pathlib import Path
 
 from cjkseg_beam import InputError, JobError
 from cjkseg_beam.cli.main import show_progress_only
 from pipelines.first_run import cjkseg, write_shards
+from pipelines.launching import run_command
 
 
 def train_segment_score(corpus: str, method: str, folder: Path, beam_args: list[str]) -> None:
@@ -42,7 +42,7 @@ def main() -> int:
     try:
         with running_flink(args.folder / "logs", args.standalone) as flink:
             if args.command:
-                return subprocess.call([*args.command, *flink.beam_args])
+                return run_command([*args.command, *flink.beam_args])
             train_segment_score(args.corpus, args.method, args.folder, flink.beam_args)
     except (InputError, JobError, OSError) as error:
         print(error, file=sys.stderr)

@@ -146,7 +146,7 @@ class Gcs(Store):
 
 
 @contextlib.contextmanager
-def _serving(server):
+def serving_on_thread(server):
     threading.Thread(target=functools.partial(server.serve_forever, 0.02), daemon=True).start()
     try:
         yield server.server_address[1]
@@ -166,7 +166,7 @@ def _gcs_backend(front):
         from gcp_storage_emulator.server import RequestHandler, Storage
 
         handler = functools.partial(RequestHandler, Storage(use_memory_fs=True))
-        with _serving(http.server.HTTPServer(("127.0.0.1", 0), handler)) as port:
+        with serving_on_thread(http.server.HTTPServer(("127.0.0.1", 0), handler)) as port:
             yield Gcs(port, is_complete=False)
         return
     with socket.create_server(("127.0.0.1", 0)) as free:
@@ -204,7 +204,9 @@ def serving(name, monkeypatch):
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
     server = make_server("127.0.0.1", 0, lambda *request: store(*request), threaded=True)
     with contextlib.ExitStack() as running:
-        use_endpoint(monkeypatch, endpoint := f"http://127.0.0.1:{running.enter_context(_serving(server))}")
+        use_endpoint(
+            monkeypatch, endpoint := f"http://127.0.0.1:{running.enter_context(serving_on_thread(server))}"
+        )
         if name == "s3":
             from moto.backends import get_backend
             from moto.server import create_backend_app
