@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from typing import BinaryIO
 
 import pyarrow as pa
 
@@ -26,6 +27,14 @@ def _checked(batch: pa.RecordBatch) -> pa.RecordBatch:
     return batch
 
 
+def _to_the_end(reader: pa.ipc.RecordBatchStreamReader, stream: BinaryIO) -> Iterator[pa.RecordBatch]:
+    """Arrow stops at the end of the first stream, and would drop the rows of one that was joined to it."""
+    yield from map(_checked, reader)
+    while rest := stream.read(_BATCH_BYTES):
+        if rest.strip(b"\0"):
+            raise pa.ArrowInvalid("more data follows the end of its stream")
+
+
 @contextlib.contextmanager
 def open_arrow(url: str) -> Iterator[tuple[pa.Schema, Iterator[pa.RecordBatch]]]:
     """The file's schema and its batches. Raises an `InputError` if it is damaged."""
@@ -36,7 +45,7 @@ def open_arrow(url: str) -> Iterator[tuple[pa.Schema, Iterator[pa.RecordBatch]]]
                 yield file.schema, map(_checked, map(file.get_batch, range(file.num_record_batches)))
             else:
                 reader = pa.ipc.open_stream(stream)
-                yield reader.schema, map(_checked, reader)
+                yield reader.schema, _to_the_end(reader, stream)
         except (pa.ArrowException, OSError) as error:
             if storage.is_from_store(error) or isinstance(error, MemoryError):
                 raise

@@ -1,25 +1,59 @@
-"""Decompresses a stream, going by its first bytes rather than its name."""
+"""Decompresses a stream, going by its first bytes rather than its name.
+
+A file may hold several compressed streams, as `cat` and parallel compressors write it. All are read, and
+anything after a stream that is neither padding nor a whole stream is an error.
+"""
 
 import bz2
+import functools
 import gzip
 import io
 import lzma
 import re
 import zlib
+from collections.abc import Callable
 from typing import Any, BinaryIO, cast
 
 from cjkseg_beam.errors import InputError
 
 _COMPRESSIONS = {
     "gzip": re.compile(rb"\x1f\x8b\x08"),
-    "zstd": re.compile(rb"\x28\xb5\x2f\xfd|\x50\x2a\x4d\x18"),
+    "zstd": re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"),  # A frame, or a skippable one.
     "xz": re.compile(rb"\xfd7zXZ\0"),
     "bzip2": re.compile(rb"BZh[1-9](?:1AY&SY|\x17rE8P\x90)"),
 }
+_DECOMPRESSORS: dict[str, Callable[[], Any]] = {
+    "xz": functools.partial(lzma.LZMADecompressor, lzma.FORMAT_XZ),
+    "bzip2": bz2.BZ2Decompressor,
+}
+_BUFFER_BYTES = 1 << 16
 
 
 def _compression_of(head: bytes) -> str | None:
     return next((name for name, magic in _COMPRESSIONS.items() if magic.match(head)), None)
+
+
+class _AllStreams(io.RawIOBase):
+    """Reads xz or bzip2. `lzma.open` and `bz2.open` would take padding or a damaged stream for the end."""
+
+    def __init__(self, stored: Any, new_decompressor: Callable[[], Any]) -> None:
+        self._stored, self._new_decompressor = stored, new_decompressor
+        self._decompressor = new_decompressor()
+
+    def readinto(self, buffer: Any) -> int:
+        while True:
+            data = b""
+            if self._decompressor.eof:
+                data = self._decompressor.unused_data
+                while not (data := data.lstrip(b"\0")):
+                    if not (data := self._stored.read1(_BUFFER_BYTES)):
+                        return 0
+                self._decompressor = self._new_decompressor()
+            elif self._decompressor.needs_input and not (data := self._stored.read1(_BUFFER_BYTES)):
+                raise EOFError("it ends inside a stream")
+            if (plain := self._decompressor.decompress(data, len(buffer))) or not len(buffer):
+                buffer[: len(plain)] = plain
+                return len(plain)
 
 
 class _Decompressed(io.RawIOBase):
@@ -27,8 +61,11 @@ class _Decompressed(io.RawIOBase):
         import pyarrow as pa
 
         self._stored, self._codec, self._name = stored, codec, name
-        opener: Any = {"gzip": gzip.open, "xz": lzma.open, "bzip2": bz2.open}.get(codec)
-        self._stream = opener(stored) if opener else pa.CompressedInputStream(stored, codec)
+        self._stream: Any
+        if codec in _DECOMPRESSORS:
+            self._stream = _AllStreams(stored, _DECOMPRESSORS[codec])
+        else:
+            self._stream = gzip.open(stored) if codec == "gzip" else pa.CompressedInputStream(stored, codec)
 
     def readable(self) -> bool:
         return True
@@ -37,7 +74,9 @@ class _Decompressed(io.RawIOBase):
         try:
             return self._stream.readinto(buffer)
         except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
-            if type(error) is OSError and not re.search("ZSTD|Truncated|Invalid data stream", str(error)):
+            # Arrow and bz2 raise a plain OSError for bad data. Any other is the store's.
+            is_bad_data = isinstance(error, gzip.BadGzipFile) or not isinstance(error, OSError)
+            if not is_bad_data and not re.search("ZSTD|Truncated|Invalid data stream", str(error)):
                 raise
             raise InputError(
                 f"{self._name}: the {self._codec} data is cut off or corrupt ({error}); copy the file again"
@@ -53,4 +92,4 @@ def decompressed(stream: BinaryIO, name: str) -> BinaryIO:
     """Undo any gzip, zstd, xz or bzip2 compression of `stream`, which need not be seekable."""
     buffered = stream if hasattr(stream, "peek") else io.BufferedReader(cast(Any, stream))
     codec = _compression_of(cast(Any, buffered).peek(10))
-    return io.BufferedReader(_Decompressed(buffered, codec, name), 1 << 16) if codec else buffered
+    return io.BufferedReader(_Decompressed(buffered, codec, name), _BUFFER_BYTES) if codec else buffered
