@@ -19,7 +19,8 @@ _COMMENT = re.compile(r"#+(?:$|[^\S\t]|\t(?!\d))|#[!@]|// |;; |```")
 # Zero-width spaces, soft hyphens and marks of direction come along with text copied from a page.
 # Joiners matter inside emoji, so they are removed only at the end of a word.
 _INVISIBLE = re.compile(
-    r"[\xad\u200b-\u200f\u202a-\u202e\u2060\u2066-\u2069](?:(?<![\u200c\u200d])|[\u200c\u200d]*(?![^\s,;]))"
+    r"[\xad\u200b-\u200f\u202a-\u202e\u2060\u2066-\u2069]"
+    r"(?:(?<![\u200c\u200d])|(?<![\u200c\u200d]{2})[\u200c\u200d]*+(?![^\s,;]))"
 )
 _TRAILING_COMMENT = re.compile(r"^([^\t,;]+?) +# .*")
 _OPEN_QUOTE = re.compile(r'(?:^"[^"]|[,;\t]")(?:[^"]|"")*+$')

@@ -1,16 +1,19 @@
 """Normal forms of words: Unicode's NFKC with case folding, and without invisible characters."""
 
+import functools
 import re
 import unicodedata
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from cjkseg_beam.kernels.jit import at, kernel
 from cjkseg_beam.text.characters import INVISIBLE_PATTERN
 from cjkseg_beam.text.utf8 import Utf8, as_utf8, next_code
 from cjkseg_beam.text.word_columns import WordColumns
 
+_LONG_WORD = 128  # Characters.
 _INVISIBLE = re.compile(INVISIBLE_PATTERN)
 # An emoji sequence needs its joiners, selectors and tags, so a word that starts with a picture keeps them.
 _INVISIBLE_OUTSIDE_EMOJI = re.compile(f"(?m)(^[\u2190-\u2bff\U0001f000-\U0001faff].*)|{INVISIBLE_PATTERN}")
@@ -34,6 +37,24 @@ def _find_unstable(words: Utf8, stable: np.ndarray) -> np.ndarray:
     return unstable
 
 
+@functools.cache
+def _long_runs_of_marks() -> re.Pattern[str]:
+    """Match many characters in a row that decompose into combining marks alone."""
+    marks = (
+        character
+        for character in map(chr, range(0x300, 0x20000))
+        if all(map(unicodedata.combining, unicodedata.normalize("NFKD", character)))
+    )
+    return re.compile(f"[{''.join(marks)}]{{{_LONG_WORD},}}")
+
+
+def _in_canonical_order(run: re.Match[str]) -> str:
+    decomposed = run[0].translate({ord(mark): unicodedata.normalize("NFKD", mark) for mark in set(run[0])})
+    marks = np.frombuffer(decomposed.encode("utf-32-le"), "<u4")
+    classes = np.frombuffer(bytes(map(unicodedata.combining, decomposed)), np.uint8)
+    return marks[classes.argsort(kind="stable")].tobytes().decode("utf-32-le")
+
+
 def normal_forms(words: pa.StringArray) -> pa.StringArray:
     """Normalize words, none of which may hold a line feed."""
     unstable = np.flatnonzero(_find_unstable(as_utf8(words), _STABLE))
@@ -44,6 +65,9 @@ def normal_forms(words: pa.StringArray) -> pa.StringArray:
     lines = "\n".join(distinct.dictionary.to_numpy(zero_copy_only=False))
     if _INVISIBLE.search(lines):
         lines = _INVISIBLE_OUTSIDE_EMOJI.sub(r"\1", lines)
+    if pc.max(pc.utf8_length(distinct.dictionary)).as_py() >= _LONG_WORD:
+        # Python puts marks in order by an insertion sort, which is quadratic unless they come sorted.
+        lines = _long_runs_of_marks().sub(_in_canonical_order, lines)
     lines = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", lines).casefold())
     indices = np.arange(len(words), dtype=np.int32)
     indices[unstable] = len(words) + distinct.indices.to_numpy()
