@@ -3,7 +3,7 @@
 import argparse
 import time
 
-from cjkseg_beam.corpus.formats import FORMATS as CORPUS_FORMATS
+from cjkseg_beam.corpus.formats import CORPUS_FORMATS
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.models.lineage import describe_adaptation
 from cjkseg_beam.records.formats import FORMATS

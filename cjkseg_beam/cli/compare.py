@@ -6,7 +6,7 @@ import logging
 from cjkseg_beam import storage
 from cjkseg_beam.analysis.report.comparison import FILES, comparison_text
 from cjkseg_beam.cli.options import add_lexicon_options
-from cjkseg_beam.corpus.formats import FORMATS
+from cjkseg_beam.corpus.formats import CORPUS_FORMATS
 from cjkseg_beam.corpus.reading import find_corpus
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.jobs.compare import ComparisonJob, compare_methods
@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_lexicon_options(parser)
     add("--learning-curve", action="store_true", help="also train on 1/4, 1/16, 1/64 and 1/256 of the corpus")
-    add("--format", choices=FORMATS, help="the format of both corpora (default: detected)")
+    add("--format", choices=CORPUS_FORMATS, help="the format of both corpora (default: detected)")
     add("--encoding", metavar="NAME", help="the encoding of both corpora (default: detected)")
 
 

@@ -6,7 +6,7 @@ import logging
 import sys
 
 from cjkseg_beam.analysis.report.new_words import new_words_json, new_words_text
-from cjkseg_beam.corpus.formats import FORMATS
+from cjkseg_beam.corpus.formats import CORPUS_FORMATS
 from cjkseg_beam.jobs.discover import DEFAULT_LIMIT, DEFAULT_MIN_COUNT, discover_words
 from cjkseg_beam.jobs.runner import pipeline_options
 from cjkseg_beam.models.model import load_model
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--limit", type=int, default=DEFAULT_LIMIT, metavar="N", help="words to list (default: %(default)s)")
     add("--json", action="store_true", help="print one JSON object instead of a user dictionary")
     add("--words-column", metavar="NAME", help="the column of words (default: the manifest's, or words)")
-    add("--format", choices=FORMATS, help="the input's format (default: detected)")
+    add("--format", choices=CORPUS_FORMATS, help="the input's format (default: detected)")
     add("--encoding", metavar="NAME", help="the input's encoding (default: detected)")
 
 

@@ -9,7 +9,7 @@ from cjkseg_beam import storage
 from cjkseg_beam.analysis.report.scores import scores_json, scores_page, scores_text
 from cjkseg_beam.analysis.scoring.vocabulary import VocabularyFile
 from cjkseg_beam.cli.options import add_segmenter_options, segmenter_arguments, segmenter_spec
-from cjkseg_beam.corpus.formats import FORMATS
+from cjkseg_beam.corpus.formats import CORPUS_FORMATS
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.jobs.read_output import find_source_model, read_manifests, read_segmented
 from cjkseg_beam.jobs.runner import pipeline_options
@@ -40,10 +40,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--json", action="store_true", help="print one JSON object instead of the table")
     add("--report", metavar="FILE.html", help="also write a page with intervals and the most frequent errors")
-    add("--format", choices=FORMATS, help="the gold's format (default: detected)")
+    add("--format", choices=CORPUS_FORMATS, help="the gold's format (default: detected)")
     add("--encoding", metavar="NAME", help="the gold's encoding (default: detected)")
     add("--words-column", metavar="NAME", help="the column of words in --predicted; with --model, in GOLD")
-    add("--predicted-format", choices=FORMATS, help="the predictions' format (default: detected)")
+    add("--predicted-format", choices=CORPUS_FORMATS, help="the predictions' format (default: detected)")
     add("--predicted-encoding", metavar="NAME", help="the predictions' encoding (default: detected)")
     add("--vocabulary-encoding", metavar="NAME", help="the vocabulary's encoding (default: detected)")
     add_segmenter_options(parser)

@@ -6,7 +6,7 @@ import time
 from typing import Any
 
 from cjkseg_beam.cli.options import add_lexicon_options
-from cjkseg_beam.corpus.formats import FORMATS
+from cjkseg_beam.corpus.formats import CORPUS_FORMATS
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.methods import DEFAULT_METHOD, METHODS, find_method
 from cjkseg_beam.records.formats import FORMATS as RAW_FORMATS
@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="saved counts, instead of a corpus",
     )
     whose = "of the corpus or, if there is none, of the raw text (default: detected)"
-    add("--format", choices=list(dict.fromkeys([*FORMATS, *RAW_FORMATS])), help=f"the format {whose}")
+    add("--format", choices=list(dict.fromkeys([*CORPUS_FORMATS, *RAW_FORMATS])), help=f"the format {whose}")
     add("--encoding", metavar="NAME", help=f"the encoding {whose}")
 
     add = parser.add_argument_group("learning from a teacher").add_argument
@@ -89,7 +89,9 @@ def _check_inputs(args: argparse.Namespace) -> None:
             raise InputError(f"--{name.replace('_', '-')} applies to raw text; give that with --raw")
     if args.raw and args.counts:
         raise InputError("give --raw or --counts, not both")
-    whose, formats = ("a corpus", FORMATS) if args.corpus or not args.raw else ("raw text", RAW_FORMATS)
+    whose, formats = (
+        ("a corpus", CORPUS_FORMATS) if args.corpus or not args.raw else ("raw text", RAW_FORMATS)
+    )
     if args.format not in (None, *formats):
         raise InputError(f"--format {args.format} is no format of {whose}; choose from {', '.join(formats)}")
     if args.counts and args.beam_args:

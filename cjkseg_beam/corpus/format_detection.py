@@ -40,7 +40,7 @@ def _share(test: Callable[[str], object], items: Sequence[str]) -> float:
 
 
 def detect_format(name: str, head: Iterable[str]) -> str:
-    """One of `formats.FORMATS`, for a file that starts with the lines `head`."""
+    """One of `formats.CORPUS_FORMATS`, for a file that starts with the lines `head`."""
     lines = [line[:2000] for line in head if line.strip()]
     if _JSON.match("".join(lines[:3])) or _share(_JSON.match, lines) >= 0.5:
         return "jsonl"

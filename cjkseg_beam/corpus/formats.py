@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import repeat
 from typing import NamedTuple
 
+from cjkseg_beam.records.formats import STRUCTURED_FORMATS
+
 Lines = Iterable[tuple[int, str]]
 
 
@@ -180,7 +182,7 @@ PARSERS: dict[str, Callable[[Lines], Iterator[Sentence]]] = {
     "conllu": parse_conllu,
     "knp": parse_knp,
 }
-FORMATS = (*PARSERS, "jsonl", "json", "parquet", "arrow")
+CORPUS_FORMATS = (*PARSERS, *STRUCTURED_FORMATS)
 
 # Where a sentence spans lines: matches a text from its start to the end of its last sentence.
 WHOLE_SENTENCES = {

@@ -18,6 +18,7 @@ from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import arrow_ipc, json_values, parquet, signatures
 from cjkseg_beam.records.encodings import UTF8, detect_encodings
+from cjkseg_beam.records.formats import BINARY_FORMATS
 from cjkseg_beam.records.lines import Block, read_blocks
 from cjkseg_beam.storage.sidecars import without_sidecars
 
@@ -26,7 +27,6 @@ logger = logging.getLogger(__name__)
 PIECE_BYTES = 1 << 19
 _BATCH_ROWS = 4096
 _DOCUMENTATION = re.compile(r"(?:readme|licen[cs]e|copying)(?:\.\w+)?|.*\.md")
-_TABLE_FORMATS = ("parquet", "arrow")
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ CorpusPaths: TypeAlias = storage.Paths | Sequence[CorpusFile]
 def _table_format(url: str) -> str | None:
     with storage.open_decompressed(url) as stream:
         found = signatures.binary_format(stream.read(signatures.HEAD_BYTES))
-    return found if found in _TABLE_FORMATS else None
+    return found if found in BINARY_FORMATS else None
 
 
 def _head(url: str, encoding: str) -> list[str]:
@@ -98,14 +98,14 @@ def find_corpus(
         raise InputError("no corpus was given; name a file, folder, glob, URL or named corpus")
     if all(isinstance(path, CorpusFile) for path in given):
         return given
-    if format not in (None, *formats.FORMATS):
-        raise InputError(f"unknown corpus format {format!r}; use one of {', '.join(formats.FORMATS)}")
+    if format not in (None, *formats.CORPUS_FORMATS):
+        raise InputError(f"unknown corpus format {format!r}; use one of {', '.join(formats.CORPUS_FORMATS)}")
 
     found: dict[str | named.NamedFile, None] = {}
     for path in storage.as_list(given):
         found.update(dict.fromkeys(named.resolve(path) or _find_files(path)))
     urls = [url for url in found if isinstance(url, str)]
-    tables = {url: format if format in _TABLE_FORMATS else _table_format(url) for url in urls}
+    tables = {url: format if format in BINARY_FORMATS else _table_format(url) for url in urls}
     text_urls = [url for url in urls if not tables[url]]
     encodings = dict(zip(text_urls, detect_encodings(text_urls, encoding), strict=True))
 
@@ -138,7 +138,7 @@ def _naming(file: CorpusFile) -> Iterator[None]:
         yield
     except formats.LineError as error:
         line, message = error.args
-        unit = "row" if file.format in (*_TABLE_FORMATS, "json") else "line"
+        unit = "row" if file.format in (*BINARY_FORMATS, "json") else "line"
         raise InputError(f"{file.source}, {unit} {line}: {message}") from None
 
 
@@ -174,8 +174,8 @@ def text_blocks(file: CorpusFile) -> Iterator[Block]:
     for values in json_values.read_document(file.url, file.encoding, PIECE_BYTES):
         for value in values:
             if value.problem:
-                raise InputError(f"{file.source}, line {value.line}: is not valid {file.encoding}; repair it")
-        yield Block(file.source, file.encoding, row, "".join(f"{value.text}\n" for value in values))
+                Block(file.source, file.encoding, value.line, b"", {value.line: value.problem}).checked()
+        yield Block(file.source, file.encoding, row, "".join(f"{value.text}\n" for value in values).encode())
         row += len(values)
 
 

@@ -10,9 +10,10 @@ from functools import lru_cache, partial
 
 from cjkseg_beam.dictionaries import fields
 from cjkseg_beam.dictionaries.fields import LAYOUT_OPTIONS, Entry, Layout, as_frequency, mostly, spread
-from cjkseg_beam.dictionaries.tables import split_cells, table_layout
+from cjkseg_beam.dictionaries.tables import table_layout
 from cjkseg_beam.dictionaries.tags import Annotations, annotated_layout, lac_layout
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records.cells import split_cells
 
 _MECAB_ROW = re.compile(r'(?:"(?:[^"]|"")*"|[^,]*)(?:,\s*"?(?:-?\d+|\*)?"?){3},')
 _KUROMOJI_ROW = re.compile(r"([^,]+),([^,]+),[^,]+,([^,]+)")
@@ -51,7 +52,7 @@ def _parse_list(line: str) -> list[Entry]:
 def _parse_mecab(line: str) -> list[Entry]:
     if not _MECAB_ROW.match(line):
         raise ValueError("is not a MeCab row; write word,left id,right id,cost,features")
-    cells = split_cells(line, ",") if line.startswith('"') else line.split(",", 7)
+    cells = split_cells(line, ",", strict=True) if line.startswith('"') else line.split(",", 7)
     first = 5 if len(cells) > 7 and cells[4] == cells[0] else 4  # Sudachi repeats the word here.
     return [Entry(cells[0], None, _mecab_tag(*cells[first : first + 2]))]
 

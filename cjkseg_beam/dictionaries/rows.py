@@ -70,9 +70,7 @@ def text_rows(url: str, encoding: str, skipped: list[str]) -> Rows:
     for block in read_blocks(url, encoding):
         for number, line in enumerate(_INVISIBLE.sub("", block.text).split("\n"), block.first_line):
             if number in block.damaged:
-                skipped.append(
-                    f"{url}, line {number}: is not valid {encoding}; repair it, or set {ENCODING_OPTIONS}"
-                )
+                skipped.append(block.explain(number, ENCODING_OPTIONS))
                 continue
             # A byte-order mark stands where a file without a final newline was joined to the next.
             for row in line.split("\ufeff") if "\ufeff" in line else (line,):

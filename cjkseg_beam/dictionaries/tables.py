@@ -1,6 +1,5 @@
 """Finds the columns of words, frequencies and tags in a dictionary that is a table."""
 
-import csv
 import re
 from collections.abc import Sequence
 from functools import partial
@@ -10,6 +9,7 @@ from typing import NamedTuple
 from cjkseg_beam.dictionaries import fields
 from cjkseg_beam.dictionaries.fields import LAYOUT_OPTIONS, Entry, Layout, mostly, spread
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records.cells import count_filled, filled_columns, find_column, split_cells
 
 _DELIMITERS = "\t,;|，"
 _RARE_DELIMITERS = "/:：="  # These count only if a column holds frequencies, or the user names a column.
@@ -53,27 +53,15 @@ class _Columns(NamedTuple):
     width: int  # That of the header, or 0.
 
 
-def split_cells(line: str, delimiter: str | None) -> list[str]:
-    """The cells of a row, with quotes undone. Raises `ValueError` if its quotes do not pair up."""
-    if delimiter is None or '"' not in line or (delimiter == "\t" and not re.search('(?:^|\t)"', line)):
-        return line.split(delimiter)
-    try:
-        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True))
-    except csv.Error:
-        if delimiter == "\t":  # Most tab-separated files are written without any quoting.
-            return line.split(delimiter)
-        raise ValueError('its quotes do not pair up; write a quote inside a quoted word as ""') from None
-
-
 def _cells(line: str, delimiter: str | None) -> list[str]:
     try:
-        return [cell.strip() for cell in split_cells(line, delimiter)]
+        return split_cells(line, delimiter, strict=True)
     except ValueError:
         return []
 
 
 def _parse(columns: _Columns, line: str) -> list[Entry]:
-    cells = [cell.strip() for cell in split_cells(line, columns.delimiter)]
+    cells = split_cells(line, columns.delimiter, strict=True)
     if columns.delimiter is None and len(cells) > columns.width > 0:  # The word itself has spaces.
         word = slice(columns.word, columns.word + len(cells) - columns.width + 1)
         cells[word] = [" ".join(cells[word])]
@@ -97,7 +85,7 @@ def _is_header(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
     """A header has a known name, or text above a column of numbers. Its cells do not recur below it."""
     if any(map(fields.is_number, row)):
         return False
-    columns = [[cells[at] for cells in below if at < len(cells) and cells[at]] for at in range(len(row))]
+    columns = list(filled_columns(below, len(row)))
     roles = [_role_of_name(name) for name in row]
     if any(name in values for name, role, values in zip(row, roles, columns, strict=True) if not role):
         return False
@@ -112,7 +100,7 @@ def _find_header(rows: Sequence[str], delimiter: str | None, is_sheet: bool) -> 
     table = [_cells(row[:2000], delimiter) for row in rows[:200]]
     if [cells[:1] for cells in table[:3]] == [[""], ["0"], ["1"]]:
         return 0  # The index that pandas writes has no name.
-    widths = [sum(map(bool, cells)) for cells in table]
+    widths = list(map(count_filled, table))
     first = next((at for at, width in enumerate(widths) if width > 1), None)
     if first is None:
         named = (
@@ -197,7 +185,7 @@ def table_layout(url: str, rows: Sequence[str], is_sheet: bool, column: str | No
     start = 0 if header is None else header + 1
     table = [_cells(row, delimiter) for row in spread(rows[start:])]
     width = max([len(names), 1, *map(len, table)])
-    values = [[cells[at] for cells in table if at < len(cells) and cells[at]] for at in range(width)]
+    values = list(filled_columns(table, width))
     distinct = max((len(set(each)) for each in values if mostly(fields.has_cjk, each, 0.2)), default=0)
     if values[0] and not mostly(re.compile("[0-9]").search, values[0]):
         distinct = max(distinct, len(set(values[0])))
@@ -213,8 +201,8 @@ def table_layout(url: str, rows: Sequence[str], is_sheet: bool, column: str | No
         if delimiter and delimiter in _RARE_DELIMITERS and "frequency" not in roles:
             return None
         word, rival = _choose_word_column(names, roles)
-    elif not column.isdecimal():
-        word, rival = [name.lower() for name in names].index(column.lower()), None
+    elif not column.isdecimal() and (named := find_column(names, column)) is not None:
+        word, rival = named, None
     elif 1 <= int(column) <= width:
         word, rival = int(column) - 1, None
     else:
@@ -247,8 +235,7 @@ def table_layout(url: str, rows: Sequence[str], is_sheet: bool, column: str | No
 
 def _header_with(url: str, rows: Sequence[str], delimiter: str | None, name: str) -> tuple[int, list[str]]:
     for at, row in enumerate(rows[: _MAX_TITLE_ROWS + 1]):
-        names = _cells(row, delimiter)
-        if name.lower() in map(str.lower, names):
+        if find_column(names := _cells(row, delimiter), name) is not None:
             return at, names
     raise InputError(
         f"{url}: has no column {name!r} (its first row: {rows[0][:80]!r}); correct {LAYOUT_OPTIONS}"

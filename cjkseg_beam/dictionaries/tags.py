@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from cjkseg_beam.dictionaries import fields
 from cjkseg_beam.dictionaries.fields import LAYOUT_OPTIONS, Entry, Layout, as_frequency, spread
-from cjkseg_beam.dictionaries.tables import split_cells
+from cjkseg_beam.records.cells import split_cells
 
 _USUAL_ROW = re.compile(r"(\S+) ([1-9][0-9]{0,15}) ([a-z]+)")
 # HanLP lists each of a word's tags with its frequency, the most frequent first.
@@ -84,7 +84,7 @@ class Annotations(NamedTuple):
             return [Entry(usual[1], int(usual[2]), usual[3])]
         line = line.strip()
         if "\t" in line:
-            word, *others = (cell.strip() for cell in split_cells(line, "\t"))
+            word, *others = split_cells(line, "\t", strict=True)
             frequency = next(filter(fields.is_number, others), None)
             return [Entry(word, as_frequency(frequency), next(filter(_is_tag_like, others), None))]
         division = next(filter(self._accepts, _divisions(line)), None)

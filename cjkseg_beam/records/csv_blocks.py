@@ -6,19 +6,18 @@ broken quoting for text. So it gets only blocks whose quotes have been checked h
 
 import csv
 import io
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from cjkseg_beam.records.byte_search import find_byte, has_bare_carriage_return, has_leading_mark
+from cjkseg_beam.records.cells import allow_long_fields
 from cjkseg_beam.records.csv_header import Header
-from cjkseg_beam.records.source import Rows, Source, undecodable
-from cjkseg_beam.records.utf8_blocks import find_byte, has_bare_carriage_return
+from cjkseg_beam.records.source import Rows, Source
 
-# Above the segmenter's own limit on a row. It stops an unclosed quote from swallowing a whole file.
-_LONGEST_FIELD = 1 << 28
 _LARGEST_BLOCK = 1 << 30
 
 
@@ -39,13 +38,13 @@ class Parsed(NamedTuple):
     lines: int  # How many lines came before it.
 
 
-def without_backslashes(data: bytes, before: bytes) -> bytes:
-    """Rewrites Spark's `\\"` and `\\\\` as standard CSV. `before` is the start of its first row."""
+def without_backslashes(data: bytes, quotes_before: int) -> bytes:
+    """Rewrites Spark's `\\"` and `\\\\` as standard CSV. Its first row has had `quotes_before`."""
     # Valid UTF-8 has no 0xFF, so it can mark the doubled backslashes, which are escapes only inside quotes.
     data = data.replace(b"\\\\", b"\xff").replace(b'\\"', b'""')
     if b"\xff" not in data:
         return data
-    pieces = enumerate(data.split(b'"'), before.count(b'"'))
+    pieces = enumerate(data.split(b'"'), quotes_before)
     return b'"'.join(piece.replace(b"\xff", b"\\" if at % 2 else b"\\\\") for at, piece in pieces)
 
 
@@ -70,6 +69,8 @@ def _row_ends(
     if has_bare_carriage_return(data) or b"\0" in data:
         return None
     codes, newlines = np.frombuffer(data, np.uint8), find_byte(data, "\n")
+    if has_leading_mark(data, newlines):
+        return None
     quotes = find_byte(data, '"') if is_quoted and b'"' in data else newlines[:0]
     last_lines = np.flatnonzero(quotes.searchsorted(newlines) % 2 == 0)
     if not _has_regular_quotes(codes, quotes, header.delimiter):
@@ -132,17 +133,19 @@ def _holds_rows(field: str, width: int) -> bool:
 
 
 def parse_carefully(
-    data: bytes, first_line: int, header: Header, is_quoted: bool, damaged: Collection[int], source: Source
+    data: bytes, first_line: int, header: Header, is_quoted: bool, damaged: Mapping[int, str], source: Source
 ) -> Parsed:
     """The rows by Python's reader. One on a `damaged` line is unreadable."""
     lines, is_exhausted = io.StringIO(data.decode(), newline="").readlines(), False
 
     def feed() -> Iterator[str]:
         nonlocal is_exhausted
-        yield from lines
+        for at, line in enumerate(lines):
+            # Joined files leave a byte-order mark at the start of a row. Inside a field it is text.
+            yield line.lstrip("\ufeff") if at == done else line
         is_exhausted = True
 
-    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_FIELD))
+    allow_long_fields()
     reader = csv.reader(
         feed(),
         delimiter=header.delimiter,
@@ -157,10 +160,10 @@ def parse_carefully(
     try:
         for fields in reader:
             own, done = range(first_line + done, first_line + reader.line_num), reader.line_num
-            if not fields or (len(fields) == 1 < width and fields[0].isspace()):
+            if damaged and (reason := next(filter(None, map(damaged.get, own)), None)):
+                unreadable[len(table)] = reason
+            elif not fields or (len(fields) == 1 < width and fields[0].isspace()):
                 continue
-            if damaged and any(line in damaged for line in own):
-                unreadable[len(table)] = undecodable(source)
             elif len(fields) < width or any(fields[width:]):
                 unreadable[len(table)] = "wrong_field_count"
             table.append([""] * width if len(table) in unreadable else fields[:width])

@@ -9,14 +9,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records.cells import allow_long_fields, count_filled, find_column, split_cells
 from cjkseg_beam.records.lines import read_blocks
 from cjkseg_beam.records.source import DEFAULT_TEXT_COLUMN, Columns, Source
 
 _DELIMITERS = {"csv": ",;\t|", "tsv": "\t"}
 _HEAD_BYTES = 1 << 16
 _MOST_TITLE_LINES = 50
-# Below the csv module's default limit on a field. A longer line is no header.
-_LONGEST_LINE = 100_000
+_MOST_COLUMNS = 50_000
+_LONGEST_HEADER = 100 * _MOST_COLUMNS  # Characters.
 
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[\s,;]*')
 _COMMENT = re.compile(r'"?(?:#|//|--|%)')
@@ -37,24 +38,20 @@ class Header(NamedTuple):
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    cells = next(csv.reader([line[:_LONGEST_LINE]], delimiter=delimiter, skipinitialspace=True), [])
-    return [cell.strip() for cell in cells]
+    return split_cells(line[:_LONGEST_HEADER], delimiter)
 
 
 def _table(lines: Sequence[str], delimiter: str) -> list[list[str]]:
     """The rows of these lines, read leniently: only their look matters."""
-    text = "\n".join(line for line in lines if line.strip())[:_LONGEST_LINE]
+    allow_long_fields()
+    text = "\n".join(line[:_LONGEST_HEADER] for line in lines if line.strip())
     return list(itertools.islice(csv.reader(io.StringIO(text), delimiter=delimiter), 200))
 
 
 def _with_names(cells: list[str], wanted: Sequence[str]) -> list[str]:
-    """The cells, with one that differs from a wanted name only in case replaced by that name."""
-    names = list(cells)
-    for name in wanted:
-        alike = [at for at, cell in enumerate(cells) if cell.casefold().lstrip("# ") == name.casefold()]
-        if name not in cells and len(alike) == 1:
-            names[alike[0]] = name
-    return names
+    """The cells, with those of the wanted columns spelt as they were asked for."""
+    spellings = {find_column(cells, name): name for name in wanted}
+    return [spellings.get(at, cell) for at, cell in enumerate(cells)]
 
 
 def _is_below_titles(names: list[str], above: Sequence[str], below: Sequence[str], delimiter: str) -> bool:
@@ -62,7 +59,7 @@ def _is_below_titles(names: list[str], above: Sequence[str], below: Sequence[str
     if any(map(_NUMBER.fullmatch, names)):
         return False
     titles = [_cells(line, delimiter) for line in above if line.strip() and not _COMMENT.match(line)]
-    if all(sum(map(bool, cells)) < max(2, sum(map(bool, names))) for cells in titles):
+    if all(count_filled(cells) < max(2, count_filled(names)) for cells in titles):
         return True
     columns = zip(*(row for row in _table(below, delimiter) if len(row) == len(names)), strict=True)
     return any(all(map(_NUMBER.fullmatch, column)) for column in columns)
@@ -110,6 +107,18 @@ def _text_position(table: Sequence[list[str]]) -> int | None:
     return sizes.index(most) if most > 2 * second else None
 
 
+def _too_wide(source: Source) -> InputError:
+    return InputError(
+        f"{source.url}: has over {_MOST_COLUMNS:,} columns, or a header of over {_LONGEST_HEADER:,} "
+        "characters; export only the columns that you need"
+    )
+
+
+def _check_width(source: Source, width: int) -> None:
+    if width > _MOST_COLUMNS:
+        raise _too_wide(source)
+
+
 def _without_named_header(source: Source, columns: Columns, lines: Sequence[str], delimiters: str) -> Header:
     """Names the columns of a file without a header. Raises if it has one, as that lacks the text column."""
 
@@ -118,7 +127,7 @@ def _without_named_header(source: Source, columns: Columns, lines: Sequence[str]
         return width > 1, rows, width
 
     delimiter = max(delimiters, key=shape)
-    width = shape(delimiter)[2]
+    _check_width(source, width := shape(delimiter)[2])
     table = [row for row in _table(lines, delimiter) if len(row) == width]
     names = [f"column_{position}" for position in range(1, width + 1)]
     if all(name.isdecimal() and 1 <= int(name) <= width for name in columns.texts):
@@ -147,8 +156,9 @@ def read_header(source: Source, columns: Columns) -> Header | None:
     lines: list[str] = []
     blocks = []
     for block in read_blocks(source.url, str(source.encoding), block_bytes=_HEAD_BYTES):
+        del lines[_MOST_TITLE_LINES:]  # They are all blank so far, and there may be millions.
+        blocks += [block] if len(lines) < _MOST_TITLE_LINES else []
         lines += block.lines()
-        blocks.append(block)
         if any(line.strip().strip(delimiters) and not _EXCEL_HINT.fullmatch(line) for line in lines):
             break
     else:
@@ -165,5 +175,8 @@ def read_header(source: Source, columns: Columns) -> Header | None:
         if (header.lines if header else 1) in block.damaged:
             block.checked()
     header = header or _without_named_header(source, columns, lines, delimiters)
+    if header.lines and len(lines[header.lines - 1]) > _LONGEST_HEADER:
+        raise _too_wide(source)
+    _check_width(source, len(header.names))
     columns.check_present(source, header.names)
     return header

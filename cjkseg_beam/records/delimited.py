@@ -5,6 +5,7 @@ Programs disagree on quotes, and only the whole file tells which rule it follows
 read differently under two rules.
 """
 
+import dataclasses
 import enum
 import logging
 import re
@@ -15,12 +16,13 @@ import pyarrow as pa
 
 from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import csv_blocks, ranges
+from cjkseg_beam.records import csv_blocks, line_ends, ranges
+from cjkseg_beam.records.byte_search import count_line_ends, has_escape
 from cjkseg_beam.records.csv_blocks import QuoteError
 from cjkseg_beam.records.csv_header import Header, read_header
+from cjkseg_beam.records.lines import read_blocks
 from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange, Survey
 from cjkseg_beam.records.source import NO_COLUMNS, REMARK, Columns, Rows, Source
-from cjkseg_beam.records.utf8_blocks import Utf8Blocks, has_escape
 
 logger = logging.getLogger(__name__)
 
@@ -42,12 +44,12 @@ _CONFIRMING_ROWS = 16
 
 def _unique(names: list[str]) -> list[str]:
     """Parquet's readers need every column to have a name of its own."""
-    unique: list[str] = []
+    unique: dict[str, None] = {}
     for position, name in enumerate(names, 1):
         while not name or name in unique:
             name = f"{name or 'column'}_{position}"
-        unique.append(name)
-    return unique
+        unique[name] = None
+    return list(unique)
 
 
 def _header(source: Source, columns: Columns) -> Header | None:
@@ -71,6 +73,32 @@ class _Outcome(NamedTuple):
     error: QuoteError | None = None
 
 
+class _Pending:
+    """Lines that have not been parsed yet, from the start of a row."""
+
+    def __init__(self, data: bytes = b"") -> None:
+        """`data` is what parsing left over, so any of it ends inside a quoted field."""
+        self.pieces, self.size, self.quotes = [data], len(data), data.count(b'"')
+        self._parsed_size, self._is_open, self._measured, self._characters = len(data), bool(data), 0, 0
+
+    def add(self, data: bytes) -> None:
+        self.pieces.append(data)
+        self.size += len(data)
+        self.quotes += data.count(b'"') if b'"' in data else 0
+        self._is_open = self._is_open and b'"' not in data.replace(b'""', b"")
+
+    def is_too_long(self) -> bool:
+        if self.size > line_ends.LONGEST_ROW:
+            self._characters += sum(len(piece.decode()) for piece in self.pieces[self._measured :])
+            self._measured = len(self.pieces)
+        return self._characters > line_ends.LONGEST_ROW
+
+    def is_worth_parsing(self) -> bool:
+        """Waiting for twice the data keeps the time linear for a row that is far longer than a block."""
+        has_doubled = self.size >= max(1, 2 * self._parsed_size)
+        return not self._is_open and (has_doubled or self.is_too_long())
+
+
 class _Reader:
     """The rows of a range. Raises `QuoteError` where they do not parse under the rule for quotes."""
 
@@ -78,48 +106,62 @@ class _Reader:
         self, source: Source, header: Header, byte_range: ByteRange, quoting: Quoting | None
     ) -> None:
         self._source, self._header, self._range, self._quoting = source, header, byte_range, quoting
-        self.blocks = Utf8Blocks(source, byte_range, keep_ends=True)
         self._count_only = False
+        self.line_count = 0  # Of the lines read so far.
         self.quoting_matters = False  # Whether another rule would have read something differently.
+        self._line = byte_range.first_line  # Where the pending lines start.
+        self._long_row: int | None = None  # The line on which a row that is being passed over started.
+        self._damaged: dict[int, str] = {}
 
     def __iter__(self) -> Iterator[Rows]:
-        header_lines = self._header.lines if self._range.start == 0 else 0
-        line, damaged = self._range.first_line + header_lines, set[int]()
-        pending, unfinished = b"", 0
-        for block in self.blocks:
+        header_lines, pending = self._header.lines if self._range.start == 0 else 0, _Pending()
+        self._line += header_lines
+        for block in read_blocks(self._source.url, str(self._source.encoding), self._range, keep_ends=True):
             data, start = block.data, 0
             while header_lines and start < len(data):
                 start, header_lines = _LINE.match(data, start).end(), header_lines - 1  # type: ignore[union-attr]
-            pending += self._standard(data[start:], pending)
-            damaged.update(block.damaged)
-            # Waiting for twice the data keeps the time linear for a field that is far longer than a block.
-            if pending and len(pending) >= 2 * unfinished:
-                rows, pending, lines = self._parse(pending, line, damaged)
-                line, unfinished = line + lines, len(pending)
-                damaged = {number for number in damaged if number >= line}
+            pending.add(self._standard(data[start:], pending.quotes))
+            self._damaged.update(block.damaged)
+            self.line_count += block.line_count()
+            if pending.is_worth_parsing():
+                rows, pending = self._parse(pending)
                 yield rows
-        if pending:
-            rows, pending, lines = self._parse(pending, line, damaged)
-            if pending:
-                raise QuoteError(line + lines, "the file ends inside a quoted field", is_open=True)
+            if self._long_row or pending.is_too_long():
+                # All that matters of a row that is too long is that one of its fields is open.
+                self._long_row = self._long_row or self._line
+                self._line += sum(map(count_line_ends, pending.pieces))
+                self._damaged, pending = {self._line: line_ends.TOO_LONG}, _Pending(b'"')
+        if pending.size:
+            rows, pending = self._parse(pending)
+            if pending.size:
+                line = self._long_row or self._line
+                raise QuoteError(line, "the file ends inside a quoted field", is_open=True)
             yield rows
 
-    def _standard(self, data: bytes, before: bytes) -> bytes:
+    def _standard(self, data: bytes, quotes_before: int) -> bytes:
         """Convert backslash-escaped quotes to RFC 4180. The dialect is detected when it is first needed."""
         if not self.quoting_matters:
             self.quoting_matters = has_escape(data, '"\\') or (self._source.format == "tsv" and b'"' in data)
         if self._quoting is None and self.quoting_matters:
             self._quoting = _quoting_of_file(self._source, self._header)
-        return csv_blocks.without_backslashes(data, before) if self._quoting is Quoting.BACKSLASH else data
+        has_backslashes = self._quoting is Quoting.BACKSLASH
+        return csv_blocks.without_backslashes(data, quotes_before) if has_backslashes else data
 
-    def _parse(self, data: bytes, line: int, damaged: set[int]) -> csv_blocks.Parsed:
+    def _parse(self, pending: _Pending) -> tuple[Rows, _Pending]:
         source, header, is_quoted = self._source, self._header, self._quoting is not Quoting.NONE
-        fast = (
-            None
-            if damaged
-            else csv_blocks.parse_fast(data, line, header, is_quoted, source, self._count_only)
+        data, line, parsed = b"".join(pending.pieces), self._line, None
+        pending.pieces.clear()
+        if not self._damaged:
+            parsed = csv_blocks.parse_fast(data, line, header, is_quoted, source, self._count_only)
+        rows, rest, lines = parsed or csv_blocks.parse_carefully(
+            data, line, header, is_quoted, self._damaged, source
         )
-        return fast or csv_blocks.parse_carefully(data, line, header, is_quoted, damaged, source)
+        self._line += lines
+        self._damaged = {number: why for number, why in self._damaged.items() if number >= self._line}
+        if self._long_row and rows.lines:
+            rows = dataclasses.replace(rows, lines=[self._long_row, *rows.lines[1:]])
+            self._long_row = None
+        return rows, _Pending(rest)
 
     def count(self) -> _Outcome:
         """How many rows there are, or why they do not parse."""
@@ -194,7 +236,7 @@ def survey(source: Source, columns: Columns, index: int, count: int) -> Survey:
     for quoting in _QUOTINGS[source.format]:
         reader = _Reader(source, header, ByteRange(start, max(start, stop)), quoting)
         outcomes[quoting] = reader.count()
-        lines = max(lines, reader.blocks.line_count)
+        lines = max(lines, reader.line_count)
         if not reader.quoting_matters:
             return Survey(start, stop, lines, 0, dict.fromkeys(Quoting, outcomes[quoting]))
     return Survey(start, stop, lines, 0, outcomes)

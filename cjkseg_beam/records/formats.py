@@ -19,8 +19,9 @@ READERS: dict[str, Any] = {
     "tsv": delimited,
     "text": plain,
 }
-FORMATS = ("parquet", *READERS)
-_BINARY_FORMATS = ("parquet", "arrow")
+BINARY_FORMATS = ("parquet", "arrow")  # They have a schema, and no encoding.
+STRUCTURED_FORMATS = ("jsonl", "json", *BINARY_FORMATS)  # They can hold lists, and so a corpus too.
+FORMATS = (*STRUCTURED_FORMATS, "csv", "tsv", "text")
 _FILES_AT_ONCE = 512
 
 _BY_SUFFIX = {
@@ -68,7 +69,7 @@ def _format_by_content(head: str, texts: Sequence[str]) -> str | None:
 
 
 def _head(url: str, format: str | None) -> bytes:
-    if (format or _format_by_name(url)) == "parquet" or format in (*_BINARY_FORMATS, "csv", "tsv", "text"):
+    if (format or _format_by_name(url)) == "parquet" or format in (*BINARY_FORMATS, "csv", "tsv", "text"):
         return b""
     with storage.open_decompressed(url) as stream:
         return stream.read(signatures.HEAD_BYTES)
@@ -92,7 +93,7 @@ def _identify(
     heads = dict(zip(urls, storage.map_files(lambda url: _head(url, format), urls, urls[0]), strict=True))
     found: dict[str, tuple[str | None, str | None]] = {}
     for url, head in heads.items():
-        if (name := format or signatures.binary_format(head) or _format_by_name(url)) in _BINARY_FORMATS:
+        if (name := format or signatures.binary_format(head) or _format_by_name(url)) in BINARY_FORMATS:
             found[url] = name, None
     encoded = [url for url in urls if url not in found]
     for url, its in zip(encoded, detect_encodings(encoded, encoding, log=False), strict=True):

@@ -13,8 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.json
 
+from cjkseg_beam.records.byte_search import slices
 from cjkseg_beam.records.json_types import EXACT_INTEGERS, leaves
-from cjkseg_beam.records.utf8_blocks import Utf8Block, slices
+from cjkseg_beam.records.lines import Block
 
 _LARGEST_BLOCK = 1 << 30
 
@@ -47,12 +48,12 @@ def _is_exact(batch: pa.RecordBatch, may_hold_surrogates: bool) -> bool:
     return True
 
 
-def parse_block(block: Utf8Block, types: Mapping[str, pa.DataType]) -> ParsedBlock | None:
+def parse_block(block: Block, types: Mapping[str, pa.DataType]) -> ParsedBlock | None:
     """The block with a column for each of `types`, or None if the fallback parser must take it."""
     data = block.data
     if block.damaged or not types or len(data) > _LARGEST_BLOCK or b"\0" in data:
         return None
-    starts = np.append(0, block.newlines[:-1] + 1)
+    starts = block.starts
     filled = np.flatnonzero(starts < block.newlines)
     starts, stops, codes = starts[filled], block.newlines[filled], np.frombuffer(data, np.uint8)
     # No object can go on over such a line break, so if the counts agree, each line holds exactly one.
@@ -72,9 +73,9 @@ def parse_block(block: Utf8Block, types: Mapping[str, pa.DataType]) -> ParsedBlo
     return ParsedBlock(batch, block.first_line + filled, data, starts, stops)
 
 
-def count_rows(block: Utf8Block) -> int:
+def count_rows(block: Block) -> int:
     """How many of the block's lines are not blank."""
-    starts = np.append(0, block.newlines[:-1] + 1)
+    starts = block.starts
     if np.all(np.frombuffer(block.data, np.uint8)[starts] == ord("{")):
         return len(starts)
-    return sum(bool(line.strip()) for line in block.data.decode().split("\n"))
+    return sum(bool(line.strip()) for line in block.lines())

@@ -23,9 +23,10 @@ from cjkseg_beam.records.json_types import (
     as_array,
     unified,
 )
+from cjkseg_beam.records.line_ends import TOO_LONG
+from cjkseg_beam.records.lines import Block, read_blocks
 from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange, Survey
 from cjkseg_beam.records.source import NO_COLUMNS, VERBATIM, Columns, Rows, Source
-from cjkseg_beam.records.utf8_blocks import Utf8Block, Utf8Blocks
 
 _INSPECTED_BYTES = 1 << 17
 _LINES_TO_LEARN_FROM = 32
@@ -34,16 +35,17 @@ _LINES_TO_LEARN_FROM = 32
 def _first_values(source: Source) -> list[json_values.JsonValue]:
     """The first few rows, and any others near the start that may have other keys or types."""
     if source.format == "json":
-        return next(json_values.read_document(source.url, str(source.encoding), _INSPECTED_BYTES), [])
-    for block in Utf8Blocks(source, block_bytes=_INSPECTED_BYTES):
-        lines, seen = block.lines(), SeenTypes()
-        values = json_objects.parse_lines(source, block, np.arange(min(len(lines), _LINES_TO_LEARN_FROM)))
+        blocks = json_values.read_document(source.url, str(source.encoding), _INSPECTED_BYTES)
+        return next((values for values in blocks if values[0].problem != TOO_LONG), [])
+    for block in read_blocks(source.url, str(source.encoding), block_bytes=_INSPECTED_BYTES):
+        lines, seen = block.strings(), SeenTypes()
+        values = json_objects.parse_lines(block, np.arange(min(len(lines), _LINES_TO_LEARN_FROM)))
         if len(lines) > _LINES_TO_LEARN_FROM:
             if len((first := as_objects(values, {})).names()) <= MOST_COLUMNS:
                 _add_types(seen, source, first)
             others = np.flatnonzero(json_patterns.may_change_types(lines, seen))
-            values += json_objects.parse_lines(source, block, others[others >= _LINES_TO_LEARN_FROM])
-        if values:
+            values += json_objects.parse_lines(block, others[others >= _LINES_TO_LEARN_FROM])
+        if any(each.problem != TOO_LONG for each in values):
             return values
     return []
 
@@ -93,7 +95,7 @@ class _Parser:
 
     def __init__(self, source: Source, columns: Columns, byte_range: ByteRange, types: ColumnTypes) -> None:
         self._source, self._depths = source, _depths(source, columns)
-        self._blocks = Utf8Blocks(source, byte_range)
+        self._blocks = read_blocks(source.url, str(source.encoding), byte_range)
         self.types = {name: each or pa.null() for name, each in types.items()}
 
     def __iter__(self) -> Iterator[tuple[json_arrow.ParsedBlock | Objects, dict[str, pa.Array]]]:
@@ -105,10 +107,10 @@ class _Parser:
         for block in self._blocks:
             if fast := self._fast(block):
                 yield fast
-            elif values := json_objects.parse_lines(self._source, block):
+            elif values := json_objects.parse_lines(block):
                 yield self._careful(values)
 
-    def _fast(self, block: Utf8Block) -> tuple[json_arrow.ParsedBlock, dict[str, pa.Array]] | None:
+    def _fast(self, block: Block) -> tuple[json_arrow.ParsedBlock, dict[str, pa.Array]] | None:
         if parsed := json_arrow.parse_block(block, self.types):
             with contextlib.suppress(KeyError, text_columns.NotTextError):
                 texts = {name: text_columns.select(parsed.batch, name) for name in self._depths}
@@ -145,29 +147,36 @@ def _add_types(seen: SeenTypes, source: Source, objects: Objects) -> None:
         seen.add(name, as_array(objects.values(name)))
 
 
-def _add_block_types(seen: SeenTypes, source: Source, block: Utf8Block, depths: Mapping[str, int]) -> None:
+def _add_block_types(seen: SeenTypes, source: Source, block: Block, depths: Mapping[str, int]) -> None:
     """Parses only the lines that may change the types. The first few usually account for all the others."""
-    lines, unknown = block.lines(), np.arange(len(block.newlines))
+    lines, unknown = block.strings(), np.arange(len(block.newlines))
     for limit in (_LINES_TO_LEARN_FROM, None):
         rest = lines if len(unknown) == len(lines) else lines.take(unknown)
         unknown = unknown[json_patterns.may_change_types(rest, seen)]
         chosen, unknown = unknown[:limit], unknown[limit or len(unknown) :]
-        _add_types(seen, source, as_objects(json_objects.parse_lines(source, block, chosen), depths))
+        _add_types(seen, source, as_objects(json_objects.parse_lines(block, chosen), depths))
         if not len(unknown):
             break
 
 
 def _survey(source: Source, columns: Columns, byte_range: ByteRange) -> Survey:
-    blocks, depths, seen, rows = Utf8Blocks(source, byte_range), _depths(source, columns), SeenTypes(), 0
+    blocks, depths, seen, rows = (
+        read_blocks(source.url, str(source.encoding), byte_range),
+        _depths(source, columns),
+        SeenTypes(),
+        0,
+    )
+    lines = 0
     if source.format == "json":
         for values in json_values.read_document(source.url, str(source.encoding)):
             _add_types(seen, source, as_objects(values, depths))
     else:
         for block in blocks:
+            lines += block.line_count()
             rows += json_arrow.count_rows(block)
             if not columns.verbatim:
                 _add_block_types(seen, source, block, depths)
-    return Survey(byte_range.start, byte_range.stop or 0, blocks.line_count, rows, seen)
+    return Survey(byte_range.start, byte_range.stop or 0, lines, rows, seen)
 
 
 def survey(source: Source, columns: Columns, index: int, count: int) -> Survey:

@@ -9,9 +9,8 @@ import numpy as np
 
 from cjkseg_beam.records import json_values
 from cjkseg_beam.records.json_values import INVALID_JSON, JsonValue
-from cjkseg_beam.records.source import Source, undecodable
+from cjkseg_beam.records.lines import Block
 from cjkseg_beam.records.text_columns import NotTextError, pick
-from cjkseg_beam.records.utf8_blocks import Utf8Block
 
 NOT_TEXT = "not_text"
 _DEEPEST_NAME = 8
@@ -36,13 +35,13 @@ class Objects(NamedTuple):
         return [each.get(name) for each in self.objects]
 
 
-def parse_lines(source: Source, block: Utf8Block, chosen: np.ndarray | None = None) -> list[JsonValue]:
+def parse_lines(block: Block, chosen: np.ndarray | None = None) -> list[JsonValue]:
     """The values on the block's lines that are not blank, or on just those whose indices are `chosen`."""
-    starts, stops = np.append(0, block.newlines[:-1] + 1), block.newlines
+    starts, stops = block.starts, block.newlines
     chosen = np.arange(len(stops)) if chosen is None else chosen
     spans = np.column_stack([block.first_line + chosen, starts[chosen], stops[chosen]]).tolist()
     return [
-        JsonValue(number, text, None, undecodable(source))
+        JsonValue(number, text, None, block.damaged[number])
         if number in block.damaged
         else json_values.parse_line(number, text)
         for number, start, stop in spans

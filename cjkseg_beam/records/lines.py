@@ -1,21 +1,28 @@
-"""Decoded blocks of whole lines, from a file or a stream in any encoding.
+"""Blocks of whole lines as UTF-8, from a file or a stream in any encoding.
 
-Only LF, CRLF and CR end a line. A byte-order mark at the start of any line is dropped, as joined
-files leave one there. A line that does not decode is marked, and the caller decides what follows.
+Only LF, CRLF and CR end a line. A byte-order mark at the start of any line is dropped, as joined files
+leave one there. A line that does not decode or is too long is marked, and the caller decides what follows.
 """
 
 import codecs
 import contextlib
+import dataclasses
+import functools
 import logging
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
-from itertools import chain, product
+from itertools import chain, pairwise, product
 from typing import Any, BinaryIO, cast
+
+import numpy as np
+import pyarrow as pa
 
 from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import encodings, signatures
+from cjkseg_beam.records import byte_search, encodings, signatures
+from cjkseg_beam.records.line_ends import TOO_LONG, AfterLongLine, whole_lines
+from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange
+from cjkseg_beam.text.rows import REASONS
 
 logger = logging.getLogger(__name__)
 
@@ -24,7 +31,7 @@ BLOCK_BYTES = 1 << 20
 MARK_BAD_BYTES = "cjkseg-mark"
 
 _BAD_BYTE = re.compile("[\udc00-\udcff]")
-_LEADING_MARKS = re.compile("(?<![^\r\n])\ufeff+")
+_LEADING_MARKS = re.compile(rb"(?m)^(?:\xef\xbb\xbf)+")
 _LINE_END = re.compile("\r\n?|\n")
 # A file that is said to be in one of these encodings may hold characters from its extensions.
 _EXTENSIONS = {
@@ -59,102 +66,126 @@ def has_bad_bytes(text: str) -> bool:
     return bool(_BAD_BYTE.search(text))
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Block:
     """A run of whole lines."""
 
     source: str
-    encoding: str
+    encoding: str  # That of the source.
     first_line: int  # Counted from 1.
-    text: str  # Every line ends in "\n", unless the ends were kept. Bad bytes are U+FFFD.
-    # The lines that did not decode, by number, each with its bad bytes written as in "\xff".
-    damaged: Mapping[int, str] = field(default_factory=dict)
+    data: bytes  # Valid UTF-8, with U+FFFD for bad bytes. Every line ends in LF, unless the ends were kept.
+    # The lines that could not be read, by number, each with the reason for setting its row aside.
+    damaged: Mapping[int, str] = dataclasses.field(default_factory=dict)
+
+    @property
+    def text(self) -> str:
+        return self.data.decode()
+
+    @functools.cached_property
+    def newlines(self) -> np.ndarray:
+        """The offset of each LF."""
+        return byte_search.find_byte(self.data, "\n")
+
+    @property
+    def starts(self) -> np.ndarray:
+        """The offset of each line."""
+        return np.append(0, self.newlines[:-1] + 1)
+
+    def line_count(self) -> int:
+        """How many lines end in the block."""
+        return byte_search.count_line_ends(self.data) if b"\r" in self.data else len(self.newlines)
 
     def lines(self) -> list[str]:
         """The lines, without their ends."""
-        lines = _LINE_END.split(self.text) if "\r" in self.text else self.text.split("\n")
-        return lines if lines[-1] else lines[:-1]
+        return self.text.split("\n")[:-1]
+
+    def strings(self) -> pa.Array:
+        """The same as an Arrow array."""
+        return byte_search.slices(self.data, self.starts, self.newlines)
+
+    def pieces(self, most_lines: int) -> Iterator["Block"]:
+        """The same lines, in blocks of no more than `most_lines`."""
+        if len(self.newlines) <= most_lines:
+            yield self
+            return
+        for index, (start, stop) in enumerate(pairwise([*self.starts[::most_lines], len(self.data)])):
+            first = self.first_line + index * most_lines
+            damaged = {line: why for line, why in self.damaged.items() if first <= line < first + most_lines}
+            yield Block(self.source, self.encoding, first, self.data[start:stop], damaged)
+
+    def explain(self, line: int, option: str = encodings.OPTION) -> str:
+        """Say what is wrong with a damaged line, and what to do. `option` sets the encoding."""
+        cause = f"is not valid {self.encoding}; repair or remove it, or name the right encoding with {option}"
+        return f"{self.source}, line {line}: {REASONS[TOO_LONG] if self.damaged[line] == TOO_LONG else cause}"
 
     def checked(self) -> "Block":
         """This block, or an `InputError` that names its first damaged line."""
         if self.damaged:
-            raise InputError(
-                f"{self.source}, line {min(self.damaged)}: is not valid {self.encoding}; "
-                "repair or remove the line, or name the right encoding with --encoding"
-            )
+            raise InputError(self.explain(min(self.damaged)))
         return self
 
 
-def _whole_lines_end(data: bytearray, start: int, encoding: str, eager: bool) -> int:
-    """Where the last line that ends at or after `start` ends, or 0."""
-    end = 0
-    for character in "\n\r":
-        unit = character.encode(encoding)
-        # A last CR may be half of a CRLF. A file waits to see; a stream cannot.
-        stop = len(data) if eager or character == "\n" else len(data) - len(data) % len(unit) - 1
-        while (found := data.rfind(unit, max(start, end), max(stop, 0))) > 0 and found % len(unit):
-            stop = found + len(unit) - 1
-        if found >= 0:
-            end = found + len(unit)
-    return end
+def _decoded(block: Block, keep_ends: bool) -> Block:
+    """Convert a block whose data is still as the source has it. Most UTF-8 needs only to be checked."""
+    data, damaged = block.data, dict(block.damaged)
+    if block.encoding != encodings.UTF8 or not byte_search.is_utf8(data):
+        try:
+            text = data.decode(block.encoding)
+        except UnicodeError:
+            text = data.decode(block.encoding, MARK_BAD_BYTES)
+            reason = "invalid_utf8" if block.encoding == encodings.UTF8 else "invalid_encoding"
+            lines = enumerate(_LINE_END.split(text), block.first_line)
+            damaged |= {number: reason for number, line in lines if has_bad_bytes(line)}
+            text = _BAD_BYTE.sub("\ufffd", text)
+        data = text.encode()
+    if keep_ends:
+        return dataclasses.replace(block, data=data, damaged=damaged)
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    block = dataclasses.replace(block, data=data, damaged=damaged)
+    if byte_search.has_leading_mark(data, block.newlines):
+        data = _LEADING_MARKS.sub(b"", data)
+    if data and not data.endswith(b"\n"):
+        data += b"\n"
+    return block if data is block.data else dataclasses.replace(block, data=data)
 
 
-def whole_lines(chunks: Iterable[bytes], encoding: str, eager: bool) -> Iterator[bytes]:
-    """Regroups chunks into runs of whole lines. `eager` does not wait to see if an LF follows a last CR."""
-    pending = bytearray()
-    for chunk in chunks:
-        start = max(0, len(pending) - 8)
-        pending += chunk
-        if end := _whole_lines_end(pending, start, encoding, eager):
-            lines = bytes(memoryview(pending)[:end])
-            del pending[:end]
-            yield lines
-    if pending:
-        yield bytes(pending)
-
-
-def decode(
+def _blocks(
     runs: Iterable[bytes], source: str, encoding: str, first_line: int = 1, keep_ends: bool = False
 ) -> Iterator[Block]:
-    """Decodes runs of whole lines, and marks the lines that have bad bytes."""
-    after_cr = False
-    for data in runs:
-        try:
-            text, is_damaged = data.decode(encoding), False
-        except UnicodeError:
-            text, is_damaged = data.decode(encoding, MARK_BAD_BYTES), True
-        if after_cr:
-            text = text.removeprefix("\n")
-        after_cr = text.endswith("\r")
-        unified = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-        if not keep_ends:
-            text = unified
-        if "\ufeff" in text:
-            text = _LEADING_MARKS.sub("", text)
-        if not text:
-            continue
-        damaged = {}
-        if is_damaged:
-            for number, line in enumerate(unified.split("\n"), first_line):
-                if _BAD_BYTE.search(line):
-                    damaged[number] = _BAD_BYTE.sub(lambda bad: f"\\x{ord(bad[0]) & 0xFF:02x}", line)
-            text = _BAD_BYTE.sub("\ufffd", text)
-        if not keep_ends and not text.endswith("\n"):
-            text += "\n"
-        yield Block(source, encoding, first_line, text, damaged)
-        first_line += unified.count("\n")
+    carriage_return, line_feed, after_cr = "\r".encode(encoding), "\n".encode(encoding), False
+    for run in runs:
+        damaged = {first_line: TOO_LONG} if isinstance(run, AfterLongLine) else {}
+        data, after_cr = run.removeprefix(line_feed) if after_cr else run, run.endswith(carriage_return)
+        if data and (block := _decoded(Block(source, encoding, first_line, data, damaged), keep_ends)).data:
+            yield block
+            first_line += block.line_count()
 
 
 def read_blocks(
-    url: str, encoding: str, *, block_bytes: int = BLOCK_BYTES, keep_ends: bool = False
+    url: str,
+    encoding: str,
+    byte_range: ByteRange = WHOLE_FILE,
+    *,
+    block_bytes: int | None = None,
+    keep_ends: bool = False,
 ) -> Iterator[Block]:
     """The file's lines, about `block_bytes` at a time. `encoding` is as `detect_encoding` gives it.
 
-    `keep_ends` leaves line ends as they are, for formats in which a field may hold one.
+    `keep_ends` leaves line ends and byte-order marks as they are, for formats in which a field may hold them.
     """
+
+    def chunks(stream: BinaryIO) -> Iterator[bytes]:
+        position, stop, size = byte_range.start, byte_range.stop, block_bytes or BLOCK_BYTES
+        if position:
+            stream.seek(position)
+        while chunk := stream.read(size if stop is None else min(size, stop - position)):
+            position += len(chunk)
+            yield chunk
+
     with storage.open_decompressed(url) as stream:
-        chunks = iter(lambda: stream.read(block_bytes), b"")
-        yield from decode(whole_lines(chunks, encoding, eager=False), url, encoding, keep_ends=keep_ends)
+        runs = whole_lines(chunks(stream), encoding, eager=False)
+        yield from _blocks(runs, url, encoding, byte_range.first_line, keep_ends)
 
 
 def stream_blocks(stream: BinaryIO, name: str = "stdin", encoding: str | None = None) -> Iterator[Block]:
@@ -186,25 +217,29 @@ def stream_blocks(stream: BinaryIO, name: str = "stdin", encoding: str | None = 
             last = b""
             for run in runs:
                 if not encodings.is_plain_ascii(run):
+                    if isinstance(run, AfterLongLine):  # Its stand-in is no evidence of the encoding.
+                        last, *rest = run.splitlines(keepends=True)
+                        yield AfterLongLine(last)
+                        run = b"".join(rest)
                     undecided.append(run.removeprefix(b"\n") if last.endswith(b"\r") else run)
                     return
                 yield (last := run)
 
-        for block in decode(ascii_runs(), name, encodings.UTF8):
+        for block in _blocks(ascii_runs(), name, encodings.UTF8):
             yield block
-            line += block.text.count("\n")
+            line += block.line_count()
         found, sample = _settle(b"".join(undecided), runs, name)
         runs = chain([sample], runs)
     if found != encodings.UTF8:
         logger.info("%s: encoding %s", name, found)
-    yield from decode(runs, name, found, line)
+    yield from _blocks(runs, name, found, line)
 
 
 def _settle(sample: bytes, runs: Iterator[bytes], name: str) -> tuple[str, bytes]:
     """Reads on until the encoding is clear. Returns it, with all that was read."""
     while len(possible := encodings.possible_encodings(sample)) != 1:
         more = next(runs, b"") if len(sample) < encodings.SAMPLE_BYTES else b""
-        if not more:
+        if not more or isinstance(more, AfterLongLine):
             raise encodings.refusal(name, possible)
         sample += more
     return possible[0], sample

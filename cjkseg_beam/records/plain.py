@@ -6,9 +6,9 @@ import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import ranges
+from cjkseg_beam.records.lines import read_blocks
 from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange, Survey
-from cjkseg_beam.records.source import NO_COLUMNS, Columns, Rows, Source, undecodable
-from cjkseg_beam.records.utf8_blocks import Utf8Blocks
+from cjkseg_beam.records.source import NO_COLUMNS, Columns, Rows, Source
 
 
 def inspect(source: Source, columns: Columns) -> pa.Schema:
@@ -23,7 +23,7 @@ def inspect(source: Source, columns: Columns) -> pa.Schema:
 def survey(source: Source, columns: Columns, index: int, count: int) -> Survey:
     """Counts the lines of range `index` of `count`."""
     byte_range = ranges.line_range(source, index, count)
-    lines = sum(len(block.newlines) for block in Utf8Blocks(source, byte_range))
+    lines = sum(block.line_count() for block in read_blocks(source.url, str(source.encoding), byte_range))
     return Survey(byte_range.start, byte_range.stop or 0, lines, lines)
 
 
@@ -36,10 +36,10 @@ def read(source: Source, columns: Columns, byte_range: ByteRange = WHOLE_FILE) -
     """The lines, in a column with the name that the job gives its text."""
     [name] = columns.texts
     yield Rows(pa.record_batch({name: pa.array([], pa.string())}))
-    for block in Utf8Blocks(source, byte_range):
-        texts, first_line = block.lines(), block.first_line
+    for block in read_blocks(source.url, str(source.encoding), byte_range):
+        texts, first_line = block.strings(), block.first_line
         yield Rows(
             pa.record_batch({name: texts}),
             range(first_line, first_line + len(texts)),
-            {line - first_line: undecodable(source) for line in block.damaged},
+            {line - first_line: reason for line, reason in block.damaged.items()},
         )

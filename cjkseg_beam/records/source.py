@@ -31,6 +31,10 @@ class Source:
     encoding: str | None = None
     table: TableFile | None = None  # Set for a data file of a Delta or Iceberg table.
 
+    @property
+    def is_json(self) -> bool:
+        return self.format in ("jsonl", "json")
+
     def partition_values(self) -> dict[str, str]:
         """The Hive partitions in the path, as `{"day": "2024-05-01"}`."""
         folders = (folder.partition("=") for folder in self.relative.split("/")[:-1])
@@ -106,8 +110,3 @@ class Rows:
     def text(self, name: str) -> pa.Array:
         """A text column, as `text_columns.select` gives it."""
         return self.texts[name] if self.texts else text_columns.select(self.batch, name)
-
-
-def undecodable(source: Source) -> str:
-    """The reason given for a row whose bytes are not in the file's encoding."""
-    return "invalid_utf8" if source.encoding == "utf-8" else "invalid_encoding"

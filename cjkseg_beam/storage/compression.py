@@ -65,7 +65,11 @@ class _Decompressed(io.RawIOBase):
         if codec in _DECOMPRESSORS:
             self._stream = _AllStreams(stored, _DECOMPRESSORS[codec])
         else:
-            self._stream = gzip.open(stored) if codec == "gzip" else pa.CompressedInputStream(stored, codec)
+            self._stream = (
+                gzip.GzipFile(None, "rb", fileobj=stored)
+                if codec == "gzip"
+                else pa.CompressedInputStream(stored, codec)
+            )
 
     def readable(self) -> bool:
         return True
