@@ -17,8 +17,20 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
+import pyarrow as pa
+
 from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.segmenter.columns import (
+    ENDS,
+    STARTS,
+    WORDS,
+    Column,
+    choose_tags,
+    estimate_confidence,
+    name_tags,
+)
+from cjkseg_beam.segmenter.postprocess.sentences import number_sentences
 from cjkseg_beam.text.constraints import CLASSES, KEEP_WHOLE, class_bits, other_classes
 from cjkseg_beam.text.user_words import as_entries
 
@@ -52,7 +64,7 @@ class Option:
     python_only: bool = False  # It has no flag and no config key.
     key: str = ""  # The name of the flag and the config key, if that is not the field's name.
     from_key: Callable[[Any], Any] | None = None  # Turns the value of such a flag into the field's.
-    columns: tuple[str, ...] = ()  # The columns that a column option adds.
+    columns: tuple[Column, ...] = ()  # The columns that a column option adds.
     fits_text: bool = False  # Spaced text has a way to show those columns.
     rewrites_words: bool = False  # It drops, adds or respells words, so they no longer partition the text.
     name: str = ""  # This and `default` are filled in from the field.
@@ -240,29 +252,56 @@ class ColumnOptions(_Options):
     """The columns to give in addition to the words: the keywords of `Segmenter.columns`."""
 
     offsets: bool = option(
-        False,
-        "add each word's start and end in the original text, in code points",
-        columns=("starts", "ends"),
+        False, "add each word's start and end in the original text, in code points", columns=(STARTS, ENDS)
     )
     tags: bool = option(
-        False, "add each word's part of speech, if the model has them", columns=("tags",), fits_text=True
+        False,
+        "add each word's part of speech, if the model has them",
+        columns=(
+            Column(
+                "tags",
+                pa.string(),
+                from_block=choose_tags,
+                from_rows=name_tags,
+                needs_tagger=True,
+                has_nulls=True,
+            ),
+        ),
+        fits_text=True,
     )
     confidence: bool = option(
-        False, "add the probability that each word is right, if the model can tell", columns=("confidence",)
+        False,
+        "add the probability that each word is right, if the model can tell",
+        columns=(Column("confidence", pa.float32(), from_block=estimate_confidence),),
     )
     sentences: bool = option(
-        False, "add the number of each word's sentence in its row, from 0", columns=("sentences",)
+        False,
+        "add the number of each word's sentence in its row, from 0",
+        columns=(Column("sentences", pa.int32(), needs=("starts", "ends"), from_rows=number_sentences),),
     )
 
     def column_names(self) -> list[str]:
         """The columns that `Segmenter.columns` gives with these options, in order."""
         wanted = (each for each in self.declared() if getattr(self, each.name))
-        return ["words", *(name for each in wanted for name in each.columns)]
+        return [WORDS.name, *(column.name for each in wanted for column in each.columns)]
+
+
+# Every column by name, in the order of the output.
+COLUMNS = {WORDS.name: WORDS} | {
+    column.name: column for each in ColumnOptions.declared() for column in each.columns
+}
+
+
+@functools.cache
+def with_needed(names: tuple[str, ...]) -> tuple[Column, ...]:
+    """List the named columns and all that they need, each once and after those that it needs."""
+    chains = ((*with_needed(COLUMNS[name].needs), COLUMNS[name]) for name in names)
+    return tuple(dict.fromkeys(column for chain in chains for column in chain))
 
 
 def _docstring_entry(each: Option) -> str:
     text = each.doc or each.help
-    adds = f" ({', '.join(f'``{name}``' for name in each.columns)})" if each.columns else ""
+    adds = f" ({', '.join(f'``{column.name}``' for column in each.columns)})" if each.columns else ""
     entry = f"{each.name}: {text[0].upper()}{text[1:]}{adds}."
     return textwrap.fill(entry, 96, subsequent_indent="    ")
 

@@ -1,10 +1,8 @@
 """`Segmenter`: a model with its options, applied to Python strings or Arrow arrays."""
 
-import dataclasses
 import functools
-import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, cast
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,38 +10,22 @@ import pyarrow as pa
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.kernels.jit import bind
 from cjkseg_beam.kernels.pinned import Pinned
-from cjkseg_beam.methods.base import ConfidenceEstimator, FusedDecoder, Tagger
 from cjkseg_beam.models.model import Model, load_model
-from cjkseg_beam.segmenter.options import ColumnOptions, SegmenterOptions, takes_options
-from cjkseg_beam.segmenter.postprocess.sentences import number_sentences
+from cjkseg_beam.segmenter.columns import Tables
+from cjkseg_beam.segmenter.decoding import BLOCK_BYTES, compute_columns, row_ranges
+from cjkseg_beam.segmenter.options import ColumnOptions, SegmenterOptions, takes_options, with_needed
 from cjkseg_beam.segmenter.postprocess.steps import rewriting_steps
 from cjkseg_beam.storage import PathLike, Paths
 from cjkseg_beam.text.constraints import CLASSES, KEEP_WHOLE, class_bits
-from cjkseg_beam.text.long_rows import cut_long_row
 from cjkseg_beam.text.python import ArrowStrings, as_arrow, encode, from_python, to_python
-from cjkseg_beam.text.reading import make_rules, read_constrained
+from cjkseg_beam.text.reading import make_rules
 from cjkseg_beam.text.rows import REASONS, bad_rows, too_long
-from cjkseg_beam.text.tags import TagSet
 from cjkseg_beam.text.user_words import as_entries, compile_user_words
 from cjkseg_beam.text.utf8 import Utf8, as_plain, as_utf8, is_text
-from cjkseg_beam.text.windows import decode_in_windows
-from cjkseg_beam.text.word_columns import WordColumns, concatenate
-from cjkseg_beam.text.words import append_words, empty_output, output_values
+from cjkseg_beam.text.word_columns import WordColumns
 
-_BLOCK_BYTES = 1 << 17  # The text given to a decoder at once, unless a single row is longer.
 _CHUNK_BYTES = 1 << 30  # The text in one array of the result, whose offsets have 32 bits.
 _GROWTH = 8  # Search terms and normal forms may take this many times the bytes of their text.
-_WORDS_ONLY, _WITH_OFFSETS = ColumnOptions(), ColumnOptions(offsets=True)
-
-
-def _runs(offsets: np.ndarray, size: int) -> Iterator[tuple[int, int]]:
-    """Split rows into ranges of at most `size` bytes, or of one longer row. There is always a range."""
-    start, rows = 0, len(offsets) - 1
-    while True:
-        end = min(rows, max(start + 1, int(offsets.searchsorted(offsets[start] + size, "right")) - 1))
-        yield start, end
-        if (start := end) == rows:
-            return
 
 
 def _refuse(rows: Utf8, first_row: int) -> InputError:
@@ -53,7 +35,7 @@ def _refuse(rows: Utf8, first_row: int) -> InputError:
 
 def _as_row(data: bytes) -> Utf8:
     row = Utf8(np.frombuffer(data, np.uint8), np.array([0, len(data)]))
-    if len(data) > _BLOCK_BYTES and too_long(row):
+    if len(data) > BLOCK_BYTES and too_long(row):
         raise InputError(f"the text {REASONS['too_long']}")
     return row
 
@@ -144,28 +126,20 @@ class Segmenter:
             state = {"model": state[0], "entries": state[1], "options": {"keep_whole": keep_whole}}
         self._state, self._options = state, SegmenterOptions(**state["options"])
         self.model: Model = state["model"]
-        self._decoder = self.model.decoder
         user_words = compile_user_words(state["entries"], self._options.ignore_case)
-        self._rules = make_rules(class_bits(self._options.keep_whole), user_words, self.model.scripts)
-        self._fused = self._decoder if isinstance(self._decoder, FusedDecoder) else None
-        tag_names = self._tag_set.names.to_pylist() if self._options.keep_tags else []
+        rules = make_rules(class_bits(self._options.keep_whole), user_words, self.model.scripts)
+        self._tables = Tables(self.model, rules, state.get("entry_tags"))
+        self._fused = self._tables.fused
+        self._filtered_by = ("tags",) if self._options.keep_tags else ()
+        tag_names = self._tables.tag_set.names.to_pylist() if self._options.keep_tags else []
         self._steps = rewriting_steps(
             self._options, self.model, state["entries"].flatten(), state.get("stop_words"), tag_names
         )
 
     @functools.cached_property
-    def _tag_set(self) -> TagSet:
-        if not self.model.has_tags:
-            raise InputError(
-                f"this {self.model.method} model has no parts of speech; "
-                "train 'crf' or 'hybrid' on a corpus that has them"
-            )
-        return TagSet(cast(Tagger, self._decoder).tag_names, self._state.get("entry_tags"))
-
-    @functools.cached_property
     def _cut_bytes(self) -> tuple[Callable[..., list[str]], Pinned]:
         assert self._fused
-        pinned = Pinned((self._rules, self._fused.tables))
+        pinned = Pinned((self._tables.rules, self._fused.tables))
         return bind(self._fused.cut_bytes, b"", pinned), pinned
 
     def cut(self, text: str) -> list[str]:
@@ -185,8 +159,8 @@ class Segmenter:
             ['我们', '在', '学校']
         """
         data = encode(text)
-        if self._fused is None or self._steps or len(data) > _BLOCK_BYTES:
-            return self._one_text(data, _WORDS_ONLY)["words"].tolist()
+        if self._fused is None or self._steps or len(data) > BLOCK_BYTES:
+            return self._one_text(data, "words")[0].tolist()
         cut_bytes, pinned = self._cut_bytes
         return cut_bytes(data, pinned)
 
@@ -224,8 +198,8 @@ class Segmenter:
             >>> segmenter.spans("我们在 学校")
             [(0, 2), (2, 3), (4, 6)]
         """
-        values = self._one_text(encode(text), _WITH_OFFSETS)
-        return list(zip(values["starts"].tolist(), values["ends"].tolist(), strict=True))
+        starts, ends = self._one_text(encode(text), "starts", "ends")
+        return list(zip(starts.tolist(), ends.tolist(), strict=True))
 
     def split_sentences(self, text: str) -> list[str]:
         """Split one text into sentences. For many texts, use `columns` with ``sentences=True``.
@@ -243,15 +217,14 @@ class Segmenter:
             >>> segmenter.split_sentences("他说：“好。”我们走吧！")
             ['他说：“好。”', '我们走吧！']
         """
-        row = _as_row(encode(text))
-        values = number_sentences(row, self._decode(row, _WITH_OFFSETS)).values
+        values = compute_columns(self._tables, _as_row(encode(text)), with_needed(("sentences",))).values
         starts, ends, numbers = (values[name].to_numpy() for name in ("starts", "ends", "sentences"))
         edges = np.flatnonzero(np.diff(numbers, prepend=-1, append=-1))
         return [text[start:end] for start, end in zip(starts[edges[:-1]], ends[edges[1:] - 1], strict=True)]
 
-    def _one_text(self, data: bytes, wanted: ColumnOptions) -> dict[str, np.ndarray]:
-        values = self._columns(_as_row(data), wanted).values
-        return {name: values[name].to_numpy(zero_copy_only=False) for name in wanted.column_names()}
+    def _one_text(self, data: bytes, *names: str) -> list[np.ndarray]:
+        values = self._columns(_as_row(data), names).values
+        return [values[name].to_numpy(zero_copy_only=False) for name in names]
 
     def segment(self, strings: Any) -> ArrowStrings:
         """Cut a column of strings into words. This is the fastest way, and it releases the GIL.
@@ -294,20 +267,21 @@ class Segmenter:
             >>> segmenter.columns(["我们在学校"], offsets=True)["starts"].to_pylist()
             [[0, 2, 3]]
         """
-        wanted, strings = ColumnOptions(offsets=offsets, tags=tags, **options), as_arrow(strings)
+        names = tuple(ColumnOptions(offsets=offsets, tags=tags, **options).column_names())
+        strings = as_arrow(strings)
         if not is_text(strings.type):
             raise InputError(f"cannot segment values of type {strings.type}; give strings")
         chunked = isinstance(strings, pa.ChunkedArray)
         pieces, done = [], 0
         for chunk in map(as_plain, (strings.chunks or [pa.nulls(0)]) if chunked else [strings]):
             data, bounds = as_utf8(chunk)
-            for start, end in _runs(bounds, _CHUNK_BYTES // _GROWTH if self._steps else _CHUNK_BYTES):
+            for start, end in row_ranges(bounds, _CHUNK_BYTES // _GROWTH if self._steps else _CHUNK_BYTES):
                 rows = Utf8(data, bounds[start : end + 1])
                 nulls = chunk[start:end].is_null() if chunk.null_count else None
                 try:
                     if too_long(rows):
                         raise _refuse(rows, done + start)
-                    pieces.append(self._columns(rows, wanted).as_lists(wanted.column_names(), nulls))
+                    pieces.append(self._columns(rows, names).as_lists(names, nulls))
                 except UnicodeError:
                     raise _refuse(rows, done + start) from None
             done += len(chunk)
@@ -315,67 +289,9 @@ class Segmenter:
             return {name: pa.chunked_array([piece[name] for piece in pieces]) for name in pieces[0]}
         return pieces[0]
 
-    def _columns(self, rows: Utf8, wanted: ColumnOptions) -> WordColumns:
-        """Compute the wanted columns, and any others that those or the filters depend on."""
-        needed = wanted
-        if wanted.sentences or self._options.keep_tags:
-            offsets, tags = wanted.offsets or wanted.sentences, wanted.tags or bool(self._options.keep_tags)
-            needed = dataclasses.replace(wanted, offsets=offsets, tags=tags)
-        columns = self._decode(rows, needed)
-        if wanted.sentences:
-            columns = number_sentences(rows, columns)
+    def _columns(self, rows: Utf8, names: tuple[str, ...]) -> WordColumns:
+        """Compute the named columns, and any others that those or the filters depend on."""
+        columns = compute_columns(self._tables, rows, with_needed(names + self._filtered_by))
         for step in self._steps:
             columns = step(columns)
         return columns
-
-    def _decode(self, rows: Utf8, wanted: ColumnOptions) -> WordColumns:
-        """Compute the columns that come from the decoder. A long row is decoded a window at a time."""
-        data, bounds = rows
-        if bounds[-1] - bounds[0] <= _BLOCK_BYTES:
-            return self._decode_blocks(rows, wanted)
-        long_rows = np.flatnonzero(np.diff(bounds) > _BLOCK_BYTES)
-        decode_window = functools.partial(
-            self._decode_blocks, wanted=dataclasses.replace(wanted, offsets=True)
-        )
-        pieces = []
-        for start, end in itertools.pairwise(sorted({0, *long_rows, *long_rows + 1, len(bounds) - 1})):
-            run = Utf8(data, bounds[start : end + 1])
-            if bounds[start + 1] - bounds[start] > _BLOCK_BYTES:
-                pieces.append(cut_long_row(decode_window, run, _BLOCK_BYTES, wanted.offsets))
-            else:
-                pieces.append(self._decode_blocks(run, wanted))
-        return concatenate(pieces)
-
-    def _estimator(self) -> ConfidenceEstimator:
-        if not isinstance(self._decoder, ConfidenceEstimator):
-            raise InputError(f"a {self.model.method} model gives no confidence; use a crf model")
-        if not self._decoder.has_confidence:
-            raise InputError("this model is from a release that gave no confidence; train it again")
-        return self._decoder
-
-    def _decode_blocks(self, rows: Utf8, wanted: ColumnOptions) -> WordColumns:
-        tags = self._tag_set if wanted.tags else None
-        estimate, probabilities = self._estimator().confidence if wanted.confidence else None, []
-        out, labels, tagger = empty_output(rows, wanted.offsets), [], cast(Tagger, self._decoder)
-        for start, end in _runs(rows.offsets, _BLOCK_BYTES):
-            block = Utf8(rows.data, rows.offsets[start : end + 1])
-            if (
-                self._fused
-                and not (tags or estimate)
-                and rows.offsets[end] - rows.offsets[start] <= _BLOCK_BYTES
-            ):
-                self._fused.cut_rows(block, self._rules, self._fused.tables, out, start)
-                continue
-            read = read_constrained(block, self._rules)
-            marks = decode_in_windows(tagger.tag if tags else self._decoder.cut, read[0])
-            words = append_words(block, read, marks[0].astype(np.uint8) if tags else marks, out, start)
-            if tags:
-                labels.append(tags.choose(block, self._rules, words, marks[1]))
-            if estimate:
-                probabilities.append(decode_in_windows(estimate, read[0])[words.firsts[:-1]])
-        values = output_values(out)
-        if estimate:
-            values["confidence"] = pa.array(np.concatenate(probabilities))
-        if tags:
-            values["tags"] = tags.column(labels)
-        return WordColumns(out.rows, values)

@@ -1,7 +1,5 @@
 """Builds the column of parts of speech, from a decoder's tags and those of a user dictionary."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -68,9 +66,8 @@ class TagSet:
         given = self._of_entries[find_user_entries(rows, rules).take(words.firsts[:-1])]
         return np.where(given < 0, indices, given)
 
-    def column(self, blocks: Sequence[np.ndarray]) -> pa.Array:
-        """Join results of `choose` into an array of names. This is several times faster than Arrow's take."""
-        indices = np.concatenate(blocks)
+    def column(self, indices: np.ndarray) -> pa.Array:
+        """Turn results of `choose` into an array of names. This is several times faster than Arrow's take."""
         size, missing = _count_bytes(indices, self._utf8)
         if size > _MOST_BYTES:
             raise InputError("the tags of these texts take over 2 GiB; give them in several smaller arrays")

@@ -10,6 +10,8 @@ from apache_beam.typehints import schemas
 from apache_beam.typehints.row_type import RowTypeConstraint
 
 from cjkseg_beam.records.text_columns import first_step
+from cjkseg_beam.segmenter.columns import Column
+from cjkseg_beam.segmenter.options import COLUMNS
 
 _LIST_KINDS = ("array_type", "iterable_type")
 _Converters = dict[str, Callable[[Any], Any]]  # By the name of the field.
@@ -19,13 +21,11 @@ def _nullable(value_type: Any) -> Any:
     return Optional[value_type]  # noqa: UP045 (Beam reads `X | None` as Any.)
 
 
-def _python_type(data_type: pa.DataType, name: str) -> Any:
+def _python_type(column: Column) -> Any:
     """The type of a value of one of the list columns that a segmenter gives."""
-    item = data_type.value_type
+    item = column.item_type
     item_type: Any = int if pa.types.is_integer(item) else float if pa.types.is_floating(item) else str
-    if name == "tags":  # A word may lack one.
-        item_type = _nullable(item_type)
-    return list[item_type]
+    return list[_nullable(item_type) if column.has_nulls else item_type]  # type: ignore[misc]
 
 
 def _depth(fields: Any, path: str) -> int:
@@ -39,15 +39,12 @@ def _depth(fields: Any, path: str) -> int:
     return depth + _depth(field_type.row_type.schema.fields, step[1])
 
 
-def with_added_columns(
-    row_type: Any, added: Mapping[str, Mapping[str, str]], column_types: Mapping[str, pa.DataType]
-) -> Any:
+def with_added_columns(row_type: Any, added: Mapping[str, Mapping[str, str]]) -> Any:
     """Extend a row type, or return Any if `row_type` has no schema.
 
     Args:
         row_type: The type of the input elements.
         added: For each text column, the output's name for each of the segmenter's columns.
-        column_types: The Arrow type of each of the segmenter's columns.
     """
     try:
         schema = schemas.schema_from_element_type(row_type)
@@ -59,7 +56,7 @@ def with_added_columns(
         if fields.get(text, str) is not str and not depth:
             fields[text] = _nullable(str)  # Beam infers Any for a field that holds both strings and NaN.
         for name, output_name in names.items():
-            value_type = _nullable(_python_type(column_types[name], name))
+            value_type = _nullable(_python_type(COLUMNS[name]))
             for _ in range(depth):
                 value_type = _nullable(list[value_type])  # type: ignore[valid-type]
             fields[output_name] = value_type

@@ -105,7 +105,6 @@ class SegmentText(beam.DoFn):
         self._spec = SegmenterSpec.resolve(model, **SegmenterOptions.from_keywords(options).changed())
         self._wanted, self._dead_letter_tag = ColumnOptions.from_keywords(options).changed(), dead_letter_tag
         empty = self._spec.get().columns([], **self._wanted)  # Refuses a column that the model cannot give.
-        self._types = {name: lists.type for name, lists in empty.items()}
         if output_column != "words" and output_column in empty:
             raise InputError(f"output_column cannot be {output_column!r} as well; choose another name")
         self._added = {
@@ -117,7 +116,7 @@ class SegmentText(beam.DoFn):
         return IOTypeHints.empty()  # The annotations of `process` would overrule `infer_output_type`.
 
     def infer_output_type(self, input_type: Any) -> Any:
-        return with_added_columns(input_type, self._added, self._types)
+        return with_added_columns(input_type, self._added)
 
     def start_bundle(self) -> None:
         self._segmenter = self._spec.get()

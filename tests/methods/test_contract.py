@@ -158,7 +158,7 @@ def test_a_row_longer_than_a_window_is_cut_as_if_whole(method, monkeypatch):
     segmenter, row = Segmenter(sample_model(method)), pa.array(["".join(sentences()["text"])])
     whole = ends(segmenter.segment(row)[0].as_py())
     monkeypatch.setattr(windows, "WINDOW", 500)
-    monkeypatch.setattr("cjkseg_beam.segmenter.segmenter._BLOCK_BYTES", 500)
+    monkeypatch.setattr("cjkseg_beam.segmenter.decoding.BLOCK_BYTES", 500)
     assert len(whole ^ ends(segmenter.segment(row)[0].as_py())) <= len(whole) // 200
 
 

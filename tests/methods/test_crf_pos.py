@@ -200,7 +200,7 @@ def test_a_user_dictionarys_tags_can_be_kept_and_reach_the_parts_of_an_entry(dic
 
 
 def test_tags_a_row_longer_than_a_block(dictionary, monkeypatch):
-    monkeypatch.setattr("cjkseg_beam.segmenter.segmenter._BLOCK_BYTES", 4000)
+    monkeypatch.setattr("cjkseg_beam.segmenter.decoding.BLOCK_BYTES", 4000)
     once = tagged(sample_model(), "我们在学校吃蓝莓塔。", user_dict=dictionary)
     assert tagged(sample_model(), "我们在学校吃蓝莓塔。" * 500, user_dict=dictionary) == " ".join(
         [once] * 500
@@ -210,6 +210,6 @@ def test_tags_a_row_longer_than_a_block(dictionary, monkeypatch):
 @pytest.mark.parametrize("indices", [[], [2, 0, 1, 1], [-1, 1, -1]])
 def test_the_column_of_names_is_what_arrow_would_take(indices):
     names = pa.array(["skipped", "n", "名詞-普通名詞", "PRON"])[1:]
-    column = TagSet(names, None).column([np.array(indices, np.int32)] * 3)
+    column = TagSet(names, None).column(np.array(indices * 3, np.int32))
     column.validate(full=True)
     assert column.to_pylist() == [names[index].as_py() if index >= 0 else None for index in indices] * 3

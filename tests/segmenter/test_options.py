@@ -1,16 +1,20 @@
 """Every declared option reaches every interface, and the released ones keep their identity."""
 
 import inspect
+import json
 
+import pyarrow as pa
 import pytest
 
 from cjkseg_beam import InputError, Segmenter
 from cjkseg_beam.cli.main import parse
 from cjkseg_beam.cli.options import segmenter_arguments
 from cjkseg_beam.jobs import nightly_config
-from cjkseg_beam.segmenter.options import ColumnOptions, SegmenterOptions
+from cjkseg_beam.segmenter.options import COLUMNS, ColumnOptions, SegmenterOptions
 from cjkseg_beam.segmenter.spec import SegmenterSpec
 from cjkseg_beam.transforms import SegmentFiles, SegmentText
+from tests.batch.helpers import ROOT
+from tests.support.models import sample_model
 
 SEGMENT = ["segment", "in", "--model", "m", "--output", "out"]
 
@@ -25,6 +29,20 @@ def test_each_option_is_a_documented_keyword_a_flag_and_a_config_key(options):
     keys = {option.key for option in options.with_keys()}
     assert keys <= vars(parse(SEGMENT)).keys() & nightly_config._KEYS.keys()
     assert options.from_keys(vars(parse(SEGMENT))) == options()
+
+
+def test_each_column_is_as_declared_and_published_and_the_same_alone_as_with_the_others():
+    segmenter, texts = Segmenter(sample_model()), ["我们在学校。他说：好！", None, ""]
+    together = segmenter.columns(texts, **{option.name: True for option in ColumnOptions.declared()})
+    declared = [(name, pa.list_(column.item_type)) for name, column in COLUMNS.items()]
+    assert [(name, lists.type) for name, lists in together.items()] == declared
+    published = json.loads((ROOT / "schemas/output.json").read_text())["columns"]
+    assert [(each["name"], each["type"]) for each in published] == [
+        (name, f"list<{column.item_type}>") for name, column in COLUMNS.items()
+    ]
+    for option in ColumnOptions.declared():
+        names = ["words", *(column.name for column in option.columns)]
+        assert segmenter.columns(texts, **{option.name: True}) == {name: together[name] for name in names}
 
 
 def test_released_positions():

@@ -67,7 +67,7 @@ def test_any_arrow_layout(segmenter, strings):
 
 def test_blocks_and_chunks_change_nothing(segmenter, monkeypatch):
     expected = segmenter.cut_many(TEXTS * 9)
-    monkeypatch.setattr(module, "_BLOCK_BYTES", 20)
+    monkeypatch.setattr("cjkseg_beam.segmenter.decoding.BLOCK_BYTES", 20)
     monkeypatch.setattr(module, "_CHUNK_BYTES", 100)
     assert segmenter.cut_many(iter(TEXTS * 9)) == expected
     assert segmenter.cut(TEXTS[3]) == expected[3]

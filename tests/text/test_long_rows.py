@@ -3,7 +3,7 @@ import pytest
 
 from cjkseg_beam import InputError, Segmenter
 from cjkseg_beam.corpus.reading import read_corpus
-from cjkseg_beam.segmenter import segmenter as module
+from cjkseg_beam.segmenter import decoding as module
 from tests.support.models import sample_model
 
 pytestmark = pytest.mark.xdist_group("crf")
@@ -26,7 +26,7 @@ def columns_of(segmenter, texts, **options):
 def test_windows_give_what_one_pass_does(segmenter, monkeypatch, middle):
     texts = ["今天", PROSE + middle + PROSE, None, middle, PROSE * 2, "学校"]
     expected = columns_of(segmenter, texts, offsets=True, sentences=True)
-    monkeypatch.setattr(module, "_BLOCK_BYTES", 2000)
+    monkeypatch.setattr(module, "BLOCK_BYTES", 2000)
     assert columns_of(segmenter, texts, offsets=True, sentences=True) == expected
     assert segmenter.cut_many(texts) == expected["words"]
 
@@ -34,11 +34,11 @@ def test_windows_give_what_one_pass_does(segmenter, monkeypatch, middle):
 def test_no_character_is_lost_or_repeated_where_windows_disagree(monkeypatch):
     # Matches of this entry depend on where the run starts, which a later window does not see.
     segmenter = Segmenter(sample_model(), [("哈", "哈哈", "哈哈哈哈")])
-    monkeypatch.setattr(module, "_BLOCK_BYTES", 2000)
+    monkeypatch.setattr(module, "BLOCK_BYTES", 2000)
     assert "".join(segmenter.cut("哈" * 9999)) == "哈" * 9999
 
 
 def test_invalid_bytes_far_into_a_row_are_refused(segmenter, monkeypatch):
-    monkeypatch.setattr(module, "_BLOCK_BYTES", 2000)
+    monkeypatch.setattr(module, "BLOCK_BYTES", 2000)
     with pytest.raises(InputError, match="index 1 is not valid UTF-8"):
         segmenter.segment(pa.array([b"", PROSE.encode() + b"\x80" * 5000]).view(pa.string()))

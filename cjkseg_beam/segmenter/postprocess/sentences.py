@@ -244,8 +244,8 @@ def _number_sentences(
     return numbers
 
 
-def number_sentences(rows: Utf8, columns: WordColumns) -> WordColumns:
-    """Add the column "sentences": each word's sentence, counted from 0 in its row. It needs the offsets."""
+def number_sentences(_tables: object, rows: Utf8, columns: WordColumns) -> pa.Array:
+    """Give each word the number of its sentence, counted from 0 in its row. This needs the offsets."""
     starts, ends = (columns.values[name].to_numpy() for name in ("starts", "ends"))
     numbers = _number_sentences(decode_rows(rows), _role_table(), columns.rows, starts, ends)
-    return columns.replace(sentences=pa.array(numbers))
+    return pa.array(numbers)

@@ -1,0 +1,104 @@
+"""What an output column is, and how those that come from the decoder are computed.
+
+Each column is declared once, as a `Column` in the field of `ColumnOptions` that asks for it.
+"""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, cast
+
+import numpy as np
+import pyarrow as pa
+
+from cjkseg_beam.errors import InputError
+from cjkseg_beam.methods.base import ConfidenceEstimator, FusedDecoder, Tagger
+from cjkseg_beam.models.model import Model
+from cjkseg_beam.text.arrays import Text
+from cjkseg_beam.text.reading import Rules
+from cjkseg_beam.text.tags import TagSet
+from cjkseg_beam.text.utf8 import Utf8
+from cjkseg_beam.text.windows import decode_in_windows
+from cjkseg_beam.text.word_columns import WordColumns
+from cjkseg_beam.text.words import Words
+
+
+class Tables:
+    """What a segmenter builds from its model and its user dictionary.
+
+    A table that only some columns use is a cached property, so that it costs nothing until one is asked for.
+    """
+
+    def __init__(self, model: Model, rules: Rules, entry_tags: pa.Array | None) -> None:
+        self.model, self.decoder, self.rules, self._entry_tags = model, model.decoder, rules, entry_tags
+        self.fused = self.decoder if isinstance(self.decoder, FusedDecoder) else None
+
+    @functools.cached_property
+    def tagger(self) -> Tagger:
+        if not self.model.has_tags:
+            raise InputError(
+                f"this {self.model.method} model has no parts of speech; "
+                "train 'crf' or 'hybrid' on a corpus that has them"
+            )
+        return cast(Tagger, self.decoder)
+
+    @functools.cached_property
+    def tag_set(self) -> TagSet:
+        return TagSet(self.tagger.tag_names, self._entry_tags)
+
+    @functools.cached_property
+    def estimator(self) -> ConfidenceEstimator:
+        if not isinstance(self.decoder, ConfidenceEstimator):
+            raise InputError(f"a {self.model.method} model gives no confidence; use a crf model")
+        if not self.decoder.has_confidence:
+            raise InputError("this model is from a release that gave no confidence; train it again")
+        return self.decoder
+
+
+class Block(NamedTuple):
+    """Some rows, or a window of one long row, just after they were decoded."""
+
+    rows: Utf8
+    text: Text
+    words: Words
+    tags: np.ndarray | None  # The second row of `Tagger.tag`, if a column `needs_tagger`.
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A list column with one item for each word. The words and their offsets come from the decoder itself.
+
+    Attributes:
+        name: Its name in the output.
+        item_type: The Arrow type of its items.
+        needs: The names of the columns that `from_rows` reads.
+        from_block: Gives a number for each word of a block, for a column that needs the decoder's arrays.
+        from_rows: Gives the items for whole rows. It finds the numbers of `from_block` under `name`.
+        needs_tagger: Whether `from_block` reads `Block.tags`.
+        has_nulls: Whether a word may lack an item.
+    """
+
+    name: str
+    item_type: pa.DataType
+    needs: tuple[str, ...] = ()
+    from_block: Callable[[Tables, Block], np.ndarray] | None = None
+    from_rows: Callable[[Tables, Utf8, WordColumns], pa.Array] | None = None
+    needs_tagger: bool = False
+    has_nulls: bool = False
+
+
+WORDS = Column("words", pa.string())
+STARTS, ENDS = Column("starts", pa.int32()), Column("ends", pa.int32())
+
+
+def choose_tags(tables: Tables, block: Block) -> np.ndarray:
+    assert block.tags is not None
+    return tables.tag_set.choose(block.rows, tables.rules, block.words, block.tags)
+
+
+def name_tags(tables: Tables, _rows: Utf8, columns: WordColumns) -> pa.Array:
+    return tables.tag_set.column(columns.values["tags"].to_numpy())
+
+
+def estimate_confidence(tables: Tables, block: Block) -> np.ndarray:
+    return decode_in_windows(tables.estimator.confidence, block.text)[block.words.firsts[:-1]]

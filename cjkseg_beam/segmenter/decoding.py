@@ -1,0 +1,74 @@
+"""Runs a decoder over rows of UTF-8, a block at a time, and computes the columns that are asked for."""
+
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from cjkseg_beam.segmenter.columns import ENDS, STARTS, Block, Column, Tables
+from cjkseg_beam.text.long_rows import cut_long_row
+from cjkseg_beam.text.reading import read_constrained
+from cjkseg_beam.text.utf8 import Utf8
+from cjkseg_beam.text.windows import decode_in_windows
+from cjkseg_beam.text.word_columns import WordColumns, concatenate
+from cjkseg_beam.text.words import append_words, empty_output, output_values
+
+BLOCK_BYTES = 1 << 17  # The text given to a decoder at once, unless a single row is longer.
+
+
+def row_ranges(offsets: np.ndarray, size: int) -> Iterator[tuple[int, int]]:
+    """Split rows into ranges of at most `size` bytes, or of one longer row. There is always a range."""
+    start, rows = 0, len(offsets) - 1
+    while True:
+        end = min(rows, max(start + 1, int(offsets.searchsorted(offsets[start] + size, "right")) - 1))
+        yield start, end
+        if (start := end) == rows:
+            return
+
+
+def compute_columns(tables: Tables, rows: Utf8, columns: Sequence[Column]) -> WordColumns:
+    """Compute columns, each of which comes after those that it needs."""
+    found = _decode(tables, rows, columns)
+    for column in columns:
+        if column.from_rows:
+            found = found.replace(**{column.name: column.from_rows(tables, rows, found)})
+    return found
+
+
+def _decode(tables: Tables, rows: Utf8, columns: Sequence[Column]) -> WordColumns:
+    """Compute what comes from the decoder. A long row is decoded a window at a time."""
+    (data, bounds), offsets = rows, STARTS in columns or ENDS in columns
+    if bounds[-1] - bounds[0] <= BLOCK_BYTES:
+        return _decode_blocks(tables, columns, offsets, rows)
+    long_rows = np.flatnonzero(np.diff(bounds) > BLOCK_BYTES)
+    decode_window = functools.partial(_decode_blocks, tables, columns, True)
+    pieces = []
+    for start, end in itertools.pairwise(sorted({0, *long_rows, *long_rows + 1, len(bounds) - 1})):
+        run = Utf8(data, bounds[start : end + 1])
+        if bounds[start + 1] - bounds[start] > BLOCK_BYTES:
+            pieces.append(cut_long_row(decode_window, run, BLOCK_BYTES, offsets))
+        else:
+            pieces.append(_decode_blocks(tables, columns, offsets, run))
+    return concatenate(pieces)
+
+
+def _decode_blocks(tables: Tables, columns: Sequence[Column], offsets: bool, rows: Utf8) -> WordColumns:
+    by_block = [(column, list[np.ndarray]()) for column in columns if column.from_block]
+    tagger = tables.tagger if any(column.needs_tagger for column, _ in by_block) else None
+    out, fused = empty_output(rows, offsets), None if by_block else tables.fused
+    for start, end in row_ranges(rows.offsets, BLOCK_BYTES):
+        block = Utf8(rows.data, rows.offsets[start : end + 1])
+        if fused and rows.offsets[end] - rows.offsets[start] <= BLOCK_BYTES:
+            fused.cut_rows(block, tables.rules, fused.tables, out, start)
+            continue
+        read = read_constrained(block, tables.rules)
+        marks = decode_in_windows(tagger.tag if tagger else tables.decoder.cut, read[0])
+        cuts, tags = (marks[0].astype(np.uint8), marks[1]) if tagger else (marks, None)
+        decoded = Block(block, read[0], append_words(block, read, cuts, out, start), tags)
+        for column, pieces in by_block:
+            assert column.from_block
+            pieces.append(column.from_block(tables, decoded))
+    values = {column.name: pa.array(np.concatenate(pieces)) for column, pieces in by_block}
+    return WordColumns(out.rows, output_values(out) | values)
