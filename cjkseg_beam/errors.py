@@ -1,5 +1,7 @@
 """The exception types. Each message is one line: where, what went wrong, and how to put it right."""
 
+import sys
+
 
 class InputError(ValueError):
     """A mistake in an argument or an input file. The command line exits with status 2.
@@ -37,3 +39,9 @@ class DeniedError(InputError):
 
 class StoreError(JobError):
     """A store is throttling requests, failing or out of reach. The same command may succeed later."""
+
+
+def refuse_windows(what: str) -> None:
+    """Stop on Windows, where our paths, globs, locks and signals would go wrong, some of them silently."""
+    if sys.platform == "win32":
+        raise InputError(f"{what} cannot be used on Windows; run it in WSL (wsl --install), or on Linux")

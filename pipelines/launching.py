@@ -6,7 +6,12 @@ import signal
 import subprocess
 from collections.abc import Sequence
 
-_STOPPING = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT")
+_STOPPING = (
+    "SIGINT",
+    "SIGTERM",
+    "SIGHUP",
+    "SIGQUIT",
+)  # By name, as Windows lacks two and must get its refusal.
 
 
 def run_command(command: Sequence[str]) -> int:

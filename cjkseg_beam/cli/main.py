@@ -15,7 +15,7 @@ from importlib import metadata
 from typing import NoReturn
 
 from cjkseg_beam.cli.progress_bar import progress_handler
-from cjkseg_beam.errors import InputError, JobError
+from cjkseg_beam.errors import InputError, JobError, refuse_windows
 
 # Each is a module of this package with `add_arguments(parser)` and `run(args)`. One that sets
 # `TAKES_BEAM_OPTIONS` finds the options that it does not know in `args.beam_args`.
@@ -116,6 +116,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Runs `cjkseg` and returns its exit status: 2 for a user's mistake, 1 for a failed job."""
     show_progress_only()
     try:
+        refuse_windows("this command")
         with _stopping_on_sigterm():
             args = parse(sys.argv[1:] if argv is None else argv)
             args.run(args)

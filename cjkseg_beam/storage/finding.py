@@ -9,8 +9,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
-from cjkseg_beam.errors import InputError, NoMatchError
-from cjkseg_beam.storage.drivers import Paths, absolute, as_list, map_files
+from cjkseg_beam.errors import InputError, NoMatchError, refuse_windows
+from cjkseg_beam.storage.drivers import Paths, absolute, as_list, is_local, map_files
 from cjkseg_beam.storage.listing import Entry, FileInfo, Selection, describe, is_hidden
 from cjkseg_beam.storage.tables import detection
 from cjkseg_beam.storage.tables.iceberg_versions import METADATA_FILE
@@ -83,6 +83,8 @@ class Finder:
         """
         url = absolute(detection.locate(path))
         selection = Selection.of(url)
+        if is_local(url) and selection.exists and not selection.file:
+            refuse_windows(f"{path}: a folder or glob")
         if selection.file and METADATA_FILE.fullmatch(selection.file.name):
             table = self._read_snapshot(selection.root.removesuffix("/metadata"), "Iceberg", url)
             return Found(table.url, _current_files(table, Selection(table.url), {}), [table])

@@ -1,5 +1,10 @@
 """The public Beam transforms."""
 
+# ruff: noqa: E402
+from cjkseg_beam.errors import refuse_windows
+
+refuse_windows("cjkseg_beam.transforms")
+
 from cjkseg_beam.transforms import quiet_import  # noqa: F401 (before any other import of Beam)
 from cjkseg_beam.transforms.adapt import AdaptModel
 from cjkseg_beam.transforms.counts import (

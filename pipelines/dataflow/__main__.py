@@ -11,6 +11,7 @@ import shlex
 import sys
 import tempfile
 
+from cjkseg_beam.errors import InputError, refuse_windows
 from cjkseg_beam.jobs.worker_package import worker_wheel
 from pipelines.launching import run_command
 
@@ -38,6 +39,10 @@ def main() -> int:
     parser.add_argument("--dry-run", action="store_true", help="build the job's graph, and submit nothing")
     parser.add_argument("command", nargs="+")
     args = parser.parse_args()
+    try:
+        refuse_windows("this launcher")
+    except InputError as error:
+        parser.error(str(error))
     if not args.temp.startswith("gs://"):
         parser.error("--temp must be a gs:// URL")
     with tempfile.TemporaryDirectory() as folder:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from cjkseg_beam import InputError, JobError
 from cjkseg_beam.cli.main import show_progress_only
+from cjkseg_beam.errors import refuse_windows
 from pipelines.first_run import cjkseg, write_shards
 from pipelines.launching import run_command
 
@@ -40,6 +41,7 @@ def main() -> int:
 
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # So that the servers are stopped.
     try:
+        refuse_windows("this launcher")
         with running_flink(args.folder / "logs", args.standalone) as flink:
             if args.command:
                 return run_command([*args.command, *flink.beam_args])
