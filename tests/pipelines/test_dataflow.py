@@ -136,6 +136,6 @@ def test_the_package_installs_and_packs_itself_again_without_a_checkout(tmp_path
     assert Path(source).is_relative_to(site)
     files = contents(tmp_path / repacked)
     assert files == contents(wheel)
-    assert {"cjkseg_beam/corpus/samples/zh.txt", "cjkseg_beam/report/page.css"} <= files.keys()
+    assert {"cjkseg_beam/corpus/samples/zh.txt", "cjkseg_beam/analysis/report/page.css"} <= set(files)
     (metadata,) = [data.decode() for name, data in files.items() if name.endswith("/METADATA")]
     assert "Requires-Dist: numba" in metadata and "pytest" not in metadata

@@ -29,7 +29,7 @@ def text_table(rows: Sequence[Sequence[str]]) -> str:
 @functools.cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("cjkseg_beam", "report"),
+        loader=jinja2.PackageLoader("cjkseg_beam.analysis", "report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
