@@ -7,8 +7,10 @@ usage() {
     cat <<'END'
 ./run_local.sh              build the ready model zh, segment held-out text as Parquet, and score the result
 ./run_local.sh --sample     the same with a model of the small sample that ships with the project; no download
-./run_local.sh test [--flink] [--browser] [--recipes] [PYTEST ARGUMENTS]
-                            lint, import layers, types and tests
+./run_local.sh test [--flink] [--recipes] [--browser] [--benchmarks] [--wheel] [PYTEST ARGUMENTS]
+                            lint, import layers, types and tests; each option adds the tests of that name
+./run_local.sh test-extended [PYTEST ARGUMENTS]
+                            only the browser, benchmarks and wheel tests, which CI runs next
 ./run_local.sh test-oldest [PYTEST ARGUMENTS]
                             the tests with the lowest versions that setup.py allows, in .venv-oldest
 ./run_local.sh refresh      update constraints.txt to the newest versions
@@ -42,10 +44,15 @@ run_pip() {
 }
 
 # uv is several times faster than pip, but does not read pip's settings.
-run_uv() {
+share_index_with_uv() {
     local index=${PIP_INDEX_URL:-$(run_pip config get global.index-url 2>/dev/null || true)}
+    [ -z "$index" ] || export UV_DEFAULT_INDEX=$index
+}
+
+run_uv() {
+    share_index_with_uv
     [ -x "$venv/bin/uv" ] || run_pip install --quiet --retries 1 uv || return
-    "$venv/bin/uv" pip "$@" --python "$venv/bin/python" ${index:+--default-index "$index"}
+    "$venv/bin/uv" pip "$@" --python "$venv/bin/python"
 }
 
 # Installs the checkout with the extras in $1, unless it has been installed here with them and these versions.
@@ -72,7 +79,17 @@ pin() {
     run_uv compile setup.py --quiet --upgrade --no-annotate --output-file "$constraints" "$@"
 }
 
+# Installs what the tests need, given the arguments for pytest.
+install_for_tests() {
+    local extras=test extra
+    for extra in recipes browser benchmarks wheel; do
+        case " $* " in *" --$extra "*) extras+=",$extra" ;; esac
+    done
+    CJKSEG_PRECOMPILE=0 install "$extras" # The tests check bounds, so they compile their own kernels.
+}
+
 run_tests() {
+    share_index_with_uv
     # Kernels check no bounds unless asked to. Groups keep a method's compiling in one process.
     PATH="$PWD/$venv/bin:$PATH" NUMBA_BOUNDSCHECK=1 \
         exec pytest -q --numprocesses auto --maxprocesses 4 --dist loadgroup "$@"
@@ -85,12 +102,7 @@ case "${1:-}" in
     ;;
 test)
     shift
-    export CJKSEG_PRECOMPILE=0 # The tests check bounds, so they compile their own kernels.
-    extras=test
-    for extra in browser recipes; do
-        case " $* " in *" --$extra "*) extras+=",$extra" ;; esac
-    done
-    install "$extras"
+    install_for_tests "$@"
     export PATH="$PWD/.venv/bin:$PATH"
     ruff check .
     ruff format --check --quiet .
@@ -98,15 +110,21 @@ test)
     mypy
     run_tests "$@"
     ;;
+test-extended)
+    shift
+    set -- --browser --benchmarks --wheel -m "browser or benchmarks or wheel" "$@"
+    install_for_tests "$@"
+    run_tests "$@"
+    ;;
 test-oldest)
     shift
     venv=.venv-oldest constraints=.venv-oldest/constraints.txt
     pin --resolution lowest-direct --no-deps
-    CJKSEG_PRECOMPILE=0 install test
+    install_for_tests "$@"
     run_tests "$@"
     ;;
 refresh)
-    pin --extra test --extra browser --universal --python-version 3.11 \
+    pin --extra test --extra browser --extra benchmarks --extra wheel --universal --python-version 3.11 \
         --custom-compile-command "./run_local.sh refresh"
     ;;
 -h | --help) usage ;;

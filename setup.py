@@ -86,6 +86,7 @@ setup(
             "unidic-lite",
         ],
         "browser": ["playwright"],
+        "wheel": ["uv"],
         "recipes": ["datasets", "polars", "pyspark", "scikit-learn"],
         "benchmarks": [
             "fugashi",

@@ -17,6 +17,8 @@ from cjkseg_beam import storage
 from cjkseg_beam.models.adaptation import adapt, raw_statistics
 from cjkseg_beam.models.model import load_model
 
+TINY_RUNS = ["{gold} --model {model} --original sample-zh:dev"]
+
 WORDS = 1000
 
 

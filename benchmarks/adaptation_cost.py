@@ -20,6 +20,8 @@ from benchmarks.racing import race, speedup
 from benchmarks.workload import CORES, measure, write_parquet
 from cjkseg_beam import Segmenter
 
+TINY_RUNS = ["--model {model} --corpus {gold} --timed {gold} --words 100 --millions 0.01"]
+
 _RUNS_PER_DOCUMENT, _DOCUMENTS_AT_ONCE, _FILES, _ROUNDS = 50, 2_000, 8, 31
 
 
@@ -27,7 +29,8 @@ def spliced_text(words: pa.Array, characters: int) -> pa.Table:
     """Make a column `text` of at least this many characters."""
     random, chunks = np.random.default_rng(0), []
     while characters > 0:
-        lengths = random.integers(1, 6, _RUNS_PER_DOCUMENT * _DOCUMENTS_AT_ONCE)
+        documents = min(_DOCUMENTS_AT_ONCE, characters // _RUNS_PER_DOCUMENT + _FILES)
+        lengths = random.integers(1, 6, _RUNS_PER_DOCUMENT * documents)
         bounds = np.append(0, np.cumsum(lengths))
         shifts = random.integers(0, len(words) - 5, len(lengths)) - bounds[:-1]
         chosen = words.take(np.arange(bounds[-1]) + np.repeat(shifts, lengths))

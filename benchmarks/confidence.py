@@ -8,6 +8,8 @@ from benchmarks.accuracy import load, print_table
 from cjkseg_beam import Segmenter
 from cjkseg_beam.analysis.scoring.alignment import align
 
+TINY_RUNS = ["{model} sample-zh:test"]
+
 BANDS = [(0.4, 0.6), (0.6, 0.8), (0.85, 0.95), (0.95, 0.99), (0.99, 1.0)]
 
 

@@ -24,6 +24,12 @@ from cjkseg_beam.training.plan import Plan
 from cjkseg_beam.training.shards import Shard
 from cjkseg_beam.training.steps import normalized_corpus
 
+TINY_RUNS = [
+    "boundary-hmm --train sample-zh:train --test sample-zh:test",
+    "juncture --train sample-zh:train --test sample-zh:test",
+    "juncture --train sample-zh:train --test sample-zh:test --trials",
+]
+
 Corpus = list[pa.RecordBatch]
 
 SYSTEMS = ("juncture", "juncture-two-stage", "juncture-char", "bigram", "unigram", "max-match")

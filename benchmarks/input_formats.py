@@ -12,6 +12,8 @@ import pyarrow.csv
 from benchmarks import workload
 from benchmarks.accuracy import print_table
 
+TINY_RUNS = ["--model {model} --text {text} --characters 20000"]
+
 PARQUET = "Parquet"
 
 

@@ -16,6 +16,8 @@ from benchmarks.accuracy import print_table
 from benchmarks.workload import CORES, Usage, Workload
 from cjkseg_beam.batch.word_numbers import number_words
 
+TINY_RUNS = ["--model {model} --text {text} --characters 20000 --repeats 1"]
+
 FILES = 16
 OURS, ONE_FILE = "`cjkseg segment`", "`cjkseg segment`, one file of many row groups"
 POOL, RJIEBA = "The same work in a process pool", "`ReadFromParquet`, `Map(rjieba)`, `WriteToParquet`"

@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
 import cjkseg_beam
@@ -18,6 +19,8 @@ from benchmarks.accuracy import load, print_table
 from benchmarks.pages import add_update_argument, updating
 from benchmarks.racing import race
 from cjkseg_beam import Segmenter
+
+TINY_RUNS = ["--model {model} --test {gold} --rounds 1 --warm-only"]
 
 _PACKAGE = Path(cjkseg_beam.__file__).parent
 _SHORT_SENTENCE = re.compile(r"(?<![^。！？])[^。！？]{10,20}[。！？]")
@@ -44,7 +47,11 @@ def _rows(model: str, texts: list[str], rounds: int) -> Iterator[Sequence[str]]:
     ours, theirs, loading = (f"{statistics.median(seconds):.2f} s" for seconds in times.values())
     yield "`cjkseg cut` on one line, warm cache", ours, f"jieba: {theirs}"
     yield "`Segmenter.load`, after the first", loading, ""
-    # Run this from a fresh install, or from a clone after `pip install -e .`, which precompile the kernels.
+
+
+def _first_runs(model: str) -> Iterator[Sequence[str]]:
+    """Run this from a fresh install, or from a clone after `pip install -e .`, which precompile kernels."""
+    command = ("-m", "cjkseg_beam", "cut", "--model", model)
     with tempfile.TemporaryDirectory() as empty:
         shutil.copytree(_PACKAGE, Path(empty, _PACKAGE.name), ignore=shutil.ignore_patterns("precompiled"))
         for name, settings in {
@@ -62,11 +69,13 @@ def main() -> None:
     parser.add_argument("--model", required=True, help="a Chinese model, by path or name")
     parser.add_argument("--test", nargs="+", metavar="CORPUS", default=["pku-1998:test"])
     parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--warm-only", action="store_true", help="leave out the first runs, which compile")
     add_update_argument(parser)
     args = parser.parse_args()
     texts = list(dict.fromkeys(text for batch in load(args.test) for text in batch["text"].to_pylist()))
+    first_runs = () if args.warm_only else _first_runs(args.model)
     with updating(args):
-        print_table(["Latency", "Ours", "Theirs"], _rows(args.model, texts, args.rounds))
+        print_table(["Latency", "Ours", "Theirs"], chain(_rows(args.model, texts, args.rounds), first_runs))
 
 
 if __name__ == "__main__":

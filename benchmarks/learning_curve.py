@@ -23,6 +23,8 @@ from cjkseg_beam.corpus.partial_annotation import CUT, marks_of_words
 from cjkseg_beam.models.adaptation import adapt
 from cjkseg_beam.models.model import Model, load_model
 
+TINY_RUNS = ["{gold} --model {model} --words 50 100 --draws 1 --chart {folder}/curve.svg"]
+
 SCORED_SHARE = 0.6
 
 

@@ -10,6 +10,8 @@ from benchmarks.accuracy import load, print_table
 from benchmarks.racing import race, rate, speedup
 from cjkseg_beam import Segmenter
 
+TINY_RUNS = ["{model} --test {gold}"]
+
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.methods", description=__doc__)

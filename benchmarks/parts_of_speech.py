@@ -15,6 +15,8 @@ from benchmarks.racing import race, speedup
 from cjkseg_beam import Segmenter
 from cjkseg_beam.models.model import load_model
 
+TINY_RUNS = ["--model {model} --test sample-zh:test"]
+
 _JIEBA_SENTENCES = 300  # It is too slow to be given them all in every round.
 
 

@@ -13,6 +13,8 @@ from benchmarks.pages import add_update_argument, updating
 from benchmarks.peer_segmenters import Peer
 from cjkseg_beam.models.model import load_model
 
+TINY_RUNS = ["zh {gold} --models {model}", "ja sample-ja:test --models {ja_model}"]
+
 _HALF_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F) if chr(code) not in "!(),:;?"}
 
 Normalizers = dict[str, Callable[[str], str]]

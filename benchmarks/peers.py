@@ -19,6 +19,11 @@ from benchmarks.racing import Times, race, rate, speedup
 from cjkseg_beam import Segmenter
 from cjkseg_beam.dictionaries.reading import read_dictionary
 
+TINY_RUNS = [
+    "zh --models {model} --train sample-zh:train --test sample-zh:test --rounds 1 --no-crate",
+    "ja --models {ja_model} --train sample-ja:train --test sample-ja:test --rounds 1 --no-crate",
+]
+
 _CRATE = "Vaporetto's crate"
 
 
@@ -63,7 +68,8 @@ def _same_corpus_peers(args: argparse.Namespace, texts: Texts) -> Iterator[Peer]
     models = {"KyTea's L1": vaporetto_crate.from_kytea(args.kytea)} if args.kytea else {}
     sentences = [words for batch in load(args.train) for words in batch["words"].to_pylist()]
     lexicon = read_dictionary(args.lexicon).words.to_pylist() if args.lexicon else []
-    models |= {name: vaporetto_crate.train(sentences, lexicon, name) for name in vaporetto_crate.SOLVERS}
+    solvers = () if args.no_crate else vaporetto_crate.SOLVERS
+    models |= {name: vaporetto_crate.train(sentences, lexicon, name) for name in solvers}
     for name, model in models.items():
         yield _fastest(vaporetto_crate.builds(f"{_CRATE}, {name} model", model), texts)
     if args.jagger:
@@ -93,11 +99,14 @@ def _parse() -> argparse.Namespace:
         action="store_true",
         help="needs KNP files in --train, and MeCab's JUMAN folder in --lexicon",
     )
+    add("--no-crate", action="store_true", help="leave out Vaporetto's crate, which takes minutes to build")
     add("--rounds", type=int, default=11)
     add_update_argument(parser)
     args = parser.parse_args()
     if args.jagger and not args.lexicon:
         parser.error("--jagger needs --lexicon")
+    if args.kytea and args.no_crate:
+        parser.error("--kytea needs the crate")
     return args
 
 

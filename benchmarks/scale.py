@@ -10,6 +10,8 @@ from benchmarks import workload
 from benchmarks.accuracy import print_table
 from benchmarks.workload import Workload
 
+TINY_RUNS = ["--model {model} --text {text} --characters 5000 --files 2"]
+
 _SMALL_FILE_CHARACTERS = 2_000
 
 

@@ -19,6 +19,8 @@ from benchmarks.pages import add_update_argument, updating
 from benchmarks.racing import race, speedup
 from cjkseg_beam import Segmenter
 
+TINY_RUNS = ["{model} {gold} --rounds 1"]
+
 Cut = Callable[[str], list[str]]
 Hits = set[tuple[str, int]]  # Pairs of a query and a row.
 

@@ -16,6 +16,11 @@ from cjkseg_beam.models.model import Model
 from cjkseg_beam.text.gold import read_gold
 from cjkseg_beam.training.plan import Plan
 
+TINY_RUNS = [
+    "tbl --train sample-zh:train --test sample-zh:test",
+    "maxent --train sample-zh:train --test sample-zh:test",
+]
+
 Corpus = list[pa.RecordBatch]
 _SCORES = ["Recall", "Precision", "F1", "Unknown recall", "Known recall"]
 _UNKNOWN_WORDS = ("numbers", "derivation", "names")

@@ -12,6 +12,8 @@ from benchmarks.accuracy import load, print_table
 from benchmarks.racing import race, speedup
 from cjkseg_beam import Segmenter
 
+TINY_RUNS = ["--model {model} --test {gold} --entries 100"]
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)

@@ -18,6 +18,11 @@ from cjkseg_beam.models.model import Model
 from cjkseg_beam.training.lexicon import read_lexicon
 from cjkseg_beam.training.plan import Plan
 
+TINY_RUNS = [
+    "hybrid --train sample-zh:train --test sample-zh:test",
+    "chunker --train sample-zh:train --test sample-zh:test --n-best 1",
+]
+
 Corpus = list[pa.RecordBatch]
 _TIMED_SENTENCES = 500
 _LIKELIHOOD_HEADER = ["Classes", "Log likelihood a token, first pass", "Last pass", "Smallest change"]

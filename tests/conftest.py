@@ -29,7 +29,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-OPT_IN = ("flink", "browser", "recipes")
+OPT_IN = ("flink", "browser", "recipes", "benchmarks", "wheel")
 
 
 def pytest_addoption(parser):

@@ -4,6 +4,7 @@ import ast
 import re
 import sys
 import tomllib
+from itertools import chain
 from pathlib import Path
 
 import pytest
@@ -39,7 +40,8 @@ def test_each_requirement_is_imported_and_each_unconditional_import_is_required(
 
 def test_the_constraints_cover_the_requirements():
     pins = re.findall(r"^\S+==", (ROOT / "constraints.txt").read_text(), re.M)
-    wanted = names(declared("install_requires") + declared("extras_require")["test"])
+    in_ci = [declared("extras_require")[extra] for extra in ("test", "browser", "benchmarks", "wheel")]
+    wanted = names(chain(declared("install_requires"), *in_ci))
     assert wanted <= names(pins), "run ./run_local.sh refresh"
 
 

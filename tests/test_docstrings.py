@@ -1,7 +1,5 @@
 """`help()` is enough to use each public name: it gives the arguments, result, errors and an example."""
 
-import ast
-import doctest
 import inspect
 import re
 
@@ -48,7 +46,4 @@ def test_arguments_result_and_errors(public):
 
 @pytest.mark.parametrize("public", [Segmenter, *METHODS, *TRANSFORMS, *ERRORS], ids=named)
 def test_example(public):
-    text = help_of(public)
-    assert "\nExample:\n" in text
-    for example in doctest.DocTestParser().get_examples(text):
-        ast.parse(example.source)
+    assert re.search(r"\nExample:\n.*>>> ", help_of(public), re.S)  # test_docstring_examples.py runs it.

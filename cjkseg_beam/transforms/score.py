@@ -80,14 +80,12 @@ class ScoreSegmentation(beam.PTransform):
             the file and line of any prediction that is missing, extra, or of different text.
 
     Example:
-        Score a model, and then the output of another segmenter::
+        Score a model, and then the output of another segmenter:
 
-            with beam.Pipeline("FnApiRunner") as pipeline:
-                gold = pipeline | "Gold" >> ReadCorpus("gold.txt")
-                gold | "Model" >> ScoreSegmentation("zh.cjkseg") | "Show" >> beam.Map(print)
-
-                predicted = pipeline | "Predicted" >> ReadCorpus("other-tool.txt")
-                (gold, predicted) | "Other" >> ScoreSegmentation(vocabulary="zh.cjkseg") | beam.Map(print)
+        >>> gold = pipeline | "Gold" >> ReadCorpus("gold.txt")
+        >>> gold | "Model" >> ScoreSegmentation("zh.cjkseg") | "Show" >> beam.Map(print)
+        >>> predicted = pipeline | "Predicted" >> ReadCorpus("other-tool.txt")
+        >>> (gold, predicted) | "Other" >> ScoreSegmentation(vocabulary="zh.cjkseg") | beam.Map(print)
     """
 
     def __init__(
