@@ -1,6 +1,19 @@
-"""The container that a model is stored in: a JSON header, compressed arrays and a checksum.
+r"""The container that a model is stored in: a JSON header, compressed arrays and a checksum.
 
-docs/architecture.md describes the layout. Nothing in the file is ever executed.
+Integers are little-endian, and nothing in the file is pickled or executed. In order, it holds:
+
+1. The 8 bytes `\x89CJKSEG\n`.
+2. The format version, the size of the header and the size of the file, in 4, 4 and 8 bytes.
+3. The header, in JSON: the method, its settings, its lineage, and each array's name, type, shape and sizes.
+4. The arrays, each compressed with zstd. Strings are their int32 lengths, then their UTF-8. `/vocabulary` has
+   the training words, `/lexicon` the lexicon's, and `/variants` the map of variant characters.
+5. The SHA-256 of all before it, which is the model's digest.
+
+Version 2 added the lineage, `/lexicon` and `/variants`. A model with none of them is written as version 1. To
+change what a method's arrays mean, raise the version and migrate the old one.
+
+A file that is truncated, damaged, foreign or newer is refused with the reason. The checksum guards against
+accidents, not against a file made to crash a kernel.
 """
 
 import hashlib
