@@ -13,6 +13,7 @@ import pytest
 from cjkseg_beam import storage
 from cjkseg_beam.cli.main import main
 from cjkseg_beam.jobs.runner import pipeline_options, run_for_result
+from pipelines.first_run import write_shards
 from pipelines.flink.__main__ import train_segment_score
 from pipelines.flink.servers import PARALLELISM, rest, running_flink
 from tests.pipelines.listeners import Listeners
@@ -77,6 +78,13 @@ class TestStandalone:
         ]
         parts = [subtask["metrics"]["read-records"] for subtask in segmenting["subtasks"]]
         assert len(parts) == PARALLELISM and all(parts), parts
+
+    def test_teaching_equals_the_local_runner(self, cluster, tmp_path):
+        write_shards("sample-ja:train", tmp_path / "raw")
+        command = ["train", "sample-ja:test", "--raw", str(tmp_path / "raw"), "--teacher", "mecab", "--model"]
+        assert main([*command, str(tmp_path / "local.cjkseg")]) == 0
+        assert main([*command, str(tmp_path / "flink.cjkseg"), *cluster.beam_args]) == 0
+        assert (tmp_path / "flink.cjkseg").read_bytes() == (tmp_path / "local.cjkseg").read_bytes()
 
     def test_an_output_that_only_the_driver_sees_is_no_success(self, cluster, tmp_path, capsys):
         storage.write_bytes(tmp_path / "in.txt", "今天天气很好\n".encode())
