@@ -219,7 +219,7 @@ class TeachModel(beam.PTransform):
         JobError: When the pipeline runs, if the teacher fails on too many sentences.
 
     Example:
-        >>> model = pipeline | TeachModel("raw", "sudachi:C", lexicon="unidic")
+        >>> model = pipeline | TeachModel("raw", "jieba", lexicon="words.txt")
         >>> model | beam.Map(lambda taught: taught.save("mine.cjkseg"))
     """
 

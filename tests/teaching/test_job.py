@@ -56,7 +56,9 @@ def take_calls():
 
 @pytest.mark.xdist_group("crf")
 def test_mecab_teaches_words_and_tags(capsys):
-    write("ja.txt", [text for batch in read_corpus(["sample-ja:train"]) for text in batch["text"].to_pylist()])
+    write(
+        "ja.txt", [text for batch in read_corpus(["sample-ja:train"]) for text in batch["text"].to_pylist()]
+    )
     assert main(["train", "--raw", "ja.txt", "--teacher", "mecab", "--model", "m.cjkseg"]) == 0
     out = capsys.readouterr().out
     assert float(re.search(r"Agreement with the teacher .* F1 ([\d.]+)", out)[1]) > 70

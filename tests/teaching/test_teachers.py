@@ -92,7 +92,9 @@ def test_what_a_function_may_return(body, tags, capfd):
 def test_a_failure_costs_only_its_sentence(failure, message):
     sentences, totals = taught(function(f"return {failure} if '坏' in text else [text]"), "甲", "坏Ａ", "乙")
     assert sentences["words"].to_pylist() == [["甲"], ["乙"]]
-    assert totals.describe_set_aside().startswith("1 of 3 sentences") and message in totals.describe_set_aside()
+    assert (
+        totals.describe_set_aside().startswith("1 of 3 sentences") and message in totals.describe_set_aside()
+    )
 
 
 @pytest.mark.parametrize("body", ["os._exit(1)", "os.kill(os.getpid(), 9)"])
