@@ -42,7 +42,8 @@ def beam_rjieba(cores: int, inputs: Path, output: Path, model: str) -> None:
 def pool(cores: int, inputs: Path, output: Path, model: str) -> None:
     """The job's own steps, checks and manifest included, without Beam."""
     from cjkseg_beam.batch import publishing
-    from cjkseg_beam.batch.planning import Job, make_plan
+    from cjkseg_beam.batch.job import Job
+    from cjkseg_beam.batch.planning import make_plan
     from cjkseg_beam.batch.settings import ANY_LANGUAGE
     from cjkseg_beam.batch.worker import write_part
     from cjkseg_beam.segmenter.spec import SegmenterSpec

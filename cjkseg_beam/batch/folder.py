@@ -3,7 +3,7 @@
     a/b.parquet                    output; `b.part-00000.parquet`... for a large input
     _set_aside/a/b.parquet.ndjson  its rows set aside, if any
     _manifest.json                 there only while the folder is complete
-    _work/                         until then: the plan, and a receipt with the counts of each finished file
+    _work/                         until then: the plan, the counts of each finished file, and backups
     _lease.json                    there while a driver holds the folder
 
 Only output ends in the output's suffix, so that a glob such as `**/*.parquet` finds nothing else.
@@ -27,7 +27,7 @@ MANIFEST = "_manifest.json"
 SET_ASIDE = "_set_aside"
 WORK = "_work"
 JOB = f"{WORK}/job.json"
-WORK_FILE = re.compile(rf"{WORK}/(job\.json|\.?[0-9a-f]{{32}}\.(plan|begun|receipt|tmp))")
+WORK_FILE = re.compile(rf"{WORK}/(job\.json|\.?[0-9a-f]{{32}}\.(plan|begun|receipt|backup|tmp))")
 
 
 def plan_path(run: str) -> str:
@@ -38,8 +38,17 @@ def set_aside_path(path: str) -> str:
     return f"{SET_ASIDE}/{path}.ndjson"
 
 
+def _work_path(key: str, suffix: str) -> str:
+    return f"{WORK}/{hashlib.sha256(os.fsencode(key)).hexdigest()[:32]}.{suffix}"
+
+
 def receipt_path(path: str) -> str:
-    return f"{WORK}/{hashlib.sha256(os.fsencode(path)).hexdigest()[:32]}.receipt"
+    return _work_path(path, "receipt")
+
+
+def backup_path(part: Part) -> str:
+    """Where a finished part's file is kept while a later run replaces it."""
+    return _work_path(f"{part.counts and part.counts.run} {part.path}", "backup")
 
 
 class Folder:
@@ -107,6 +116,9 @@ class Folder:
         if self.is_local:
             writing.sync_file_system(self.url)
 
+    def move(self, path: str, target: str) -> None:
+        writing.move(self.url_of(path), self.url_of(target))
+
     def delete(self, paths: Iterable[str]) -> None:
         """Delete these files, if they exist, and the local folders that this empties."""
         paths = list(paths)
@@ -152,7 +164,8 @@ def is_intact(part: Part, size_of: Callable[[str], int | None]) -> bool:
     """Whether the part's files are there, as its counts say."""
     if part.counts is None or size_of(part.path) != part.counts.bytes:
         return False
-    return not part.counts.set_aside or bool(size_of(set_aside_path(part.path)))
+    # The list of rows set aside only points into the input, so it is of no more use once that has gone.
+    return part.gone or not part.counts.set_aside or bool(size_of(set_aside_path(part.path)))
 
 
 def is_data(path: str) -> bool:

@@ -1,6 +1,6 @@
 """The ledger: a job's record of its output files. Once the job has finished, it is the manifest.
 
-schemas/manifest.schema.json describes it. Version 2 adds only optional keys, so one reader opens both.
+schemas/manifest.schema.json describes it. Each version adds only keys, so one reader opens them all.
 """
 
 import base64
@@ -10,16 +10,17 @@ import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from cjkseg_beam.batch.fingerprints import Fingerprint
 from cjkseg_beam.batch.settings import Settings
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records.source import NO_COLUMNS, Source
 from cjkseg_beam.storage.snapshot import TableFile
 
-VERSION = 2
+VERSION = 3
 KIND = "cjkseg-manifest"
 # Rows in a language without a model are expected, so they do not count against the limit.
 OTHER_LANGUAGE = "other_language"
@@ -38,10 +39,11 @@ class Counts:
     unknown_words: int  # Those not in the training corpus.
     segmenters: dict[str, str | None]  # For each language met, the digest of its segmenter, if it had one.
     run: str
+    text_rules: int | None = None  # Their version. None if an older release did not record it.
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Counts":
-        return cls(**{name: stored[name] for name in cls.__dataclass_fields__})
+        return cls(**{name: stored[name] for name in cls.__dataclass_fields__ if name in stored})
 
 
 @functools.lru_cache(16)
@@ -81,6 +83,8 @@ class Part:
     counts: Counts | None = None  # Once it is written.
     published: bool = False  # Whether a manifest has listed it.
     split: tuple[int, int] | None = None  # If the input is split into byte ranges: which one, of how many.
+    gone: bool = False  # A run has seen that its input is no longer there.
+    outdated: bool = False  # It was made with other settings than the ledger's.
 
     def expected_rows(self) -> int | None:
         """Return how many rows the input's own metadata promises, or None if its format has none."""
@@ -97,6 +101,7 @@ class Part:
             "start": self.start,
             "stop": self.stop,
             **({"split": self.split} if self.split else {}),
+            **{name: True for name in ("gone", "outdated") if getattr(self, name)},
             **written,
         }
 
@@ -109,7 +114,15 @@ class Part:
         source = _source_from_json(stored["input"], schemas)
         counts = Counts.from_json(stored) if "bytes" in stored else None
         split = tuple(stored["split"]) if "split" in stored else None
-        return cls(path, source, stored["start"], stored["stop"], counts, published, split)
+        flags = stored.get("gone", False), stored.get("outdated", False)
+        return cls(path, source, stored["start"], stored["stop"], counts, published, split, *flags)
+
+
+class Superseded(NamedTuple):
+    """Earlier output that a job replaces. It has backups until the job ends: see `deletions`."""
+
+    parts: list[Part]
+    by: list[str]  # The URLs of the inputs that replace it.
 
 
 @dataclass(frozen=True)
@@ -126,6 +139,22 @@ class Ledger:
     stale: list[str] = field(default_factory=list)
     columns: pa.Schema = NO_COLUMNS  # See `Columns.known`.
     tables: list[dict[str, Any]] = field(default_factory=list)  # The URL, format and snapshot of each.
+    fingerprints: dict[Source, Fingerprint] = field(default_factory=dict)  # Only nightly runs take them.
+    superseded: Sequence[Superseded] = ()
+
+    def superseded_parts(self) -> list[Part]:
+        return [part for group in self.superseded for part in group.parts]
+
+    def text_rules(self) -> int:
+        """The version of the text rules in the release that wrote this ledger."""
+        return next(iter(self.segmenters.values()), {}).get("text_rules", 1)
+
+    def with_text_rules(self, counts: Counts) -> Counts:
+        """Fill in a file's text rules, which manifests before version 3 gave only for the current model."""
+        is_current = {*counts.segmenters.values()} <= {None, *self.digests().values()}
+        if counts.text_rules is None and (is_current or self.text_rules() == 1):
+            return replace(counts, text_rules=self.text_rules())
+        return counts
 
     def digests(self) -> dict[str, str]:
         return {language: described["digest"] for language, described in self.segmenters.items()}
@@ -142,14 +171,25 @@ class Ledger:
         }
         if self.tables:
             head["tables"] = self.tables
-        if schemas := {part.source.table.schema for part in self.parts if part.source.table}:
+        sources = {part.source for part in (*self.parts, *self.superseded_parts())}
+        if schemas := {source.table.schema for source in sources if source.table}:
             head["table_schemas"] = {_schema_key(schema): schema for schema in sorted(schemas)}
+        fingerprints = dict(self.fingerprints)
+
+        def stored(part: Part) -> dict[str, Any]:
+            fingerprint = fingerprints.pop(part.source, None)  # It stands with the first part of its input.
+            return part.to_json() | ({"fingerprint": fingerprint.to_json()} if fingerprint else {})
+
         if self.summary is None:
+            head["superseded"] = [
+                {"by": by, "files": [stored(part) | {"published": part.published} for part in parts]}
+                for parts, by in self.superseded
+            ]
             head |= {"stale": self.stale, "published": [part.path for part in self.parts if part.published]}
         else:
             head |= {"summary": self.summary}
         # A line for each file: easy to grep, and far quicker to write than indented JSON.
-        files = ",\n    ".join(json.dumps(part.to_json()) for part in self.parts)
+        files = ",\n    ".join(json.dumps(stored(part)) for part in self.parts)
         return f'{json.dumps(head, indent=2)[:-2]},\n  "files": [\n    {files}\n  ]\n}}\n'.encode()
 
     @classmethod
@@ -171,14 +211,23 @@ class Ledger:
     def _from_json(cls, stored: dict[str, Any]) -> "Ledger":
         summary, published = stored.get("summary"), set(stored.get("published", ()))
         schemas, tables = stored.get("table_schemas", {}), stored.get("tables", [])
-        parts = [
-            Part.from_json(each, schemas, bool(summary) or each["path"] in published)
-            for each in stored["files"]
+        fingerprints = {}
+
+        def read(each: dict[str, Any], is_published: bool) -> Part:
+            part = Part.from_json(each, schemas, is_published)
+            if "fingerprint" in each:
+                fingerprints[part.source] = Fingerprint.from_json(each["fingerprint"])
+            return part
+
+        parts = [read(each, bool(summary) or each["path"] in published) for each in stored["files"]]
+        superseded = [
+            Superseded([read(each, each["published"]) for each in group["files"]], group["by"])
+            for group in stored.get("superseded", ())
         ]
         settings, stale = Settings(**stored["settings"]), stored.get("stale", [])
         packed = base64.b64decode(stored["columns"] or "")
         columns = pa.ipc.read_schema(pa.py_buffer(packed)) if packed else NO_COLUMNS
-        return cls(
+        ledger = cls(
             stored["run"],
             stored["inputs"],
             settings,
@@ -188,7 +237,14 @@ class Ledger:
             stale,
             columns,
             tables,
+            fingerprints,
+            superseded,
         )
+        if stored["version"] < 3:
+            parts[:] = [
+                replace(each, counts=each.counts and ledger.with_text_rules(each.counts)) for each in parts
+            ]
+        return ledger
 
 
 def summarise(parts: Sequence[Part], run: str, seconds: float) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from cjkseg_beam import storage
+from cjkseg_beam.batch.deletions import delete_old_output
 from cjkseg_beam.batch.folder import (
     JOB,
     MANIFEST,
@@ -18,15 +19,16 @@ from cjkseg_beam.batch.folder import (
     WORK,
     WORK_FILE,
     Folder,
+    backup_path,
     is_data,
     is_intact,
     plan_path,
-    set_aside_path,
 )
 from cjkseg_beam.batch.inputs import check_unchanged
+from cjkseg_beam.batch.job import Run
 from cjkseg_beam.batch.ledger import OTHER_LANGUAGE, Ledger, Part, summarise
 from cjkseg_beam.batch.lock import is_held_by
-from cjkseg_beam.batch.planning import Run, WorkPlan
+from cjkseg_beam.batch.planning import WorkPlan
 from cjkseg_beam.batch.small_files import FILES_AT_ONCE
 from cjkseg_beam.errors import JobError
 from cjkseg_beam.records.formats import split_suffix
@@ -72,11 +74,11 @@ def begin(run: Run) -> list[Part]:
         folder.delete(path for path in work_files if path.endswith((".plan", ".tmp")))
         last = folder.last_job()
         stale = (last.paths() if last else set()) - {part.path for part in ledger.parts if part.counts}
-        folder.write(JOB, dataclasses.replace(ledger, stale=sorted(stale)).to_bytes())
+        ledger = dataclasses.replace(ledger, stale=sorted(stale))
+        folder.write(JOB, ledger.to_bytes())
         folder.delete([MANIFEST])
-        # Only what the listing shows is deleted, so no record can reach outside the folder.
-        folder.delete(folder.sizes().keys() & {*stale, *map(set_aside_path, stale)})
-        folder.delete(path for path in work_files if path != JOB)
+        delete_old_output(folder, ledger)
+        folder.delete({*work_files} - {JOB, *map(backup_path, ledger.superseded_parts())})
         folder.write(begun, b"")
     return [part for part in ledger.parts if part.counts is None]
 
@@ -132,7 +134,8 @@ def finish(run: Run, written: Iterable[Part]) -> dict[str, Any]:
     if sources := {part.source for part in by_path.values()}:
         storage.map_files(check_unchanged, sources, next(iter(sources)).url)
     summary = summarise(parts, run.id, time.time() - run.started)
-    _check_set_aside(run, summary)
+    # Nothing can be done for an input that has gone, so it does not fail every later run.
+    _check_set_aside(run, summarise([part for part in parts if not part.gone], run.id, 0))
     with folder.publish(MANIFEST, guard=lambda: check_owner(run, folder)) as stream:
         stream.write(dataclasses.replace(ledger, parts=parts, summary=summary).to_bytes())
     if not folder.is_local:

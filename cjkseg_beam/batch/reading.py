@@ -6,7 +6,7 @@ from typing import NamedTuple
 from cjkseg_beam.batch.inputs import check_unchanged
 from cjkseg_beam.batch.ledger import Part
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import parquet
+from cjkseg_beam.records import parquet, ranges
 from cjkseg_beam.records.formats import READERS
 from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange, Survey
 from cjkseg_beam.records.source import Columns, Rows, Source
@@ -47,3 +47,11 @@ def read_part(part: Part, columns: Columns, byte_range: ByteRange = WHOLE_FILE) 
     if part.stop is not None:
         return parquet.read(part.source, part.start, part.stop)
     return READERS[part.source.format].read(part.source, columns, byte_range)
+
+
+def read_without_survey(part: Part, columns: Columns) -> Iterator[Rows]:
+    """The part's rows, for a caller that needs neither their line numbers nor the same types in each part."""
+    if part.split and part.source.format in ("jsonl", "text"):
+        return read_part(part, columns, ranges.line_range(part.source, *part.split))
+    # A row of CSV may span lines, so the first part reads them all.
+    return iter(()) if part.split and part.split[0] else read_part(part, columns)

@@ -1,185 +1,260 @@
-"""Detects that new input files hold the rows of deleted ones, as they do after Spark rewrites a partition.
+"""Tells which of a night's files hold rows that the output has already.
 
-In a listing that looks like an inbox that was emptied and refilled: some files have gone, and others are new.
-Keeping the old output is right for the inbox, but would double a rewritten partition's rows. So the rows are
-compared.
+In a listing, an inbox that was refilled looks just like a file that was moved or a partition that was
+compacted. Keeping the old output is right for the first, and doubles rows for the others. So old output is
+replaced only if the digests prove that new files hold its rows, or if the config says so. If rows recur and
+there is neither, the run stops.
 """
 
-import contextlib
-import json
-import logging
+import posixpath
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, Literal, NamedTuple
+from collections.abc import Collection, Iterable, Mapping
+from typing import Literal, NamedTuple
 
-import pyarrow as pa
-
-from cjkseg_beam import storage
-from cjkseg_beam.batch.folder import Folder
-from cjkseg_beam.batch.ledger import Part
-from cjkseg_beam.batch.orphans import folder_of
-from cjkseg_beam.batch.reading import read_part
-from cjkseg_beam.batch.settings import Settings
+from cjkseg_beam.batch.fingerprints import Fingerprint, combined, hashes_in
+from cjkseg_beam.batch.scanning import Scanned
 from cjkseg_beam.errors import JobError
-from cjkseg_beam.records import parquet
-from cjkseg_beam.records.lines import read_blocks
-from cjkseg_beam.records.source import VERBATIM, Columns
-
-logger = logging.getLogger(__name__)
+from cjkseg_beam.records.source import Source
 
 Rule = Literal["detect", "replace", "keep"]
-Row = dict[str, Any]
 
 # How Spark, Flink, Beam, Hive, Trino, Athena and Arrow name files: a part number, a query id or a UUID.
 _GENERATED_NAME = re.compile(
     r"part[-_.]|\d{6}_\d|\d{8}_\d{6}_\d{5}_|.*(-\d{5}-of-\d{5}|[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12})"
 )
-# Of each side of a folder, at most this much is compared.
-_SAMPLE_ROWS = 20_000
-_SAMPLE_CHARACTERS = 20_000_000
-_SAMPLE_FILES = 200
+# Fewer rows than this may be in two files by chance, and may all be changed by an edit.
+_BEYOND_CHANCE = 8
+# The share of a file's rows or texts that must recur for it to look rewritten.
+_RECURRING_SHARE = 0.25
+_KEY = "when_partition_is_rewritten"
 
 
-class _Sample(NamedTuple):
-    """Hashes of the first rows of some files."""
+class Replacement(NamedTuple):
+    """Inputs whose output is to be deleted, and the files that take their place, if any."""
 
-    texts: list[int]  # Without whitespace, so that spaced output compares with its input.
-    others: list[dict[str, int]]  # The other columns of each row.
-    is_whole: bool
-
-
-def _sample(files: Sequence[Iterable[Row]], column: str) -> _Sample:
-    sample, characters = _Sample([], [], is_whole=False), 0
-    for row in (row for file in files[:_SAMPLE_FILES] for row in file):
-        if len(sample.texts) >= _SAMPLE_ROWS or characters >= _SAMPLE_CHARACTERS:
-            return sample
-        value = row.pop(column if column in row else column.partition(".")[0], None)
-        if text := "".join(str(value or "").split()):
-            characters += len(text)
-            sample.texts.append(hash(text))
-            sample.others.append({name: hash(str(value)) for name, value in row.items()})
-    return sample._replace(is_whole=len(files) <= _SAMPLE_FILES)
+    old: list[Source]
+    new: list[Source]
+    is_exact: bool = False  # The new files are known to hold every row of the old ones.
 
 
-def _values(column: pa.Array) -> list[Any]:
-    try:
-        return column.to_pylist()
-    except (ValueError, OverflowError):  # Invalid text, or a time that Python cannot hold.
-        return [None] * len(column)
+class Earlier(NamedTuple):
+    """The inputs that the output has rows of, by what has become of them."""
+
+    present: Collection[Source]
+    changed: Collection[Source]  # Another version is at the same URL.
+    gone: Collection[Source]
+    fingerprints: Mapping[Source, Fingerprint]
 
 
-def _from_json(lines: Iterable[str]) -> Iterator[Row]:
-    for line in lines:
-        with contextlib.suppress(ValueError, TypeError):  # A row that the job will set aside.
-            yield dict(json.loads(line, strict=False))
+class Matches(NamedTuple):
+    replacements: list[Replacement]
+    repeats: dict[Source, list[Source]]  # New files to leave out, with the inputs that hold their rows.
+    warnings: list[str]
 
 
-def _as_rows(batch: pa.RecordBatch, added: Sequence[str]) -> Iterator[Row]:
-    if VERBATIM in batch.schema.names:
-        return _from_json(_values(batch[VERBATIM]))
-    pairs = zip(batch.schema.names, batch.columns, strict=True)
-    columns = {name: _values(column) for name, column in pairs if name not in added}
-    return (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+def _folder_of(source: Source) -> str:
+    return posixpath.dirname(source.url)
 
 
-def _input_rows(part: Part, columns: Columns) -> Iterator[Row]:
-    for rows in read_part(part, columns._replace(verbatim=True)):
-        yield from _as_rows(rows.batch, ())
-
-
-def _output_rows(url: str, columns: Columns) -> Iterator[Row]:
-    if url.endswith(".parquet"):
-        with parquet.explained(url), parquet.open_parquet(url) as file:
-            for batch in file.iter_batches(256, use_threads=False):
-                yield from _as_rows(batch, columns.added)
-        return
-    for block in read_blocks(url, "utf-8"):
-        lines = block.lines()
-        yield from (
-            _from_json(lines) if url.endswith(".jsonl") else ({columns.texts[0]: line} for line in lines)
-        )
-
-
-class _Overlap(NamedTuple):
-    has_same_rows: bool  # Most of the old rows are in the new files, alike in every column that both have.
-    has_same_texts: bool  # A quarter or more of the smaller side's texts are on the other side too.
-
-
-def _compare(gone: list[Part], new: list[Part], output: Folder, settings: Settings) -> _Overlap:
-    columns = settings.columns()
-    old = _sample([_output_rows(output.url_of(part.path), columns) for part in gone], columns.texts[0])
-    # Without its byte range, the first part of a split file reads all of it.
-    whole = [part for part in new if not (part.split and part.split[0])]
-    fresh = _sample([_input_rows(part, columns) for part in whole], columns.texts[0])
-    if not (old.texts and fresh.texts):
-        return _Overlap(False, False)
-    shared = sorted(old.others[0].keys() & fresh.others[0].keys())
-
-    def rows(sample: _Sample) -> set[tuple[int | None, ...]]:
-        return {(text, *map(row.get, shared)) for text, row in zip(sample.texts, sample.others, strict=True)}
-
-    old_total = sum(part.counts.rows_written for part in gone if part.counts)
-    new_total = sum(part.expected_rows() or _SAMPLE_ROWS for part in new)
-    # Spaced text has lost the columns that would tell a row from another with the same text.
-    is_comparable = settings.output_format != "text" and (old.is_whole or 2 * new_total > old_total)
-    has_same_rows = is_comparable and 2 * len(rows(old) & rows(fresh)) > len(old.texts)
-    # If the rows were shuffled, two samples share only as much as they cover.
-    coverage = 1 if old.is_whole and fresh.is_whole else len(old.texts) / max(old_total, new_total)
-    old_texts, fresh_texts = set(old.texts), set(fresh.texts)
-    common = len(old_texts & fresh_texts)
-    return _Overlap(has_same_rows, common >= max(1, coverage * min(len(old_texts), len(fresh_texts)) / 4))
-
-
-def _by_folder(parts: Iterable[Part]) -> dict[str, list[Part]]:
+def _by_folder(sources: Iterable[Source]) -> dict[str, list[Source]]:
     grouped = defaultdict(list)
-    for part in parts:
-        grouped[folder_of(part)].append(part)
+    for source in sources:
+        grouped[_folder_of(source)].append(source)
     return dict(grouped)
 
 
-def _has_generated_names(parts: list[Part]) -> bool:
-    return any(_GENERATED_NAME.match(part.source.url.rpartition("/")[2]) for part in parts)
+def named(sources: Collection[Source]) -> str:
+    """Name some files in a message."""
+    return min(source.url for source in sources) + f" and {len(sources) - 1:,} more" * (len(sources) > 1)
 
 
-def find_replaced(
-    orphans: list[Part],
-    new: list[Part],
-    unchanged: list[Part],
-    output: Folder,
-    settings: Settings,
-    rule: Rule,
-) -> list[Part]:
-    """Return the orphans that `new` files replace. Under "detect", a doubtful case is a JobError."""
-    gone, arrived, remaining = _by_folder(orphans), _by_folder(new), _by_folder(unchanged)
+def _has_generated_names(sources: Iterable[Source]) -> bool:
+    return any(_GENERATED_NAME.match(posixpath.basename(source.url)) for source in sources)
 
-    def is_rewritten(folder: str) -> bool:
-        if rule == "replace" and folder not in remaining:
-            return True
-        is_partition = "=" in folder.rpartition("/")[2]
-        is_generated = _has_generated_names(gone[folder]) and _has_generated_names(arrived[folder])
-        overlap = _compare(gone[folder], arrived[folder], output, settings)
-        if is_partition or is_generated:
-            if overlap.has_same_rows or (rule == "replace" and overlap.has_same_texts):
-                return True
-            # An inbox is emptied as a whole. One folder replaced among others that stay is no inbox.
-            if overlap.has_same_texts or (remaining and folder not in remaining):
-                raise JobError(
-                    f"{folder}: its files were replaced, and keeping the old output may double rows; nothing "
-                    'was changed; set when_partition_is_rewritten to "replace" to drop the old output, or to '
-                    '"keep" if the new files only add rows'
-                )
-        if overlap.has_same_texts or is_generated:
-            logger.warning(
-                "%s: has new files in place of old ones, whose output is kept, so any row that is in both is "
-                "doubled; set when_partition_is_rewritten to choose",
-                folder,
+
+def _sketch(packed: bytes) -> set[int]:
+    return set(hashes_in([packed]).tolist())
+
+
+class _Matcher:
+    """Settles the new files one step at a time. `_new` and `_old` hold the files that are still unsettled."""
+
+    def __init__(self, earlier: Earlier, scanned: Mapping[Source, Scanned], rule: Rule, keeps: bool) -> None:
+        self._earlier, self._rule, self._keeps = earlier, rule, keeps
+        self._new, self._old = dict(scanned), dict.fromkeys([*earlier.changed, *earlier.gone])
+        self._present = {*earlier.present, *scanned}
+        self._prints = {**earlier.fingerprints, **{new: each.fingerprint for new, each in scanned.items()}}
+        self._successors = {source.url: source for source in scanned}
+        self.matches = Matches([], {}, [])
+        self._by_proof, self._by_hash = defaultdict(list), defaultdict(list)
+        found = set[int]().union(*(each.found for each in scanned.values()))
+        for source in [*self._old, *earlier.present, *scanned]:
+            self._by_proof[self._prints[source].proof()].append(source)
+            for value in found & _sketch(self._prints[source].row_sketch):
+                self._by_hash[value].append(source)
+
+    def _found_in(self, new: Iterable[Source]) -> set[int]:
+        return set[int]().union(*(self._new[source].found for source in new))
+
+    def _holding(self, found: Iterable[int], besides: Collection[Source]) -> list[Source]:
+        """List the other files that have one of these hashes in their sketch of rows."""
+        holders = {source: None for value in sorted(found) for source in self._by_hash.get(value, ())}
+        return [
+            each for each in holders if each not in besides and (each in self._old or each in self._present)
+        ]
+
+    def _settle_if_equal(self, old: list[Source], new: list[Source]) -> bool:
+        """Hive partitions are columns too, so the same rows in another partition are not equal."""
+        proofs = [combined(map(self._prints.__getitem__, side)).proof() for side in (old, new)]
+        partitions = {frozenset(source.partition_values().items()) for source in (*old, *new)}
+        if not old or proofs[0] != proofs[1] or len(partitions) > 1:
+            return False
+        is_repeat = not self._present.isdisjoint(old)
+        if is_repeat and proofs[0][0] < _BEYOND_CHANCE and len(old) == 1:
+            return False
+        if is_repeat and any(source in self._earlier.changed for source in old):
+            return False  # Its output will not stay, so the new files cannot be left out.
+        for source in old:
+            self._old.pop(source, None)
+        for source in new:
+            del self._new[source]
+        if is_repeat:
+            self._present.difference_update(new)
+            self.matches.repeats.update(dict.fromkeys(new, old))
+            warning = "which is in the input too, so it is left out while that is there"
+        else:
+            self.matches.replacements.append(Replacement(old, new, is_exact=True))
+            warning = "which has gone, so it replaces that output"
+        if {source.url for source in old} != {source.url for source in new}:
+            self.matches.warnings.append(f"{named(new)}: repeats the rows of {named(old)}, {warning}")
+        return True
+
+    def _settle_if_compacted(self, new: list[Source]) -> bool:
+        found = self._found_in(new)
+        partition = new[0].partition_values() if new else None
+        old = [
+            source
+            for source in self._holding(found, set(new))
+            if _sketch(self._prints[source].row_sketch) <= found and source.partition_values() == partition
+        ]
+        return self._settle_if_equal(old, new)
+
+    def prove(self) -> None:
+        """Settle the files that were moved, repeated, compacted or split without a change to their rows."""
+        largest_first = sorted(self._new, key=lambda new: (self._prints[new].rows, new.url), reverse=True)
+        for old in self._earlier.changed:  # It may only have been touched, or written again.
+            self._settle_if_equal([old], [self._successors[old.url]])
+        for new in [source for source in largest_first if source in self._new]:
+            for old in self._by_proof[self._prints[new].proof()] if self._prints[new].rows else ():
+                is_other = old != new and (old in self._old or old in self._present)
+                if is_other and self._settle_if_equal([old], [new]):
+                    break
+        for new in largest_first:
+            if new in self._new:
+                self._settle_if_compacted([new])
+        for files in _by_folder(list(self._new)).values():
+            own = set(files)
+            with_old_rows = [new for new in files if self._holding(self._new[new].found, own)]
+            if not self._settle_if_compacted(with_old_rows):
+                self._settle_if_compacted(files)
+
+    def _recurring(
+        self, found: Mapping[Source, set[int]], sketch: str, least: int = _BEYOND_CHANCE
+    ) -> list[Source]:
+        """Choose the files whose rows or texts recur among the hashes found, if `least` do in all."""
+        shared = {}
+        for source, hashes in found.items():
+            own = _sketch(getattr(self._prints[source], sketch))
+            if len(own & hashes) >= max(1, _RECURRING_SHARE * len(own)):
+                shared[source] = own & hashes
+        return list(shared) if len(set[int]().union(*shared.values())) >= least else []
+
+    def _replace(self, old: list[Source], new: list[Source], doubt: str = "") -> None:
+        """Drop output without proof. If there is a `doubt`, only the config can allow it."""
+        if doubt and self._rule == "detect":
+            rows = sum(self._prints[source].rows for source in old)
+            raise JobError(
+                f'{named(new)}: {doubt}; nothing was changed; set {_KEY} to "replace" to delete the {rows:,} '
+                f'rows made from {named(old)}, or to "keep" if the new files only add rows'
             )
-        return False
+        self.matches.replacements.append(Replacement(old, new))
+        for source in old:
+            del self._old[source]
 
-    suspects = sorted(gone.keys() & arrived.keys()) if rule != "keep" else []
-    verdicts = storage.map_files(is_rewritten, suspects, output.url)
-    rewritten = [folder for folder, verdict in zip(suspects, verdicts, strict=True) if verdict]
-    for folder in rewritten:
-        logger.info("%s: was rewritten, so its new files replace the output of the old ones", folder)
-    return [part for folder in rewritten for part in gone[folder]]
+    def settle_changed(self) -> None:
+        """A file that has changed replaces its old output, unless it looks like another file altogether."""
+        found, finders = self._found_in(self._new), defaultdict(list)
+        for new, scanned in self._new.items():
+            for value in scanned.found:
+                finders[value].append(new)
+        for old in [source for source in self._earlier.changed if source in self._old]:
+            new, (rows, texts) = self._successors[old.url], map(_sketch, self._prints[old][2:])
+            recurs = any(self._recurring({old: found}, sketch) for sketch in ("row_sketch", "text_sketch"))
+            before, after = self._prints[old].rows, self._prints[new].rows
+            is_unrelated = self._keeps and not recurs and (len(texts) >= _BEYOND_CHANCE or not after)
+            if is_unrelated and self._rule == "keep":
+                del self._old[old]
+            elif is_unrelated and after:
+                self._replace([old], [new], "has few of the rows that it had, as if its name were reused")
+            else:
+                # Its rows may have moved to other files, as those of a log do when it is rotated.
+                self._replace([old], list({new, *(other for value in rows for other in finders[value])}))
+                if after < before:
+                    self.matches.warnings.append(f"{new.url}: has shrunk from {before:,} rows to {after:,}")
+
+    def settle_gone(self) -> None:
+        """Decide on the output of inputs that have gone, and whose rows no new files are proved to hold."""
+        changed = {source.url for source in self._earlier.changed}
+        arrived = _by_folder(source for source in self._new if source.url not in changed)
+        remaining = _by_folder(each for each in self._present if each not in self._new or each.url in changed)
+        for folder, old in _by_folder(list(self._old)).items():
+            new = arrived.get(folder, [])
+            if not self._keeps:
+                self._replace(old, new)
+            elif new and self._rule != "keep":
+                found, is_emptied = dict.fromkeys(old, self._found_in(new)), folder not in remaining
+                is_dataset = "=" in posixpath.basename(folder) or all(map(_has_generated_names, (old, new)))
+                recurring = self._recurring(found, "text_sketch") or self._recurring(found, "row_sketch", 1)
+                # An inbox is emptied as a whole. One folder replaced among others that stay is no inbox.
+                stands_out = is_emptied and any(not other.startswith(f"{folder}/") for other in remaining)
+                if (is_dataset and (recurring or stands_out)) or (is_emptied and self._rule == "replace"):
+                    self._replace(old, new, "looks like a rewrite of its folder, but the rows differ")
+                elif recurring and not self._recurring(found, "row_sketch", 1):
+                    self.matches.warnings.append(
+                        f"{named(new)}: has many of the texts of {named(recurring)}, which has gone, in "
+                        f"other rows; both are kept; set {_KEY} to choose"
+                    )
+
+    def check_shared_rows(self) -> None:
+        """Look for rows that would be in the output twice, wherever their files are."""
+        found, found_in = defaultdict[Source, set[int]](set), defaultdict(list)
+        for new, scanned in self._new.items():
+            for old in self._holding(scanned.found, [new]):
+                if old in self._old or old.partition_values() == new.partition_values():
+                    found[old] |= _sketch(self._prints[old].row_sketch) & scanned.found
+                    found_in[old].append(new)
+        recurring = self._recurring(found, "row_sketch") if self._rule != "keep" else []
+        for old in (source for source in recurring if source in self._present):
+            raise JobError(
+                f"{named(found_in[old])}: has many of the rows of {old.url}, which is in the input too; "
+                f'nothing was changed; run again when one has gone, or set {_KEY} to "keep" to have both'
+            )
+        if recurring:
+            files = list({new: None for old in recurring for new in found_in[old]})
+            self._replace(recurring, files, "has many rows of input that has gone, but is not equal to it")
+        for old in [source for source in found if source not in recurring][:1]:
+            self.matches.warnings.append(
+                f"{named(found_in[old])}: has some of the rows of {old.url}, and the output has both"
+            )
+
+
+def match(earlier: Earlier, scanned: Mapping[Source, Scanned], rule: Rule, keeps_gone: bool) -> Matches:
+    """Compare new and changed files with earlier inputs. A case that nothing decides is a JobError."""
+    matcher = _Matcher(earlier, scanned, rule, keeps_gone)
+    if rule != "keep":
+        matcher.prove()
+    matcher.settle_changed()
+    matcher.settle_gone()
+    matcher.check_shared_rows()
+    return matcher.matches

@@ -14,8 +14,8 @@ import pyarrow.compute as pc
 
 from cjkseg_beam import storage
 from cjkseg_beam.batch.groups import vocabulary_table
+from cjkseg_beam.batch.job import Run
 from cjkseg_beam.batch.ledger import Part
-from cjkseg_beam.batch.planning import Run
 from cjkseg_beam.batch.reading import read_part
 from cjkseg_beam.batch.word_numbers import are_in
 from cjkseg_beam.errors import InputError, JobError

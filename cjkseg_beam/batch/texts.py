@@ -10,11 +10,11 @@ import pyarrow as pa
 from cjkseg_beam import storage
 from cjkseg_beam.batch.inputs import check_unchanged, find_inputs
 from cjkseg_beam.batch.ledger import Part
-from cjkseg_beam.batch.reading import read_part
+from cjkseg_beam.batch.reading import read_without_survey
 from cjkseg_beam.batch.rows import rows_by_language
 from cjkseg_beam.batch.settings import ANY_LANGUAGE, Settings
 from cjkseg_beam.batch.splitting import split_into_parts
-from cjkseg_beam.records import ranges, text_columns
+from cjkseg_beam.records import text_columns
 from cjkseg_beam.records.source import NO_COLUMNS, Columns
 from cjkseg_beam.text.rows import find_bad_rows
 
@@ -49,12 +49,8 @@ def read_text_part(text_part: TextPart) -> Iterator[pa.Array]:
     """Yield a part's texts as Arrow strings. Nulls are skipped, and so, with a warning, are bad rows."""
     part, columns, language = text_part
     check_unchanged(part.source)
-    skipped, byte_range = 0, ranges.WHOLE_FILE
-    if part.split and part.source.format in ("jsonl", "text"):
-        byte_range = ranges.line_range(part.source, *part.split)  # Line numbers and types are not needed.
-    # A row of CSV may span lines, so without a survey the first part reads them all.
-    is_left_to_first = part.split and part.split[0] and part.source.format not in ("jsonl", "text")
-    for rows in () if is_left_to_first else read_part(part, columns, byte_range):
+    skipped = 0
+    for rows in read_without_survey(part, columns):
         skipped += len(rows.unreadable)
         usable = np.delete(np.arange(len(rows.batch)), list(rows.unreadable))
         usable = rows_by_language(rows.batch, usable, columns.language, part.source).get(language, usable[:0])

@@ -11,8 +11,8 @@ from cjkseg_beam import storage
 from cjkseg_beam.batch.folder import Folder, is_intact, set_aside_path
 from cjkseg_beam.batch.groups import Grouper
 from cjkseg_beam.batch.inputs import check_unchanged
+from cjkseg_beam.batch.job import Run
 from cjkseg_beam.batch.ledger import Counts, Part
-from cjkseg_beam.batch.planning import Run
 from cjkseg_beam.batch.publishing import check_owner
 from cjkseg_beam.batch.reading import read_part
 from cjkseg_beam.batch.rows import RowSegmenter
@@ -21,7 +21,7 @@ from cjkseg_beam.errors import InputError, JobError, StoreError
 from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange
 from cjkseg_beam.records.text_columns import as_names
 from cjkseg_beam.records.writers import OUTPUT_FORMATS, NotJsonError, count_lines, write_parquet
-from cjkseg_beam.segmenter.spec import SegmenterSpec
+from cjkseg_beam.text import reading
 
 
 class _Tally(NamedTuple):
@@ -63,11 +63,6 @@ def _write(part: Part, run: Run, folder: Folder, byte_range: ByteRange) -> _Tall
     return _Tally(segmenter.rows_read, segmenter.set_aside, segmenter.languages, *counts)
 
 
-@functools.lru_cache(16)
-def _digest(spec: SegmenterSpec) -> str:
-    return str(spec.describe()["digest"])
-
-
 def _reconcile(part: Part, run: Run, folder: Folder, tally: _Tally) -> Counts:
     """Count the rows in the published files, and check that they add up to the input's."""
     rows_in = tally.rows_read if (expected := part.expected_rows()) is None else expected
@@ -80,7 +75,7 @@ def _reconcile(part: Part, run: Run, folder: Folder, tally: _Tally) -> Counts:
             f"{part.source.url}: {rows_in:,} rows went in, but {written:,} were written and {set_aside:,} "
             "set aside; check that the file is sound"
         )
-    digests = {language: _digest(spec) for language, spec in run.segmenters.items()}
+    digests = {language: spec.digest() for language, spec in run.segmenters.items()}
     return Counts(
         bytes=folder.size(part.path) or 0,
         rows_read=rows_in,
@@ -91,6 +86,7 @@ def _reconcile(part: Part, run: Run, folder: Folder, tally: _Tally) -> Counts:
         unknown_words=tally.unknown_words,
         segmenters={language: digests.get(language) for language in sorted(tally.languages)},
         run=run.id,
+        text_rules=reading.TEXT_RULES_VERSION,
     )
 
 

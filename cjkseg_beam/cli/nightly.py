@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> None:
     options = pipeline_options([*config.beam_options, *args.beam_args])
     night = Night(config, options)
     if args.dry_run:
-        _print_work(plan_night(config), args.json)
+        _print_work(plan_night(config, options), args.json)
         return
     night.run()
     summary = night.summary
@@ -59,6 +59,11 @@ def run(args: argparse.Namespace) -> None:
     for fate, count in summary["inputs_gone"].items():
         if count:
             print(f"Gone        {counted(count, 'input')}, whose output is {fate}")
+    if repeats := summary["repeats"]:
+        print(f"Left out    {counted(len(repeats), 'input')}, whose rows the output has already")
+    if lost := summary["lost"]:
+        rows = counted(sum(each["rows"] for each in lost), "row")
+        print(f"Lost        {rows} in {counted(len(lost), 'output file')} that something else removed")
     if found := summary["new_words"]:
         print(f"New words   {found['count']:,} in {found['file']}")
     print(f"Summary     {night.summary_url}")

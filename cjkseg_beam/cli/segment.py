@@ -3,7 +3,7 @@
 import argparse
 
 from cjkseg_beam import storage
-from cjkseg_beam.batch.planning import Job
+from cjkseg_beam.batch.job import Job
 from cjkseg_beam.batch.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
 from cjkseg_beam.cli.options import add_options, add_segmenter_options, segmenter_spec
 from cjkseg_beam.jobs.runner import pipeline_options

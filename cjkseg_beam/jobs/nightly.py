@@ -17,17 +17,21 @@ from cjkseg_beam.analysis.report.new_words import new_words_text
 from cjkseg_beam.analysis.scoring import Scores
 from cjkseg_beam.batch.folder import Folder, is_data
 from cjkseg_beam.batch.inputs import check_apart, is_inside
+from cjkseg_beam.batch.job import Job
 from cjkseg_beam.batch.ledger import summarise
 from cjkseg_beam.batch.lock import locked
-from cjkseg_beam.batch.planning import Job, WorkPlan, make_plan
+from cjkseg_beam.batch.planning import WorkPlan, make_plan
+from cjkseg_beam.batch.scanning import scan_in_turn
 from cjkseg_beam.batch.settings import ANY_LANGUAGE
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.jobs.discover import discover_words
 from cjkseg_beam.jobs.nightly_adapt import Adaptation, adaptations_of, with_models_in_use
 from cjkseg_beam.jobs.nightly_config import Config
 from cjkseg_beam.jobs.remote_run import is_dry_run
+from cjkseg_beam.jobs.runner import is_local
+from cjkseg_beam.jobs.scan import WorkerScanner
 from cjkseg_beam.jobs.score import score_model
-from cjkseg_beam.jobs.segment import run_plan
+from cjkseg_beam.jobs.segment import counted, run_plan
 from cjkseg_beam.segmenter.spec import SegmenterSpec
 
 logger = logging.getLogger(__name__)
@@ -51,13 +55,27 @@ def _job(config: Config) -> Job:
         keep_orphans=config.keep_orphans,
         rewrites=config.rewrites,
         max_deleted=config.max_deleted,
+        redo_old_rules=config.redo_old_rules,
     )
 
 
-def plan_night(config: Config) -> WorkPlan:
+def plan_night(config: Config, options: PipelineOptions) -> WorkPlan:
     """Find what a run would do now, however much it would delete. Nothing is written or scored."""
     job = _job(with_models_in_use(config, adaptations_of(config)))
-    return make_plan(dataclasses.replace(job, max_deleted=1))
+    scanner = WorkerScanner(options) if is_local(options) else scan_in_turn
+    plan = make_plan(dataclasses.replace(job, max_deleted=1), scanner=scanner)
+    _warn_of(plan)
+    return plan
+
+
+def _warn_of(plan: WorkPlan) -> None:
+    for warning in plan.update.warnings:
+        logger.warning("%s", warning)
+    if old := plan.with_old_rules():
+        logger.info(
+            'An older version of the text rules made %s; set when_text_rules_change = "redo" to redo that',
+            counted(len(old), "file"),
+        )
 
 
 def inputs_gone(plan: WorkPlan) -> dict[str, str]:
@@ -94,6 +112,8 @@ class Night:
             "gold": {},
             **summarise([], "", 0),
             "inputs_gone": {"kept": 0, "deleted": 0},
+            "repeats": [],
+            "lost": [],
             "new_words": None,
             "adaptation": [],
         }
@@ -101,13 +121,13 @@ class Night:
     def run(self) -> None:
         try:
             adaptations, failure = adaptations_of(self._config), None
-            job = self._use_models(adaptations)
+            job, scanner = self._use_models(adaptations), WorkerScanner(self._options)
             with locked(self._folder) as lease:
                 if adaptations:
-                    failure = self._adapt(adaptations, make_plan(job, lease))
+                    failure = self._adapt(adaptations, make_plan(job, lease, scanner))
                     job = self._use_models(adaptations)
                 self._pass_gate(job.segmenters)
-                plan = make_plan(job, lease)
+                plan = make_plan(job, lease, scanner)
                 self._segment(plan)
                 self._list_new_words(plan)
             if failure:
@@ -188,6 +208,13 @@ class Night:
             )
 
     def _segment(self, plan: WorkPlan) -> None:
+        _warn_of(plan)
+        self.summary["repeats"] = list(plan.update.repeats)
+        self.summary["lost"] = [
+            {"path": part.path, "input": part.source.url, "rows": part.counts.rows_written}
+            for part in plan.update.lost
+            if part.counts
+        ]
         self.summary |= run_plan(plan, self._options)
         self.summary["status"] = "unchanged" if plan.is_complete else "published"
         for fate in inputs_gone(plan).values():

@@ -11,7 +11,7 @@ from typing import Any, get_args
 
 from cjkseg_beam import storage
 from cjkseg_beam.analysis.discovery.candidates import MAX_CANDIDATES
-from cjkseg_beam.batch.orphans import MAX_DELETED
+from cjkseg_beam.batch.deletions import MAX_DELETED
 from cjkseg_beam.batch.rewrites import Rule
 from cjkseg_beam.batch.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
 from cjkseg_beam.corpus import named
@@ -34,10 +34,16 @@ _MODEL_KEYS: dict[str, type] = {
 }
 _COMMA_KEYS = {option.key for option in SegmenterOptions.with_keys() if option.takes_commas}
 _SETTINGS_KEYS = {name: bool if isinstance(value, bool) else str for name, value in vars(Settings()).items()}
+# The first value of each is its default.
+_CHOICES = {
+    "when_input_is_gone": ("keep", "delete"),
+    "when_partition_is_rewritten": get_args(Rule),
+    "when_text_rules_change": ("keep", "redo"),
+}
 _KEYS: dict[str, type] = {
     **dict.fromkeys(("version", "new_words"), int),
     **dict.fromkeys(("input", "beam_options"), list),
-    **dict.fromkeys(("output", "reports", "when_input_is_gone", "when_partition_is_rewritten"), str),
+    **dict.fromkeys(("output", "reports", *_CHOICES), str),
     **dict.fromkeys(("max_set_aside", "max_deleted"), float),
     "languages": dict,
     **_SETTINGS_KEYS,
@@ -85,6 +91,7 @@ class Config:
     beam_options: list[str]
     rewrites: Rule = "detect"
     max_deleted: float = MAX_DELETED
+    redo_old_rules: bool = False
 
 
 def _fits(value: Any, kind: type) -> bool:
@@ -183,10 +190,10 @@ def _parse(text: str, folder: str) -> Config:
     if isinstance(version := table.get("version"), int) and version > VERSION:
         raise InputError(f"has version {version}, newer than {VERSION}; upgrade cjkseg-beam")
     table = _checked(table, _KEYS)
-    if (rule := table.get("when_input_is_gone", "keep")) not in ("keep", "delete"):
-        raise InputError(f'when_input_is_gone is "{rule}"; give "keep" or "delete"')
-    if (rewrites := table.get("when_partition_is_rewritten", "detect")) not in get_args(Rule):
-        raise InputError(f'when_partition_is_rewritten is "{rewrites}"; give "detect", "replace" or "keep"')
+    for key, choices in _CHOICES.items():
+        if table.setdefault(key, choices[0]) not in choices:
+            *others, last = map(json.dumps, choices)
+            raise InputError(f'{key} is "{table[key]}"; give {", ".join(others)} or {last}')
     settings = Settings(**{key: table[key] for key in _SETTINGS_KEYS.keys() & table.keys()})
     if table.get("new_words") and (settings.output_format == "text" or not settings.words):
         raise InputError("new_words needs a column of words; write parquet or jsonl, with words = true")
@@ -205,11 +212,12 @@ def _parse(text: str, folder: str) -> Config:
         models=models,
         settings=settings,
         max_set_aside=table.get("max_set_aside", MAX_SET_ASIDE),
-        keep_orphans=rule == "keep",
+        keep_orphans=table["when_input_is_gone"] == "keep",
         new_words=table.get("new_words", 0),
         beam_options=table.get("beam_options", []),
-        rewrites=rewrites,
+        rewrites=table["when_partition_is_rewritten"],
         max_deleted=table.get("max_deleted", MAX_DELETED),
+        redo_old_rules=table["when_text_rules_change"] == "redo",
     )
 
 

@@ -12,9 +12,10 @@ from apache_beam.options.pipeline_options import DirectOptions, PipelineOptions
 
 from cjkseg_beam import progress, storage
 from cjkseg_beam.batch.folder import MANIFEST, SET_ASIDE, WORK, Folder, plan_path, receipt_path
+from cjkseg_beam.batch.job import Job
 from cjkseg_beam.batch.ledger import summarise
 from cjkseg_beam.batch.lock import locked
-from cjkseg_beam.batch.planning import Job, WorkPlan, make_plan
+from cjkseg_beam.batch.planning import WorkPlan, make_plan
 from cjkseg_beam.batch.publishing import clear_work
 from cjkseg_beam.batch.small_files import is_small
 from cjkseg_beam.errors import InputError, JobError
@@ -118,6 +119,9 @@ def segment_files(job: Job, options: PipelineOptions) -> dict[str, Any] | None:
     with locked(Folder(job.output)) as lease:
         plan = make_plan(job, lease)
         summary = run_plan(plan, options)
+    if old := plan.with_old_rules():
+        files = counted(len(old), "file")
+        logger.info("An older version of the text rules made %s; --overwrite redoes that", files)
     return None if plan.is_complete else summary
 
 

@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import functools
 import hashlib
 import json
 import threading
@@ -13,7 +14,7 @@ from cjkseg_beam.models.model import load_model
 from cjkseg_beam.models.ready_models import locate_model
 from cjkseg_beam.segmenter.options import Files, SegmenterOptions
 from cjkseg_beam.segmenter.segmenter import Segmenter
-from cjkseg_beam.text.reading import TEXT_RULES_VERSION
+from cjkseg_beam.text import reading
 
 # Segmenters cached in each process. Beam's `Shared` keeps one, so two models would evict each other.
 _CACHE_SIZE = 16
@@ -27,6 +28,27 @@ _FIRST_OPTIONS = ("user_dict", "user_words", "keep_whole", "user_dict_encoding")
 def _digest_files(paths: Files) -> str:
     digests = (hashlib.sha256(storage.read_bytes(file.url)).digest() for file in storage.expand(paths))
     return hashlib.sha256(b"".join(digests)).hexdigest()
+
+
+def _later_options(options: SegmenterOptions) -> dict[str, Any]:
+    return {name: value for name, value in options.changed().items() if name not in _FIRST_OPTIONS}
+
+
+@functools.lru_cache(_CACHE_SIZE)
+def _digest(spec: "SegmenterSpec", text_rules: int) -> str:
+    options, digests = spec.options, dict(spec.file_digests)
+    decisive: list[Any] = [
+        spec.model_digest,
+        digests.get("user_dict"),
+        options.user_words,
+        sorted(options.keep_whole),
+        options.user_dict_encoding if options.user_dict else None,
+    ]
+    if text_rules > 1:  # The first release had no version of them.
+        decisive.append(text_rules)
+    if later := _later_options(options):  # A file counts by its contents, not by its name.
+        decisive.append(sorted((name, digests.get(name, value)) for name, value in later.items()))
+    return hashlib.sha256(json.dumps(decisive).encode()).hexdigest()[:16]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,25 +82,18 @@ class SegmenterSpec:
         digests = tuple(each for each in self.file_digests if each[0] in options.files())
         return dataclasses.replace(self, options=options, file_digests=digests)
 
+    def digest(self, text_rules: int | None = None) -> str:
+        """A digest that changes only if the words may. Give `text_rules` for that of an older release."""
+        return _digest(self, text_rules or reading.TEXT_RULES_VERSION)
+
     def describe(self) -> dict[str, Any]:
-        """The segmenter as a manifest records it. Its `digest` changes only if the words may change."""
-        options, digests = self.options, dict(self.file_digests)
-        later = {name: value for name, value in options.changed().items() if name not in _FIRST_OPTIONS}
-        decisive: list[Any] = [
-            self.model_digest,
-            digests.get("user_dict"),
-            options.user_words,
-            sorted(options.keep_whole),
-            options.user_dict_encoding if options.user_dict else None,
-            TEXT_RULES_VERSION,
-        ]
-        if later:  # A file counts by its contents, not by its name.
-            decisive.append(sorted((name, digests.get(name, value)) for name, value in later.items()))
+        """The segmenter as a manifest records it."""
+        options, digests, later = self.options, dict(self.file_digests), _later_options(self.options)
         return {
-            "digest": hashlib.sha256(json.dumps(decisive).encode()).hexdigest()[:16],
+            "digest": self.digest(),
             "model": self.model,
             "model_digest": self.model_digest,
-            "text_rules": TEXT_RULES_VERSION,
+            "text_rules": reading.TEXT_RULES_VERSION,
             "user_dict": options.user_dict,
             "user_dict_digest": digests.get("user_dict"),
             "keep_whole": sorted(options.keep_whole),

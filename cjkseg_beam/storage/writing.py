@@ -79,6 +79,26 @@ def delete(url: str) -> None:
             fs.rm_file(path)  # Never `rm`, which takes a name with a bracket or a star for a pattern.
 
 
+def move(url: str, target: str) -> None:
+    """Rename a file within its store, over any file at `target`. If that is cut short, both may be there."""
+    with explained_writing(url):
+        if is_local(url):
+            _in_new_folder(target, lambda: os.replace(url, target))
+            return
+        (fs, path), target_path = open_fs(url), open_fs(target)[1]
+        if not has_folders(url):
+            fs.cp_file(path, target_path)
+            delete(url)
+            return
+        fs.makedirs(posixpath.dirname(target_path), exist_ok=True)
+        try:
+            fs.mv(path, target_path)
+        except OSError:  # HDFS does not rename onto an existing file.
+            fs.info(path)
+            delete(target)
+            fs.mv(path, target_path)
+
+
 class _Upload(io.RawIOBase):
     """Holds a small file in memory. A larger one becomes an upload in blocks, unseen until it is complete."""
 
@@ -181,22 +201,15 @@ def sync_file_system(folder: str) -> None:
 
 @contextlib.contextmanager
 def _renaming_remotely(url: str, temporary: str, guard: Callable[[], None]) -> Iterator[BinaryIO]:
-    (fs, path), temporary_path = open_fs(url), open_fs(temporary)[1]
+    fs, temporary_path = open_fs(temporary)
     with explained_writing(url):
-        for each in (path, temporary_path):
-            fs.makedirs(posixpath.dirname(each), exist_ok=True)
+        fs.makedirs(posixpath.dirname(temporary_path), exist_ok=True)
         stream = fs.open(temporary_path, "wb")
     try:
         with stream:
             yield stream
         guard()
-        with explained_writing(url):
-            try:
-                fs.mv(temporary_path, path)
-            except OSError:  # HDFS does not rename onto an existing file.
-                fs.info(temporary_path)
-                delete(url)
-                fs.mv(temporary_path, path)
+        move(temporary, url)
     except BaseException:
         with contextlib.suppress(Exception):
             delete(temporary)

@@ -12,8 +12,9 @@ from apache_beam.options.pipeline_options import DirectOptions, GoogleCloudOptio
 
 from cjkseg_beam import storage
 from cjkseg_beam.batch import publishing
+from cjkseg_beam.batch.job import Job, Run
 from cjkseg_beam.batch.ledger import Part, summarise
-from cjkseg_beam.batch.planning import Job, Run, WorkPlan, make_plan
+from cjkseg_beam.batch.planning import WorkPlan, make_plan
 from cjkseg_beam.batch.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
 from cjkseg_beam.batch.small_files import bundle
 from cjkseg_beam.batch.worker import write_part, write_together

@@ -14,7 +14,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from cjkseg_beam.batch import publishing
-from cjkseg_beam.batch.planning import Job, make_plan
+from cjkseg_beam.batch.job import Job
+from cjkseg_beam.batch.planning import make_plan
 from cjkseg_beam.batch.worker import write_part
 from cjkseg_beam.errors import JobError
 from cjkseg_beam.records import writers

@@ -2,12 +2,16 @@
 
 import json
 import shutil
+import signal
 import uuid
 from pathlib import Path
 
 import pytest
 
-from tests.batch.helpers import files, model, nights, rows, snapshot, write_table
+from cjkseg_beam.batch import splitting
+from cjkseg_beam.jobs import scan
+from tests.batch import faults
+from tests.batch.helpers import files, manifest, model, nights, rows, snapshot, write_table
 
 DELETE = 'when_input_is_gone = "delete"\n'
 
@@ -79,17 +83,30 @@ def test_a_night_that_would_delete_most_rows_asks_first(nightly, inbox, out, con
     assert ids(out) == list(range(20, 30))
 
 
-@pytest.mark.parametrize("config", ["", DELETE, 'output_format = "jsonl"'])
+@pytest.mark.parametrize("config", ["", DELETE, 'output_format = "jsonl"', 'output_format = "text"'])
+@pytest.mark.parametrize(("folder", "before", "after"), [("day=1", 4, 2), (".", 1, 60), (".", 5, 1)])
+def test_a_rewrite_of_the_same_rows_replaces_the_old_output(
+    nightly, inbox, out, config, folder, before, after
+):
+    spark_write(inbox / folder, range(120), parts=before)
+    nightly(config)
+    spark_write(inbox / folder, range(120), parts=after)
+    nightly(config)
+    assert len([name for name in files(out) if "part-" in name]) == after
+    assert nights(out)[-1]["inputs_gone"] == {"kept": 0, "deleted": before}
+    assert sum(file["rows_written"] for file in manifest(out)["files"]) == 120
+
+
 @pytest.mark.parametrize("folder", ["day=1", "."])
-def test_a_rewrite_replaces_the_old_output(nightly, inbox, out, config, folder):
+def test_a_rewrite_that_drops_and_adds_rows_needs_a_setting(nightly, inbox, out, folder):
     spark_write(inbox / folder, range(12), parts=4)
-    nightly(config)
+    nightly()
+    before = published(out)
     spark_write(inbox / folder, range(2, 14), parts=2)
-    nightly(config)
-    assert len([name for name in files(out) if "part-" in name]) == 2
-    assert nights(out)[-1]["inputs_gone"] == {"kept": 0, "deleted": 4}
-    if "jsonl" not in config:
-        assert ids(out) == list(range(2, 14))
+    assert "when_partition_is_rewritten" in nightly(status=1).err
+    assert published(out) == before
+    nightly(DELETE)
+    assert ids(out) == list(range(2, 14))
 
 
 def test_a_rewrite_that_spans_two_nights_is_found_too(nightly, inbox, out):
@@ -126,9 +143,226 @@ def test_an_inbox_that_spark_fills_keeps_every_night(nightly, inbox, out, folder
     assert ids(out) == list(range(30))
 
 
-def test_a_renamed_file_is_kept_as_before_but_not_in_silence(nightly, inbox, out):
-    write_table(inbox / "monday.parquet")
+def deliver(path, ids, bad=0):
+    """Write rows in the format that the name gives, with `bad` more that cannot be used."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if path.suffix == ".parquet":
+        return write_table(path, [f"今天{id}" for id in ids], ids[0])
+    path.write_text("".join(json.dumps({"text": f"今天{id}", "id": id}) + "\n" for id in ids) + "{\n" * bad)
+    return path
+
+
+@pytest.mark.parametrize("suffix", [".parquet", ".jsonl"])
+def test_an_inbox_that_repeats_a_file_loses_no_other(nightly, inbox, out, suffix):
+    for name, own in (("0001.parquet", range(100)), ("0002.parquet", range(100, 160))):
+        file = deliver(inbox / f"part-{name}", own)
+        nightly()
+        file.unlink()
+    deliver(inbox / f"part-0003{suffix}", range(100))
+    assert f"part-0003{suffix}: repeats the rows of {inbox}/part-0001.parquet" in nightly().err
+    assert ids(out) == list(range(160))
+
+
+def test_kept_output_does_not_need_its_list_of_rows_set_aside(nightly, inbox, out):
+    deliver(inbox / "a.jsonl", range(500), bad=1)
     nightly()
-    (inbox / "monday.parquet").rename(inbox / "tuesday.parquet")
-    assert "doubled" in nightly().err
-    assert len(rows(out)) == 10
+    (inbox / "a.jsonl").unlink()
+    shutil.rmtree(out / "_set_aside")
+    deliver(inbox / "b.jsonl", range(500, 510))
+    nightly()
+    assert ids(out) == list(range(510))
+
+
+@pytest.fixture
+def six_parts(nightly, inbox, out, monkeypatch):
+    """The output of an input that has gone."""
+    monkeypatch.setattr(splitting, "cut_rows", lambda groups, job_size: list(range(0, 61, 10)))
+    deliver(inbox / "a.parquet", range(60))
+    nightly()
+    (inbox / "a.parquet").unlink()
+    return sorted(out.glob("*.parquet"))
+
+
+def test_a_lost_part_is_reported_and_the_others_stay(nightly, inbox, out, six_parts):
+    six_parts[0].unlink()
+    outcome = nightly()
+    assert "a.part-00000.parquet is missing, so 10 rows are lost" in outcome.err and "Lost" in outcome.out
+    assert nights(out)[-1]["lost"] == [{"path": six_parts[0].name, "input": f"{inbox}/a.parquet", "rows": 10}]
+    assert ids(out) == list(range(10, 60))
+    deliver(inbox / "again.parquet", range(60))
+    nightly()
+    assert ids(out) == list(range(60))
+
+
+def test_an_altered_part_is_not_deleted(nightly, out, six_parts):
+    deliver(six_parts[0], range(3))
+    before = published(out)
+    assert "a.part-00000.parquet: has been altered" in nightly(status=1).err
+    assert published(out) == before
+
+
+@pytest.mark.parametrize(("name", "is_seen_to_go"), [("a.parquet", False), ("a.jsonl", True)])
+def test_another_file_with_the_name_of_one_that_has_gone(nightly, inbox, out, name, is_seen_to_go):
+    deliver(inbox / "a.jsonl", range(20))
+    nightly()
+    (inbox / "a.jsonl").unlink()
+    if is_seen_to_go:
+        nightly()
+    for stop in (40, 50):
+        deliver(inbox / name, range(20, stop))
+        nightly()
+        assert ids(out) == list(range(stop))
+    assert list(published(out)) == ["_manifest.json", "a.2.parquet", "a.parquet"]
+
+
+@pytest.mark.parametrize(("rule", "first"), [("keep", 0), ("replace", 20)])
+def test_a_name_that_is_reused_between_two_nights_needs_a_setting(nightly, inbox, out, rule, first):
+    deliver(inbox / "export.jsonl", range(20))
+    nightly()
+    deliver(inbox / "export.jsonl", range(20, 40))
+    assert "as if its name were reused" in nightly(status=1).err
+    assert ids(out) == list(range(20))
+    nightly(f'when_partition_is_rewritten = "{rule}"')
+    assert ids(out) == list(range(first, 40))
+
+
+def test_a_rotated_log(nightly, inbox, out):
+    deliver(inbox / "log.jsonl", range(50))
+    nightly()
+    deliver(inbox / "log-1.jsonl", range(60))
+    deliver(inbox / "log.jsonl", range(60, 65))
+    nightly()
+    assert ids(out) == list(range(65))
+
+
+@pytest.mark.parametrize("config", ["", DELETE])
+@pytest.mark.parametrize(("others", "left"), [(0, 0), (900, 0), (0, 40)])
+def test_a_truncated_input_stops_the_night(nightly, inbox, out, config, others, left):
+    deliver(inbox / "a.jsonl", range(100))
+    deliver(inbox / "b.jsonl", range(100, 100 + others))
+    nightly(config)
+    before = published(out)
+    deliver(inbox / "a.jsonl", range(left))
+    deliver(inbox / "c.jsonl", range(1000, 1100))
+    assert "--confirm-deletions" in nightly(config, status=1).err
+    assert published(out) == before
+    nightly(config, "--confirm-deletions")
+    assert len(ids(out)) == left + others + 100
+
+
+@pytest.mark.parametrize("config", ["", DELETE])
+@pytest.mark.parametrize("target", ["done/a.jsonl", "b.jsonl"])
+def test_a_moved_file_is_there_once(nightly, inbox, out, config, target):
+    deliver(inbox / "a.jsonl", range(3))
+    nightly(config)
+    (inbox / "done").mkdir()
+    (inbox / "a.jsonl").rename(inbox / target)
+    nightly(config)
+    assert ids(out) == [0, 1, 2]
+
+
+def test_the_same_rows_in_another_partition_are_no_proof(nightly, inbox, out):
+    for day in (1, 2):
+        deliver(inbox / f"day={day}/a.jsonl", range(20))
+        nightly()
+    assert len(ids(out)) == 40
+    (inbox / "day=2").rename(inbox / "day=3")
+    assert "when_partition_is_rewritten" in nightly(status=1).err
+    assert {row["day"] for row in rows(out)} == {1, 2}
+
+
+@pytest.mark.parametrize("config", ["", DELETE])
+@pytest.mark.parametrize("are_segmented", [False, True])
+def test_a_compacted_file_that_arrives_before_its_sources_go(nightly, inbox, out, config, are_segmented):
+    sources = [deliver(inbox / f"{first}.jsonl", range(first, first + 50)) for first in (0, 50, 100)]
+    if are_segmented:
+        nightly(config)
+    deliver(inbox / "compacted/all.parquet", range(150))
+    for source in sources:
+        assert "all.parquet: repeats the rows of" in nightly(config).err
+        assert ids(out) == list(range(150)) and nights(out)[-1]["repeats"] == [
+            f"{inbox}/compacted/all.parquet"
+        ]
+        source.unlink()
+    nightly(config)
+    assert ids(out) == list(range(150))
+    assert list(published(out)) == ["_manifest.json", "compacted/all.parquet"]
+
+
+@pytest.mark.parametrize("has_gone", [False, True])
+def test_a_file_with_many_old_rows_stops_the_night(nightly, inbox, out, has_gone):
+    deliver(inbox / "a.jsonl", range(100))
+    nightly()
+    if has_gone:
+        (inbox / "a.jsonl").unlink()
+    deliver(inbox / "elsewhere/b.jsonl", range(40, 400))
+    assert "when_partition_is_rewritten" in nightly(status=1).err
+    assert ids(out) == list(range(100))
+    assert "the output has both" in nightly('when_partition_is_rewritten = "keep"').err
+    assert len(ids(out)) == 460
+
+
+def test_rows_that_differ_in_another_column_are_no_repeat(nightly, inbox, out):
+    for night in range(2):
+        file = write_table(inbox / f"{night}.parquet", [f"今天{id}" for id in range(20)], 20 * night)
+        nightly()
+        file.unlink()
+    assert ids(out) == list(range(40))
+
+
+def test_a_file_that_sets_too_many_rows_aside_fails_only_while_it_is_there(nightly, inbox, out):
+    deliver(inbox / "a.jsonl", range(20), bad=5)
+    assert "over the limit" in nightly(status=1).err
+    (inbox / "a.jsonl").unlink()
+    deliver(inbox / "b.jsonl", range(20, 30))
+    assert "the 20 rows that were written are kept" in nightly().err
+    assert ids(out) == list(range(30))
+
+
+def test_workers_scan_a_large_night(nightly, inbox, out, monkeypatch):
+    monkeypatch.setattr(scan, "_BYTES_FOR_LOCAL_JOB", 0)
+    monkeypatch.setattr(splitting, "LEAST_PART_BYTES", 1000)
+    deliver(inbox / "a.jsonl", range(300))
+    nightly()
+    assert len(manifest(out)["files"]) > 1
+    (inbox / "a.jsonl").unlink()
+    deliver(inbox / "b.parquet", range(300))
+    assert "Comparing the input" in nightly().err
+    assert ids(out) == list(range(300))
+
+
+@pytest.mark.xdist_group("faults")
+def test_a_kill_at_any_moment_loses_no_row_even_if_the_input_then_goes(nightly, inbox, out, tmp_path):
+    """The night redoes one file for a new setting, and replaces another that has moved."""
+    for name, own in {"a": range(10), "b": range(10, 20)}.items():
+        deliver(tmp_path / f"in/{name}.jsonl", own)
+    nightly()
+    (inbox / "b.jsonl").rename(inbox / "c.jsonl")
+    shutil.copytree(out, "first")
+    for moment in range(99):
+        nightly("offsets = true", "--dry-run")
+        status = faults.status_of(faults.start(faults.run, ["nightly", "nightly.toml"], faults.kill, moment))
+        inbox.rename("away")
+        inbox.mkdir()
+        nightly("offsets = true")
+        assert ids(out) == list(range(20)), moment
+        inbox.rmdir()
+        Path("away").rename(inbox)
+        nightly("offsets = true")
+        assert ids(out) == list(range(20)) and all(row["starts"] for row in rows(out)), moment
+        assert list(published(out)) == ["_manifest.json", "a.parquet", "c.parquet"]
+        if status != -signal.SIGKILL:
+            break
+        shutil.rmtree(out)
+        shutil.copytree("first", out)
+    assert status == 0 and moment > 8
+
+
+def test_segment_does_not_finish_a_failed_night_by_deleting_kept_output(nightly, segment, inbox, out):
+    deliver(inbox / "a.jsonl", range(20))
+    nightly()
+    (inbox / "a.jsonl").unlink()
+    deliver(inbox / "b.jsonl", range(20, 30), bad=5)
+    nightly(status=1)
+    assert "a.jsonl is new, changed or gone" in segment("--max-set-aside=1", status=2).err
+    assert ids(out) == list(range(30))

@@ -11,7 +11,8 @@ import pytest
 
 from cjkseg_beam.batch import lock, publishing
 from cjkseg_beam.batch.folder import Folder
-from cjkseg_beam.batch.planning import Job, make_plan
+from cjkseg_beam.batch.job import Job
+from cjkseg_beam.batch.planning import make_plan
 from cjkseg_beam.batch.worker import write_part
 from cjkseg_beam.errors import JobError
 from cjkseg_beam.segmenter.spec import SegmenterSpec

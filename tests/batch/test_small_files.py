@@ -7,7 +7,8 @@ import pytest
 from apache_beam.options.pipeline_options import DirectOptions
 
 from cjkseg_beam.batch import small_files
-from cjkseg_beam.batch.planning import Job, make_plan
+from cjkseg_beam.batch.job import Job
+from cjkseg_beam.batch.planning import make_plan
 from cjkseg_beam.jobs import segment as segment_job
 from cjkseg_beam.jobs.runner import pipeline_options
 from cjkseg_beam.segmenter.spec import SegmenterSpec

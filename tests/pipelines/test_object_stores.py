@@ -13,7 +13,8 @@ import pytest
 
 from cjkseg_beam import storage
 from cjkseg_beam.batch.folder import Folder
-from cjkseg_beam.batch.planning import Job, make_plan
+from cjkseg_beam.batch.job import Job
+from cjkseg_beam.batch.planning import make_plan
 from cjkseg_beam.errors import DeniedError, NoMatchError, StoreError
 from cjkseg_beam.segmenter.spec import SegmenterSpec
 from cjkseg_beam.storage import drivers

@@ -220,7 +220,9 @@ def serving(name, monkeypatch):
             store.ask("POST", "/storage/v1/b", '{"name": "bucket"}', {"Content-Type": "application/json"})
         storage.write_bytes(f"{store.url}/model.cjkseg", sample_model("max-match").data)
         yield store
-    assert "copy" not in {call.action for call in store.calls}, "an object store has no rename"
+    copies = [call.key for call in store.calls if call.action == "copy"]
+    backups = sum(".backup" in call.key for call in store.calls)
+    assert len(copies) <= backups, "an object store has no rename, so only backups are worth a copy"
 
 
 @functools.cache

@@ -1,0 +1,57 @@
+"""What the user asks of a segmenting job, and what its workers are told."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import pyarrow as pa
+
+from cjkseg_beam.batch import inputs as input_files
+from cjkseg_beam.batch.deletions import MAX_DELETED
+from cjkseg_beam.batch.folder import Folder
+from cjkseg_beam.batch.rewrites import Rule
+from cjkseg_beam.batch.settings import MAX_SET_ASIDE, Settings
+from cjkseg_beam.errors import InputError
+from cjkseg_beam.segmenter.spec import SegmenterSpec
+
+
+@dataclass(frozen=True)
+class Job:
+    """What the user asks for."""
+
+    inputs: list[str]
+    output: str
+    segmenters: Mapping[str, SegmenterSpec]  # By language, or one under ANY_LANGUAGE.
+    settings: Settings = dataclasses.field(default_factory=Settings)
+    max_set_aside: float = MAX_SET_ASIDE
+    # What becomes of another job's output in the folder. "update" keeps whatever is still right.
+    existing: Literal["refuse", "overwrite", "update"] = "refuse"
+    keep_orphans: bool = False  # Whether output stays when its input has gone.
+    rewrites: Rule = "detect"  # Whether new files that look like a rewrite replace such output.
+    max_deleted: float = MAX_DELETED  # The share of its rows that an update may take from the output.
+    redo_old_rules: bool = (
+        False  # Whether an update redoes output that has an older version of the text rules.
+    )
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.max_set_aside <= 1:
+            raise InputError(f"the share of rows to set aside is {self.max_set_aside}; give one from 0 to 1")
+        for spec in self.segmenters.values() if self.settings.changed() else ():
+            spec.get().columns([], **self.settings.changed())  # Refuses columns that the model cannot give.
+        input_files.check_apart(self.inputs, self.output)
+        Folder(self.output).check_is_folder()
+
+
+@dataclass(frozen=True)
+class Run:
+    """One attempt at a job: all that a worker needs except its part."""
+
+    id: str
+    output: str
+    segmenters: Mapping[str, SegmenterSpec]
+    settings: Settings
+    max_set_aside: float
+    started: float
+    columns: pa.Schema  # See `Columns.known`.
+    lease: str | None = None  # The holder that the folder's lease must name. `SegmentFiles` takes none.

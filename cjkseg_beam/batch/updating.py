@@ -1,0 +1,150 @@
+"""Decides which earlier output a nightly run keeps, and which of the new files it segments."""
+
+import dataclasses
+import itertools
+import re
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
+
+from cjkseg_beam.batch.deletions import check_deletions
+from cjkseg_beam.batch.fingerprints import Fingerprint
+from cjkseg_beam.batch.folder import Folder
+from cjkseg_beam.batch.history import Comparison, History, by_source, check_unaltered
+from cjkseg_beam.batch.job import Job
+from cjkseg_beam.batch.ledger import Ledger, Part, Superseded
+from cjkseg_beam.batch.rewrites import Earlier, Matches, Replacement, match
+from cjkseg_beam.batch.scanning import Scanner, output_as_input, scan_files, scan_new_files
+from cjkseg_beam.records.source import Source
+
+
+class Update(NamedTuple):
+    """What an update makes of the output."""
+
+    parts: list[Part]
+    superseded: Sequence[Superseded] = ()
+    repeats: Sequence[str] = ()  # The URLs of the new files that are left out.
+    lost: Sequence[Part] = ()  # Finished parts that are missing, and whose input has gone.
+    warnings: Sequence[str] = ()
+
+
+def _is_in(source: Source, tables: Collection[str]) -> bool:
+    if source.table:
+        return source.table.table in tables
+    return any(source.url.startswith(f"{table}/") for table in tables)
+
+
+def _without_collisions(fresh: Sequence[Part], others: Sequence[Part]) -> list[Part]:
+    """Where a new file's output would take the path of kept output, number it, as in `a.2.parquet`."""
+    kept = {part.path for part in others if part.gone}
+    taken, parts = {part.path for part in (*fresh, *others)}, []
+    for own in by_source(fresh).values():
+        paths = [part.path for part in own]
+        for number in itertools.count(2) if kept.intersection(paths) else ():
+            paths = [re.sub(r"(\.part-\d+)?\.\w+$", rf".{number}\g<0>", part.path) for part in own]
+            if taken.isdisjoint(paths):
+                break
+        taken.update(paths)
+        parts += [dataclasses.replace(part, path=path) for part, path in zip(own, paths, strict=True)]
+    return parts
+
+
+def _describe_losses(kept: Sequence[Part], lost: Sequence[Part]) -> Iterator[str]:
+    for source, own in by_source(lost).items():
+        rows = sum(part.counts.rows_written for part in own if part.counts)
+        paths = ", ".join(part.path for part in own)
+        yield f"{source.url}: has gone, and its output {paths} is missing, so {rows:,} rows are lost"
+    for source, own in by_source(part for part in kept if not (part.published or part.gone)).items():
+        rows = sum(part.counts.rows_written for part in own if part.counts)
+        yield f"{source.url}: went after a run that failed; the {rows:,} rows that were written are kept"
+
+
+class Updater:
+    """Works out one update. It adds what it learns of each input's rows to `ledger.fingerprints`."""
+
+    def __init__(
+        self, job: Job, ledger: Ledger, history: History, found: Comparison, scanner: Scanner
+    ) -> None:
+        self._job, self._history, self._found, self._scanner = job, history, found, scanner
+        self._folder, self._fingerprints = Folder(job.output), ledger.fingerprints
+        self._tables = {table["url"] for table in ledger.tables}
+        self._columns = job.settings.columns()
+
+    def _with_rows(self, parts: Sequence[Part]) -> dict[Source, list[Part]]:
+        """Group the parts that have output, but for those of tables, whose log says which rows exist."""
+        own = (part for part in parts if not _is_in(part.source, self._tables))
+        return by_source(filter(self._history.has_rows, own))
+
+    def _scan_earlier(self, present: dict[Source, list[Part]], others: dict[Source, list[Part]]) -> None:
+        """Take the fingerprints that `cjkseg segment` and older releases did not: from the input, or else
+        from the output.
+        """
+        outputs = {
+            source: [output_as_input(part, self._folder.url_of(self._history.path_of(part))) for part in own]
+            for source, own in others.items()
+            if source not in self._fingerprints
+        }
+        files = {source: own for source, own in present.items() if source not in self._fingerprints} | outputs
+        for source, (fingerprint, _) in scan_files(files, [], self._columns, self._scanner).items():
+            if source in outputs and outputs[source][0].source.format == "text":
+                # Spaced text has lost the other columns, so the texts have to stand for the rows.
+                fingerprint = fingerprint._replace(row_sketch=fingerprint.text_sketch)
+            self._fingerprints[source] = fingerprint
+
+    def _match(self, fresh: Sequence[Part]) -> Matches:
+        found, redone = self._found, {part.source.url for part in self._found.redone}
+        files = by_source(part for part in (*found.same, *fresh) if not part.source.table)
+        unseen = {part.source for part in fresh if part.source.url not in redone}
+        new = {source: own for source, own in files.items() if source in unseen}
+        present = {source: own for source, own in files.items() if source not in unseen}
+        changed, gone = self._with_rows(found.changed), self._with_rows(found.gone)
+        if new:
+            self._scan_earlier(present, changed | gone)
+        known = {each: self._fingerprints.get(each, Fingerprint()) for each in (*present, *changed, *gone)}
+        scanned = scan_new_files(new, list(known.values()), self._columns, self._scanner)
+        self._fingerprints.update({source: each.fingerprint for source, each in scanned.items()})
+        return match(
+            Earlier(present, changed, gone, known), scanned, self._job.rewrites, self._job.keep_orphans
+        )
+
+    def _superseded(self, replacements: Sequence[Replacement], parts: Sequence[Part]) -> list[Superseded]:
+        """List the old parts to hold on to until the parts that replace them have been written."""
+        found, history = self._found, self._history
+        old = by_source((*found.redone, *found.changed, *found.gone))
+        owners = {part.path: part.source.url for part in parts if not part.counts}
+        groups = [([source], [source]) for source in by_source(found.redone) if not source.table]
+        superseded = []
+        for sources, successors in groups + [each[:2] for each in replacements if each.new]:
+            own = [part for source in sources for part in old[source]]
+            urls = {each.url for each in successors} | {owners[p.path] for p in own if p.path in owners}
+            if any(map(history.has_rows, own)):
+                own = [p if history.has_rows(p) else dataclasses.replace(p, counts=None) for p in own]
+                superseded.append(Superseded(own, sorted(urls)))
+        return superseded
+
+    def update(self, fresh: Sequence[Part]) -> Update:
+        """Add the `fresh` parts. Raises a JobError rather than double rows, or delete them on a guess."""
+        job, found, history = self._job, self._found, self._history
+        replacements, repeats, warnings = self._match(fresh)
+        replaced = {source for each in replacements for source in each.old}
+        needed = {source for holders in repeats.values() for source in holders}
+        kept = [
+            part
+            for part in (*found.changed, *found.gone)
+            if part.source not in replaced and not _is_in(part.source, self._tables)
+            if job.keep_orphans or part.source in needed
+        ]
+        rewritten = {part.source for part in found.changed} - self._with_rows(found.changed).keys()
+        kept = [part for part in kept if part.source not in rewritten]
+        check_unaltered(kept, history, self._folder)
+        lost = [part for part in kept if part.counts and not history.has_rows(part)]
+        warnings += _describe_losses(kept, lost)
+        kept = [dataclasses.replace(part, gone=True) for part in kept if history.has_rows(part)]
+
+        earlier = [part for part in history.parts if history.has_rows(part)]
+        staying = {part.source for part in (*found.same, *found.redone, *kept)}
+        staying |= {part.source for part in earlier if _is_in(part.source, self._tables)}
+        check_deletions(earlier, staying, replacements, self._fingerprints, job.max_deleted, job.output)
+        wanted = [part for part in fresh if part.source not in repeats]
+        parts = [*found.same, *kept, *_without_collisions(wanted, [*found.same, *kept])]
+        superseded = self._superseded(replacements, parts) if job.keep_orphans else []
+        return Update(parts, superseded, sorted(source.url for source in repeats), lost, warnings)
