@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cjkseg_beam.corpus.schema import FIRST_TAUGHT_PART, SENTENCES
+from cjkseg_beam.corpus.schema import FIRST_TAUGHT_PART, SENTENCES, WORDS
 from cjkseg_beam.errors import JobError
 from cjkseg_beam.teaching.process import CRASHED, Answer, TeacherProcess
 from cjkseg_beam.teaching.server import CHANGED, RAISED
@@ -61,12 +61,28 @@ class Labelled(NamedTuple):
     sentences: pa.RecordBatch  # As `SENTENCES`.
     totals: Totals
 
+    def without_tags(self) -> "Labelled":
+        """Drop the teacher's parts of speech."""
+        columns = dict(zip(SENTENCES.names, self.sentences.columns, strict=True))
+        columns["tags"] = pa.nulls(len(self.sentences), WORDS)
+        return self._replace(sentences=pa.RecordBatch.from_pydict(columns, schema=SENTENCES))
+
     def batches(self, max_words: int) -> Iterator[pa.RecordBatch]:
         """Yield as many of the first sentences as have at most `max_words` together."""
         words = np.cumsum(pc.list_value_length(self.sentences["words"]).to_numpy())
         rows = int(np.searchsorted(words, max_words, "right"))
         for start in range(0, rows, _BATCH_ROWS):
             yield self.sentences.take(np.arange(start, min(start + _BATCH_ROWS, rows)))
+
+
+def tag_names(sentences: pa.RecordBatch) -> set[str]:
+    """Collect the parts of speech that some sentences have."""
+    return set(filter(None, sentences["tags"].flatten().unique().to_pylist()))
+
+
+def tags_clash(gold: set[str], taught: set[str]) -> bool:
+    """Whether a gold corpus and a teacher have different tag sets, which one tagger must not mix."""
+    return bool(taught) and len(gold - taught) > len(gold) / 2
 
 
 def _as_lists(joined: list[str]) -> pa.Array:

@@ -32,6 +32,8 @@ class Report(NamedTuple):
         ]
         if self.totals.set_aside:
             lines.append(f"Set aside {self.totals.describe_set_aside()}")
+        if step.get("gold_tags_only"):
+            lines.append("The teacher's parts of speech were not used, as the corpus has another tag set")
         if not (self.agreement and self.speeds):
             return [*lines, "Agreement was not measured: there were too few unseen sentences to hold out"]
         words, f1, allowed, tags, disagreements = self.agreement

@@ -13,6 +13,7 @@ import pickle
 import shlex
 import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from importlib import metadata
@@ -205,7 +206,14 @@ def _serve(requests: BinaryIO, reply: Callable[[Any], None]) -> None:
         reply((list(map(align, texts, tokens)), seconds))
 
 
+def _exit_without(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(1)
+    os._exit(1)
+
+
 def _main() -> None:
+    threading.Thread(target=_exit_without, args=(os.getppid(),), daemon=True).start()  # Even if it hangs.
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the job, which then ends this process.
     # The pipes move to other descriptors, so that nothing the teacher reads or prints can touch them.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")

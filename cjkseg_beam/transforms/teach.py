@@ -17,7 +17,7 @@ from cjkseg_beam.corpus.format_detection import why_unsegmented
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.models.model import Model
 from cjkseg_beam.teaching import MAX_SET_ASIDE, MAX_WORDS, sampling
-from cjkseg_beam.teaching.labelling import Labelled, Totals, label
+from cjkseg_beam.teaching.labelling import Labelled, Totals, label, tag_names, tags_clash
 from cjkseg_beam.teaching.process import borrow, close_idle
 from cjkseg_beam.teaching.report import Report, make_report, unseen_sentences
 from cjkseg_beam.teaching.teacher import Teacher, parse_teacher
@@ -55,6 +55,14 @@ class _Bucket(NamedTuple):
     number: int
     totals: Totals
     seen: np.ndarray  # Those of the held-out hashes that it has too.
+    tags: set[str]
+
+
+class _Intake(NamedTuple):
+    """What training takes of the taught text."""
+
+    words: dict[int, int]  # The most from each bucket.
+    drops_tags: bool
 
 
 class _Sketch(beam.CombineFn):
@@ -135,7 +143,7 @@ class _Teach(beam.DoFn):
         seen = np.intersect1d(plan.held_out_hashes, sampling.normal_hashes(sentences["text"]))
         progress.finish_shard()
         yield number, stored
-        yield beam.pvalue.TaggedOutput("buckets", _Bucket(number, totals, seen))
+        yield beam.pvalue.TaggedOutput("buckets", _Bucket(number, totals, seen, tag_names(sentences)))
 
     def teardown(self) -> None:
         close_idle()
@@ -145,18 +153,28 @@ def _total(buckets: Iterable[_Bucket]) -> Totals:
     return sum((bucket.totals for bucket in sorted(buckets, key=lambda bucket: bucket.number)), Totals())
 
 
-def _share_out_words(_: None, plan: _Plan, buckets: Iterable[_Bucket], job: _Job) -> dict[int, int]:
+def _choose_intake(
+    _: None, plan: _Plan, buckets: Iterable[_Bucket], gold_tags: Iterable[set[str]], job: _Job
+) -> _Intake:
     """Check the teacher's work, and find how many words each bucket may add to those before it."""
     close_idle()
     buckets = sorted(buckets, key=lambda bucket: bucket.number)
     (plan.held_out.load().totals + _total(buckets)).check(job.teacher.name, job.max_set_aside)
     before = itertools.accumulate((bucket.totals.words for bucket in buckets), initial=0)
-    return {bucket.number: job.max_words - words for bucket, words in zip(buckets, before, strict=False)}
+    return _Intake(
+        {bucket.number: job.max_words - words for bucket, words in zip(buckets, before, strict=False)},
+        tags_clash(set().union(*gold_tags), set().union(*(bucket.tags for bucket in buckets))),
+    )
 
 
-def _batches(taught: tuple[int, Stored], allowed: dict[int, int]) -> Iterator[Any]:
+def _load(stored: Stored, intake: _Intake) -> Labelled:
+    labelled: Labelled = stored.load()
+    return labelled.without_tags() if intake.drops_tags else labelled
+
+
+def _batches(taught: tuple[int, Stored], intake: _Intake) -> Iterator[Any]:
     number, stored = taught
-    for batch in stored.load().batches(allowed[number]):
+    for batch in _load(stored, intake).batches(intake.words[number]):
         yield batch
         yield beam.pvalue.TaggedOutput("sizes", (len(batch), len(batch["words"].flatten())))
 
@@ -168,13 +186,14 @@ def _gold_hashes(batch: pa.RecordBatch) -> np.ndarray:
 def _report(
     model: Model,
     plan: _Plan,
+    intake: _Intake,
     buckets: Iterable[_Bucket],
     sizes: Iterable[tuple[int, int]],
     gold_hashes: Iterable[np.ndarray],
     job: _Job,
 ) -> Report:
     progress.begin_step("Comparing with the teacher")
-    held_out, taught = plan.held_out.load(), _total(buckets)
+    held_out, taught = _load(plan.held_out, intake), _total(buckets)
     sentences, words = np.sum([(0, 0), *sizes], axis=0).tolist()
     totals = held_out.totals + taught
     step = {
@@ -184,6 +203,7 @@ def _report(
         "sentences": sentences,
         "words": words,
         "set_aside": totals.set_aside.total(),
+        **({"gold_tags_only": True} if intake.drops_tags else {}),
     }
     seen = itertools.chain((bucket.seen for bucket in buckets), gold_hashes)
     is_limited = words < taught.words or not plan.selection.is_everything
@@ -277,13 +297,17 @@ def teach_and_report(teach: TeachModel, begin: beam.pvalue.PBegin | beam.Pipelin
         | "Group sentences" >> beam.GroupByKey()
         | "Teach" >> beam.ParDo(_Teach(), AsSingleton(plan), job).with_outputs("buckets", main="taught")
     )
-    share_out = beam.Map(_share_out_words, AsSingleton(plan), AsIter(buckets), job)
-    load = beam.FlatMap(_batches, AsSingleton(start | "Check the teacher" >> share_out))
-    corpus, sizes = taught | "Load taught text" >> load.with_outputs("sizes", main="batches")
+    gold_tags: Any = ()
     gold_hashes: Any = ()
+    if teach._gold:  # Read twice, so that no runner has to hold it until the teaching is over.
+        surveyed = begin | "Survey gold" >> teach._gold
+        gold_tags = AsIter(surveyed | "List gold tags" >> beam.Map(tag_names))
+        gold_hashes = AsIter(surveyed | "Hash gold" >> beam.Map(_gold_hashes))
+    choose = beam.Map(_choose_intake, AsSingleton(plan), AsIter(buckets), gold_tags, job)
+    intake = AsSingleton(start | "Check the teacher" >> choose)
+    load = beam.FlatMap(_batches, intake).with_outputs("sizes", main="batches")
+    corpus, sizes = taught | "Load taught text" >> load
     if teach._gold:
-        gold = begin | "Read gold" >> teach._gold
-        gold_hashes = AsIter(gold | "Hash gold" >> beam.Map(_gold_hashes))
-        corpus = (gold, corpus) | "Gold and taught" >> beam.Flatten()
-    compare = beam.Map(_report, AsSingleton(plan), AsIter(buckets), AsIter(sizes), gold_hashes, job)
+        corpus = (begin | "Read gold" >> teach._gold, corpus) | "Gold and taught" >> beam.Flatten()
+    compare = beam.Map(_report, AsSingleton(plan), intake, AsIter(buckets), AsIter(sizes), gold_hashes, job)
     return corpus | teach._train | "Compare with the teacher" >> compare

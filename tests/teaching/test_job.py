@@ -69,6 +69,17 @@ def test_mecab_teaches_words_and_tags(capsys):
     assert re.search(r"teacher: +mecab \(fugashi \S+, unidic-lite \S+\)", capsys.readouterr().out)
 
 
+@pytest.mark.xdist_group("crf")
+@pytest.mark.parametrize(
+    ("gold", "taught"), [("noun", set()), ("名詞-普通名詞", {"助詞-格助詞", "動詞-一般"})]
+)
+def test_the_teachers_tags_are_used_unless_the_corpus_has_another_set(gold, taught):
+    write("gold.txt", [f"今日/{gold} 天気/{gold}"] * 3)
+    teach = TeachModel(beam.Create([pa.array(["本を読む"])]), "mecab", "gold.txt", epochs=1)
+    model = run_for_result(lambda pipeline: pipeline | teach, pipeline_options())
+    assert set(model.decoder.tag_names.to_pylist()) == {gold, *taught}
+
+
 def test_each_sentence_is_taught_once_and_the_model_depends_on_nothing_else(monkeypatch):
     monkeypatch.setattr(sampling, "_BUCKET_WORDS", 2000)
     assert train("--direct_num_workers=1") == 0
