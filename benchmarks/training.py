@@ -1,80 +1,102 @@
-"""How the time and memory of `cjkseg train` grow with the corpus: python -m benchmarks.training
+"""How training scales: python -m benchmarks.training
 
-A larger corpus is made of copies. So that its vocabulary grows, as a real one's would, each further copy
-replaces the words that occur once with new ones, by swapping Han characters at random.
+The first table has the time and memory of `cjkseg train` on generated corpora, each one file of tagged text.
+The second compares training in many shards with one sequential pass over the same corpus.
 """
 
 import argparse
-import os
-import random
+import contextlib
 import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from unittest import mock
 
-import pyarrow as pa
-import pyarrow.parquet as pq
+import psutil
 
-from benchmarks.accuracy import load, print_table
-from cjkseg_beam.methods import DEFAULT_METHOD
+from benchmarks.accuracy import load, print_table, score, train
+from benchmarks.generated_corpus import write_corpus
+from cjkseg_beam.models.model import load_model
+from cjkseg_beam.training import shards
+from cjkseg_beam.training.plan import LocalPlan
 
+TINY_RUNS = ["--train sample-zh:train --test sample-zh:train --words 0.002 --shards 2 --set epochs=1"]
 WORKERS = 2
+_TEST_WORDS = 100_000
+_POLL_SECONDS = 0.05
 
 
-def write_copies(corpus: Sequence[str], copies: int, folder: Path) -> tuple[int, int]:
-    """Writes one Parquet file per copy. Returns the number of words, and of distinct words."""
-    table = pa.Table.from_batches(load(corpus))
-    sentences = table["words"].to_pylist()
-    counts = Counter(word for words in sentences for word in words)
-    han = sorted({character for word in counts for character in word if "一" <= character <= "鿿"})
-    vocabulary, draw = set(counts), random.Random(0)
-    folder.mkdir()
-    for copy in range(copies):
-        swaps = str.maketrans(dict(zip(han, draw.sample(han, len(han)) if copy else han, strict=True)))
-        replacements = {word: word.translate(swaps) for word, count in counts.items() if count == 1}
-        vocabulary.update(replacements.values())
-        column = pa.array([[replacements.get(word, word) for word in words] for words in sentences])
-        pq.write_table(pa.table({"words": column, "tags": table["tags"]}), folder / f"{copy:04d}.parquet")
-    return copies * counts.total(), len(vocabulary)
-
-
-def _train(corpus: object, model: Path, method: str) -> tuple[float, float, float]:
-    """Seconds, CPU seconds and peak GiB, from the command's start to its exit."""
+def _train(corpus: Path, model: Path, settings: Sequence[str]) -> tuple[float, float, float, float]:
+    """Measure seconds, CPU seconds, and the peak GiB of all the command's processes and of its work files."""
     command = [sys.executable, "-m", "cjkseg_beam", "train", str(corpus), "--model", str(model)]
-    command += ["--method", method, f"--direct_num_workers={WORKERS}"]
+    command += [f"--direct_num_workers={WORKERS}", *(f"--set={setting}" for setting in settings)]
+    started, before, memory, sizes = time.monotonic(), psutil.Process().cpu_times(), 0, {}
     with tempfile.TemporaryFile() as log:
-        started = time.monotonic()
-        process = subprocess.Popen(command, stdout=log, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
+        process, disk, polls = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT), 0, 0
+        family = [process]
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error, FileNotFoundError):
+                memory = max(memory, sum(each.memory_info().rss for each in family))
+            if (polls := polls + 1) % 20 == 0:  # These cost more.
+                with contextlib.suppress(psutil.Error, FileNotFoundError):
+                    family = [process, *process.children(recursive=True)]
+                    files = Path(f"{model}.work").glob("*.step")
+                    sizes = {file: sizes.get(file) or file.stat().st_size for file in files}
+                    disk = max(disk, sum(sizes.values()))
+            time.sleep(_POLL_SECONDS)
+        if process.returncode:
             log.seek(0)
             raise SystemExit(f"{' '.join(command)} failed:\n{log.read().decode()[-3000:]}")
-    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return time.monotonic() - started, usage.ru_utime + usage.ru_stime, peak_bytes / 2**30
+    after = psutil.Process().cpu_times()
+    cpu = after.children_user + after.children_system - before.children_user - before.children_system
+    return time.monotonic() - started, cpu, memory / 2**30, disk / 2**30
 
 
-def _rows(args: argparse.Namespace, folder: Path) -> Iterator[list[str]]:
-    model = folder / "model.cjkseg"
-    _train("sample-zh:train", model, args.method)  # Compiles the kernels.
-    for copies in dict.fromkeys(args.copies):
-        words, distinct = write_copies(args.corpus, copies, folder / str(copies))
-        seconds, cpu_seconds, peak = _train(folder / str(copies), model, args.method)
-        costs = [f"{seconds:.0f}", f"{cpu_seconds:.0f}", f"{peak:.2f}", f"{model.stat().st_size / 1e6:.1f}"]
-        yield [str(copies), f"{words:,}", f"{distinct:,}", *costs]
+def _sizes(args: argparse.Namespace, folder: Path) -> Iterator[list[object]]:
+    corpus, test, first = folder / "corpus.txt", folder / "test.txt", None
+    train(LocalPlan(load(["sample-zh:train"])), "crf")  # Compiles the kernels.
+    write_corpus(args.train, min(_TEST_WORDS, round(min(args.words) * 1e6)), test, seed=1)
+    for words in (round(millions * 1e6) for millions in args.words):
+        distinct, model = write_corpus(args.train, words, corpus), folder / "model.cjkseg"
+        seconds, cpu_seconds, memory, disk = _train(corpus, model, args.set)
+        first = first or (seconds, memory)
+        costs = [f"{seconds:.0f}", f"{cpu_seconds:.0f}", f"{memory:.2f}", f"{disk:.1f}"]
+        growth = [f"{seconds / first[0]:.1f}", f"{memory / first[1]:.2f}"]
+        f1 = score(load_model(model), load([str(test)])).f1
+        yield [f"{words:,}", f"{distinct:,}", *costs, *growth, f"{model.stat().st_size / 1e6:.1f}", f1]
+
+
+def _shards(args: argparse.Namespace) -> Iterator[list[object]]:
+    corpus, test, sequential = load(args.train), load(args.test), None
+    characters = sum(shards.measure(batch).characters for batch in corpus)
+    for count in [1, *args.shards]:
+        with mock.patch.object(shards, "SHARD_CHARACTERS", characters // count + 1):
+            plan = LocalPlan(corpus)
+        # The epochs are set, or so many shards would be taken for a large corpus, which gets fewer.
+        settings = {"epochs": 6, "tagger": False} | dict(setting.split("=") for setting in args.set)
+        f1 = score(train(plan, "crf", **settings), test).f1
+        sequential = sequential or f1
+        yield [len(plan.corpus.handle), f1, f1 - sequential]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--corpus", nargs="+", default=["pku-1998:train+dev"])
-    parser.add_argument("--copies", nargs="+", type=int, default=[1, 10], help="default: 1 10")
-    parser.add_argument("--method", default=DEFAULT_METHOD)
+    parser.add_argument("--train", nargs="+", default=["pku-1998:train"], help="a corpus with tags")
+    parser.add_argument("--test", nargs="+", default=["pku-1998:dev"])
+    parser.add_argument("--words", nargs="*", type=float, default=[10, 100], help="millions (default: 10 100)")
+    parser.add_argument("--shards", nargs="*", type=int, default=[16, 64], help="default: 16 64")
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="a setting of crf")
     args = parser.parse_args()
-    header = ["Copies", "Words", "Distinct words", "Seconds", "CPU seconds", "Peak GiB", "Model MB"]
-    with tempfile.TemporaryDirectory(prefix="cjkseg-") as folder:
-        print_table(header, _rows(args, Path(folder)))
+    if args.words:
+        header = ["Words", "Distinct words", "Seconds", "CPU seconds", "Peak GiB", "Work files GiB"]
+        with tempfile.TemporaryDirectory(prefix="cjkseg-") as folder:
+            header += ["Times the first time", "Times the first memory", "Model MB", "F1 on more such text"]
+            print_table(header, _sizes(args, Path(folder)))
+        print()
+    if args.shards:
+        print_table(["Shards", "F1", "Against one sequential pass"], _shards(args))
 
 
 if __name__ == "__main__":

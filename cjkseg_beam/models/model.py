@@ -19,7 +19,7 @@ from cjkseg_beam.text.arrays import normalize
 from cjkseg_beam.text.characters import CODE_POINTS
 from cjkseg_beam.text.scripts import NO_VARIANTS, Scripts, compile_scripts
 from cjkseg_beam.training.plan import Plan, Value
-from cjkseg_beam.training.steps import word_counts
+from cjkseg_beam.training.steps import vocabulary_counts
 from cjkseg_beam.training.variants import without_variants
 
 # The names under which a model's own arrays are stored, among those of its method.
@@ -37,7 +37,8 @@ class Model:
         method: The name of the method that trained it.
         settings: That method's settings.
         arrays: What the method learnt.
-        vocabulary: The words of the training corpus, sorted and as they are written there.
+        vocabulary: The words of the training corpus, sorted and as they are written there. Of over a
+            million, a method that does not train by counting lists the million commonest.
         lexicon: The words of the training lexicon, normalized and sorted, or None.
         variants: int32[2, :]: characters, such as traditional ones, and those that stand in for them.
         lineage: How a ready, taught or adapted model was made: a JSON object for each step, oldest first.
@@ -145,7 +146,7 @@ def plan_model(
     """Add to a plan the steps that train one model. The method never sees the variant characters."""
     chosen, table = find_method(method).configure(settings), tuple(map(tuple, variants.tolist()))
     arrays = find_method(method).train(without_variants(plan, table) if variants.size else plan, chosen)
-    words = word_counts(plan, plan.corpus)
+    words = vocabulary_counts(plan)
     assemble = functools.partial(assemble_model, variants=variants)
     return plan.derive("Assemble model", assemble, method, chosen, arrays, words, plan.lexicon)
 

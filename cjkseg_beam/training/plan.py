@@ -8,19 +8,27 @@ on the same (hashable) arguments is run once, also when several methods ask for 
 import abc
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
-from cjkseg_beam.counts.tables import merge_counts, sort_counts
+from cjkseg_beam.counts.tables import RunningCounts, sort_counts
 from cjkseg_beam.training.lexicon import AnyLexicon, words_of
-from cjkseg_beam.training.shards import Shard, assign_to_shards, join_shard, measure, plan_shards
+from cjkseg_beam.training.shards import Shard, ShardCounts, build_band, measure, plan_shards
 
 T = TypeVar("T")
 
 Totals = Sequence[np.ndarray]
+Step = Callable[..., Any]
+# Lists the shards of each task, in the order in which the task gets them.
+Grouping = Callable[[ShardCounts], Sequence[Sequence[int]]]
+# Drops rows of a count table. It must keep the same rows whether or not it has first seen parts of the table.
+Prune = Callable[[pa.Table], pa.Table] | None
+
+GROUP_SHARDS = 8  # The most shards whose counts one task adds up.
 
 
 @dataclasses.dataclass(eq=False)
@@ -37,9 +45,55 @@ class Data(Generic[T]):
     handle: Any
 
 
-def add_totals(totals: Sequence[Totals]) -> Totals:
-    """Add the shards' integer arrays element by element. Unlike floats, they give one sum in any order."""
-    return [functools.reduce(np.add, arrays) for arrays in zip(*totals, strict=True)]
+def even_groups(counts: ShardCounts) -> list[range]:
+    """Deal the shards to tasks: a shard to each in a small corpus, and up to GROUP_SHARDS in a large one."""
+    shards = sum(counts)
+    groups = max(min(shards, GROUP_SHARDS), math.ceil(shards / GROUP_SHARDS))
+    return [range(group, shards, groups) for group in range(groups)]
+
+
+def single_shards(counts: ShardCounts) -> list[list[int]]:
+    """Give each shard a task of its own."""
+    return [[number] for number in range(sum(counts))]
+
+
+def add_totals(totals: Iterable[Totals], *_: Any) -> Totals:
+    """Add lists of integer arrays element by element. Unlike floats, they give one sum in any order."""
+    sums: list[np.ndarray] = []
+    for arrays in totals:
+        if not sums:
+            sums = [np.array(array) for array in arrays]
+            continue
+        for total, array in zip(sums, arrays, strict=True):
+            total += array
+    return sums
+
+
+def add_counts(tables: Iterable[pa.Table], prune: Prune = None) -> pa.Table:
+    """Add up one count table or more, and prune the sum."""
+    counts = RunningCounts()
+    for table in tables:
+        counts.add(table)
+    total = counts.total() if len(counts.tables) > 1 else counts.tables[0]
+    return prune(total) if prune else total
+
+
+def _total_of(function: Step, elements: Iterable[Any], *args: Any) -> Totals:
+    return add_totals(function(element, *args) for element in elements)
+
+
+def on_only_element(function: Step, elements: Iterable[Any], *args: Any) -> Any:
+    """Call a function of one shard's element, in a task of `single_shards`."""
+    (element,) = elements
+    return function(element, *args)
+
+
+def _as_list(results: Iterable[T], *_: Any) -> list[T]:
+    return list(results)
+
+
+# Equal arguments give the very same object, so that a plan can tell that it has this step already.
+_applied = functools.cache(functools.partial)
 
 
 class Plan(abc.ABC):
@@ -71,13 +125,29 @@ class Plan(abc.ABC):
         return Data(self._once(self._map, label, function, data, *args))
 
     def count(
-        self, label: str, function: Callable[..., pa.Table], data: Data[Any], *args: Any
+        self, label: str, function: Callable[..., pa.Table], data: Data[Any], *args: Any, prune: Prune = None
     ) -> Value[pa.Table]:
         """As `map`, for a function that returns a count table. The tables are added up and sorted by key.
 
-        The int64 columns of a count table are its counts, and all other columns make up its key.
+        The int64 columns of a count table are its counts, and all other columns make up its key. `prune` is
+        applied to finished counts, a part of the keys at a time, so that no worker ever holds them all.
         """
-        return Value(self._once(self._count, label, function, data, *args))
+        return Value(self._once(self._count, label, function, prune, data, *args))
+
+    def reduce(
+        self,
+        label: str,
+        function: Step,
+        combine: Callable[..., T],
+        data: Data[Any],
+        *args: Any,
+        groups: Grouping = even_groups,
+    ) -> Value[T]:
+        """Call `function(elements, *args)` on each group of shards, and then `combine(results, *args)` once.
+
+        Both get an iterator, in a fixed order, that holds just one item in memory at a time.
+        """
+        return Value(self._once(self._reduce, label, function, combine, groups, data, *args))
 
     def total(
         self, label: str, function: Callable[..., Totals], data: Data[Any], *args: Any
@@ -86,11 +156,12 @@ class Plan(abc.ABC):
 
         Scale floats to integers first, so that the sum does not depend on the order of the shards.
         """
-        return Value(self._once(self._total, label, function, data, *args))
+        return self.reduce(label, _applied(_total_of, function), add_totals, data, *args)
 
     def gather(self, label: str, function: Callable[..., T], data: Data[Any], *args: Any) -> Value[list[T]]:
         """As `map`, but collect the results in a list, in shard order. It must fit on one worker."""
-        return Value(self._once(self._gather, label, function, data, *args))
+        on_shard = _applied(on_only_element, function)
+        return self.reduce(label, on_shard, _as_list, data, *args, groups=single_shards)
 
     def derive(self, label: str, function: Callable[..., T], *args: Any) -> Value[T]:
         """Call `function(*args)` once, on one worker."""
@@ -107,49 +178,54 @@ class Plan(abc.ABC):
         return self._steps[key]
 
     @abc.abstractmethod
-    def _map(self, label: str, function: Callable[..., Any], data: Data[Any], *args: Any) -> Any: ...
+    def _map(self, label: str, function: Step, data: Data[Any], *args: Any) -> Any: ...
 
     @abc.abstractmethod
     def _only_if(self, label: str, data: Data[Any], condition: Value[bool]) -> Any: ...
 
     @abc.abstractmethod
-    def _count(self, label: str, function: Callable[..., Any], data: Data[Any], *args: Any) -> Any: ...
+    def _count(self, label: str, function: Step, prune: Prune, data: Data[Any], *args: Any) -> Any: ...
 
     @abc.abstractmethod
-    def _total(self, label: str, function: Callable[..., Any], data: Data[Any], *args: Any) -> Any: ...
+    def _reduce(
+        self, label: str, function: Step, combine: Step, groups: Grouping, data: Data[Any], *args: Any
+    ) -> Any: ...
 
     @abc.abstractmethod
-    def _gather(self, label: str, function: Callable[..., Any], data: Data[Any], *args: Any) -> Any: ...
-
-    @abc.abstractmethod
-    def _derive(self, label: str, function: Callable[..., Any], *args: Any) -> Any: ...
+    def _derive(self, label: str, function: Step, *args: Any) -> Any: ...
 
 
 class LocalPlan(Plan):
     """Runs each step at once, in this process: the plain twin of the Beam plan. A handle is the result."""
 
     def __init__(self, batches: Sequence[pa.RecordBatch], lexicon: AnyLexicon = None) -> None:
-        sharding = plan_shards([measure(batch) for batch in batches])
-        pieces: dict[int, list[pa.RecordBatch]] = {}
-        for batch in batches:
-            for index, piece in assign_to_shards(batch, sharding):
-                pieces.setdefault(index, []).append(piece)
-        super().__init__(Data([join_shard(i, pieces[i], sharding) for i in sorted(pieces)]), Value(lexicon))
+        measures = [measure(batch) for batch in batches]
+        sharding = plan_shards(measures)
+        bands: dict[range, list[pa.RecordBatch]] = {}
+        for batch, size in zip(batches, measures, strict=True):
+            for band in sharding.bands_of(size):
+                bands.setdefault(band, []).append(batch)
+        shards = [
+            shard for band in sorted(bands, key=min) for shard in build_band(bands[band], band, sharding)
+        ]
+        self._counts = sharding.counts
+        super().__init__(Data(shards), Value(lexicon))
 
-    def _map(self, label: str, function: Callable[..., Any], data: Data[Any], *args: Any) -> Any:
+    def _map(self, label: str, function: Step, data: Data[Any], *args: Any) -> Any:
         return [self._derive(label, function, element, *args) for element in data.handle]
 
     def _only_if(self, label: str, data: Data[Any], condition: Value[bool]) -> Any:
         return list(data.handle) if condition.handle else []
 
-    def _count(self, label: str, function: Callable[..., Any], data: Data[Any], *args: Any) -> Any:
-        return sort_counts(merge_counts(self._map(label, function, data, *args)))
+    def _count(self, label: str, function: Step, prune: Prune, data: Data[Any], *args: Any) -> Any:
+        return sort_counts(add_counts((self._derive(label, function, e, *args) for e in data.handle), prune))
 
-    def _total(self, label: str, function: Callable[..., Any], data: Data[Any], *args: Any) -> Any:
-        return add_totals(self._map(label, function, data, *args))
+    def _reduce(
+        self, label: str, function: Step, combine: Step, groups: Grouping, data: Data[Any], *args: Any
+    ) -> Any:
+        tasks = groups(self._counts) if data.handle else []
+        results = (self._derive(label, function, (data.handle[n] for n in task), *args) for task in tasks)
+        return self._derive(label, combine, results, *args)
 
-    def _gather(self, label: str, function: Callable[..., Any], data: Data[Any], *args: Any) -> Any:
-        return self._map(label, function, data, *args)
-
-    def _derive(self, label: str, function: Callable[..., Any], *args: Any) -> Any:
+    def _derive(self, label: str, function: Step, *args: Any) -> Any:
         return function(*(arg.handle if isinstance(arg, Value) else arg for arg in args))

@@ -1,11 +1,32 @@
 """Training steps that several methods share."""
 
+import numpy as np
 import pyarrow as pa
 
+from cjkseg_beam.counts.tables import hash_keys
 from cjkseg_beam.counts.vocabulary import count_words
 from cjkseg_beam.text.gold import normalize_sentences
 from cjkseg_beam.training.plan import Data, Plan, Value
 from cjkseg_beam.training.shards import Shard
+
+_VOCABULARY_WORDS = 1_000_000
+
+
+def commonest_rows(table: pa.Table, most: int, counts: np.ndarray | None = None) -> pa.Table:
+    """Keep the rows with the highest `counts`, by default the column `count`. A key's hash breaks ties."""
+    if len(table) <= most:
+        return table
+    counts = table["count"].to_numpy() if counts is None else counts
+    cut_off = np.partition(counts, len(counts) - most - 1)[len(counts) - most - 1]
+    is_kept, tied = counts > cut_off, np.flatnonzero(counts == cut_off)
+    room = most - np.count_nonzero(is_kept)
+    is_kept[tied[np.argpartition(hash_keys(table.take(tied)), room)[:room]]] = True
+    return table.filter(is_kept)
+
+
+def with_gold_counts(counts: pa.Table, shard: Shard) -> pa.Table:
+    """Add to a shard's counts the column `gold`: the same as `count`, or 0 if the shard is taught."""
+    return counts.append_column("gold", pa.array(counts["count"].to_numpy() * (not shard.is_taught)))
 
 
 def _normalize_shard(shard: Shard) -> Shard:
@@ -24,3 +45,12 @@ def normalized_corpus(plan: Plan) -> Data[Shard]:
 def word_counts(plan: Plan, corpus: Data[Shard]) -> Value[pa.Table]:
     """Count the words of the corpus, in columns `word` and `count`."""
     return plan.count("Count words", _count_words, corpus)
+
+
+def _prune_vocabulary(words: pa.Table) -> pa.Table:
+    return commonest_rows(words, _VOCABULARY_WORDS)
+
+
+def vocabulary_counts(plan: Plan) -> Value[pa.Table]:
+    """As `word_counts` of the corpus as it is written, but only of as many words as a model lists."""
+    return plan.count("List the vocabulary", _count_words, plan.corpus, prune=_prune_vocabulary)

@@ -101,7 +101,11 @@ class WorkFolder:
 
     def keep(self, key: Any, function: Callable[..., Any], *args: Any) -> Stored:
         """Store `function(*args)`, unless that has been done. `key` must determine the result."""
-        return self.find(key) or self._write(key, _pack(function(*args)))
+        return self.find(key) or self.put(key, function(*args))
+
+    def put(self, key: Any, value: Any) -> Stored:
+        """Store a value under a key, which must determine it."""
+        return self._write(key, _pack(value))
 
     def store(self, value: Any) -> Stored:
         """Store a value under its own digest."""

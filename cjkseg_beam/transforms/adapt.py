@@ -9,16 +9,17 @@ from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.models.adaptation import MIN_COUNT, adapt, character_map, check_adaptable
 from cjkseg_beam.models.model import Model, load_model
 from cjkseg_beam.models.ready_models import locate_model
+from cjkseg_beam.training.work import Stored
 from cjkseg_beam.transforms.read_texts import ReadTexts
-from cjkseg_beam.transforms.staging import stage
+from cjkseg_beam.transforms.staging import stage, stage_value
 from cjkseg_beam.transforms.strings import CountStrings
 
 
-def _adapt(statistics: pa.Table | None, path: str, digest: str, corrections: pa.Table | None) -> Model:
+def _adapt(statistics: pa.Table | None, path: str, digest: str, corrections: Stored) -> Model:
     model = load_model(path)
     if model.digest != digest:
         raise JobError(f"the model {path} changed while the job ran; run it again")
-    return adapt(model, statistics, corrections)
+    return adapt(model, statistics, corrections.load())
 
 
 class AdaptModel(beam.PTransform):
@@ -81,5 +82,5 @@ class AdaptModel(beam.PTransform):
             statistics = begin | "No raw text" >> beam.Create([None])
         else:
             statistics = begin | CountStrings(self.raw, MIN_COUNT, character_map=self._character_map)
-        path = stage(self.model, begin.pipeline)
-        return statistics | "Adapt" >> beam.Map(_adapt, path, self._digest, self.corrections)
+        path, corrections = stage(self.model, begin.pipeline), stage_value(self.corrections, begin.pipeline)
+        return statistics | "Adapt" >> beam.Map(_adapt, path, self._digest, corrections)

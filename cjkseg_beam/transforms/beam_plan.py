@@ -1,124 +1,110 @@
-"""Runs a method's training steps on Beam.
+"""Runs a method's training steps on Beam. The data stays in work files, and the runner passes their URLs.
 
-The handle of a `Data` is a PCollection of (shard number, element) pairs. That of a `Value` has one element.
+The handle of a `Data` is a PCollection with a `Part` for each shard. That of a `Value` has one `Stored`.
 """
 
 import collections
 import functools
-import operator
-import threading
-from collections.abc import Callable, Iterable, Iterator
+import itertools
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import apache_beam as beam
-import numpy as np
 import pyarrow as pa
+from apache_beam.pvalue import AsIter, AsSingleton
 
 from cjkseg_beam import progress
-from cjkseg_beam.counts.tables import sort_counts
-from cjkseg_beam.training.plan import Data, Plan, Totals, Value
-from cjkseg_beam.training.shards import Sharding, assign_to_shards, join_shard, measure, plan_shards
+from cjkseg_beam.training import tasks
+from cjkseg_beam.training.plan import (
+    Data,
+    Grouping,
+    Plan,
+    Prune,
+    Step,
+    Value,
+    even_groups,
+    on_only_element,
+    single_shards,
+)
+from cjkseg_beam.training.shards import Measure, Shard, Sharding, build_band, measure, plan_shards
+from cjkseg_beam.training.tasks import Call, Part, Run, Task
+from cjkseg_beam.training.work import Stored, WorkFolder, digest_of
 from cjkseg_beam.transforms.lexicon import ReadLexicon, stage_lexicon
-from cjkseg_beam.transforms.merge_counts import MergeCounts
 from cjkseg_beam.transforms.sentences import check_segmented
 
-Step = Callable[..., Any]
+_SLICE = 1 << 20  # Bytes. Flink fails on a shuffled element that is larger than a sort buffer.
 
-_QUIET_SECONDS = 1.0
-_SLICE = 1 << 18  # Array elements. Flink fails on a shuffled element that is larger than a sort buffer.
-
-
-def _join(group: tuple[int, Iterable[pa.RecordBatch]], sharding: Sharding) -> tuple[int, Any]:
-    number, pieces = group
-    progress.expect_shards(sharding.shards)
-    shard = join_shard(number, pieces, sharding)
-    if number == 0:
-        check_segmented(shard.sentences)
-    return number, shard
+# A slice of one input of a task: the input's place, the slice's offset, and what `Task` and `Stored` hold.
+_Slice = tuple[Any, int, Run, int, str | None, bytes]
 
 
-class ShardCorpus(beam.PTransform):
-    """Turns corpus batches into numbered shards. Only the sizes of the batches are gathered on one worker.
-
-    Args:
-        start: The one-element PCollection on which the plan runs its single-worker steps. The shards must
-            descend from it. Otherwise Beam's local runner may fuse the steps that feed a pass with those that
-            wait for it, and never run either.
-    """
-
-    def __init__(self, start: beam.PCollection) -> None:
-        super().__init__()
-        self._start = start
-
-    def expand(self, batches: beam.PCollection) -> beam.PCollection:
-        sizes = beam.pvalue.AsIter(batches | "Measure" >> beam.Map(measure))
-        plan = beam.Map(lambda _, measures: plan_shards(measures), sizes)
-        sharding = beam.pvalue.AsSingleton(self._start | "Plan" >> plan)
-        return (
-            batches
-            | "Assign" >> beam.FlatMap(assign_to_shards, sharding)
-            | "Group" >> beam.GroupByKey()
-            | "Join" >> beam.Map(_join, sharding)
-        )
+def _slices(run: Run, stored: Stored, task: int, count: int, place: Any) -> Iterator[tuple[int, _Slice]]:
+    for start in range(0, max(1, len(stored.data)), _SLICE):
+        yield task, (place, start, run, count, stored.url, stored.data[start : start + _SLICE])
 
 
-def _on_shard(numbered: tuple[int, Any], label: str, function: Step, *args: Any) -> tuple[int, Any]:
-    if numbered[0] == 0:
-        progress.begin_step(label)
-    result = function(numbered[1], *args)
-    progress.finish_shard()
-    return numbered[0], result
+def _route(part: Part, groups: Grouping | None) -> Iterator[tuple[int, _Slice]]:
+    for destination in tasks.tasks_of(part, groups):
+        yield from _slices(part.run, part.stored, *destination)
 
 
-def _once(_: None, label: str, function: Step, *args: Any) -> Any:
-    # Most of these steps are bookkeeping, so only a slow one shows as progress.
-    announce = threading.Timer(_QUIET_SECONDS, progress.begin_step, (label,))
-    announce.start()
-    try:
-        return function(*args)
-    finally:
-        announce.cancel()
+def _as_task(group: tuple[int, Iterable[_Slice]]) -> Task:
+    slices, inputs = sorted(group[1], key=lambda each: each[:2]), []
+    for _, of_one in itertools.groupby(slices, lambda each: each[0]):
+        *_, urls, data = zip(*of_one, strict=True)
+        inputs.append(Stored(urls[0], b"".join(data)))
+    return Task(slices[0][2], group[0], slices[0][3], inputs)
 
 
-def _as_one_table(_: None, partitions: Iterable[pa.Table]) -> pa.Table:
-    return sort_counts(pa.concat_tables(partitions))
+def _as_tasks(route: beam.PTransform) -> beam.PTransform:
+    return "Route" >> route.with_output_types(tuple[int, Any]) | beam.GroupByKey() | beam.Map(_as_task)
 
 
-def _in_order(_: None, numbered: Iterable[tuple[int, Any]]) -> list[Any]:
-    return [element for _, element in sorted(numbered, key=operator.itemgetter(0))]
+def _store_batch(batch: pa.RecordBatch, work: WorkFolder) -> tuple[Measure, Stored]:
+    return measure(batch), work.store(batch)
 
 
-def _slices(numbered: tuple[int, Totals]) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
-    """Split a shard's arrays into slices, keyed by the array's index, the offset and the array's shape."""
-    for place, array in enumerate(numbered[1]):
-        flat = np.ravel(array)
-        for start in range(0, max(1, len(flat)), _SLICE):
-            yield (place, start, *np.shape(array)), flat[start : start + _SLICE]
+def _fingerprint(batch: tuple[Measure, Stored]) -> tuple[Measure, str]:
+    return batch[0], digest_of(batch[1])
 
 
-def _whole_arrays(_: None, slices: Iterable[tuple[tuple[int, ...], np.ndarray]]) -> Totals:
-    arrays = collections.defaultdict(list)
-    for (place, _start, *shape), values in sorted(slices, key=operator.itemgetter(0)):
-        arrays[place, tuple(shape)].append(values)
-    return [np.concatenate(parts).reshape(shape) for (_place, shape), parts in arrays.items()]
+def _begin(lexicon: Stored, batches: Iterable[tuple[Measure, str]], work: WorkFolder) -> tuple[Run, Sharding]:
+    batches = sorted(batches)
+    sharding = plan_shards(size for size, _ in batches)
+    return Run(work, digest_of((lexicon, batches, sharding.kinds)), sharding.counts), sharding
 
 
-class _AddArrays(beam.CombineFn):
-    def create_accumulator(self) -> None:
-        return None
+def _route_batch(batch: tuple[Measure, Stored], begun: tuple[Run, Sharding]) -> Iterator[tuple[int, _Slice]]:
+    (size, stored), (run, sharding) = batch, begun
+    for band in sharding.bands_of(size):
+        yield from _slices(run, stored, band.start, 0, size.key)
 
-    def add_input(self, total: np.ndarray | None, more: np.ndarray) -> np.ndarray:
-        return more if total is None else total + more
 
-    def merge_accumulators(self, totals: Iterable[np.ndarray | None]) -> np.ndarray | None:
-        return functools.reduce(self.add_input, (total for total in totals if total is not None), None)
+def _build_band(task: Task, begun: tuple[Run, Sharding]) -> list[Part]:
+    band = begun[1].band_of(task.number)
+    progress.expect_shards(sum(task.run.shards))
 
-    def extract_output(self, total: np.ndarray) -> np.ndarray:
-        return total
+    def build() -> Iterator[Shard]:
+        for shard in build_band(task.elements(), band, begun[1]):
+            if shard.number == 0:
+                check_segmented(shard.sentences)
+            yield shard
+
+    shards = tasks.keep_each(task.run, band, len(band), build)
+    return [Part(task.run, number, stored) for number, stored in zip(band, shards, strict=True)]
+
+
+def _read_lexicon(_: None, read: ReadLexicon, work: WorkFolder) -> Stored:
+    return work.store(read())
+
+
+def _clear(run: Run, result: Any, *_ends: Any) -> Any:
+    run.work.clear()
+    return result
 
 
 def _side_inputs(args: Iterable[Any]) -> list[Any]:
-    return [beam.pvalue.AsSingleton(arg.handle) if isinstance(arg, Value) else arg for arg in args]
+    return [AsSingleton(arg.handle) if isinstance(arg, Value) else arg for arg in args]
 
 
 class BeamPlan(Plan):
@@ -127,42 +113,82 @@ class BeamPlan(Plan):
     Workers report each step as they reach it, which on the local runner is the progress that users see.
     """
 
-    def __init__(self, batches: beam.PCollection, read_lexicon: ReadLexicon) -> None:
+    def __init__(self, batches: beam.PCollection, read_lexicon: ReadLexicon, work: WorkFolder) -> None:
         self._labels: collections.Counter[str] = collections.Counter()
-        self._start = batches.pipeline | "Start" >> beam.Create([None])
-        lexicon: Value[Any] = Value(
-            self._derive("Read lexicon", stage_lexicon(read_lexicon, batches.pipeline))
+        self._used: set[int] = set()  # The ids of the handles that later steps take.
+        read = beam.Map(_read_lexicon, stage_lexicon(read_lexicon, batches.pipeline), work)
+        lexicon = batches.pipeline | "Start" >> beam.Create([None]) | "Read lexicon" >> read
+        stored = batches | "Store batches" >> beam.Map(_store_batch, work)
+        sizes = AsIter(stored | "Measure" >> beam.Map(_fingerprint))
+        begun = lexicon | "Plan shards" >> beam.Map(_begin, sizes, work)
+        self._run = begun | "Run" >> beam.Keys()
+        shards = (
+            stored
+            | "Deal to bands" >> _as_tasks(beam.FlatMap(_route_batch, AsSingleton(begun)))
+            | "Build shards" >> beam.FlatMap(_build_band, AsSingleton(begun))
         )
-        super().__init__(Data(batches | ShardCorpus(self._start)), lexicon)
+        self._digests = {id(shards): "corpus", id(lexicon): "lexicon"}  # Of the step behind each handle.
+        super().__init__(Data(shards), Value(lexicon))
+
+    def result(self, value: Value[Any]) -> beam.PCollection:
+        """Make a PCollection whose one element is the result of a step."""
+        return value.handle | self._unique("Load the result") >> beam.Map(Stored.load)
+
+    def clear_after(self, last: beam.PCollection) -> beam.PCollection:
+        """Pass on the one element of `last`, and delete the work files once it and every step are done."""
+        # A runner keeps side inputs, so a retry of this step needs none of the files.
+        ends = [AsIter(handle) for handle in self._steps.values() if id(handle) not in self._used]
+        return self._run | "Delete the work" >> beam.Map(_clear, AsSingleton(last), *ends)
 
     def _unique(self, label: str) -> str:
         self._labels[label] += 1
         return label if self._labels[label] == 1 else f"{label} ({self._labels[label]})"
 
-    def _map(self, label: str, function: Step, data: Data[Any], *args: Any) -> Any:
+    def _once(self, step: Step, label: str, *args: Any) -> Any:
+        inputs = [(self._digests[id(a.handle)],) if isinstance(a, Value | Data) else [a] for a in args]
+        self._used.update(id(arg.handle) for arg in args if isinstance(arg, Value | Data))
+        self._digest = digest_of((step.__name__, inputs))  # Of the step that is being added.
+        handle = super()._once(step, label, *args)
+        self._digests[id(handle)] = self._digest
+        return handle
+
+    def _apply(self, label: str, inputs: beam.PCollection, function: Step, *args: Any) -> beam.PCollection:
+        return inputs | self._unique(label) >> beam.FlatMap(function, *args)
+
+    def _tasks(self, label: str, parts: beam.PCollection, groups: Grouping | None) -> beam.PCollection:
+        return parts | self._unique(f"{label}, tasks") >> _as_tasks(beam.FlatMap(_route, groups))
+
+    def _pass(
+        self, label: str, run: Step, function: Step, groups: Grouping, data: Data[Any], *args: Any
+    ) -> beam.PCollection:
         progress.expect_pass()
-        return data.handle | self._unique(label) >> beam.Map(_on_shard, label, function, *_side_inputs(args))
+        call = Call(label, self._digest, function)
+        return self._apply(label, self._tasks(label, data.handle, groups), run, call, *_side_inputs(args))
+
+    def _combine(self, label: str, function: Step, parts: beam.PCollection, *args: Any) -> beam.PCollection:
+        call, values = Call(label, self._digest, function), _side_inputs(args)
+        return self._apply(f"{label}, joined", self._run, tasks.combine, call, AsIter(parts), *values)
+
+    def _map(self, label: str, function: Step, data: Data[Any], *args: Any) -> Any:
+        on_shard = functools.partial(on_only_element, function)
+        return self._pass(label, tasks.run_group, on_shard, single_shards, data, *args)
 
     def _only_if(self, label: str, data: Data[Any], condition: Value[bool]) -> Any:
-        keep = beam.Filter(lambda _, is_wanted: is_wanted, *_side_inputs([condition]))
+        keep = beam.Filter(lambda _, is_wanted: is_wanted.load(), *_side_inputs([condition]))
         return data.handle | self._unique(label) >> keep
 
-    def _joined(self, label: str, join: Step, parts: beam.PCollection) -> beam.PCollection:
-        """Call `join(None, parts)` on one worker. The parts are a side input, as they may be large."""
-        return self._start | self._unique(f"{label}, joined") >> beam.Map(join, beam.pvalue.AsIter(parts))
+    def _count(self, label: str, function: Step, prune: Prune, data: Data[Any], *args: Any) -> Any:
+        counted = self._pass(label, tasks.count_group, function, even_groups, data, *args)
+        partitions = self._tasks(f"{label}, merged", counted, None)
+        merged = self._apply(f"{label}, merged", partitions, tasks.add_partition, self._digest, prune)
+        return self._combine(label, tasks.join_partitions, merged, prune)
 
-    def _count(self, label: str, function: Step, data: Data[Any], *args: Any) -> Any:
-        merge = beam.Values() | MergeCounts()
-        tables = self._map(label, function, data, *args) | self._unique(f"{label}, merged") >> merge
-        return self._joined(label, _as_one_table, tables)
-
-    def _total(self, label: str, function: Step, data: Data[Any], *args: Any) -> Any:
-        add = beam.FlatMap(_slices) | beam.CombinePerKey(_AddArrays())
-        sums = self._map(label, function, data, *args) | self._unique(f"{label}, added") >> add
-        return self._joined(label, _whole_arrays, sums)
-
-    def _gather(self, label: str, function: Step, data: Data[Any], *args: Any) -> Any:
-        return self._joined(label, _in_order, self._map(label, function, data, *args))
+    def _reduce(
+        self, label: str, function: Step, combine: Step, groups: Grouping, data: Data[Any], *args: Any
+    ) -> Any:
+        results = self._pass(label, tasks.run_group, function, groups, data, *args)
+        return self._combine(label, combine, results, *args)
 
     def _derive(self, label: str, function: Step, *args: Any) -> Any:
-        return self._start | self._unique(label) >> beam.Map(_once, label, function, *_side_inputs(args))
+        call = Call(label, self._digest, function)
+        return self._apply(label, self._run, tasks.derive, call, *_side_inputs(args))

@@ -38,22 +38,24 @@ class TrainAndEvaluate(beam.PTransform):
         for method in self.methods:
             plan.owner = method
             models[method] = plan_model(plan, method, {})
+        trained = {method: plan.result(model) for method, model in models.items()}
         evaluations = (
             [
-                test | f"Evaluate {method}" >> beam.Map(_evaluate, AsSingleton(model.handle))
-                for method, model in models.items()
+                test | f"Evaluate {method}" >> beam.Map(_evaluate, AsSingleton(model))
+                for method, model in trained.items()
             ]
             | "Evaluations" >> beam.Flatten()
             | "Add evaluations" >> beam.CombinePerKey(add_evaluations)
         )
         size = train | "Size" >> beam.Map(_size) | "Add sizes" >> beam.CombineGlobally(_add_sizes)
-        kept = [model.handle for model in models.values()] | "Models" >> beam.Flatten()
-        return size | "Trial" >> beam.Map(
+        kept = list(trained.values()) | "Models" >> beam.Flatten()
+        trial = size | "Trial" >> beam.Map(
             _trial,
             AsDict(evaluations),
             AsDict(plan.seconds(models)),
             AsList(kept) if self.fraction == 1 else [],
         )
+        return plan.clear_after(trial)
 
 
 def _sample_fraction(sentences: pa.RecordBatch, fraction: float) -> Iterator[pa.RecordBatch]:

@@ -1,13 +1,13 @@
 """Reads raw text into a pipeline."""
 
-import pickle
-import zlib
 from collections.abc import Sequence
 
 import apache_beam as beam
 
 from cjkseg_beam import storage
 from cjkseg_beam.batch.texts import TextPart, find_text_parts, read_text_part
+from cjkseg_beam.training.work import Stored
+from cjkseg_beam.transforms.staging import stage_value
 
 
 class ReadTextParts(beam.PTransform):
@@ -18,12 +18,11 @@ class ReadTextParts(beam.PTransform):
         self.parts = parts
 
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
-        # As separate elements, the parts of ten thousand files would take megabytes of the job's graph.
-        packed = zlib.compress(pickle.dumps(list(self.parts)))
+        # The parts of ten thousand files would take megabytes of the job's graph.
         return (
             begin
-            | "Parts" >> beam.Create([packed], reshuffle=False)
-            | "Unpack" >> beam.FlatMap(lambda data: pickle.loads(zlib.decompress(data)))
+            | "Parts" >> beam.Create([stage_value(list(self.parts), begin.pipeline)], reshuffle=False)
+            | "Unpack" >> beam.FlatMap(Stored.load)
             | "Spread" >> beam.Reshuffle()
             | "Read" >> beam.FlatMap(read_text_part)
         )

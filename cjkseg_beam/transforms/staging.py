@@ -8,7 +8,12 @@ import dataclasses
 import functools
 import hashlib
 import posixpath
+import shutil
+import tempfile
+import uuid
+import weakref
 from collections.abc import Mapping
+from typing import Any
 
 import apache_beam as beam
 import pyarrow as pa
@@ -18,6 +23,7 @@ from cjkseg_beam import storage
 from cjkseg_beam.analysis.scoring.vocabulary import VocabularyFile
 from cjkseg_beam.segmenter.options import Files
 from cjkseg_beam.segmenter.spec import SegmenterSpec
+from cjkseg_beam.training.work import Stored, WorkFolder
 
 _LOCAL_RUNNERS = ("FnApiRunner", "SwitchingDirectRunner", "BundleBasedDirectRunner")
 
@@ -31,11 +37,24 @@ def can_stage(pipeline: beam.Pipeline) -> bool:
     return is_remote(pipeline) and bool(pipeline.options.view_as(GoogleCloudOptions).temp_location)
 
 
+def _temporary(pipeline: beam.Pipeline) -> str:
+    return storage.absolute(pipeline.options.view_as(GoogleCloudOptions).temp_location).rstrip("/")
+
+
+def new_work_folder(pipeline: beam.Pipeline) -> WorkFolder:
+    """Choose a folder for this run alone. A local runner's is deleted with the pipeline, at the latest."""
+    if is_remote(pipeline):
+        name = f"cjkseg-work-{uuid.uuid4().hex}"
+        return WorkFolder(f"{_temporary(pipeline)}/{name}" if can_stage(pipeline) else None)
+    folder = tempfile.mkdtemp(prefix="cjkseg-work-")
+    weakref.finalize(pipeline, shutil.rmtree, folder, ignore_errors=True)
+    return WorkFolder(f"{folder}/steps")
+
+
 def _upload(contents: Mapping[str, bytes], pipeline: beam.Pipeline) -> str:
     """Write files into a folder that is named for their contents, so that no job alters another's."""
     digests = [(name, hashlib.sha256(data).digest()) for name, data in contents.items()]
-    temporary = storage.absolute(pipeline.options.view_as(GoogleCloudOptions).temp_location).rstrip("/")
-    folder = f"{temporary}/cjkseg-staged/{hashlib.sha256(repr(digests).encode()).hexdigest()[:32]}"
+    folder = f"{_temporary(pipeline)}/cjkseg-staged/{hashlib.sha256(repr(digests).encode()).hexdigest()[:32]}"
     # Even if they are there already: a bucket's lifecycle rule may be about to delete an old copy.
     for name, data in contents.items() if not pipeline.options.view_as(TestOptions).dry_run else ():
         storage.write_bytes(f"{folder}/{name}", data)
@@ -49,6 +68,13 @@ def stage(path: str, pipeline: beam.Pipeline) -> str:
     files = storage.expand(path)
     folder = _upload({file.relative: storage.read_bytes(file.url) for file in files}, pipeline)
     return f"{folder}/{posixpath.basename(path)}" if files[0].url == storage.absolute(path) else folder
+
+
+def stage_value(value: Any, pipeline: beam.Pipeline) -> Stored:
+    """Keep a value of the driver's out of the job's graph, unless a cluster has no --temp_location."""
+    if not can_stage(pipeline):
+        return new_work_folder(pipeline).store(value)
+    return Stored(f"{_upload({'value': WorkFolder(None).store(value).data}, pipeline)}/value")
 
 
 def stage_table(table: pa.Table, pipeline: beam.Pipeline) -> str:

@@ -1,17 +1,17 @@
 """A Beam plan that also measures the processor time that each of its results needed."""
 
-import functools
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
 import apache_beam as beam
 from numba.core import event
 
-from cjkseg_beam.training.plan import Data, Value
-from cjkseg_beam.transforms.beam_plan import BeamPlan, Step
+from cjkseg_beam.training.plan import Data, Step, Value
+from cjkseg_beam.transforms.beam_plan import BeamPlan
 from cjkseg_beam.transforms.lexicon import ReadLexicon
+from cjkseg_beam.transforms.staging import new_work_folder
 
 
 class _CompileClock(threading.local, event.Listener):
@@ -33,21 +33,22 @@ _COMPILING = _CompileClock()
 event.register("numba:compiler_lock", _COMPILING)
 
 
-def _timed(function: Step, *args: Any) -> tuple[Any, float]:
+def _timed(element: Any, function: Step, *args: Any) -> Iterator[Any]:
     started = time.thread_time() - _COMPILING.seconds
-    result = function(*args)
-    return result, time.thread_time() - _COMPILING.seconds - started
+    results = list(function(element, *args))
+    yield beam.pvalue.TaggedOutput("seconds", time.thread_time() - _COMPILING.seconds - started)
+    yield from results
 
 
 class TimedPlan(BeamPlan):
-    """Times the steps' own functions: not reading, shuffling or compiling."""
+    """Times the steps, with their work files: not reading the corpus, shuffling or compiling."""
 
     def __init__(self, batches: beam.PCollection, read_lexicon: ReadLexicon) -> None:
         # Goes before the labels of the steps declared next, so that progress names the method.
         self.owner = ""
         self._times: list[beam.PCollection] = []
         self._upstream: dict[int, set[int]] = {}  # By a handle's id: the steps that lead to it.
-        super().__init__(batches, read_lexicon)
+        super().__init__(batches, read_lexicon, new_work_folder(batches.pipeline))
 
     def seconds(self, results: dict[str, Value[Any]]) -> beam.PCollection:
         """Yield (name, seconds) for each result. A shared step counts in full for all that need it."""
@@ -69,16 +70,8 @@ class TimedPlan(BeamPlan):
         self._upstream.setdefault(id(handle), set(range(first, len(self._times))).union(*inputs))
         return handle
 
-    def _map(self, label: str, function: Step, data: Data[Any], *args: Any) -> Any:
-        timed = super()._map(label, functools.partial(_timed, function), data, *args)
-        self._record(timed, lambda numbered: numbered[1][1])
-        return timed | self._unique("Result") >> beam.MapTuple(lambda number, both: (number, both[0]))
-
-    def _derive(self, label: str, function: Step, *args: Any) -> Any:
-        timed = super()._derive(label, functools.partial(_timed, function), *args)
-        self._record(timed, lambda both: both[1])
-        return timed | self._unique("Result") >> beam.Map(lambda both: both[0])
-
-    def _record(self, timed: beam.PCollection, seconds_of: Callable[[Any], float]) -> None:
-        step = len(self._times)
-        self._times.append(timed | self._unique("Time") >> beam.Map(lambda each: (step, seconds_of(each))))
+    def _apply(self, label: str, inputs: beam.PCollection, function: Step, *args: Any) -> beam.PCollection:
+        timed = beam.FlatMap(_timed, function, *args).with_outputs("seconds", main="results")
+        outputs, step = inputs | self._unique(label) >> timed, len(self._times)
+        self._times.append(outputs.seconds | self._unique("Time") >> beam.Map(lambda time: (step, time)))
+        return outputs.results

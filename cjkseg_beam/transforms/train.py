@@ -13,6 +13,7 @@ from cjkseg_beam.training.work import WorkFolder
 from cjkseg_beam.transforms.beam_plan import BeamPlan
 from cjkseg_beam.transforms.lexicon import lexicon_reader
 from cjkseg_beam.transforms.sentences import AsSentences
+from cjkseg_beam.transforms.staging import new_work_folder
 
 
 class TrainModel(beam.PTransform):
@@ -27,7 +28,9 @@ class TrainModel(beam.PTransform):
         lexicon_encoding: The encoding of those files, if it cannot be detected.
         lexicon_layout: The layout of those files, as `--lexicon-layout` takes it, if it cannot be detected.
         traditional: Make the model read traditional Chinese characters as their simplified forms.
-        work_folder: A folder for the work in progress.
+        work_folder: A folder of this training's own, which every worker can reach. A job that was killed
+            resumes from it, and one that succeeds empties it. By default the work goes to a temporary
+            folder, which on a cluster is below --temp_location, and cannot be resumed.
         **settings: The method's settings, such as `epochs=2`.
 
     Returns:
@@ -62,5 +65,12 @@ class TrainModel(beam.PTransform):
     def expand(self, corpus: beam.PCollection) -> beam.PCollection:
         read_lexicon = lexicon_reader(*self._lexicon)
         variants = traditional_variants() if self._traditional else NO_VARIANTS
-        plan = BeamPlan(corpus | AsSentences(), read_lexicon)
-        return plan_model(plan, self._method, self._settings, variants).handle
+        work = self._work_folder
+        if work is None:
+            work = new_work_folder(corpus.pipeline)
+        elif not isinstance(work, WorkFolder):
+            work = WorkFolder(storage.absolute(work).rstrip("/"))
+        plan = BeamPlan(corpus | AsSentences(), read_lexicon, work)
+        model = plan.result(plan_model(plan, self._method, self._settings, variants))
+        # Whoever passes a `WorkFolder` has more to do with it, and clears it.
+        return model if work is self._work_folder else plan.clear_after(model)

@@ -13,9 +13,10 @@ from cjkseg_beam.cli.main import main
 from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.jobs.runner import pipeline_options, run_for_result
 from cjkseg_beam.models.model import load_model
-from cjkseg_beam.training import shards
+from cjkseg_beam.training import plan, shards, tasks
 from cjkseg_beam.training.plan import LocalPlan
 from cjkseg_beam.training.steps import word_counts
+from cjkseg_beam.training.work import WorkFolder
 from cjkseg_beam.transforms import ReadCorpus, TrainModel, beam_plan, lexicon
 from cjkseg_beam.transforms import train as training
 from cjkseg_beam.transforms.sentences import AsSentences
@@ -78,16 +79,25 @@ def every_type_of_step(plan):
     total, gathered = plan.total("Sum", scaled_sum, ranks, words), plan.gather("Sum", list, ranks)
     kept = plan.gather("Kept", list, plan.only_if(plan.derive("Yes", bool, 1), ranks))
     skipped = plan.total("Skipped", scaled_sum, plan.only_if(plan.derive("No", bool, 0), ranks), words)
-    return plan.derive("All", as_tuple, total, words, gathered, kept, skipped, plan.lexicon).handle
+    return plan.derive("All", as_tuple, total, words, gathered, kept, skipped, plan.lexicon)
 
 
-def test_every_step_of_the_beam_plan_equals_its_twin(several_shards, monkeypatch):
-    monkeypatch.setattr(beam_plan, "_SLICE", 4)
-    expected = every_type_of_step(LocalPlan(list(read_corpus(SAMPLES))))
-    assert len(expected[2]) > 2 and expected[3:5] == (expected[2], [])
-    assert on_beam(
-        lambda begin: every_type_of_step(beam_plan.BeamPlan(begin | ReadCorpus(SAMPLES), lambda: None))
-    ) == (expected)
+@pytest.mark.parametrize("has_folder", [True, False])
+def test_every_step_of_the_beam_plan_equals_its_twin(monkeypatch, tmp_path, has_folder):
+    monkeypatch.setattr(shards, "SHARD_CHARACTERS", 200)
+    for module, name in (shards, "_BAND_SHARDS"), (plan, "GROUP_SHARDS"), (tasks, "GROUP_SHARDS"):
+        monkeypatch.setattr(module, name, 2)  # For several bands, groups and partitions.
+    monkeypatch.setattr(beam_plan, "_SLICE", 1000)
+    expected = every_type_of_step(LocalPlan(list(read_corpus(SAMPLES)))).handle
+    assert len(expected[2]) > 4 and expected[3:5] == (expected[2], [])
+
+    def build(begin):
+        work = WorkFolder(str(tmp_path / "work") if has_folder else None)
+        plan = beam_plan.BeamPlan(begin | ReadCorpus(SAMPLES), lambda: None, work)
+        return plan.clear_after(plan.result(every_type_of_step(plan)))
+
+    assert on_beam(build) == expected
+    assert not list(tmp_path.iterdir())
 
 
 def test_lists_of_words_are_batched_alike_in_any_order():

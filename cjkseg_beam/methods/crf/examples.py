@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cjkseg_beam.kernels.jit import at, kernel
 from cjkseg_beam.methods.crf.features import Contexts, character_table, read_contexts
 from cjkseg_beam.methods.crf.inventory import NONE, Inventory
-from cjkseg_beam.methods.crf.string_rows import Evidence, gather_evidence, string_rows
-from cjkseg_beam.text.arrays import PADDING, Text, sentence_bounds
-from cjkseg_beam.text.gold import Gold, are_words, read_gold
-from cjkseg_beam.text.trie import Matches, build_trie, find_matches
-from cjkseg_beam.text.utf8 import to_codes
-from cjkseg_beam.training.plan import Totals
-from cjkseg_beam.training.shards import Shard
+from cjkseg_beam.methods.crf.occurrences import FOLDS, Found, HeldOut
+from cjkseg_beam.methods.crf.string_rows import gather_evidence, string_rows
+from cjkseg_beam.text.arrays import Text, sentence_bounds
+from cjkseg_beam.text.gold import are_words
+from cjkseg_beam.text.trie import Matches
 
-FOLDS = 10
+# The rows of a match depend only on its fold and its *case*: its string times _CASES, plus these flags.
+_HIDDEN, _UNLISTED, _CASES = 1, 2, 4
 
 
 class StringFeatures(NamedTuple):
@@ -39,9 +39,8 @@ class Examples(NamedTuple):
     gaps: np.ndarray
     cuts: np.ndarray
     strings: StringFeatures
-    offsets: (
-        np.ndarray
-    )  # float32, interleaved: the scores of a fixed model to build on; empty if there is none
+    offsets: np.ndarray  # float32, interleaved: the scores of a fixed model to build on; empty if none
+    is_taught: bool = False
 
 
 class Hiding(NamedTuple):
@@ -52,88 +51,66 @@ class Hiding(NamedTuple):
     seed: int
 
 
-class _Found(NamedTuple):
-    """A shard, and the inventory's strings in it."""
-
-    gold: Gold
-    matches: Matches
-    starts: np.ndarray  # Of each match.
-    sentences: np.ndarray  # Of each match.
-
-
-def _find_strings(shard: Shard, inventory: Inventory) -> _Found:
-    """Find every occurrence of the inventory's strings."""
-    gold = read_gold(shard.sentences)
-    matches = find_matches(build_trie(to_codes(inventory.strings)), gold.text.codes)
-    starts = np.repeat(np.arange(len(gold.cuts)), np.diff(matches.offsets))
-    sentences = np.pad(np.repeat(np.arange(len(shard.ranks)), np.diff(gold.rows)), (PADDING, 0))
-    return _Found(gold, matches, starts, sentences[starts])
-
-
-def count_occurrences(shard: Shard, inventory: Inventory) -> Totals:
-    """Count, for each fold, the `words` and `pairs` of `Evidence` for the inventory's words and pairs."""
-    gold, matches, starts, sentences = _find_strings(shard, inventory)
-    cuts, ends, size = gold.cuts == 1, starts + matches.lengths, len(inventory.strings)
-    cells = shard.folds(FOLDS)[sentences].astype(np.int64) * size + matches.values
-
-    def count(strings: np.ndarray, *conditions: np.ndarray) -> np.ndarray:
-        chosen = [cells, *(cells[condition] for condition in conditions)]
-        counts = [
-            np.bincount(some, minlength=FOLDS * size).reshape(FOLDS, size)[:, strings] for some in chosen
-        ]
-        return np.stack(counts, axis=1, dtype=np.int32)
-
-    return [
-        count(inventory.words, are_words(gold.cuts, starts, ends)),
-        count(inventory.pairs, cuts[starts], cuts[starts + 1], cuts[ends]),
-    ]
-
-
-def _hidden_matches(found: _Found, inventory: Inventory, strength: float, draws: np.ndarray) -> np.ndarray:
+def _hidden_matches(found: Found, inventory: Inventory, strength: float, draws: np.ndarray) -> np.ndarray:
     """Hide gold words at random, and with each the strings across it that are no more frequent than it is.
 
     That is about what the corpus would lack if it had no sentence with that word.
     """
-    gold, matches, starts, _ = found
-    ends, counts = starts + matches.lengths, inventory.counts[matches.values]
-    hidden = are_words(gold.cuts, starts, ends) & (draws * (strength + counts) < strength)
-    steps = np.zeros(len(gold.cuts) + 1, np.int64)
+    starts, counts = np.repeat(np.arange(len(found.cuts)), found.matches), inventory.counts[found.strings]
+    ends = starts + inventory.lengths[found.strings]
+    drawn = np.flatnonzero(draws * (strength + counts) < strength)
+    hidden = drawn[are_words(found.cuts, starts[drawn], ends[drawn])]
+    steps = np.zeros(len(found.cuts) + 1, np.int64)
     steps[starts[hidden]] += counts[hidden]
     steps[ends[hidden]] -= counts[hidden]
     limits = np.cumsum(steps)  # At each character, the count of the hidden word that it is in.
     return np.maximum(counts, 1) <= np.maximum.reduce([limits[starts], limits[starts + 1], limits[ends - 1]])
 
 
-def _held_out_evidence(
-    shard: Shard, found: _Found, inventory: Inventory, occurrences: Totals, hiding: Hiding
-) -> Evidence:
-    """Find each matched string's counts without its sentence's fold, from the total `occurrences`."""
-    random, folds = np.random.RandomState([hiding.seed, shard.number]), shard.folds(FOLDS)[found.sentences]
-    everywhere = [counts.sum(axis=0) for counts in occurrences]
-    # A shard is in corpus order, so the matches of each fold are neighbours.
-    by_fold = [
-        gather_evidence(
-            inventory,
-            [total - each[fold] for total, each in zip(everywhere, occurrences, strict=True)],
-            found.matches.values[folds == fold],
-        )
-        for fold in range(FOLDS)
-    ]
-    evidence = Evidence(*(np.concatenate(arrays, axis=-1) for arrays in zip(*by_fold, strict=True)))
-    hidden = _hidden_matches(found, inventory, hiding.words, random.random_sample(len(folds)))
-    for counts in (evidence.words, evidence.pairs, evidence.affixes):
-        counts[:, hidden] = 0
+def _draw_cases(found: Found, inventory: Inventory, hiding: Hiding) -> np.ndarray:
+    random, size = np.random.RandomState([hiding.seed, found.number]), len(found.strings)
+    cases, draws = found.strings * _CASES, random.random_sample(size)
+    if hiding.words:
+        cases[_hidden_matches(found, inventory, hiding.words, draws)] += _HIDDEN
+    cases[(random.random_sample(size) < hiding.lexicon) & inventory.listed[found.strings]] += _UNLISTED
+    return cases
+
+
+def _rows_of_cases(cases: np.ndarray, fold: int, inventory: Inventory, counts: HeldOut) -> np.ndarray:
+    evidence = gather_evidence(inventory, counts, fold, cases // _CASES)
+    hidden = np.flatnonzero(cases & _HIDDEN)
+    for each in (evidence.words, evidence.pairs, evidence.affixes):
+        each[:, hidden] = 0
     evidence.own_rows[hidden] = NONE
-    evidence.listed[(evidence.words[1] == 0) & (random.random_sample(len(hidden)) < hiding.lexicon)] = False
-    return evidence
+    evidence.listed[(evidence.words[1] == 0) & (cases & _UNLISTED > 0)] = False
+    return string_rows(inventory, evidence)
+
+
+@kernel
+def _list_rows(rows: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """List the rows other than NONE in each chosen column of int32[:, cases]. Also count them (uint8)."""
+    packed, sizes = np.empty((rows.shape[1], len(rows) + 1), np.int32), np.zeros(rows.shape[1], np.uint8)
+    for case in range(len(sizes)):
+        for table in range(len(rows)):
+            packed[case, sizes[case]] = rows[table, case]
+            sizes[case] += rows[table, case] != NONE
+    counts, size = sizes[chosen], 0
+    listed = np.empty(np.int64(counts.sum()), np.int32)
+    for match in range(len(chosen)):
+        for i in range(counts[match]):
+            listed[at(size + i)] = packed[at(chosen[match]), i]
+        size += counts[match]
+    return listed, counts
+
+
+def _features(matches: Matches, rows: np.ndarray, counts: np.ndarray) -> StringFeatures:
+    firsts = np.append(0, np.cumsum(counts, dtype=np.int64))[matches.offsets].astype(np.int32)
+    return StringFeatures(firsts, rows, np.repeat(matches.lengths.astype(np.uint8), counts))
 
 
 def string_features(matches: Matches, rows: np.ndarray) -> StringFeatures:
     """List the rows that fire, given int32[:, matches] with NONE for no row."""
-    fires = rows != NONE
-    counts = fires.sum(axis=0)
-    firsts = np.append(0, np.cumsum(counts))[matches.offsets].astype(np.int32)
-    return StringFeatures(firsts, rows.T[fires.T], np.repeat(matches.lengths.astype(np.uint8), counts))
+    return _features(matches, *_list_rows(rows, np.arange(rows.shape[1], dtype=np.int32)))
 
 
 def as_examples(
@@ -145,12 +122,19 @@ def as_examples(
     return Examples(number, sentences, contexts, text.char_types, text.gaps, cuts, strings, offsets)
 
 
-def make_examples(shard: Shard, inventory: Inventory, occurrences: Totals, hiding: Hiding) -> Examples:
-    """Find the features of a shard. `occurrences` is the total of `count_occurrences`."""
-    found = _find_strings(shard, inventory)
-    rows = string_rows(inventory, _held_out_evidence(shard, found, inventory, occurrences, hiding))
-    table, strings = (
-        character_table(inventory.alphabet, inventory.clusters),
-        string_features(found.matches, rows),
+def make_examples(found: Found, inventory: Inventory, counts: HeldOut, hiding: Hiding) -> Examples:
+    """Find the features of a shard. The rows of each distinct case in a fold are worked out only once."""
+    offsets = np.append(0, np.cumsum(found.matches, dtype=np.int64))
+    bounds, by_fold = offsets[found.folds.searchsorted(np.arange(1, FOLDS, dtype=np.uint8))], []
+    places = np.empty(len(inventory.strings) * _CASES, np.int32)
+    for fold, cases in enumerate(np.split(_draw_cases(found, inventory, hiding), bounds)):
+        ordered = np.sort(cases)
+        distinct = ordered[np.diff(ordered, prepend=NONE) > 0].astype(np.int64)
+        places[distinct] = np.arange(len(distinct))
+        by_fold.append(_list_rows(_rows_of_cases(distinct, fold, inventory, counts), places[cases]))
+    matches = Matches(offsets, inventory.lengths[found.strings], found.strings)
+    strings = _features(matches, *map(np.concatenate, zip(*by_fold, strict=True)))
+    table = character_table(inventory.alphabet, inventory.clusters)
+    return as_examples(found.number, found.text, found.cuts, table, strings)._replace(
+        is_taught=found.is_taught
     )
-    return as_examples(shard.number, found.gold.text, found.gold.cuts, table, strings)

@@ -15,6 +15,7 @@ from cjkseg_beam.text.characters import CODE_BITS, CODE_MASK, CODE_POINTS, PAD, 
 from cjkseg_beam.text.utf8 import Strings, from_codes, to_codes
 from cjkseg_beam.training.lexicon import AnyLexicon, distinct_entries, entries_of
 from cjkseg_beam.training.shards import Shard
+from cjkseg_beam.training.steps import commonest_rows, with_gold_counts
 
 NONE = -1
 TAGS = 64  # Number 0 stands for no tag, and for the rarest.
@@ -31,12 +32,12 @@ class Inventory(NamedTuple):
     clusters: np.ndarray  # uint8, one for each of `alphabet`
     strings: pa.Array  # Normalized and sorted.
     # These are indices into `strings`.
-    words: np.ndarray  # The words of the corpus and the lexicon.
-    pairs: np.ndarray  # The pairs of neighbouring characters in the corpus.
     prefixes: np.ndarray  # [2, :]: a string, and a longer word of the corpus that starts with it.
     suffixes: np.ndarray
     # These have one value for each of `strings`.
     lengths: np.ndarray  # uint8
+    words: np.ndarray  # int32: its number among the words of the corpus and the lexicon, or NONE.
+    pairs: np.ndarray  # int32: its number among the corpus's pairs of neighbouring characters, or NONE.
     counts: np.ndarray  # int32: how often the corpus has a pair or triple, or has a longer string as a word.
     own_rows: np.ndarray  # int32: the number of its own row of weights, or NONE if it is too rare for one.
     listed: np.ndarray  # bool: the lexicon has it.
@@ -47,13 +48,19 @@ class Inventory(NamedTuple):
 
 
 def count_tagged_words(shard: Shard, use_tags: bool) -> pa.Table:
-    """Count words, in columns `word` (normalized), `tag` ("" for none) and `count`."""
+    """Count words, in columns `word` (normalized), `tag` ("" for none), `count` and `gold`."""
     words, tags = shard.sentences["words"], shard.sentences["tags"]
     tagged = pc.and_(tags.is_valid(), use_tags)
     with_tags, without = words.filter(tagged).flatten(), words.filter(pc.invert(tagged)).flatten()
     labels = pa.concat_arrays([tags.filter(tagged).flatten().fill_null(""), pa.repeat("", len(without))])
     written = count_rows(word=pa.concat_arrays([with_tags, without]), tag=labels)
-    return merge_counts([written.set_column(0, "word", normalize(written["word"]))])
+    return with_gold_counts(merge_counts([written.set_column(0, "word", normalize(written["word"]))]), shard)
+
+
+def prune_words(words: pa.Table, most: int) -> pa.Table:
+    """Keep the commonest rows of the total of `count_tagged_words`, those of a gold corpus first."""
+    is_gold = words["gold"].to_numpy() > 0
+    return commonest_rows(words, most, words["count"].to_numpy() + (is_gold.astype(np.int64) << 48))
 
 
 def count_short_strings(shard: Shard) -> pa.Table:
@@ -66,14 +73,17 @@ def count_short_strings(shard: Shard) -> pa.Table:
     return pa.table({"codes": distinct, "count": counts})
 
 
-def _commonest(short: pa.Table, most: int) -> tuple[pa.Array, np.ndarray]:
-    """List the commonest pairs and triples, with their counts. A triple seen once is of no use."""
-    keys, counts = short["codes"].to_numpy().view(np.int64), short["count"].to_numpy()
-    useful = np.flatnonzero((counts > 1) | (keys & CODE_MASK == PAD))
-    chosen = useful[np.argsort(-counts[useful], kind="stable")[:most]]
-    codes = (keys[chosen, None] >> np.array([2 * CODE_BITS, CODE_BITS, 0]) & CODE_MASK).astype(np.int32)
+def prune_short_strings(short: pa.Table, most: int) -> pa.Table:
+    """Keep the commonest rows of the total of `count_short_strings`. A triple seen once is of no use."""
+    is_pair = short["codes"].to_numpy().view(np.int64) & CODE_MASK == PAD
+    return commonest_rows(short.filter(is_pair | (short["count"].to_numpy() > 1)), most)
+
+
+def _spell(short: pa.Table) -> pa.Array:
+    keys = short["codes"].to_numpy().view(np.int64)
+    codes = (keys[:, None] >> np.array([2 * CODE_BITS, CODE_BITS, 0]) & CODE_MASK).astype(np.int32)
     offsets = np.append(0, np.cumsum((codes != PAD).sum(axis=1)))
-    return from_codes(Strings(codes[codes != PAD], offsets)), counts[chosen]
+    return from_codes(Strings(codes[codes != PAD], offsets))
 
 
 def _index_in(strings: pa.Array | pa.ChunkedArray, among: pa.Array | pa.ChunkedArray) -> np.ndarray:
@@ -116,9 +126,15 @@ def _values_for(
     return [np.pad(column, (0, 1))[places] for column in columns]
 
 
-def take_inventory(words: pa.Table, short: pa.Table, lexicon: AnyLexicon, most: int, seed: int) -> Inventory:
-    """Build the inventory from the totals of `count_tagged_words` and `count_short_strings`."""
-    words = words.sort_by([("count", "descending")])  # So that a word's first row has its commonest tag.
+def _number(chosen: np.ndarray) -> np.ndarray:
+    return np.where(chosen, np.cumsum(chosen) - 1, NONE).astype(np.int32)
+
+
+def take_inventory(words: pa.Table, short: pa.Table, lexicon: AnyLexicon, seed: int) -> Inventory:
+    """Build the inventory from the pruned totals of `count_tagged_words` and `count_short_strings`."""
+    # So that a word's first row has its commonest tag: in the gold corpus, if that gives it one.
+    order = np.lexsort((-words["count"].to_numpy(), -words["gold"].to_numpy(), pc.equal(words["tag"], "")))
+    words = words.take(order)
     word_codes, counts, tags = to_codes(words["word"]), words["count"].to_numpy(), _number_tags(words)
     entries = entries_of(lexicon)
     entries = distinct_entries(entries.set_column(0, "word", normalize(entries["word"])))
@@ -132,7 +148,7 @@ def take_inventory(words: pa.Table, short: pa.Table, lexicon: AnyLexicon, most: 
     ranked = Strings(ranks[word_codes.codes], word_codes.offsets)
     clusters = cluster_characters(ranked, counts, tags, len(alphabet) + 1, seed)[:-1]
 
-    common, occurrences = _commonest(short, most)
+    common, occurrences = _spell(short), short["count"].to_numpy()
     known = _usable(pc.unique(words["word"]), ranks, len(alphabet))
     prefixes, suffixes = _affixes(known, from_end=False), _affixes(known, from_end=True)
     every = pc.unique(pa.concat_arrays([common, listed, known, prefixes[0], suffixes[0]]))
@@ -144,18 +160,17 @@ def take_inventory(words: pa.Table, short: pa.Table, lexicon: AnyLexicon, most: 
     is_listed, *features = _values_for(
         strings, listed, np.ones(len(listed), bool), *describe_entries(entries, listed_tags, totals)
     )
-    frequent = short_counts > 1  # Own weights would only learn a single occurrence by heart.
     return Inventory(
         alphabet,
         clusters,
         strings,
-        words=np.flatnonzero((word_counts > 0) | is_listed),
-        pairs=np.flatnonzero((lengths == 2) & (short_counts > 0)),
+        words=_number((word_counts > 0) | is_listed),
+        pairs=_number((lengths == 2) & (short_counts > 0)),
         prefixes=np.stack([_index_in(side, strings) for side in prefixes]),
         suffixes=np.stack([_index_in(side, strings) for side in suffixes]),
         lengths=lengths.astype(np.uint8),
         counts=np.maximum(short_counts, word_counts).astype(np.int32),
-        own_rows=np.where(frequent, np.cumsum(frequent) - 1, NONE).astype(np.int32),
+        own_rows=_number(short_counts > 1),  # Own weights would only learn a single occurrence by heart.
         listed=is_listed,
         lexicon=LexiconFeatures(*features),
         tags=_values_for(strings, words["word"], tags.astype(np.uint8))[0],

@@ -56,6 +56,7 @@ class _Step(NamedTuple):
     gradient: np.ndarray  # float32, one for each of `scores`
     odds: np.ndarray  # float64[characters, 3]
     lanes: np.ndarray  # float32[2 * WIDTH]: a stretched row's gradient, then the rate in each lane
+    masks: np.ndarray  # float32: _MASKS, times the weight of the sentence
 
 
 def lay_out(contexts: int) -> Layout:
@@ -172,7 +173,7 @@ def _update(step: _Step, count: int, learner: Learner) -> None:
             gradient = load(step.lanes, 0, WIDTH)
         else:
             gradient = load(step.gradient, first, WIDTH)
-        gradient = gradient * load(_MASKS, features[feature, 3] * WIDTH, WIDTH)
+        gradient = gradient * load(step.masks, features[feature, 3] * WIDTH, WIDTH)
         squares = load(learner.squares, row, WIDTH) + gradient * gradient
         store(learner.squares, row, squares)
         store(learner.weights, row, load(learner.weights, row, WIDTH) + rate * gradient / sqrt(squares))
@@ -210,7 +211,7 @@ def new_step(characters: int, strings: int, rate: float) -> _Step:
     features = np.zeros((characters * _OWN_PAIR + strings, 4), np.int32)
     scores, gradient = np.zeros((2, 2 * (characters + WIDTH)), np.float32)
     lanes = np.repeat(np.array([0, rate], np.float32), WIDTH)
-    return _Step(features, scores, gradient, np.zeros((characters + PADDING, 3)), lanes)
+    return _Step(features, scores, gradient, np.zeros((characters + PADDING, 3)), lanes, _MASKS.copy())
 
 
 def _step_for(examples: Examples, rate: float) -> _Step:
@@ -228,5 +229,7 @@ def run_epoch(examples: Examples, learner: Learner, epoch: int, layout: Layout, 
     """Make one pass over a shard, in a random order."""
     random, sentences = np.random.RandomState([settings.seed, epoch, examples.number]), examples.sentences
     step = _step_for(examples, settings.rate)
+    if examples.is_taught:
+        step.masks[:] /= settings.gold_weight
     shuffled = examples._replace(sentences=random.permutation(sentences))
     _learn(shuffled, layout, learner, step, (settings.dropout, settings.margin, random.randint(2**31)))

@@ -17,6 +17,7 @@ from cjkseg_beam.methods.crf.lexicon_features import (
     PART_CLASSES,
     LexiconFeatures,
 )
+from cjkseg_beam.methods.crf.occurrences import HeldOut
 
 _LENGTHS = 4  # 2, 3, 4, and more. Every class is split by length too.
 _COMMON_CHARACTERS = 1500
@@ -31,12 +32,18 @@ class ClassTables:
 
     def rows(self, classes: Sequence[Sequence[np.ndarray]], lengths: np.ndarray) -> np.ndarray:
         """Compute int32[tables, strings], from each table's mask of where it fires and its indices."""
-        rows = np.full((len(classes), len(lengths)), NONE, np.int32)
+        rows = np.zeros((len(classes), len(lengths)), np.int32)
         lengths = np.minimum(lengths - 2, _LENGTHS - 1)
         for row, (fires, *indices), shape, start in zip(
             rows, classes, self._shapes, self._starts, strict=True
         ):
-            row[fires] = start + np.ravel_multi_index([index[fires] for index in (*indices, lengths)], shape)
+            for index, size in zip((*indices, lengths), shape, strict=True):
+                row *= size
+                row += index
+            # In place and without branches, this is np.where(fires, start + row, NONE).
+            row += start - NONE
+            row *= fires
+            row += NONE
         return rows
 
 
@@ -73,16 +80,22 @@ class Evidence(NamedTuple):
     own_rows: np.ndarray
 
 
-def gather_evidence(inventory: Inventory, counts: Sequence[np.ndarray], strings: np.ndarray) -> Evidence:
-    """Look strings up in counts of the inventory's words and of its pairs."""
-    words, pairs = (np.zeros((len(some), len(inventory.strings)), np.int32) for some in counts)
-    words[:, inventory.words], pairs[:, inventory.pairs] = counts
-    affixes = [
-        np.bincount(parts[words[1, wholes] > 0], minlength=len(inventory.strings))[strings]
-        for parts, wholes in (inventory.prefixes, inventory.suffixes)
-    ]
-    listed, own_rows = inventory.listed[strings], inventory.own_rows[strings]
-    return Evidence(strings, words[:, strings], pairs[:, strings], np.stack(affixes), listed, own_rows)
+def gather_evidence(inventory: Inventory, counts: HeldOut, fold: int, strings: np.ndarray) -> Evidence:
+    """Look strings up in the counts that leave out a fold."""
+    places = (inventory.words[strings], inventory.pairs[strings], strings)
+    words, pairs, affixes = (
+        np.ascontiguousarray(table[fold].take(rows, axis=0).T)
+        for table, rows in zip(counts, places, strict=True)
+    )
+    return Evidence(strings, words, pairs, affixes, inventory.listed[strings], inventory.own_rows[strings])
+
+
+def _bins(values: np.ndarray, bounds: Sequence[float], right: bool = False) -> np.ndarray:
+    """As `np.digitize`, which is several times slower for so few bounds."""
+    bins = np.zeros(np.shape(values), np.uint8)
+    for bound in bounds:
+        bins += values > bound if right else values >= bound
+    return bins
 
 
 def string_row_count(inventory: Inventory) -> int:
@@ -100,26 +113,27 @@ def sum_rows(weights: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 def string_rows(inventory: Inventory, evidence: Evidence) -> np.ndarray:
     """Compute the rows of each string: int32[tables + 1, strings], with NONE for no row."""
-    strings, (there, counts), (seen, *cuts), affixes, listed, own_rows = evidence
+    strings, (there, counts), pairs, affixes, listed, own_rows = evidence
+    seen, cuts = pairs[0], pairs[1:]
     shares, cut_shares = counts / np.maximum(there, 1), cuts / np.maximum(seen, 1)
     # Two characters that met once, across a cut, say too little to be worth a place in the model.
     familiar = seen > (cut_shares[1] == 1)
     known, tags, types = counts > 0, inventory.tags[strings], inventory.end_types[strings]
     (first, last), lexicon = (
-        inventory.ends[:, strings],
+        inventory.ends.take(strings, axis=1),
         LexiconFeatures(*(a[strings] for a in inventory.lexicon)),
     )
     status, new = (there > 0).astype(np.uint8) + known, listed & ~known
-    starting, ending = np.digitize(affixes, [1, 2, 4, 10])
-    reliability = np.where(known, np.digitize(shares, [0.25, 0.75], right=True), 3)
+    starting, ending = _bins(affixes, [1, 2, 4, 10])
+    reliability = np.where(known, _bins(shares, [0.25, 0.75], right=True), 3)
     classes = [  # In the order of _TABLES.
-        (known, np.digitize(counts, [2, 4, 16]), np.digitize(shares, [0.05, 0.25, 0.5, 0.75, 0.95], True)),
+        (known, _bins(counts, [2, 4, 16]), _bins(shares, [0.05, 0.25, 0.5, 0.75, 0.95], True)),
         (known & (tags > 0), tags),
         (known | listed, inventory.clusters[last], reliability),
-        (known | listed, types, np.digitize(counts, [1, 2, 8]), listed),
+        (known | listed, types, _bins(counts, [1, 2, 8]), listed),
         (starting + ending > 0, starting, ending, known),
-        (familiar, np.digitize(seen, [2, 4, 16]), np.digitize(cut_shares[1], [1e-9, 0.1, 0.3, 0.7, 0.9, 1])),
-        (familiar, np.digitize(seen, [3, 10]), *np.digitize(cut_shares, [0.1, 0.5, 0.9])),
+        (familiar, _bins(seen, [2, 4, 16]), _bins(cut_shares[1], [1e-9, 0.1, 0.3, 0.7, 0.9, 1])),
+        (familiar, _bins(seen, [3, 10]), *_bins(cut_shares, [0.1, 0.5, 0.9])),
         (listed, types),
         (listed, status, lexicon.frequencies, lexicon.cohesion),
         (listed & (lexicon.tags > 0), status, lexicon.tags),

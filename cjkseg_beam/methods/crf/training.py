@@ -1,17 +1,29 @@
 """The steps of training, and the rounding of the result to 8 bits."""
 
+import functools
+
 import numpy as np
 
 from cjkseg_beam.methods.base import Arrays
-from cjkseg_beam.methods.crf.examples import Hiding, count_occurrences, make_examples
+from cjkseg_beam.methods.crf.examples import Hiding, make_examples
 from cjkseg_beam.methods.crf.features import CHAR_TYPES, LANES, LARGEST_WEIGHT, context_count, word_rows
 from cjkseg_beam.methods.crf.inventory import (
     Inventory,
     count_short_strings,
     count_tagged_words,
+    prune_short_strings,
+    prune_words,
     take_inventory,
 )
 from cjkseg_beam.methods.crf.learning import WIDTH, Layout, lay_out, merged_contexts, run_epoch
+from cjkseg_beam.methods.crf.occurrences import (
+    NO_FOLD,
+    HeldOut,
+    count_occurrences,
+    find_strings,
+    hold_out,
+    index_strings,
+)
 from cjkseg_beam.methods.crf.pos.training import add_tagger
 from cjkseg_beam.methods.crf.settings import Settings
 from cjkseg_beam.methods.crf.string_rows import (
@@ -24,7 +36,7 @@ from cjkseg_beam.methods.crf.string_rows import (
 )
 from cjkseg_beam.text.characters import DIGIT, LETTER, OTHER
 from cjkseg_beam.training.mixing import learn_weights
-from cjkseg_beam.training.plan import Plan, Totals, Value
+from cjkseg_beam.training.plan import Plan, Value
 
 _LEAST_RANGE = 10.0  # The 8 bits cover at least these log odds, which leaves room for adaptation.
 # The log odds against each cut in a lexicon's word of mixed script, unless the corpus has it this often.
@@ -48,13 +60,12 @@ def _favour_mixed_words(strings: np.ndarray, inventory: Inventory, evidence: Evi
     strings[chosen] += word_rows(lengths, np.full(len(lengths), _MIXED_WORD_ODDS), np.zeros(len(lengths)))
 
 
-def _compile(weights: np.ndarray, inventory: Inventory, occurrences: Totals, prune: float) -> Arrays:
+def _compile(weights: np.ndarray, inventory: Inventory, counts: HeldOut, prune: float) -> Arrays:
     """Sum each string's rows into one, and leave out the strings whose weights are then all 0."""
     rows, layout = weights.reshape(-1, WIDTH)[:, :LANES], _layout(inventory)
     contexts, parts = merged_contexts(rows, layout), rows[layout.strings :].copy()
     parts[OWN:][np.abs(parts[OWN:]).max(axis=1) < prune] = 0
-    totals = [counts.sum(axis=0) for counts in occurrences]
-    evidence = gather_evidence(inventory, totals, np.arange(len(inventory.strings)))
+    evidence = gather_evidence(inventory, counts, NO_FOLD, np.arange(len(inventory.strings)))
     strings = sum_rows(parts, string_rows(inventory, evidence))
     _favour_mixed_words(strings, inventory, evidence)
     scale = LARGEST_WEIGHT / max(np.abs(contexts).max(), np.abs(strings).max(initial=0), _LEAST_RANGE)
@@ -73,16 +84,22 @@ def _compile(weights: np.ndarray, inventory: Inventory, occurrences: Totals, pru
 
 def train(plan: Plan, settings: Settings) -> Value[Arrays]:
     """Declare the steps: count the corpus, find its features, run the epochs, round the weights."""
-    words = plan.count("Count words and tags", count_tagged_words, plan.corpus, settings.use_tags)
-    short = plan.count("Count pairs and triples", count_short_strings, plan.corpus)
-    inventory = plan.derive(
-        "Choose features", take_inventory, words, short, plan.lexicon_entries, settings.strings, settings.seed
+    prune = functools.partial(prune_words, most=settings.words)
+    words = plan.count(
+        "Count words and tags", count_tagged_words, plan.corpus, settings.use_tags, prune=prune
     )
-    occurrences = plan.total("Count how strings are cut", count_occurrences, plan.corpus, inventory)
+    prune = functools.partial(prune_short_strings, most=settings.strings)
+    short = plan.count("Count pairs and triples", count_short_strings, plan.corpus, prune=prune)
+    inventory = plan.derive(
+        "Choose features", take_inventory, words, short, plan.lexicon_entries, settings.seed
+    )
+    trie = plan.derive("Index strings", index_strings, inventory)
+    found = plan.map("Find strings", find_strings, plan.corpus, trie)
+    counts = plan.reduce("Count how strings are cut", count_occurrences, hold_out, found, inventory)
     hiding = Hiding(settings.word_dropout, settings.lexicon_dropout, settings.seed)
-    examples = plan.map("Find features", make_examples, plan.corpus, inventory, occurrences, hiding)
+    examples = plan.map("Find features", make_examples, found, inventory, counts, hiding)
     layout = plan.derive("Lay out weights", _layout, inventory)
     size = plan.derive("Size weights", _size, inventory, layout)
     weights = learn_weights(plan, "CRF", run_epoch, examples, size, settings.epochs, layout, settings)
-    arrays = plan.derive("Round weights", _compile, weights, inventory, occurrences, settings.prune)
-    return add_tagger(plan, plan.corpus, arrays, settings.seed) if settings.tagger else arrays
+    arrays = plan.derive("Round weights", _compile, weights, inventory, counts, settings.prune)
+    return add_tagger(plan, words, arrays, settings) if settings.tagger else arrays

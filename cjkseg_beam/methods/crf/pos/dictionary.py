@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numba import uint64
 
 from cjkseg_beam.kernels.jit import at, inline, kernel
@@ -82,6 +83,14 @@ def hash_words(codes: np.ndarray, cuts: np.ndarray) -> Words:
     return Words(starts[: count + 1], keys[1 : count + 1])
 
 
+def keys_of(words: pa.Array | pa.ChunkedArray) -> np.ndarray:
+    """Compute the key of each normalized word that is not empty."""
+    codes, offsets = to_codes(words)
+    cuts = np.zeros(len(codes) + 1, np.uint8)
+    cuts[offsets] = 1
+    return hash_words(codes, cuts[:-1]).keys
+
+
 def summarize(counted: TagCounts) -> Entries:
     """Compute the profile of each word that has a count above 0. The most frequent words come first."""
     keys, tags, counts = (array[counted.counts > 0] for array in counted)
@@ -108,11 +117,14 @@ def lexicon_classes(lexicon: pa.Table) -> Entries:
     The lexicon's tag set need not be the corpus's: training learns what each of its tags predicts.
     """
     lexicon = lexicon.filter(lexicon["tag"].is_valid())
-    codes, offsets = to_codes(normalize(lexicon["word"]))
-    cuts = np.zeros(len(codes) + 1, np.uint8)
-    cuts[offsets] = 1
-    keys, firsts = np.unique(hash_words(codes, cuts[:-1]).keys, return_index=True)
-    tags = lexicon["tag"].combine_chunks().dictionary_encode().indices.to_numpy()[np.diff(offsets) > 0]
+    words = normalize(lexicon["word"])
+    keys, firsts = np.unique(keys_of(words), return_index=True)
+    tags = (
+        lexicon["tag"]
+        .combine_chunks()
+        .dictionary_encode()
+        .indices.to_numpy()[pc.binary_length(words).to_numpy() > 0]
+    )
     ranks = np.argsort(np.argsort(-np.bincount(tags), kind="stable"))
     return Entries(keys, np.minimum(ranks[tags[firsts]] + 1, MAX_TAGS).astype(np.int64) << LEXICON_SHIFT)
 

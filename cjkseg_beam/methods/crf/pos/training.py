@@ -1,7 +1,8 @@
 """The steps that train the tagger.
 
-The tag dictionary is counted over the whole corpus. The weights are learnt on one worker, from an even sample
-of up to _SAMPLE_WORDS words: that takes seconds, which is less than mixing the shards' weights would cost.
+The tag dictionary is counted over the whole corpus, for the words that the segmenter keeps. The weights are
+learnt on one worker, from an even sample of up to _SAMPLE_WORDS words, gold ones first: that takes seconds,
+which is less than mixing the shards' weights would cost.
 A training sentence sees the dictionary without the counts of its own cross-validation fold, so that the
 weights are learnt with as many unknown words and unseen tags as new text has.
 """
@@ -24,6 +25,7 @@ from cjkseg_beam.methods.crf.pos.dictionary import (
     build_dictionary,
     find_profiles,
     hash_words,
+    keys_of,
     lexicon_classes,
     merge_entries,
     summarize,
@@ -31,11 +33,14 @@ from cjkseg_beam.methods.crf.pos.dictionary import (
 from cjkseg_beam.methods.crf.pos.features import Sentences
 from cjkseg_beam.methods.crf.pos.learning import learn_weights
 from cjkseg_beam.methods.crf.pos.tagger import KEYS, PROFILES, TAG_NAMES, WEIGHTS
+from cjkseg_beam.methods.crf.settings import Settings
 from cjkseg_beam.text.arrays import PADDING
 from cjkseg_beam.text.gold import read_gold
+from cjkseg_beam.text.hashing import MISSING, HashTable, build_table, find_all
 from cjkseg_beam.training.lexicon import AnyLexicon, entries_of
-from cjkseg_beam.training.plan import Data, Plan, Value
+from cjkseg_beam.training.plan import Plan, Value
 from cjkseg_beam.training.shards import Shard
+from cjkseg_beam.training.steps import with_gold_counts
 
 logger = logging.getLogger(__name__)
 
@@ -69,8 +74,9 @@ def _read(shard: Shard, rows: np.ndarray, names: pa.Array) -> _Sample:
 
 
 def _count_tags(shard: Shard) -> pa.Table:
+    """Count the tags, in columns `tag`, `count` and `gold` (its gold part)."""
     tags = shard.sentences["tags"].flatten()
-    return count_rows(tag=tags.filter(pc.not_equal(tags, "")))
+    return with_gold_counts(count_rows(tag=tags.filter(pc.not_equal(tags, ""))), shard)
 
 
 def _choose_tags(counts: pa.Table) -> pa.Array:
@@ -86,20 +92,40 @@ def _choose_tags(counts: pa.Table) -> pa.Array:
     return counts["tag"].take(order[:MAX_TAGS]).combine_chunks()
 
 
-def _count_word_tags(shard: Shard, names: pa.Array) -> pa.Table:
-    """Count the tagged words, in columns `key`, `tag`, `fold` and `count`."""
-    if not len(rows := _tagged_rows(shard)):
-        return count_rows(key=np.zeros(0, np.uint32), tag=np.zeros(0, np.int32), fold=np.zeros(0, np.uint8))
-    sample = _read(shard, rows, names)
-    keys, tagged = hash_words(sample.codes, sample.cuts).keys, sample.tags != NO_TAG
-    return count_rows(key=keys[tagged], tag=sample.tags[tagged], fold=sample.folds[tagged])
+def _index_words(words: pa.Table) -> HashTable:
+    return build_table(keys_of(words["word"]).astype(np.int64))
 
 
-def _sample_shard(shard: Shard, names: pa.Array, tag_counts: pa.Table) -> _Sample | None:
-    """Take evenly spaced tagged sentences: all of them, unless the corpus has over _SAMPLE_WORDS words."""
-    rows, words = _tagged_rows(shard), max(int(tag_counts["count"].to_numpy().sum()), 1)
-    rows = rows[np.arange(len(rows)) * _SAMPLE_WORDS % words < _SAMPLE_WORDS]
+def _count_word_tags(shard: Shard, names: pa.Array, known: HashTable) -> pa.Table:
+    """Count the known tagged words, in columns `key`, `tag`, `fold`, `count` and `gold`."""
+    keys, tags, folds = np.zeros(0, np.uint32), np.zeros(0, np.int32), np.zeros(0, np.uint8)
+    if len(rows := _tagged_rows(shard)):
+        sample = _read(shard, rows, names)
+        keys, tags, folds = hash_words(sample.codes, sample.cuts).keys, sample.tags, sample.folds
+    chosen = (tags != NO_TAG) & (find_all(known, keys.astype(np.int64)) != MISSING)
+    return with_gold_counts(count_rows(key=keys[chosen], tag=tags[chosen], fold=folds[chosen]), shard)
+
+
+def _sample_shard(shard: Shard, names: pa.Array, tag_counts: pa.Table, gold_weight: float) -> _Sample | None:
+    """Take evenly spaced tagged sentences: all of them, unless the corpus has over _SAMPLE_WORDS words.
+
+    Beside gold words that have tags, taught ones are thinned as well, to one in `gold_weight`.
+    """
+    words, gold = (int(tag_counts[name].to_numpy().sum()) for name in ("count", "gold"))
+    rows, wanted = _tagged_rows(shard), _SAMPLE_WORDS
+    if shard.is_taught:
+        words -= gold
+        wanted = max(0, min(wanted - gold, int(words / gold_weight) if gold else words))
+    words = max(words if shard.is_taught else gold, 1)
+    rows = rows[np.arange(len(rows)) * wanted % words < wanted]
     return _read(shard, rows, names) if len(rows) else None
+
+
+def _weigh(counts: pa.Table, gold_weight: float) -> pa.Table:
+    """Count each gold word `gold_weight` times, if there are taught ones too."""
+    total, gold = counts["count"].to_numpy(), counts["gold"].to_numpy()
+    extra = np.rint(gold * (gold_weight - 1) * (total != gold).any()).astype(np.int64)
+    return counts.drop_columns(["count", "gold"]).append_column("count", pa.array(total + extra))
 
 
 def _entries(counts: pa.Table) -> Entries:
@@ -108,10 +134,11 @@ def _entries(counts: pa.Table) -> Entries:
 
 
 def _learn(
-    names: pa.Array, counts: pa.Table, samples: list[_Sample | None], lexicon: AnyLexicon, seed: int
+    names: pa.Array, counts: pa.Table, samples: list[_Sample | None], lexicon: AnyLexicon, settings: Settings
 ) -> Arrays:
     if not len(counts):
         return {}
+    counts = _weigh(counts, settings.gold_weight)
     sample = _Sample(*map(np.concatenate, zip(*filter(None, samples), strict=True)))
     starts, keys = hash_words(sample.codes, sample.cuts)
     listed = lexicon_classes(entries_of(lexicon))
@@ -120,16 +147,25 @@ def _learn(
         others = _entries(counts.filter(pc.not_equal(counts["fold"], fold)))
         profiles[sample.folds == fold] |= find_profiles(build_dictionary(others), keys[sample.folds == fold])
     text = Sentences(sample.codes, sample.char_types, starts, keys, profiles, np.zeros(len(keys), np.uint8))
-    weights = learn_weights(text, sample.tags.astype(np.uint8), len(names), seed)
+    weights = learn_weights(text, sample.tags.astype(np.uint8), len(names), settings.seed)
     entries = merge_entries(_entries(counts), listed)
     return {TAG_NAMES: names, KEYS: entries.keys, PROFILES: entries.profiles, WEIGHTS: weights}
 
 
-def add_tagger(plan: Plan, corpus: Data[Shard], arrays: Value[Arrays], seed: int) -> Value[Arrays]:
-    """Add the steps that train a `PosTagger`, and join its arrays to `arrays`. Without tags it has none."""
+def add_tagger(
+    plan: Plan, words: Value[pa.Table], arrays: Value[Arrays], settings: Settings
+) -> Value[Arrays]:
+    """Add the steps that train a `PosTagger`, and join its arrays to `arrays`. Without tags it has none.
+
+    The column `word` of `words` has those that its dictionary may hold.
+    """
+    corpus, weight = plan.corpus, settings.gold_weight
     tag_counts = plan.count("Count parts of speech", _count_tags, corpus)
     names = plan.derive("List parts of speech", _choose_tags, tag_counts)
-    counts = plan.count("Count the words' parts of speech", _count_word_tags, corpus, names)
-    samples = plan.gather("Sample tagged sentences", _sample_shard, corpus, names, tag_counts)
-    tagger = plan.derive("Learn parts of speech", _learn, names, counts, samples, plan.lexicon_entries, seed)
+    known = plan.derive("Index words", _index_words, words)
+    counts = plan.count("Count the words' parts of speech", _count_word_tags, corpus, names, known)
+    samples = plan.gather("Sample tagged sentences", _sample_shard, corpus, names, tag_counts, weight)
+    tagger = plan.derive(
+        "Learn parts of speech", _learn, names, counts, samples, plan.lexicon_entries, settings
+    )
     return plan.derive("Add the tagger", operator.or_, arrays, tagger)
