@@ -85,7 +85,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--train", nargs="+", default=["pku-1998:train"], help="a corpus with tags")
     parser.add_argument("--test", nargs="+", default=["pku-1998:dev"])
-    parser.add_argument("--words", nargs="*", type=float, default=[10, 100], help="millions (default: 10 100)")
+    parser.add_argument(
+        "--words", nargs="*", type=float, default=[10, 100], help="millions (default: 10 100)"
+    )
     parser.add_argument("--shards", nargs="*", type=int, default=[16, 64], help="default: 16 64")
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="a setting of crf")
     args = parser.parse_args()

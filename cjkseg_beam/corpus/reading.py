@@ -20,6 +20,7 @@ from cjkseg_beam.records import arrow_ipc, json_values, parquet, signatures
 from cjkseg_beam.records.encodings import UTF8, detect_encodings
 from cjkseg_beam.records.formats import BINARY_FORMATS
 from cjkseg_beam.records.lines import Block, read_blocks
+from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange
 from cjkseg_beam.storage.sidecars import without_sidecars
 
 logger = logging.getLogger(__name__)
@@ -43,6 +44,7 @@ class CorpusFile:
     tenths: frozenset[int] | None = None  # If set, line i, counting from 0, is read if i % 10 is in it.
     words_column: str | None = None
     tags_column: str | None = None  # Read along with `words_column`, if the file has it.
+    size: int = 0  # In bytes. Known only for a text file that is not a named corpus.
 
 
 @dataclass(frozen=True)
@@ -69,14 +71,14 @@ def _head(url: str, encoding: str) -> list[str]:
     return list(islice(filter(str.strip, lines), 200))
 
 
-def _find_files(path: str) -> list[str]:
+def _find_files(path: str) -> list[storage.FileInfo]:
     files = without_sidecars(storage.expand(path), path, _DOCUMENTATION)
     if all(
         file.url != storage.absolute(path) and _DOCUMENTATION.fullmatch(file.relative.lower())
         for file in files
     ):
         raise InputError(f"{path}: holds only documentation; check the path")
-    return [file.url for file in files]
+    return files
 
 
 def find_corpus(
@@ -101,9 +103,9 @@ def find_corpus(
     if format not in (None, *formats.CORPUS_FORMATS):
         raise InputError(f"unknown corpus format {format!r}; use one of {', '.join(formats.CORPUS_FORMATS)}")
 
-    found: dict[str | named.NamedFile, None] = {}
+    found: dict[str | named.NamedFile, int] = {}  # With each one's size.
     for path in storage.as_list(given):
-        found.update(dict.fromkeys(named.resolve(path) or _find_files(path)))
+        found |= dict.fromkeys(named.resolve(path) or (), 0) or {f.url: f.size for f in _find_files(path)}
     urls = [url for url in found if isinstance(url, str)]
     tables = {url: format if format in BINARY_FORMATS else _table_format(url) for url in urls}
     text_urls = [url for url in urls if not tables[url]]
@@ -121,7 +123,14 @@ def find_corpus(
             if chosen == "jsonl" and json_values.is_document("\n".join(head[:3])):
                 chosen = "json"
             file = CorpusFile(
-                item, item, chosen, encodings[item], part, not format, words_column=words_column
+                item,
+                item,
+                chosen,
+                encodings[item],
+                part,
+                not format,
+                words_column=words_column,
+                size=found[item],
             )
         else:
             file = CorpusFile(item, item, str(tables[item]), UTF8, part, words_column=words_column)
@@ -165,10 +174,10 @@ def _wanted_columns(file: CorpusFile, names: list[str]) -> list[str]:
     ]
 
 
-def text_blocks(file: CorpusFile) -> Iterator[Block]:
+def text_blocks(file: CorpusFile, byte_range: ByteRange = WHOLE_FILE) -> Iterator[Block]:
     """The lines of a text file. Each element of a JSON array becomes a line, numbered as a row."""
     if file.format != "json":
-        yield from read_blocks(file.url, file.encoding, block_bytes=PIECE_BYTES)
+        yield from read_blocks(file.url, file.encoding, byte_range, block_bytes=PIECE_BYTES)
         return
     row = 1
     for values in json_values.read_document(file.url, file.encoding, PIECE_BYTES):
@@ -193,9 +202,9 @@ def _split_arrow(file: CorpusFile) -> Iterator[Piece]:
                 row += len(batch)
 
 
-def split_file(file: CorpusFile) -> Iterator[Piece]:
-    """The file in pieces. One cheap pass finds true line numbers; parsing, the costly part, can spread."""
-    line = 1
+def split_file(file: CorpusFile, byte_range: ByteRange = WHOLE_FILE) -> Iterator[Piece]:
+    """The file, or a range of it, in pieces with true line numbers. Parsing them can spread."""
+    line = byte_range.first_line
     if file.format == "arrow":
         yield from _split_arrow(file)
         return
@@ -215,7 +224,7 @@ def split_file(file: CorpusFile) -> Iterator[Piece]:
 
     whole_sentences = formats.WHOLE_SENTENCES.get(file.format)
     pending: list[str] = []
-    for block in text_blocks(file):
+    for block in text_blocks(file, byte_range):
         text = block.checked().text
         end = len(text)
         if whole_sentences:

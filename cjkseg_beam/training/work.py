@@ -10,6 +10,7 @@ import hashlib
 import io
 import pickle
 import re
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -44,15 +45,18 @@ def digest_of(value: Any) -> str:
 
 
 def _pack(value: Any) -> bytes:
-    """Pickle a value with its arrays apart, which saves copying them, and compress each."""
+    """Pickle a value with its arrays apart, which saves copying them, and compress each. A CRC leads."""
     buffers: list[pickle.PickleBuffer] = []
     head = pickle.dumps(value, 5, buffer_callback=buffers.append)
     parts = [memoryview(head), *(buffer.raw() for buffer in buffers)]
-    return pickle.dumps([(len(part), pa.compress(part, "lz4", asbytes=True)) for part in parts], 5)
+    body = pickle.dumps([(len(part), pa.compress(part, "lz4", asbytes=True)) for part in parts], 5)
+    return zlib.crc32(body).to_bytes(4) + body
 
 
 def _unpack(data: bytes) -> Any:
-    head, *buffers = (memoryview(pa.decompress(part, size, "lz4")) for size, part in pickle.loads(data))
+    head, *buffers = (
+        memoryview(pa.decompress(part, size, "lz4")) for size, part in pickle.loads(memoryview(data)[4:])
+    )
     return pickle.loads(head, buffers=buffers)
 
 
@@ -74,11 +78,10 @@ class Stored:
                 f"{self.url}: this work file has gone; every worker must see its folder, and no two jobs "
                 "may use it at once"
             ) from None
-        try:
-            return _unpack(data)
-        except (pickle.UnpicklingError, EOFError, OSError, ValueError) as error:
+        if not data[4:5] or zlib.crc32(memoryview(data)[4:]).to_bytes(4) != data[:4]:
             self.delete()
-            raise JobError(f"{self.url}: this work file was damaged ({error}); run the job again") from error
+            raise JobError(f"{self.url}: this work file was damaged; run the job again to replace it")
+        return _unpack(data)
 
     def delete(self) -> None:
         """Delete its file, if it has one."""

@@ -1,12 +1,43 @@
 """Reads a segmented corpus into a pipeline."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import apache_beam as beam
 import pyarrow as pa
 
-from cjkseg_beam.corpus.reading import CorpusPaths, find_corpus, read_piece, split_file
+from cjkseg_beam.corpus.reading import CorpusFile, CorpusPaths, find_corpus, read_piece, split_file
+from cjkseg_beam.corpus.splitting import count_ranges, survey_range
+from cjkseg_beam.records.ranges import ByteRange, Survey, numbered
 from cjkseg_beam.transforms import staging
+
+
+def _ranges(file: CorpusFile, count: int) -> Iterator[tuple[CorpusFile, int, int]]:
+    return ((file, index, count) for index in range(count))
+
+
+def _survey(file: CorpusFile, index: int, count: int) -> tuple[int, tuple[CorpusFile, Survey]]:
+    return file.part, (file, survey_range(file, index, count))
+
+
+def _number(_part: int, surveyed: Iterable[tuple[CorpusFile, Survey]]) -> list[tuple[CorpusFile, ByteRange]]:
+    files, surveys = zip(*surveyed, strict=True)
+    return [(files[0], byte_range) for byte_range in numbered(sorted(surveys))]
+
+
+def _read_in_ranges(begin: beam.pvalue.PBegin, large: dict[CorpusFile, int]) -> beam.PCollection:
+    """Yield the pieces of files that have these numbers of ranges. Their text never enters a shuffle."""
+    return (
+        begin
+        | "Large files" >> beam.Create(list(large.items()), reshuffle=False)
+        | "Ranges" >> beam.FlatMapTuple(_ranges)
+        | "Spread surveys" >> beam.Reshuffle()
+        | "Survey" >> beam.MapTuple(_survey)
+        | "By file" >> beam.GroupByKey()
+        | "Number lines" >> beam.FlatMapTuple(_number)
+        | "Spread ranges" >> beam.Reshuffle()
+        | "Read ranges" >> beam.FlatMapTuple(split_file)
+    )
 
 
 @dataclass(eq=False, repr=False)
@@ -46,17 +77,17 @@ class ReadCorpus(beam.PTransform):
             files = [replace(f, url=staging.stage(f.url, begin.pipeline)) if f.is_named else f for f in files]
         elif staging.is_remote(begin.pipeline):  # There is no other way than in the job's graph.
             sent = [file for file in files if file.is_named]
+        large = {file: count for file in files if (count := count_ranges(file)) > 1}
         pieces = (
             begin
-            | "Files" >> beam.Create([file for file in files if file not in sent])
+            | "Files" >> beam.Create([file for file in files if file not in sent and file not in large])
             | "Split" >> beam.FlatMap(split_file)
         )
         if sent:
             from_driver = [piece for file in sent for piece in split_file(file)]
             named = begin | "Named corpora" >> beam.Create(from_driver, reshuffle=False)
             pieces = (pieces, named) | "Join" >> beam.Flatten()
-        return (
-            pieces
-            | "Spread" >> beam.Reshuffle()
-            | "Parse" >> beam.FlatMap(read_piece).with_output_types(pa.RecordBatch)
-        )
+        pieces |= "Spread" >> beam.Reshuffle()
+        if large:
+            pieces = (pieces, _read_in_ranges(begin, large)) | "All pieces" >> beam.Flatten()
+        return pieces | "Parse" >> beam.FlatMap(read_piece).with_output_types(pa.RecordBatch)

@@ -9,11 +9,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cjkseg_beam.corpus import reading
+from cjkseg_beam.corpus import reading, splitting
 from cjkseg_beam.corpus.reading import check_trainable, find_corpus, read_corpus, split_file
 from cjkseg_beam.corpus.schema import SENTENCES
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.jobs.runner import pipeline_options, run_for_result
+from cjkseg_beam.records.ranges import numbered
 from cjkseg_beam.transforms import ReadCorpus
 
 WORDS = [["他", "骑", "自行车", "上班"], ["时速", "20", "km/h", "。"], ["#", "*", "+", "/", "好"]]
@@ -73,6 +74,20 @@ def test_a_large_file_is_split_between_sentences(saved, monkeypatch, format):
     monkeypatch.setattr(reading, "PIECE_BYTES", 100)
     assert len(list(split_file(*find_corpus(path)))) > 5
     assert (column("words", path), column("line", path)) == (WORDS * 20, lines)
+
+
+@pytest.mark.parametrize("format", WRITERS)
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_ranges_of_any_size_read_as_the_whole_file_does(tmp_path, format, line_end):
+    text = "\ufeff" + "".join(map(WRITERS[format], WORDS * 5)).rstrip().replace("\n", line_end)
+    (tmp_path / "corpus").write_bytes(text.encode())
+    (file,) = find_corpus(tmp_path / "corpus")
+    for count in 2, 7, 60:
+        found = numbered([splitting.survey_range(file, index, count) for index in range(count)])
+        pieces = [piece for byte_range in found for piece in split_file(file, byte_range)]
+        table = pa.Table.from_batches(batch for piece in pieces for batch in reading.read_piece(piece))
+        assert table == pa.Table.from_batches(read_corpus([file]))
+        assert len(pieces) > 1 or line_end == "\r"
 
 
 def test_any_whitespace_separates_words(saved):
@@ -226,7 +241,10 @@ def test_a_folder_is_read_in_order_without_its_documentation(saved, tmp_path):
 
 def test_the_transform_yields_what_the_schema_publishes(saved, monkeypatch):
     monkeypatch.setattr(reading, "PIECE_BYTES", 500)
-    paths = ["sample-ja:train", saved({"words": WORDS})]
+    monkeypatch.setattr(splitting, "RANGE_BYTES", 100)
+    large = saved("".join(map(WRITERS["tagged"], WORDS * 5)), "large.txt")
+    assert splitting.count_ranges(*find_corpus(large)) > 2
+    paths = ["sample-ja:train", saved({"words": WORDS}), large]
     batches = run_for_result(
         lambda pipeline: pipeline | ReadCorpus(paths) | beam.combiners.ToList(),
         pipeline_options(["--direct_num_workers=2"]),

@@ -86,7 +86,7 @@ def test_a_trainer_that_misplaces_boundaries_misses_the_floor(method):
 
 @for_methods(["crf", "maxent", "chunker", "tbl"])
 def test_a_trainer_that_loses_its_weight_updates_misses_the_floor(method, monkeypatch):
-    monkeypatch.setattr(mixing, "_mix", lambda before, totals: before)
+    monkeypatch.setattr(mixing, "_mix", lambda updates, before, *_: before)
     with pytest.raises(AssertionError, match="under the floor"):
         assert_accurate_on_unseen_text(train(method, read_corpus(SAMPLES)))
 

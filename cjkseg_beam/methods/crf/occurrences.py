@@ -34,9 +34,7 @@ class HeldOut(NamedTuple):
     """Counts of the corpus without each fold, up to NO_FOLD. A string numbered NONE gets a row of zeros."""
 
     words: np.ndarray  # int32[fold, word, 2]: how often the corpus has the string, and has it as a word.
-    pairs: (
-        np.ndarray
-    )  # int32[fold, pair, 4]: how often it has the pair, and cuts before, in and after it.
+    pairs: np.ndarray  # int32[fold, pair, 4]: how often it has the pair, and cuts before, in and after it.
     affixes: np.ndarray  # uint8[fold, string, 2]: how many words start with the string, and end with it.
 
 
