@@ -53,4 +53,4 @@ def _prune_vocabulary(words: pa.Table) -> pa.Table:
 
 def vocabulary_counts(plan: Plan) -> Value[pa.Table]:
     """As `word_counts` of the corpus as it is written, but only of as many words as a model lists."""
-    return plan.count("List the vocabulary", _count_words, plan.corpus, prune=_prune_vocabulary)
+    return plan.count("Count words", _count_words, plan.corpus, prune=_prune_vocabulary)
