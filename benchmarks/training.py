@@ -32,7 +32,8 @@ def _train(corpus: Path, model: Path, settings: Sequence[str]) -> tuple[float, f
     """Measure seconds, CPU seconds, and the peak GiB of all the command's processes and of its work files."""
     command = [sys.executable, "-m", "cjkseg_beam", "train", str(corpus), "--model", str(model)]
     command += [f"--direct_num_workers={WORKERS}", *(f"--set={setting}" for setting in settings)]
-    started, before, memory, sizes = time.monotonic(), psutil.Process().cpu_times(), 0, {}
+    started, before, memory = time.monotonic(), psutil.Process().cpu_times(), 0
+    sizes: dict[Path, int] = {}
     with tempfile.TemporaryFile() as log:
         process, disk, polls = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT), 0, 0
         family = [process]
@@ -69,7 +70,7 @@ def _sizes(args: argparse.Namespace, folder: Path) -> Iterator[list[object]]:
 
 
 def _shards(args: argparse.Namespace) -> Iterator[list[object]]:
-    corpus, test, sequential = load(args.train), load(args.test), None
+    corpus, test, sequential = load(args.train), load(args.test), 0.0
     characters = sum(shards.measure(batch).characters for batch in corpus)
     for count in [1, *args.shards]:
         with mock.patch.object(shards, "SHARD_CHARACTERS", characters // count + 1):

@@ -105,7 +105,10 @@ def find_corpus(
 
     found: dict[str | named.NamedFile, int] = {}  # With each one's size.
     for path in storage.as_list(given):
-        found |= dict.fromkeys(named.resolve(path) or (), 0) or {f.url: f.size for f in _find_files(path)}
+        if named_files := named.resolve(path):
+            found.update(dict.fromkeys(named_files, 0))
+        else:
+            found.update((file.url, file.size) for file in _find_files(path))
     urls = [url for url in found if isinstance(url, str)]
     tables = {url: format if format in BINARY_FORMATS else _table_format(url) for url in urls}
     text_urls = [url for url in urls if not tables[url]]
