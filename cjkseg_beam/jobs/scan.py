@@ -12,6 +12,8 @@ from cjkseg_beam.batch.scanning import Scanned, scan_in_turn, scan_part
 from cjkseg_beam.jobs.remote_run import is_dry_run
 from cjkseg_beam.jobs.runner import is_local, run_for_result
 from cjkseg_beam.records.source import Columns
+from cjkseg_beam.training.work import Stored
+from cjkseg_beam.transforms.staging import stage_value
 
 logger = logging.getLogger(__name__)
 
@@ -37,7 +39,8 @@ class WorkerScanner:
     def _on_workers(self, parts: Sequence[Part], columns: Columns, wanted: np.ndarray) -> list[Scanned]:
         def build(pipeline: beam.Pipeline) -> beam.PCollection:
             def staged(name: str, value: object) -> beam.PCollection:
-                return pipeline | name >> beam.Create([value], reshuffle=False)
+                stored = pipeline | name >> beam.Create([stage_value(value, pipeline)], reshuffle=False)
+                return stored | f"Load{name}" >> beam.Map(Stored.load)
 
             return (
                 staged("Parts", list(parts))

@@ -91,7 +91,7 @@ def test_only_a_languages_new_text_is_counted_and_it_outlasts_later_corrections(
     (trial,) = nightly(config.format(1))[0]["adaptation"]
     assert (trial["source"], trial["adopted"]) == ("input", False)
 
-    write_table(inbox / "lang=zh/b.parquet", RAW)
+    write_table(inbox / "lang=zh/b.parquet", RAW, first_id=100)
     write_table(inbox / "lang=ja/c.parquet", RAW)
     (trial,) = nightly(config.format(0))[0]["adaptation"]
     assert trial["adopted"] and trial["raw_characters"] == len("".join(RAW))
