@@ -46,6 +46,10 @@ def read_history(folder: Folder, sizes: Mapping[str, int], last: Ledger, is_outd
             counts = folder.read_receipt(part.path)
             if counts and counts.run == last.run and sizes.get(part.path) == counts.bytes:
                 return dataclasses.replace(part, counts=last.with_text_rules(counts))
+        elif last.widening and part.counts and receipt_path(part.path) in sizes:
+            widened = dataclasses.replace(part.counts, bytes=sizes.get(part.path, 0))
+            if folder.read_receipt(part.path) == widened:
+                return dataclasses.replace(part, counts=widened)
         return part
 
     parts = undo_unfinished(storage.map_files(latest, last.parts, folder.url), last.superseded, last.run)

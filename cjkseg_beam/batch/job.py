@@ -15,6 +15,9 @@ from cjkseg_beam.batch.settings import MAX_SET_ASIDE, Settings
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.segmenter.spec import SegmenterSpec
 
+# How a run may convert the files that stay, to fit new data: not at all, by adding columns, or in any way.
+Widening = Literal["nothing", "columns", "types"]
+
 
 @dataclass(frozen=True)
 class Job:
@@ -33,6 +36,7 @@ class Job:
     redo_old_rules: bool = (
         False  # Whether an update redoes output that has an older version of the text rules.
     )
+    widen: bool = False  # Whether an update converts its output when new data needs a wider schema.
 
     def __post_init__(self) -> None:
         if not 0 <= self.max_set_aside <= 1:
@@ -55,3 +59,4 @@ class Run:
     started: float
     columns: pa.Schema  # See `Columns.known`.
     lease: str | None = None  # The holder that the folder's lease must name. `SegmentFiles` takes none.
+    may_widen: Widening = "nothing"

@@ -17,6 +17,7 @@ import pyarrow as pa
 from cjkseg_beam.batch.fingerprints import Fingerprint
 from cjkseg_beam.batch.settings import Settings
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records.json_types import RowType
 from cjkseg_beam.records.source import NO_COLUMNS, Source
 from cjkseg_beam.storage.snapshot import TableFile
 
@@ -141,6 +142,8 @@ class Ledger:
     tables: list[dict[str, Any]] = field(default_factory=list)  # The URL, format and snapshot of each.
     fingerprints: dict[Source, Fingerprint] = field(default_factory=dict)  # Only nightly runs take them.
     superseded: Sequence[Superseded] = ()
+    schema: RowType | None = None  # That of every file's input columns, if there is one: see `folder_schema`.
+    widening: bool = False  # Some finished parts may still have a narrower one.
 
     def superseded_parts(self) -> list[Part]:
         return [part for group in self.superseded for part in group.parts]
@@ -169,6 +172,10 @@ class Ledger:
         head |= {
             "columns": base64.b64encode(self.columns.serialize()).decode() if len(self.columns) else None
         }
+        if self.schema is not None:
+            head["schema"] = self.schema
+        if self.widening and self.summary is None:
+            head["widening"] = True
         if self.tables:
             head["tables"] = self.tables
         sources = {part.source for part in (*self.parts, *self.superseded_parts())}
@@ -239,6 +246,8 @@ class Ledger:
             tables,
             fingerprints,
             superseded,
+            stored.get("schema"),
+            stored.get("widening", False),
         )
         if stored["version"] < 3:
             parts[:] = [

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from cjkseg_beam import storage
 from cjkseg_beam.batch import inputs as input_files
 from cjkseg_beam.batch.folder import Folder, is_data
+from cjkseg_beam.batch.folder_schema import allowed_widening, with_schema
 from cjkseg_beam.batch.history import History, compare, has_old_rules, read_history
 from cjkseg_beam.batch.job import Job, Run
 from cjkseg_beam.batch.ledger import Ledger, Part
@@ -18,7 +19,6 @@ from cjkseg_beam.batch.splitting import check_distinct, split_into_parts
 from cjkseg_beam.batch.updating import Update, Updater
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records.formats import split_suffix
-from cjkseg_beam.records.source import NO_COLUMNS
 
 logger = logging.getLogger(__name__)
 
@@ -105,24 +105,37 @@ def make_plan(job: Job, lease: str | None = None, scanner: Scanner = scan_in_tur
     new = Ledger(uuid.uuid4().hex, paths, job.settings, described, [], tables=tables)
     _check_nothing_foreign(folder, sizes, last, new)
 
-    history, known = History([], sizes), NO_COLUMNS
+    history = History([], sizes)
     if last and _reusable(job, last, new, files, bool(last.superseded or sizes.keys() & last.paths())):
         history = read_history(folder, sizes, last, last.settings != new.settings)
-        known = last.columns if last.settings == new.settings else NO_COLUMNS
         new.fingerprints.update(last.fingerprints)
     # A job that `cjkseg segment` finishes after an upgrade gets one version of the text rules throughout.
     is_resumed = job.existing != "update" and not any(part.published for part in history.parts)
     found = compare(files, history, job.segmenters, job.redo_old_rules or is_resumed)
     with storage.remembering_heads(found.unseen):
-        fresh, known = split_into_parts(found.unseen, job.settings, known)
+        fresh, seen = split_into_parts(found.unseen, job.settings)
     update = Update(found.same + fresh)
     if job.existing == "update":
         update = Updater(job, new, history, found, scanner).update(fresh)
     parts = sorted(update.parts, key=lambda part: part.path)
     check_distinct(parts)
 
-    run = Run(new.run, folder.url, job.segmenters, job.settings, job.max_set_aside, started, known, lease)
-    is_complete = bool(last and last.summary and (last.parts, last.tables) == (parts, tables))
-    ledger = dataclasses.replace(new, parts=parts, columns=known, superseded=update.superseded)
+    ledger = dataclasses.replace(new, parts=parts, superseded=update.superseded)
+    may_widen = allowed_widening(job, last, parts)
+    ledger = with_schema(ledger, last, history, seen, folder.url, may_widen)
+    run = Run(
+        new.run,
+        folder.url,
+        job.segmenters,
+        job.settings,
+        job.max_set_aside,
+        started,
+        ledger.columns,
+        lease,
+        may_widen,
+    )
+    is_complete = bool(
+        last and last.summary and (last.parts, last.tables, last.schema) == (parts, tables, ledger.schema)
+    )
     reasons = {url: found.reasons[url] for url in found.reasons.keys() - set(update.repeats)}
     return WorkPlan(run, ledger, dict(sorted(reasons.items())), found.gone, is_complete, update)

@@ -6,8 +6,9 @@ or belongs to a run that has been replaced. In both cases it must stop.
 """
 
 import dataclasses
+import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from cjkseg_beam import storage
@@ -24,6 +25,7 @@ from cjkseg_beam.batch.folder import (
     is_intact,
     plan_path,
 )
+from cjkseg_beam.batch.folder_schema import staying, with_surveys
 from cjkseg_beam.batch.inputs import check_unchanged
 from cjkseg_beam.batch.job import Run
 from cjkseg_beam.batch.ledger import OTHER_LANGUAGE, Ledger, Part, summarise
@@ -32,6 +34,9 @@ from cjkseg_beam.batch.planning import WorkPlan
 from cjkseg_beam.batch.small_files import FILES_AT_ONCE
 from cjkseg_beam.errors import JobError
 from cjkseg_beam.records.formats import split_suffix
+from cjkseg_beam.records.json_types import RowType
+
+logger = logging.getLogger(__name__)
 
 
 def submit(plan: WorkPlan) -> None:
@@ -57,16 +62,29 @@ def check_owner(run: Run, folder: Folder) -> None:
         )
 
 
-def _read_plan(run: Run, folder: Folder) -> Ledger:
+def read_plan(run: Run, folder: Folder) -> Ledger:
     if (ledger := folder.read_ledger(plan_path(run.id))) is None:
         raise _no_plan(run)
     return ledger
 
 
-def begin(run: Run) -> list[Part]:
-    """Take the folder over, delete the output that the plan does not keep, and return the parts to write."""
+def settle_schema(run: Run, surveyed: Mapping[str, RowType]) -> Run:
+    """Add the types of the surveyed files to the plan, and return the run with its final columns."""
     folder = Folder(run.output)
-    ledger, begun = _read_plan(run, folder), f"{WORK}/{run.id}.begun"
+    planned = read_plan(run, folder)
+    if (ledger := with_surveys(planned, surveyed, run.output, run.may_widen)).schema != planned.schema:
+        with folder.publish(plan_path(run.id), lambda: check_owner(run, folder)) as stream:
+            stream.write(ledger.to_bytes())
+    return dataclasses.replace(run, columns=ledger.columns)
+
+
+def begin(run: Run) -> list[Part]:
+    """Take the folder over, delete the output that the plan does not keep, and return the parts to write.
+
+    Those that have counts are only to be widened.
+    """
+    folder = Folder(run.output)
+    ledger, begun = read_plan(run, folder), f"{WORK}/{run.id}.begun"
     if folder.size(begun) is None:
         work_files = [path for path in folder.sizes(WORK) if WORK_FILE.fullmatch(path) and run.id not in path]
         check_owner(run, folder)
@@ -80,7 +98,11 @@ def begin(run: Run) -> list[Part]:
         delete_old_output(folder, ledger)
         folder.delete({*work_files} - {JOB, *map(backup_path, ledger.superseded_parts())})
         folder.write(begun, b"")
-    return [part for part in ledger.parts if part.counts is None]
+        if ledger.widening:
+            logger.warning("%s: converting the files that are there to a wider schema", run.output)
+    return [part for part in ledger.parts if part.counts is None] + (
+        staying(ledger) if ledger.widening else []
+    )
 
 
 def _check_files(folder: Folder, parts: list[Part], output_format: str) -> None:
@@ -126,12 +148,12 @@ def finish(run: Run, written: Iterable[Part]) -> dict[str, Any]:
     manifest = folder.read_ledger(MANIFEST)
     if manifest and manifest.summary and manifest.run == run.id:
         return manifest.summary
-    ledger, by_path = _read_plan(run, folder), {part.path: part for part in written}
+    ledger, by_path = read_plan(run, folder), {part.path: part for part in written}
     parts = [by_path.get(part.path, part) for part in ledger.parts]
     if sum(not part.published for part in parts) >= FILES_AT_ONCE:  # Some may have been written in bundles.
         folder.sync()
     _check_files(folder, parts, run.settings.output_format)
-    if sources := {part.source for part in by_path.values()}:
+    if sources := {part.source for part in ledger.parts if not part.counts}:
         storage.map_files(check_unchanged, sources, next(iter(sources)).url)
     summary = summarise(parts, run.id, time.time() - run.started)
     # Nothing can be done for an input that has gone, so it does not fail every later run.

@@ -8,16 +8,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import pyarrow as pa
-
 from cjkseg_beam import storage
 from cjkseg_beam.batch.ledger import Part
 from cjkseg_beam.batch.settings import Settings
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import parquet, ranges
-from cjkseg_beam.records.formats import READERS, identify, split_suffix
-from cjkseg_beam.records.json_types import common_columns
-from cjkseg_beam.records.source import NO_COLUMNS, REMARK, Columns, Source
+from cjkseg_beam.records.formats import LINE_READERS, READERS, identify, split_suffix
+from cjkseg_beam.records.json_types import RowType
+from cjkseg_beam.records.source import Columns, Inspection, Source
 from cjkseg_beam.records.writers import OUTPUT_FORMATS
 from cjkseg_beam.storage import map_files
 
@@ -82,7 +80,7 @@ class _Inspected(NamedTuple):
     source: Source
     size: int  # For Parquet, before compression.
     row_groups: list[parquet.RowGroup] | None = None  # None unless it is Parquet.
-    columns: pa.Schema = NO_COLUMNS
+    found: Inspection | None = None  # None if it is Parquet.
     can_split: bool = False  # Into byte ranges.
 
 
@@ -90,8 +88,8 @@ def _inspect(source: Source, columns: Columns, sample: bool) -> _Inspected:
     if source.format == "parquet":
         groups = parquet.inspect(source, columns, sample)
         return _Inspected(source, sum(group.size for group in groups), groups)
-    reader = READERS[source.format]
-    seen, has_ranges = reader.inspect(source, columns), hasattr(reader, "survey") and source.format != "json"
+    seen = READERS[source.format].inspect(source, columns)
+    has_ranges = source.format in LINE_READERS and source.format != "json"
     can_split = has_ranges and source.size > LEAST_PART_BYTES and ranges.can_split(source)
     return _Inspected(source, source.size, None, seen, can_split)
 
@@ -101,8 +99,8 @@ def _log_remarks(files: Sequence[_Inspected], settings: Settings) -> None:
     urls = defaultdict(list)
     for file in files:
         source = file.source
-        if remark := (file.columns.metadata or {}).get(REMARK):
-            urls[remark.decode()].append(source.url)
+        if file.found and file.found.remark:
+            urls[file.found.remark].append(source.url)
         if source.encoding and not settings.format and split_suffix(source.url)[1] == "text" != source.format:
             urls[f"is read as {source.format}, by its first line; --format text reads lines"].append(
                 source.url
@@ -126,14 +124,14 @@ def _parts_of(file: _Inspected, settings: Settings, job_size: int) -> list[Part]
 
 
 def split_into_parts(
-    files: Sequence[storage.FileInfo], settings: Settings, known: pa.Schema
-) -> tuple[list[Part], pa.Schema]:
+    files: Sequence[storage.FileInfo], settings: Settings
+) -> tuple[list[Part], dict[Source, RowType]]:
     """Split the files into parts, refusing any file that cannot be segmented with these settings.
 
-    Also returns `known`, extended with the columns seen in the files whose format has no schema.
+    Also returns the types that were seen in each file, but for Parquet.
     """
     if not files:
-        return [], known
+        return [], {}
     columns, inspected = settings.columns(), list[_Inspected]()
     for sources in identify(files, settings.format, settings.encoding, columns.texts):
         inspected += map_files(
@@ -142,7 +140,7 @@ def split_into_parts(
     _log_remarks(inspected, settings)
     job_size = sum(file.size for file in inspected)
     parts = [part for file in inspected for part in _parts_of(file, settings, job_size)]
-    return parts, common_columns([known, *(file.columns for file in inspected)])
+    return parts, {file.source: file.found.types for file in inspected if file.found}
 
 
 def check_distinct(parts: Sequence[Part]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam import storage
+from cjkseg_beam.batch.folder_schema import expected_columns
 from cjkseg_beam.batch.inputs import check_unchanged, find_inputs
 from cjkseg_beam.batch.ledger import Part
 from cjkseg_beam.batch.reading import read_without_survey
@@ -15,7 +16,7 @@ from cjkseg_beam.batch.rows import rows_by_language
 from cjkseg_beam.batch.settings import ANY_LANGUAGE, Settings
 from cjkseg_beam.batch.splitting import split_into_parts
 from cjkseg_beam.records import text_columns
-from cjkseg_beam.records.source import NO_COLUMNS, Columns
+from cjkseg_beam.records.source import Columns
 from cjkseg_beam.text.rows import find_bad_rows
 
 logger = logging.getLogger(__name__)
@@ -40,7 +41,8 @@ def find_text_parts(
     files, parts = find_inputs(storage.as_list(inputs)).files, []
     for name in text_columns.as_names(column):
         settings = Settings(column=name, format=format, encoding=encoding, output_format="text")
-        found, known = split_into_parts(files, settings, NO_COLUMNS)
+        found, seen = split_into_parts(files, settings)
+        known = expected_columns(seen.values())
         parts += [TextPart(part, settings.columns(known)) for part in found]
     return parts
 

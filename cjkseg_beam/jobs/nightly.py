@@ -56,6 +56,7 @@ def _job(config: Config) -> Job:
         rewrites=config.rewrites,
         max_deleted=config.max_deleted,
         redo_old_rules=config.redo_old_rules,
+        widen=config.widen,
     )
 
 

@@ -39,6 +39,7 @@ _CHOICES = {
     "when_input_is_gone": ("keep", "delete"),
     "when_partition_is_rewritten": get_args(Rule),
     "when_text_rules_change": ("keep", "redo"),
+    "when_columns_change": ("stop", "convert"),
 }
 _KEYS: dict[str, type] = {
     **dict.fromkeys(("version", "new_words"), int),
@@ -92,6 +93,7 @@ class Config:
     rewrites: Rule = "detect"
     max_deleted: float = MAX_DELETED
     redo_old_rules: bool = False
+    widen: bool = False
 
 
 def _fits(value: Any, kind: type) -> bool:
@@ -218,6 +220,7 @@ def _parse(text: str, folder: str) -> Config:
         rewrites=table["when_partition_is_rewritten"],
         max_deleted=table.get("max_deleted", MAX_DELETED),
         redo_old_rules=table["when_text_rules_change"] == "redo",
+        widen=table["when_columns_change"] == "convert",
     )
 
 

@@ -8,8 +8,9 @@ import pyarrow as pa
 
 from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records.conforming import row_type
 from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange
-from cjkseg_beam.records.source import NO_COLUMNS, Columns, Rows, Source
+from cjkseg_beam.records.source import Columns, Inspection, Rows, Source
 
 _BATCH_BYTES = 2 << 20
 
@@ -55,11 +56,11 @@ def open_arrow(url: str) -> Iterator[tuple[pa.Schema, Iterator[pa.RecordBatch]]]
             ) from error
 
 
-def inspect(source: Source, columns: Columns) -> pa.Schema:
+def inspect(source: Source, columns: Columns) -> Inspection:
     """Checks the schema."""
     with open_arrow(source.url) as (schema, _):
         columns.check_schema(source, schema)
-    return NO_COLUMNS
+    return Inspection(row_type(schema, columns.texts))
 
 
 def read(source: Source, columns: Columns, byte_range: ByteRange = WHOLE_FILE) -> Iterator[Rows]:

@@ -20,9 +20,10 @@ from cjkseg_beam.records import csv_blocks, line_ends, ranges
 from cjkseg_beam.records.byte_search import count_line_ends, has_escape
 from cjkseg_beam.records.csv_blocks import QuoteError
 from cjkseg_beam.records.csv_header import Header, read_header
+from cjkseg_beam.records.json_types import STRING
 from cjkseg_beam.records.lines import read_blocks
 from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange, Survey
-from cjkseg_beam.records.source import NO_COLUMNS, REMARK, Columns, Rows, Source
+from cjkseg_beam.records.source import Columns, Inspection, Rows, Source
 
 logger = logging.getLogger(__name__)
 
@@ -57,12 +58,12 @@ def _header(source: Source, columns: Columns) -> Header | None:
     return header and header._replace(names=_unique(header.names))
 
 
-def inspect(source: Source, columns: Columns) -> pa.Schema:
+def inspect(source: Source, columns: Columns) -> Inspection:
     """Checks the header, and returns the columns."""
     if (header := _header(source, columns)) is None:
-        return NO_COLUMNS
+        return Inspection({})
     columns.check_free(source, header.names)
-    return pa.schema(dict.fromkeys(header.names, pa.string()), {REMARK: header.remark or ""})
+    return Inspection(dict.fromkeys(header.names, STRING), header.remark)
 
 
 class _Outcome(NamedTuple):
@@ -266,7 +267,7 @@ def combine(source: Source, columns: Columns, surveys: Sequence[Survey]) -> list
 def read(source: Source, columns: Columns, byte_range: ByteRange = WHOLE_FILE) -> Iterator[Rows]:
     """The rows, with a column of strings for each of the header's names."""
     header = _header(source, columns)
-    names = header.names if header else dict.fromkeys([*columns.known.names, *columns.texts])
+    names = header.names if header else columns.texts
     yield Rows(pa.record_batch({name: pa.array([], pa.string()) for name in names}))
     try:
         yield from _Reader(source, header, byte_range, byte_range.facts) if header else ()

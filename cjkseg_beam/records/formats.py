@@ -3,22 +3,44 @@
 import posixpath
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Protocol
 
 from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import arrow_ipc, delimited, json_lines, json_values, plain, signatures
 from cjkseg_beam.records.encodings import detect_encodings, log_encodings
-from cjkseg_beam.records.source import Source
+from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange, Survey
+from cjkseg_beam.records.source import Columns, Inspection, Rows, Source
 
-READERS: dict[str, Any] = {
-    "arrow": arrow_ipc,
+
+class Reader(Protocol):
+    """What the module for a format has."""
+
+    def inspect(self, source: Source, columns: Columns) -> Inspection:
+        """Read the start of the file, and raise an `InputError` for what cannot work."""
+
+    def read(self, source: Source, columns: Columns, byte_range: ByteRange = WHOLE_FILE) -> Iterator[Rows]:
+        """Yield the rows. Unless they are `verbatim`, there is at least one batch, if only an empty one."""
+
+
+class LineReader(Reader, Protocol):
+    """A reader that lets several workers share a file, as `ranges` describes."""
+
+    def survey(self, source: Source, columns: Columns, index: int, count: int) -> Survey:
+        """Make the first pass over range `index` of `count`."""
+
+    def combine(self, source: Source, columns: Columns, surveys: Sequence[Survey]) -> list[ByteRange]:
+        """Turn all the file's surveys, in order, into the ranges to read."""
+
+
+LINE_READERS: dict[str, LineReader] = {
     "jsonl": json_lines,
-    "json": json_lines,
+    "json": json_lines,  # It is surveyed for its types, but as one range.
     "csv": delimited,
     "tsv": delimited,
     "text": plain,
 }
+READERS: dict[str, Reader] = {"arrow": arrow_ipc, **LINE_READERS}
 BINARY_FORMATS = ("parquet", "arrow")  # They have a schema, and no encoding.
 STRUCTURED_FORMATS = ("jsonl", "json", *BINARY_FORMATS)  # They can hold lists, and so a corpus too.
 FORMATS = (*STRUCTURED_FORMATS, "csv", "tsv", "text")

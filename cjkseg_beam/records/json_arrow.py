@@ -5,7 +5,7 @@ So it is always given the types, and a block is rejected if it has any other key
 else that Arrow might read otherwise than `json_values` does.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.json
 
 from cjkseg_beam.records.byte_search import slices
-from cjkseg_beam.records.json_types import EXACT_INTEGERS, leaves
+from cjkseg_beam.records.json_types import EXACT_INTEGERS
 from cjkseg_beam.records.lines import Block
 
 _LARGEST_BLOCK = 1 << 30
@@ -34,24 +34,34 @@ class ParsedBlock(NamedTuple):
         return slices(self.data, self.starts, self.stops)
 
 
+def _leaves(values: pa.Array) -> Iterator[pa.Array]:
+    if pa.types.is_struct(values.type):
+        for inner in values.flatten():
+            yield from _leaves(inner)
+    elif pa.types.is_list(values.type):
+        yield from _leaves(values.values)
+    else:
+        yield values
+
+
 def _is_exact(batch: pa.RecordBatch, may_hold_surrogates: bool) -> bool:
     for column in batch.columns:
         # Arrow builds invalid lists from `[null]`, and invalid UTF-8 from half of a surrogate pair.
         column.validate(full=may_hold_surrogates)
-        for _, values in leaves(column):
+        for values in _leaves(column):
             # A large number may have been an integer, and Arrow accepts more names for infinity.
             if (
                 values.type == pa.float64()
-                and pc.all(pc.less(pc.abs(values), EXACT_INTEGERS)).as_py() is False
+                and pc.all(pc.less(pc.abs(values), float(EXACT_INTEGERS))).as_py() is False
             ):
                 return False
     return True
 
 
-def parse_block(block: Block, types: Mapping[str, pa.DataType]) -> ParsedBlock | None:
-    """The block with a column for each of `types`, or None if the fallback parser must take it."""
+def parse_block(block: Block, schema: pa.Schema) -> ParsedBlock | None:
+    """The block in this schema, or None if the fallback parser must take it."""
     data = block.data
-    if block.damaged or not types or len(data) > _LARGEST_BLOCK or b"\0" in data:
+    if block.damaged or not len(schema) or len(data) > _LARGEST_BLOCK or b"\0" in data:
         return None
     starts = block.starts
     filled = np.flatnonzero(starts < block.newlines)
@@ -63,7 +73,7 @@ def parse_block(block: Block, types: Mapping[str, pa.DataType]) -> ParsedBlock |
         table = pa.json.read_json(
             pa.BufferReader(data),
             pa.json.ReadOptions(use_threads=False, block_size=len(data) + 1),
-            pa.json.ParseOptions(explicit_schema=pa.schema(types), unexpected_field_behavior="error"),
+            pa.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="error"),
         )
         [batch] = table.combine_chunks().to_batches()
         if len(batch) != len(filled) or not _is_exact(batch, b"\\" in data):

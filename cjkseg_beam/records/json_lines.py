@@ -2,34 +2,40 @@
 
 Each block of lines goes to Arrow's reader first (`json_arrow`), with the types seen so far. A block that
 it rejects goes to the fallback parser (`json_values`), which names bad lines. Parquet output needs the types
-of the whole file beforehand, and `json_patterns` keeps that first pass cheap.
+of all the files beforehand, and `json_patterns` keeps that first pass cheap.
 """
 
 import contextlib
-import json
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import json_arrow, json_objects, json_patterns, json_values, ranges, text_columns
-from cjkseg_beam.records.json_objects import Objects, as_objects
-from cjkseg_beam.records.json_types import (
-    CONVERSION_ERRORS,
-    MOST_COLUMNS,
-    ColumnTypes,
-    SeenTypes,
-    as_array,
-    unified,
+from cjkseg_beam.records import (
+    json_arrow,
+    json_objects,
+    json_patterns,
+    json_types,
+    json_values,
+    ranges,
+    text_columns,
 )
+from cjkseg_beam.records.json_objects import Objects, as_objects
+from cjkseg_beam.records.json_types import RowType, type_of_rows, unify_rows
 from cjkseg_beam.records.line_ends import TOO_LONG
 from cjkseg_beam.records.lines import Block, read_blocks
 from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange, Survey
-from cjkseg_beam.records.source import NO_COLUMNS, VERBATIM, Columns, Rows, Source
+from cjkseg_beam.records.source import VERBATIM, Columns, Inspection, Rows, Source
 
 _INSPECTED_BYTES = 1 << 17
 _LINES_TO_LEARN_FROM = 32
+_MOST_CELLS = 1 << 22  # In a batch. Every key takes room in every row, however few of them have it.
+
+
+def needs_survey(source: Source, columns: Columns) -> bool:
+    """Whether the output needs types that only a pass over the file can find. `inspect` reads a small one."""
+    return source.is_json and not columns.verbatim and source.size > _INSPECTED_BYTES
 
 
 def _first_values(source: Source) -> list[json_values.JsonValue]:
@@ -38,12 +44,10 @@ def _first_values(source: Source) -> list[json_values.JsonValue]:
         blocks = json_values.read_document(source.url, str(source.encoding), _INSPECTED_BYTES)
         return next((values for values in blocks if values[0].problem != TOO_LONG), [])
     for block in read_blocks(source.url, str(source.encoding), block_bytes=_INSPECTED_BYTES):
-        lines, seen = block.strings(), SeenTypes()
-        values = json_objects.parse_lines(block, np.arange(min(len(lines), _LINES_TO_LEARN_FROM)))
-        if len(lines) > _LINES_TO_LEARN_FROM:
-            if len((first := as_objects(values, {})).names()) <= MOST_COLUMNS:
-                _add_types(seen, source, first)
-            others = np.flatnonzero(json_patterns.may_change_types(lines, seen))
+        values = json_objects.parse_lines(block, np.arange(min(len(block.newlines), _LINES_TO_LEARN_FROM)))
+        if len(block.newlines) > _LINES_TO_LEARN_FROM:
+            seen = type_of_rows(as_objects(values, {}).objects)
+            others = np.flatnonzero(json_patterns.may_change_types(block.strings(), seen))
             values += json_objects.parse_lines(block, others[others >= _LINES_TO_LEARN_FROM])
         if any(each.problem != TOO_LONG for each in values):
             return values
@@ -61,11 +65,11 @@ def _depths(source: Source, columns: Columns) -> dict[str, int]:
     return depths
 
 
-def inspect(source: Source, columns: Columns) -> pa.Schema:
-    """Checks the first rows, and returns the types of their columns."""
+def inspect(source: Source, columns: Columns) -> Inspection:
+    """Checks the first rows, and returns their types, or those of all the rows of a small file."""
     values = _first_values(source)
     if not values:
-        return NO_COLUMNS
+        return Inspection({})
     depths = {name: json_objects.usual_depth(values, name) for name in columns.texts}
     first = as_objects(values, depths)
     reasons = list(first.unreadable.values())
@@ -86,32 +90,42 @@ def inspect(source: Source, columns: Columns) -> pa.Schema:
             inner = [each for row in rows for each in json_objects.dotted_names(row)]
             raise columns.not_text(source, name, "numbers or objects", inner)
     columns.check_free(source, first.names())
-    arrays = {name: as_array(first.values(name)) for name in first.names()[:MOST_COLUMNS]}
-    return pa.schema({name: array.type for name, array in arrays.items() if array is not None})
+    if not columns.verbatim and not needs_survey(source, columns):
+        return Inspection(_survey(source, columns, WHOLE_FILE, depths).findings)
+    types = type_of_rows(first.objects)
+    if not columns.verbatim:
+        json_types.check_keys(types, source.url)
+    return Inspection(types)
 
 
 class _Parser:
-    """Parses the blocks of one range, by Arrow where it can. `types` are those that Arrow is given."""
+    """Parses the blocks of one range, by Arrow where it can. `schema` is the one that Arrow is given."""
 
-    def __init__(self, source: Source, columns: Columns, byte_range: ByteRange, types: ColumnTypes) -> None:
-        self._source, self._depths = source, _depths(source, columns)
-        self._blocks = read_blocks(source.url, str(source.encoding), byte_range)
-        self.types = {name: each or pa.null() for name, each in types.items()}
+    def __init__(self, source: Source, columns: Columns, byte_range: ByteRange, schema: pa.Schema) -> None:
+        self._source, self._range, self._depths = source, byte_range, _depths(source, columns)
+        self._types: RowType = {field.name: json_types.from_arrow(field.type) for field in schema}
+        self.schema = schema
 
     def __iter__(self) -> Iterator[tuple[json_arrow.ParsedBlock | Objects, dict[str, pa.Array]]]:
         """Each block that has rows, with its text columns."""
+        url, encoding = self._source.url, str(self._source.encoding)
         if self._source.format == "json":
-            documents = json_values.read_document(self._source.url, str(self._source.encoding))
-            yield from map(self._careful, documents)
+            for values in json_values.read_document(url, encoding):
+                rows = self._most_rows()
+                yield from (self._careful(values[at : at + rows]) for at in range(0, len(values), rows))
             return
-        for block in self._blocks:
-            if fast := self._fast(block):
-                yield fast
-            elif values := json_objects.parse_lines(block):
-                yield self._careful(values)
+        for whole in read_blocks(url, encoding, self._range):
+            for block in whole.pieces(self._most_rows()):
+                if fast := self._fast(block):
+                    yield fast
+                elif values := json_objects.parse_lines(block):
+                    yield self._careful(values)
+
+    def _most_rows(self) -> int:
+        return _MOST_CELLS // (1 + json_types.count_keys(self._types))
 
     def _fast(self, block: Block) -> tuple[json_arrow.ParsedBlock, dict[str, pa.Array]] | None:
-        if parsed := json_arrow.parse_block(block, self.types):
+        if parsed := json_arrow.parse_block(block, self.schema):
             with contextlib.suppress(KeyError, text_columns.NotTextError):
                 texts = {name: text_columns.select(parsed.batch, name) for name in self._depths}
                 if all(
@@ -132,116 +146,108 @@ class _Parser:
         return self._careful([])[1]
 
     def learn(self, objects: Objects) -> None:
-        """Widens `types` to a block that Arrow rejected, in the hope that it can read the next."""
-        names = objects.names()
-        for name in names if len(self.types.keys() | names) <= MOST_COLUMNS else ():
-            if (array := as_array(objects.values(name))) is not None:
-                self.types[name] = unified(self.types.get(name, pa.null()), array.type) or array.type
+        """Widens `schema` to a block that Arrow rejected, in the hope that it can read the next."""
+        seen = type_of_rows(objects.objects)
+        types = unify_rows(self._types, seen)
+        # A column that was expected to be text may have been one of nulls.
+        types |= {name: seen[name] for name in seen if types[name] == json_types.MIXED}
+        # With very many keys, Python's parser is the quicker.
+        self._types = types if json_types.count_keys(types) <= json_types.MOST_COLUMNS else {}
+        self.schema = json_types.stored_schema(self._types)
 
 
-def _add_types(seen: SeenTypes, source: Source, objects: Objects) -> None:
-    names = objects.names()
-    if len(seen.types.keys() | names) > MOST_COLUMNS:
-        raise InputError(f"{source.url}: has over {MOST_COLUMNS} keys; use --output-format jsonl")
-    for name in names:
-        seen.add(name, as_array(objects.values(name)))
+def _with_rows(seen: RowType, source: Source, objects: Objects) -> RowType:
+    seen = unify_rows(seen, type_of_rows(objects.objects))
+    json_types.check_keys(seen, source.url)
+    return seen
 
 
-def _add_block_types(seen: SeenTypes, source: Source, block: Block, depths: Mapping[str, int]) -> None:
+def _with_block(seen: RowType, source: Source, block: Block, depths: Mapping[str, int]) -> RowType:
     """Parses only the lines that may change the types. The first few usually account for all the others."""
     lines, unknown = block.strings(), np.arange(len(block.newlines))
     for limit in (_LINES_TO_LEARN_FROM, None):
-        rest = lines if len(unknown) == len(lines) else lines.take(unknown)
-        unknown = unknown[json_patterns.may_change_types(rest, seen)]
+        if seen:
+            rest = lines if len(unknown) == len(lines) else lines.take(unknown)
+            unknown = unknown[json_patterns.may_change_types(rest, seen)]
         chosen, unknown = unknown[:limit], unknown[limit or len(unknown) :]
-        _add_types(seen, source, as_objects(json_objects.parse_lines(block, chosen), depths))
+        seen = _with_rows(seen, source, as_objects(json_objects.parse_lines(block, chosen), depths))
         if not len(unknown):
             break
+    return seen
 
 
-def _survey(source: Source, columns: Columns, byte_range: ByteRange) -> Survey:
-    blocks, depths, seen, rows = (
-        read_blocks(source.url, str(source.encoding), byte_range),
-        _depths(source, columns),
-        SeenTypes(),
-        0,
-    )
-    lines = 0
+def _survey(source: Source, columns: Columns, byte_range: ByteRange, depths: Mapping[str, int]) -> Survey:
+    seen: RowType = {}
+    lines = rows = 0
     if source.format == "json":
         for values in json_values.read_document(source.url, str(source.encoding)):
-            _add_types(seen, source, as_objects(values, depths))
+            seen = _with_rows(seen, source, as_objects(values, depths))
     else:
-        for block in blocks:
-            lines += block.line_count()
-            rows += json_arrow.count_rows(block)
-            if not columns.verbatim:
-                _add_block_types(seen, source, block, depths)
+        for block in read_blocks(source.url, str(source.encoding), byte_range):
+            lines, rows = lines + block.line_count(), rows + json_arrow.count_rows(block)
+            seen = seen if columns.verbatim else _with_block(seen, source, block, depths)
+    columns.check_free(source, seen)
     return Survey(byte_range.start, byte_range.stop or 0, lines, rows, seen)
 
 
 def survey(source: Source, columns: Columns, index: int, count: int) -> Survey:
     """Counts the lines and rows of range `index` of `count` and, unless they stay JSON, finds their types."""
-    return _survey(source, columns, ranges.line_range(source, index, count))
+    byte_range = ranges.line_range(source, index, count) if count > 1 else WHOLE_FILE
+    return _survey(source, columns, byte_range, _depths(source, columns))
 
 
 def combine(source: Source, columns: Columns, surveys: Sequence[Survey]) -> list[ByteRange]:
-    """The ranges to read. Their facts are the type of each column over the whole file."""
-    seen = SeenTypes()
+    """The ranges to read. Their facts are the type of the whole file's rows."""
+    types: RowType = {}
     for each in surveys:
-        seen.merge(each.findings)
-    types = seen.column_types(columns.known)
-    for name in columns.texts:
-        # A text column is strings even in a file that has only nulls for it, or no rows.
-        if types.get(name) is None and (name in types or "." not in name):
-            types[name] = text_columns.text_type(_depths(source, columns)[name])
-    return ranges.numbered(surveys, types)
+        json_types.check_keys(types := unify_rows(types, each.findings), source.url)
+    return ranges.numbered(surveys, types) if len(surveys) > 1 else [ByteRange(facts=types)]
 
 
-def _column(source: Source, block: Objects, name: str, data_type: pa.DataType | None) -> pa.Array:
-    values = block.values(name)
-    if data_type is None:
-        as_json = [None if value is None else json.dumps(value, ensure_ascii=False) for value in values]
-        return pa.array(as_json, pa.string())
+def _as_batch(source: Source, block: Objects, schema: pa.Schema) -> pa.RecordBatch:
+    present, arrays = dict.fromkeys(block.names()), []
     try:
-        return pa.array(values, data_type)
-    except CONVERSION_ERRORS as error:
+        for field in schema:
+            values = block.values(field.name) if field.name in present else None
+            present.pop(field.name, None)
+            arrays.append(
+                json_types.to_array(values, field.type) if values else pa.nulls(len(block.lines), field.type)
+            )
+        if present:
+            raise KeyError(*present)
+    except json_types.CONVERSION_ERRORS as error:
         raise InputError(
-            f"{source.url}, from line {block.lines[0]}: the values of {name!r} fit no one Parquet type "
-            f"({error}); use --output-format jsonl"
+            f"{source.url}, from line {block.lines[0]}: the values fit no Parquet type "
+            f"({str(error)[:160]}); use --output-format jsonl"
         ) from error
+    return pa.record_batch(arrays, schema=schema)
 
 
 def read(source: Source, columns: Columns, byte_range: ByteRange = WHOLE_FILE) -> Iterator[Rows]:
     """The rows: as `VERBATIM` if the job asks for that, or else with a typed column for each key.
 
-    For the types, a whole file is read twice.
+    Unless the job or the range gives the types, the rows are read twice.
     """
     if columns.verbatim:
         yield from _read_verbatim(source, columns, byte_range)
         return
-    types: Mapping[str, pa.DataType | None] | None = byte_range.facts
-    if types is None:
-        types = combine(source, columns, [_survey(source, columns, byte_range)])[0].facts
-        assert types is not None
-    columns.check_free(source, types)
-    schema = pa.schema({name: each or pa.string() for name, each in types.items()})
-    parser = _Parser(source, columns, byte_range, dict(types))
-    yield Rows(pa.RecordBatch.from_pylist([], schema), texts=parser.no_texts())
+    if not len(schema := columns.known):
+        types = byte_range.facts or _survey(source, columns, byte_range, _depths(source, columns)).findings
+        schema = json_types.stored_schema(columns.with_texts(types))
+    parser = _Parser(source, columns, byte_range, schema)
+    yield Rows(
+        pa.RecordBatch.from_arrays([pa.nulls(0, each) for each in schema.types], schema=schema),
+        texts=parser.no_texts(),
+    )
     for block, texts in parser:
         if isinstance(block, Objects):
-            arrays = [_column(source, block, name, each) for name, each in types.items()]
-            yield Rows(pa.record_batch(arrays, schema=schema), block.lines, block.unreadable, texts)
+            yield Rows(_as_batch(source, block, schema), block.lines, block.unreadable, texts)
         else:
-            yield Rows(block.batch.cast(schema), block.lines, texts=texts)
+            yield Rows(block.batch, block.lines, texts=texts)
 
 
 def _read_verbatim(source: Source, columns: Columns, byte_range: ByteRange) -> Iterator[Rows]:
-    parser, language = (
-        _Parser(
-            source, columns, byte_range, dict(zip(columns.known.names, columns.known.types, strict=True))
-        ),
-        columns.language,
-    )
+    parser, language = _Parser(source, columns, byte_range, columns.known), columns.language
     for block, texts in parser:
         if isinstance(block, Objects):
             names, arrays = block.names(), {VERBATIM: pa.array(block.verbatim, pa.string())}
@@ -250,7 +256,9 @@ def _read_verbatim(source: Source, columns: Columns, byte_range: ByteRange) -> I
             languages = block.values(language) if language in names else None
         else:
             arrays = {VERBATIM: block.verbatim()}
-            is_there = language in parser.types and block.batch[language].null_count < len(block.batch)
+            is_there = language in block.batch.schema.names and block.batch[language].null_count < len(
+                block.batch
+            )
             languages = block.batch[language] if is_there else None
         if isinstance(languages, pa.Array) and languages.type != pa.string():
             languages = languages.to_pylist()

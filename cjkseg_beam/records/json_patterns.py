@@ -4,25 +4,28 @@ The types seen so far become a regular expression, which Arrow runs as a finite 
 check syntax: a line that matches either is valid and has only those types, or is invalid and has none.
 """
 
+import contextlib
 import json
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cjkseg_beam.records.json_types import Path, SeenTypes
+from cjkseg_beam.records import json_types
+from cjkseg_beam.records.json_types import JsonType, RowType
 
 _STRING = r'"(?:[^"\\]|\\.)*"'
 _SHORT_INTEGER = r"-?\d{1,15}\b"  # A float holds it exactly.
 _LONG_INTEGER = r"-?[1-8]?\d{1,18}\b"  # An int64 holds it.
 _FRACTION = r"-?\d+[.eE][-+eE\d]+"
 _SCALARS = {
-    pa.null(): "null",
-    pa.bool_(): "true|false",
-    pa.string(): _STRING,
-    pa.int64(): _SHORT_INTEGER,
-    pa.float64(): f"{_SHORT_INTEGER}|{_FRACTION}",
-    None: rf"{_STRING}|[-+.\w]+\b",  # A column of JSON text takes anything, but nesting is not regular.
+    json_types.NULL: "null",
+    json_types.BOOLEAN: "true|false",
+    json_types.STRING: _STRING,
+    json_types.INTEGER: _SHORT_INTEGER,
+    json_types.LONG_INTEGER: _LONG_INTEGER,
+    json_types.FLOAT: f"{_SHORT_INTEGER}|{_FRACTION}",
+    json_types.MIXED: rf"{_STRING}|[-+.\w]+\b",  # It takes anything, but nesting is not regular.
 }
 _LONGEST_PATTERN = 30_000  # The automaton of a longer one would not fit in the matcher's memory.
 
@@ -35,30 +38,24 @@ def _key(name: str) -> str:
     )
 
 
-def _object(members: dict[str, pa.DataType | None], path: Path, seen: SeenTypes) -> str:
-    options = (rf"(?:{_key(name)}) *: *{_value(each, (*path, name), seen)}" for name, each in members.items())
+def _object(members: RowType) -> str:
+    options = (rf"(?:{_key(name)}) *: *{_value(each)}" for name, each in members.items())
     return rf"\{{(?:[ ,]|{'|'.join(options) or ' '})*\}}"
 
 
-def _value(data_type: pa.DataType | None, path: Path, seen: SeenTypes) -> str:
-    if data_type is not None and pa.types.is_struct(data_type):
-        pattern = _object({member.name: member.type for member in data_type}, path, seen)
-    elif data_type is not None and pa.types.is_list(data_type):
-        pattern = rf"\[(?:[ ,]|{_value(data_type.value_type, path, seen)})*\]"
-    elif data_type == pa.int64() and path in seen.long_integers:
-        pattern = _LONG_INTEGER
+def _value(json_type: JsonType) -> str:
+    if isinstance(json_type, dict):
+        pattern = _object(json_type)
+    elif isinstance(json_type, list):
+        pattern = rf"\[(?:[ ,]|{_value(json_type[0])})*\]"
     else:
-        pattern = _SCALARS[data_type]
+        pattern = _SCALARS[json_type]
     return f"(?:null|{pattern})"
 
 
-def may_change_types(lines: pa.Array, seen: SeenTypes) -> np.ndarray:
+def may_change_types(lines: pa.Array, seen: RowType) -> np.ndarray:
     """For each line, False if it is sure to have no key or type that `seen` lacks."""
-    try:
-        pattern = f"^{_object(seen.types, (), seen)} *$"
-        if len(pattern) <= _LONGEST_PATTERN:
-            matches = pc.match_substring_regex(lines.view(pa.binary()), pattern)
-            return ~matches.to_numpy(zero_copy_only=False)
-    except (RecursionError, pa.ArrowInvalid):
-        pass  # The types are nested too deeply.
+    if len(pattern := f"^{_object(seen)} *$") <= _LONGEST_PATTERN:
+        with contextlib.suppress(pa.ArrowInvalid):  # The types are nested too deeply.
+            return ~pc.match_substring_regex(lines.view(pa.binary()), pattern).to_numpy(zero_copy_only=False)
     return np.ones(len(lines), bool)

@@ -14,7 +14,9 @@ import pyarrow.parquet as pq
 
 from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import parquet_types, text_columns
+from cjkseg_beam.records import json_types, parquet_types, text_columns
+from cjkseg_beam.records.conforming import row_type
+from cjkseg_beam.records.json_types import RowType
 from cjkseg_beam.records.source import Columns, Rows, Source
 from cjkseg_beam.storage.snapshot import TableFile, unpack_rows, unpack_schema
 from cjkseg_beam.storage.tables.projection import project
@@ -107,6 +109,24 @@ def inspect(source: Source, columns: Columns, sample: bool = False) -> list[RowG
         columns.check_schema(source, unpack_schema(table.schema) if table else file.schema_arrow)
         length = _usual_length(file, columns.texts) if sample and metadata.num_rows and not table else 0
     return [RowGroup(rows, max(size, rows * length)) for rows, size in _row_groups(metadata)]
+
+
+def inspect_types(source: Source, texts: Sequence[str]) -> tuple[pa.Schema, RowType]:
+    """Return the file's schema and its rows' type. Statistics show long integers, and columns of nulls."""
+    with explained(source.url), open_parquet(source.url) as file:
+        schema, metadata = file.schema_arrow, file.metadata
+        leaves = {file.schema.column(index).path: index for index in range(metadata.num_columns)}
+    if source.table:
+        schema, leaves = unpack_schema(source.table.schema), {}
+    types, groups = row_type(schema, texts), list(map(metadata.row_group, range(metadata.num_row_groups)))
+    for name in (name for name in leaves if types.get(name) in (json_types.STRING, json_types.INTEGER)):
+        found = [group.column(leaves[name]).statistics for group in groups if group.num_rows]
+        if types[name] == json_types.INTEGER:
+            ends = [end for each in found if each and each.has_min_max for end in (each.min, each.max)]
+            types[name] = json_types.integer_type(min(ends, default=0), max(ends, default=0))
+        elif all(each and each.has_null_count and not each.num_values for each in found):
+            types[name] = json_types.NULL
+    return schema, types
 
 
 def _row_groups(metadata: pq.FileMetaData) -> list[RowGroup]:

@@ -46,6 +46,11 @@ def remember(file: pq.ParquetFile, stream: Any) -> dict[bytes, bytes]:
     return {_INPUT_SCHEMA: footer.schema_bytes(stream.read(size))}
 
 
+def remembered(schema: pa.Schema) -> dict[bytes, bytes]:
+    """Return just the metadata that `remember` gave."""
+    return {key: value for key, value in (schema.metadata or {}).items() if key == _INPUT_SCHEMA}
+
+
 def _leaves(element: Element) -> list[Element]:
     return [each for each in element.walk() if not each.children]
 
@@ -91,7 +96,8 @@ def _int64_timestamps(dtype: pa.DataType, leaves: Iterator[Element]) -> pa.DataT
         return pa.list_(within(dtype.value_field), dtype.list_size)
     if pa.types.is_nested(dtype):
         return (pa.large_list if pa.types.is_large_list(dtype) else pa.list_)(within(dtype.value_field))
-    return pa.int64() if next(leaves).number(TYPE) == _INT64 and pa.types.is_timestamp(dtype) else dtype
+    leaf = next(leaves, None)  # A struct may have gained fields from the other files of its folder.
+    return pa.int64() if leaf and leaf.number(TYPE) == _INT64 and pa.types.is_timestamp(dtype) else dtype
 
 
 class _HoldingBack(io.RawIOBase):
@@ -127,7 +133,8 @@ class StoredTypes:
         """If some timestamps are INT96, pass the others off as integers, or Arrow would convert them too."""
         for index, column in enumerate(self._columns if self._has_int96 else ()):
             field = batch.schema.field(index)
-            if (dtype := _int64_timestamps(field.type, iter(_leaves(column)))) != field.type:
+            dtype = _int64_timestamps(field.type, iter(_leaves(column)))
+            if dtype != field.type and field.name == column.name:
                 batch = batch.set_column(index, field.with_type(dtype), batch[index].view(dtype))
         return batch
 
@@ -144,7 +151,8 @@ class StoredTypes:
             start = len(tail) - 8 - int.from_bytes(tail[-8:-4], "little")
             root = footer.parse_schema(footer.schema_bytes(tail[start:-8]))
             for source, target in zip(self._columns, root.children, strict=False):
-                _copy_annotations(source, target)
+                if source.name == target.name and len(_leaves(source)) == len(_leaves(target)):
+                    _copy_annotations(source, target)
             restored = footer.with_schema(tail[start:-8], root)
             stream.write(tail[:start] + restored + len(restored).to_bytes(4, "little") + tail[-4:])
 

@@ -6,18 +6,19 @@ import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import ranges
+from cjkseg_beam.records.json_types import STRING
 from cjkseg_beam.records.lines import read_blocks
 from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange, Survey
-from cjkseg_beam.records.source import NO_COLUMNS, Columns, Rows, Source
+from cjkseg_beam.records.source import Columns, Inspection, Rows, Source
 
 
-def inspect(source: Source, columns: Columns) -> pa.Schema:
+def inspect(source: Source, columns: Columns) -> Inspection:
     """Checks that the job asks for nothing but the text."""
     if len(columns.texts) > 1:
         raise InputError(f"{source.url}: is plain text, which has one column; give one --column, or --format")
     columns.check_present(source, columns.texts)
     columns.check_free(source, columns.texts)
-    return NO_COLUMNS
+    return Inspection(dict.fromkeys(columns.texts, STRING))
 
 
 def survey(source: Source, columns: Columns, index: int, count: int) -> Survey:

@@ -9,12 +9,11 @@ import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import text_columns
+from cjkseg_beam.records.json_types import NULL, RowType
 from cjkseg_beam.storage.snapshot import TableFile
 
 # A column of this name holds each row's own JSON object, which is written out again as it was.
 VERBATIM = "\0json"
-# A key in the metadata of what `inspect` returns, for something that the user should be told of the file.
-REMARK = b"cjkseg.remark"
 NO_COLUMNS = pa.schema([])
 DEFAULT_TEXT_COLUMN = "text"
 
@@ -47,9 +46,14 @@ class Columns(NamedTuple):
     texts: tuple[str, ...]  # As `text_columns.select` takes them.
     added: Sequence[str] = ()
     language: str | None = None
-    # What the job's other files have. JSON Lines and blank files take these, so that the outputs agree.
+    # The schema of the output's input columns, which rows are given in; if it is empty, each file keeps its
+    # own. With `verbatim`, it only says what to expect.
     known: pa.Schema = NO_COLUMNS
     verbatim: bool = False  # The output needs no types, so JSON rows are given as `VERBATIM`.
+
+    def with_texts(self, types: RowType) -> RowType:
+        """Add any text column that is missing, as it is from a file without rows."""
+        return types | {name: NULL for name in self.texts if "." not in name and name not in types}
 
     def check_present(self, source: Source, names: Sequence[str]) -> None:
         """Raises an `InputError` unless each column to be read is in `names` exactly once."""
@@ -94,6 +98,13 @@ class Columns(NamedTuple):
         inside = [each for each in dict.fromkeys(names) if each.startswith(f"{name}.")]
         cure = f"a field of it ({', '.join(inside[:10])})" if inside else "a string column"
         return InputError(f"{source.url}: column {name!r} holds {holds}, not text; name {cure} with --column")
+
+
+class Inspection(NamedTuple):
+    """What the start of a file shows."""
+
+    types: RowType
+    remark: str | None = None  # What the user should be told about how the file is read.
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,7 @@ def _is_list(data_type: pa.DataType) -> bool:
     return pa.types.is_nested(data_type) and hasattr(data_type, "value_type")
 
 
-def _same_lists(lists: pa.Array, values: pa.Array) -> pa.ListArray:
+def same_lists(lists: pa.Array, values: pa.Array) -> pa.ListArray:
     """Lists with the lengths and nulls of `lists`, that hold `values`."""
     offsets = np.zeros(len(lists) + 1, np.int32)
     np.cumsum(pc.list_value_length(lists).fill_null(0).to_numpy(), out=offsets[1:])
@@ -50,7 +50,7 @@ def _follow(values: pa.Array, path: str) -> pa.Array:
     if path and pa.types.is_map(data_type) and is_text(data_type.key_type):
         return _follow(pc.map_lookup(values, pa.scalar(path, data_type.key_type), "first"), "")
     if _is_list(data_type) and not pa.types.is_map(data_type):
-        return _same_lists(values, _follow(values.flatten(), path))
+        return same_lists(values, _follow(values.flatten(), path))
     if path:
         names = [field.name for field in data_type] if pa.types.is_struct(data_type) else []
         if not (step := first_step(names, path)):
@@ -127,14 +127,14 @@ def row_of_each(texts: pa.Array) -> np.ndarray:
 
 def nest(texts: pa.Array, values: pa.Array) -> pa.Array:
     """Puts `values`, one for each string of `flatten(texts)`, into lists like those of `texts`."""
-    return _same_lists(texts, nest(texts.flatten(), values)) if pa.types.is_list(texts.type) else values
+    return same_lists(texts, nest(texts.flatten(), values)) if pa.types.is_list(texts.type) else values
 
 
 def as_lines(texts: pa.Array) -> pa.Array:
     """One string for each row: the strings of its lists, a line each."""
     if not pa.types.is_list(texts.type):
         return texts
-    return pc.binary_join(_same_lists(texts, as_lines(texts.flatten()).fill_null("").cast(pa.string())), "\n")
+    return pc.binary_join(same_lists(texts, as_lines(texts.flatten()).fill_null("").cast(pa.string())), "\n")
 
 
 def fields_of(row: Any) -> Mapping[str, Any] | None:

@@ -4,7 +4,7 @@ import dataclasses
 import heapq
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import apache_beam as beam
 from apache_beam.metrics import Metrics
@@ -15,8 +15,10 @@ from cjkseg_beam.batch import publishing
 from cjkseg_beam.batch.job import Job, Run
 from cjkseg_beam.batch.ledger import Part, summarise
 from cjkseg_beam.batch.planning import WorkPlan, make_plan
+from cjkseg_beam.batch.reading import is_surveyed
 from cjkseg_beam.batch.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
 from cjkseg_beam.batch.small_files import bundle
+from cjkseg_beam.batch.widening import widen_part
 from cjkseg_beam.batch.worker import write_part, write_together
 from cjkseg_beam.records.ranges import ByteRange
 from cjkseg_beam.segmenter.options import ColumnOptions, SegmenterOptions, takes_options
@@ -48,6 +50,10 @@ def _assign_to_shards(parts: Sequence[Part], shards: int) -> Iterator[tuple[int,
         yield key, each
 
 
+def _settle_schema(_: object, run: Run, ranges: Mapping[str, list[ByteRange]]) -> Run:
+    return publishing.settle_schema(run, {url: own[0].facts for url, own in ranges.items()})
+
+
 def _begin(_: object, run: Run, local_workers: int) -> Iterator[tuple[int, list[Part]]]:
     parts = publishing.begin(run)
     # The local runner gives each worker a fixed share of the keys. A cluster balances them itself.
@@ -55,6 +61,9 @@ def _begin(_: object, run: Run, local_workers: int) -> Iterator[tuple[int, list[
 
 
 def _write(parts: list[Part], run: Run, ranges: Mapping[str, list[ByteRange]]) -> list[Part]:
+    widened = [widen_part(part, run) for part in parts if part.counts]
+    if not (parts := [part for part in parts if not part.counts]):
+        return widened
     if parts[0].split:
         written = [write_part(parts[0], run, ranges[parts[0].source.url][parts[0].split[0]])]
     else:
@@ -65,7 +74,7 @@ def _write(parts: list[Part], run: Run, ranges: Mapping[str, list[ByteRange]]) -
     for reason, rows in (pair for each in counts for pair in each.set_aside.items()):
         Metrics.counter(METRICS, f"set_aside_{reason}").inc(rows)
     Metrics.counter(METRICS, "files").inc(len(written))
-    return written
+    return widened + written
 
 
 def _finish(_: object, run: Run, written: Iterable[list[Part]]) -> dict[str, Any]:
@@ -81,7 +90,8 @@ class RunPlan(beam.PTransform):
     def __init__(self, plan: WorkPlan) -> None:
         super().__init__()
         self._run = plan.run
-        self._has_split_files = any(part.split for part in plan.pending())
+        columns = plan.run.settings.columns()
+        self._needs_survey = any(is_surveyed(part, columns) for part in plan.pending())
         self._finished = summarise(plan.ledger.parts, plan.run.id, 0) if plan.is_complete else None
         if not plan.is_complete:
             publishing.submit(plan)
@@ -93,18 +103,18 @@ class RunPlan(beam.PTransform):
         run = dataclasses.replace(self._run, segmenters=staged)
         start = begin | "Start" >> beam.Impulse()
         local_workers = begin.pipeline.options.view_as(DirectOptions).direct_num_workers
-        keyed = start | "TakeOverFolder" >> beam.FlatMap(_begin, run, local_workers)
         ranges: Any = {}
-        if self._has_split_files:
-            columns = run.settings.columns(run.columns)
-            ranges = beam.pvalue.AsDict(
-                keyed | "EachPart" >> beam.FlatMap(lambda pair: pair[1]) | SurveyRanges(columns)
-            )
+        ready, settled = start, cast(Any, run)
+        if self._needs_survey:
+            ranges = beam.pvalue.AsDict(start | SurveyRanges(run))
+            ready = start | "SettleSchema" >> beam.Map(_settle_schema, run, ranges)
+            settled = beam.pvalue.AsSingleton(ready)
+        keyed = ready | "TakeOverFolder" >> beam.FlatMap(_begin, run, local_workers)
         written = (
             keyed
             | "GroupByShard" >> beam.GroupByKey()
             | "Bundles" >> beam.FlatMapTuple(lambda _, bundles: bundles)
-            | "SegmentPart" >> beam.Map(_write, run, ranges)
+            | "SegmentPart" >> beam.Map(_write, settled, ranges)
         )
         return start | "WriteManifest" >> beam.Map(_finish, run, beam.pvalue.AsIter(written))
 

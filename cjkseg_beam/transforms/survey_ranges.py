@@ -1,18 +1,25 @@
-"""The first pass over files of lines that several workers share. `records/ranges.py` says why it is made."""
+"""The first pass over a job's files, which changes no output.
+
+It finds the byte ranges of the files that several workers share (see `records/ranges.py`), and the types in
+large JSON files (see `batch/folder_schema.py`).
+"""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import apache_beam as beam
 
-from cjkseg_beam.batch.ledger import Part
-from cjkseg_beam.batch.reading import RangeOfFile, combine_surveys, ranges_of_file, survey_range
+from cjkseg_beam.batch.folder import Folder
+from cjkseg_beam.batch.job import Run
+from cjkseg_beam.batch.publishing import read_plan
+from cjkseg_beam.batch.reading import RangeOfFile, combine_surveys, ranges_to_survey, survey_range
 from cjkseg_beam.records.ranges import ByteRange
 from cjkseg_beam.records.source import Columns
 
 
-def _list_ranges(url: str, parts: Iterable[Part]) -> Iterator[tuple[tuple[str, int], RangeOfFile]]:
-    return (((url, each.number), each) for each in ranges_of_file(next(iter(parts))))
+def _list_ranges(_: object, run: Run, columns: Columns) -> Iterator[tuple[tuple[str, int], RangeOfFile]]:
+    pending = [part for part in read_plan(run, Folder(run.output)).parts if not part.counts]
+    return (((each.source.url, each.number), each) for each in ranges_to_survey(pending, columns))
 
 
 def _survey(keyed: tuple[Any, Iterable[RangeOfFile]], columns: Columns) -> tuple[str, Any]:
@@ -26,20 +33,19 @@ def _combine(keyed: tuple[str, Iterable[Any]], columns: Columns) -> tuple[str, l
 
 
 class SurveyRanges(beam.PTransform):
-    """Takes the parts to be written, and gives the URL of each split file with its byte ranges."""
+    """Takes an impulse, and gives the URL of each file that needs a first pass, with its byte ranges."""
 
-    def __init__(self, columns: Columns) -> None:
+    def __init__(self, run: Run) -> None:
         super().__init__()
-        self._columns = columns
+        self._run = run
 
-    def expand(self, parts: beam.PCollection) -> beam.PCollection:
+    def expand(self, start: beam.PCollection) -> beam.PCollection:
+        columns = self._run.settings.columns(self._run.columns)
         return (
-            parts
-            | "SplitFiles" >> beam.FlatMap(lambda part: [(part.source.url, part)] if part.split else [])
-            | "GroupByFile" >> beam.GroupByKey()
-            | "ListRanges" >> beam.FlatMapTuple(_list_ranges)
+            start
+            | "ListRanges" >> beam.FlatMap(_list_ranges, self._run, columns)
             | "SpreadRanges" >> beam.GroupByKey()
-            | "Survey" >> beam.Map(_survey, self._columns)
+            | "Survey" >> beam.Map(_survey, columns)
             | "GroupSurveys" >> beam.GroupByKey()
-            | "Combine" >> beam.Map(_combine, self._columns)
+            | "Combine" >> beam.Map(_combine, columns)
         )

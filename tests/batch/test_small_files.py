@@ -40,7 +40,7 @@ def test_the_same_bytes_and_counts(segment, inbox, out, tmp_path, monkeypatch, o
     write_table(inbox / "j-bad.parquet", with_bad_bytes(["今天", "坏"], 1))
     plan = plan_of(inbox, out)
     together = {name[0] for name in small_files.segment_together(plan.pending()[:-1], plan.run)}
-    assert set("abcefi") <= together <= set("abcefhi")
+    assert set("abcefi") <= together <= set("abcefghi")
 
     segment(*options, output="alone")
     monkeypatch.setattr(small_files, "FILES_AT_ONCE", 4)

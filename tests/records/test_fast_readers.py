@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import csv_blocks, json_arrow, json_patterns, json_values, lines
 from cjkseg_beam.records.formats import READERS
+from cjkseg_beam.records.json_types import stored_schema
 from cjkseg_beam.records.source import Columns, Source
 
 SEEDED = settings(max_examples=150, deadline=None, derandomize=True, database=None)
@@ -125,7 +126,7 @@ def json_files(draw):
 @SEEDED
 @given(json_files(), st.booleans(), st.sampled_from([16, 64, 4096]), st.integers(1, 4))
 def test_json_lines(folder, data, verbatim, block_bytes, ranges):
-    source, known = saved(folder, data, "jsonl"), pa.schema({"text": pa.string()})
+    source, known = saved(folder, data, "jsonl"), pa.schema({"text": pa.string()} if verbatim else {})
     columns = Columns(("text",), known=known, verbatim=verbatim)
     assert outcome(source, columns, block_bytes, ranges) == carefully(source, columns)
 
@@ -196,7 +197,7 @@ def test_an_ordinary_file_takes_the_fast_path_and_is_shared_evenly(folder, forma
     else:
         text = "\r\n".join(map(json.dumps, rows))
     source, reader = saved(folder, text.encode(), format), READERS[format]
-    columns = Columns(("text",), known=reader.inspect(source, Columns(("text",))))
+    columns = Columns(("text",), known=stored_schema(reader.inspect(source, Columns(("text",))).types))
     with (
         mock.patch.object(csv_blocks, "parse_carefully", side_effect=AssertionError),
         mock.patch.object(json_values, "parse_line", wraps=json_values.parse_line) as parse_line,
