@@ -41,9 +41,7 @@ RUNS = [
 
 
 def test_every_script_declares_a_tiny_run():
-    assert {script for script, runs in SCRIPTS.items() if not runs} - {
-        "benchmarks.training"
-    } == RUN_BY_ANOTHER
+    assert {script for script, runs in SCRIPTS.items() if not runs} == RUN_BY_ANOTHER
     assert not list(ROOT.glob("benchmarks/*.sh")), "only Python scripts are run"
 
 

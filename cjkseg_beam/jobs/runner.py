@@ -23,7 +23,6 @@ from cjkseg_beam.errors import InputError, JobError, NotFoundError
 from cjkseg_beam.jobs import handover
 from cjkseg_beam.jobs.beam_internals.failures import worker_error
 from cjkseg_beam.jobs.beam_internals.loopback import can_serve_on_loopback
-from cjkseg_beam.jobs.beam_internals.memory import releasing_stages
 from cjkseg_beam.jobs.beam_internals.options import flag_parser
 from cjkseg_beam.jobs.beam_internals.stopping import run_locally
 from cjkseg_beam.jobs.beam_internals.worker_process import runner_with_processes
@@ -155,8 +154,7 @@ def run_pipeline(build: Callable[[beam.Pipeline], object], options: PipelineOpti
     if is_local(options):
         pipeline = _built(build, options)
         try:
-            with releasing_stages(pipeline.runner):
-                return run_locally(lambda: run_to_end(pipeline))
+            return run_locally(lambda: run_to_end(pipeline))
         except Exception as error:
             raise worker_error(error) from error
     with remote_options(options) as prepared:

@@ -17,7 +17,7 @@ from apache_beam.runners.worker import sdk_worker
 
 from cjkseg_beam import errors
 from cjkseg_beam.jobs import beam_internals
-from cjkseg_beam.jobs.beam_internals import loopback, memory, options, stopping, worker_process
+from cjkseg_beam.jobs.beam_internals import loopback, options, stopping, worker_process
 from cjkseg_beam.jobs.beam_internals.failures import worker_error
 from cjkseg_beam.jobs.runner import pipeline_options, run_for_result
 
@@ -44,34 +44,12 @@ def test_this_beam_reports_a_worker_process_in_the_words_that_we_listen_for():
     assert stopping._WAITING_THREAD in inspect.getsource(worker_handlers.SubprocessSdkWorkerHandler)
 
 
-def test_a_job_runs_without_the_parser_or_the_runners_queues(monkeypatch, warnings):
+def test_a_job_runs_without_the_parser(monkeypatch, warnings):
     without_parser = types.SimpleNamespace(PipelineOptions=beam_options.PipelineOptions)
     monkeypatch.setattr(options, "pipeline_options", without_parser)
-    monkeypatch.setattr(memory, "_may_run_again", lambda context, *_: context.queues._renamed_elements)
     assert total() == 10
-    misspelt, more_memory = warnings()
-    assert "misspelt option" in misspelt and "more memory" in more_memory
-
-
-@pytest.mark.parametrize(
-    ("owner", "name", "use", "loss"),
-    [
-        (
-            worker_handlers,
-            "STATE_CACHE_SIZE_MB",
-            lambda: memory.releasing_stages(beam.Pipeline("FnApiRunner").runner),
-            "memory",
-        ),
-        (None, None, lambda: memory.releasing_stages(object()), "memory"),
-    ],
-)
-def test_a_patch_whose_name_has_gone_is_skipped(monkeypatch, warnings, owner, name, use, loss):
-    if owner:
-        monkeypatch.delattr(owner, name)
-    with use():
-        assert not (owner and hasattr(owner, name))
     (warning,) = warnings()
-    assert loss in warning and beam.__version__ in warning
+    assert "misspelt option" in warning and beam.__version__ in warning
 
 
 class UnpatchableServer:
@@ -104,14 +82,6 @@ def test_an_address_that_the_guard_does_not_know_is_refused():
     assert {loopback._on_loopback(address) for address in ("[::]:0", "0.0.0.0:0", ":0")} == {"127.0.0.1:0"}
     with pytest.raises(errors.JobError, match="other machines"):
         loopback._on_loopback("workers.invalid:0")
-
-
-def test_stages_are_released_only_in_the_tested_beam(monkeypatch, warnings):
-    runner = beam.Pipeline("FnApiRunner").runner
-    monkeypatch.setattr(beam, "__version__", "2.999.0")
-    with memory.releasing_stages(runner):
-        assert "_execute_bundle" not in vars(runner)
-    assert "more memory" in warnings()[0]
 
 
 def test_no_other_module_imports_beams_runners_or_internals():

@@ -9,7 +9,6 @@ import grpc
 import pytest
 from apache_beam.options.pipeline_options import StandardOptions
 from apache_beam.portability.api import beam_job_api_pb2, beam_job_api_pb2_grpc
-from apache_beam.runners.portability.fn_api_runner.fn_runner import FnApiRunner
 
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.jobs.runner import pipeline_options, run_for_result, run_pipeline
@@ -146,23 +145,3 @@ def test_workers_are_served_on_loopback_only(mode):
     with Listeners() as listeners:
         run_pipeline(lambda pipeline: pipeline | beam.Create([1.5]) | beam.Map(time.sleep), options)
     assert listeners.check()
-
-
-def test_side_inputs_last_until_their_last_reader_and_no_longer(monkeypatch):
-    size, held, execute = 100_000, [], FnApiRunner._execute_bundle
-
-    def measure_and_execute(runner, context, *arguments):
-        stores = [*context.state_servicer._state.values(), *context.pcoll_buffers.values()]
-        held.append(sum(len(data) for store in stores for data in store))
-        return execute(runner, context, *arguments)
-
-    def build(pipeline):
-        start = pipeline | beam.Impulse()
-        first = last = start | "0" >> beam.Map(lambda _: b"a" * size)
-        for step in range(1, 7):
-            last = start | f"{step}" >> beam.Map(lambda _, data: data + b"b", beam.pvalue.AsSingleton(last))
-        return last | beam.Map(lambda last, first: last.removeprefix(first), beam.pvalue.AsSingleton(first))
-
-    monkeypatch.setattr(FnApiRunner, "_execute_bundle", measure_and_execute)
-    assert run_for_result(build, pipeline_options(TWO_WORKERS)) == b"b" * 6
-    assert size < max(held) < 3 * size

@@ -6,14 +6,16 @@ may use such a mode only if `can_serve_on_loopback`.
 
 import contextlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
+import apache_beam as beam
 import grpc
 
 from cjkseg_beam.errors import JobError
-from cjkseg_beam.jobs.beam_internals import check_version, optional, patched
+from cjkseg_beam.jobs.beam_internals import optional
 
+TESTED_RELEASE = "2.78"  # Of Beam. Another could open a port in a way that no check here foresees.
 _THIS_MACHINE = re.compile(r"(?:\[::1?\]|0\.0\.0\.0|127\.0\.0\.1|localhost)?:(\d+)")
 
 
@@ -38,7 +40,8 @@ def can_serve_on_loopback() -> bool:
     with optional("workers stay threads of this process, which open no ports"):
         from apache_beam.runners.portability.fn_api_runner import worker_handlers
 
-        check_version()
+        if not beam.__version__.startswith(f"{TESTED_RELEASE}."):
+            raise LookupError(f"only {TESTED_RELEASE} was tested")
         names = set(worker_handlers.GrpcServer.__init__.__code__.co_names)
         if worker_handlers.grpc is not grpc or not names >= {"grpc", "server", "add_insecure_port"}:
             raise LookupError("its servers are made in another way")
@@ -47,5 +50,10 @@ def can_serve_on_loopback() -> bool:
     return False
 
 
-def serving_on_loopback() -> contextlib.AbstractContextManager[None]:
-    return patched(grpc, "server", _guarded(grpc.server))
+@contextlib.contextmanager
+def serving_on_loopback() -> Iterator[None]:
+    usual, grpc.server = grpc.server, _guarded(grpc.server)
+    try:
+        yield
+    finally:
+        grpc.server = usual
