@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import sys
 import time
 from typing import Any
 
@@ -125,7 +126,8 @@ def run(args: argparse.Namespace) -> None:
     corpus = ReadCorpus(args.corpus, args.format, args.encoding) if args.corpus else None
     if args.raw:
         report = teach_model(args.raw, args.teacher, corpus, training, options, **_teaching(args))
-        print(*report.lines(), sep="\n")
+        encoding = sys.stdout.encoding or "utf-8"  # A log's may lack the words that the report quotes.
+        print("\n".join(report.lines()).encode(encoding, "backslashreplace").decode(encoding))
         model = report.model
     elif corpus:
         model = train_model(corpus, training, options)

@@ -24,7 +24,7 @@ from cjkseg_beam.teaching.teacher import Teacher, parse_teacher
 from cjkseg_beam.training.work import Stored, WorkFolder
 from cjkseg_beam.transforms.read import ReadCorpus
 from cjkseg_beam.transforms.read_texts import ReadTexts
-from cjkseg_beam.transforms.staging import stage
+from cjkseg_beam.transforms.staging import new_work_folder, stage
 from cjkseg_beam.transforms.train import TrainModel
 
 _BUFFER_BYTES = 16 << 20  # Repeats within this much of the chosen text never reach the shuffle.
@@ -38,7 +38,7 @@ class _Job(NamedTuple):
     version: str
     max_words: int
     max_set_aside: float
-    work: WorkFolder
+    work: WorkFolder = WorkFolder(None)  # Chosen once the pipeline is known.
 
 
 class _Plan(NamedTuple):
@@ -210,6 +210,11 @@ def _report(
     return make_report(model, step, unseen_sentences(held_out.sentences, seen), totals, is_limited)
 
 
+def _clear(_: None, report: Report, work: WorkFolder) -> Report:
+    work.clear()
+    return report
+
+
 class TeachModel(beam.PTransform):
     """A root transform that trains a model to cut raw text as another segmenter, the teacher, does.
 
@@ -262,15 +267,13 @@ class TeachModel(beam.PTransform):
             raise InputError(f"--max-words is {max_words}; give a positive number")
         if not 0 <= max_set_aside <= 1:
             raise InputError(f"--max-set-aside is {max_set_aside}; give a share from 0 to 1")
-        if not isinstance(work_folder, WorkFolder):
-            work_folder = WorkFolder(None if work_folder is None else storage.absolute(work_folder))
-        teacher = parse_teacher(teacher)
+        teacher, self._work_folder = parse_teacher(teacher), work_folder
         self._train = TrainModel(work_folder=work_folder, **training)
         self._raw = raw if isinstance(raw, beam.PTransform) else ReadTexts(raw, column, format, encoding)
         self._gold = corpus if isinstance(corpus, ReadCorpus) else ReadCorpus(corpus) if corpus else None
         close_idle()  # An earlier job's process would have the code that the teacher had then.
         with borrow(teacher) as process:
-            self._job = _Job(teacher, process.version, max_words, max_set_aside, work_folder)
+            self._job = _Job(teacher, process.version, max_words, max_set_aside)
 
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
         return teach_and_report(self, begin) | "Model" >> beam.Map(lambda report: report.model)
@@ -278,7 +281,14 @@ class TeachModel(beam.PTransform):
 
 def teach_and_report(teach: TeachModel, begin: beam.pvalue.PBegin | beam.Pipeline) -> beam.PCollection:
     """Add the steps of a `TeachModel`, and return a PCollection of one `Report`, which holds the model."""
-    start, job = begin | "Start teaching" >> beam.Create([None]), teach._job
+    start, work = begin | "Start teaching" >> beam.Create([None]), teach._work_folder
+    if work is None:
+        work = new_work_folder(start.pipeline)
+    elif not isinstance(
+        work, WorkFolder
+    ):  # `TrainModel` empties the folder itself before the report is made.
+        work = WorkFolder(f"{storage.absolute(work).rstrip('/')}/taught")
+    job = teach._job._replace(work=work)
     if job.teacher.kind == "model":
         staged = stage(job.teacher.argument, start.pipeline)
         job = job._replace(teacher=dataclasses.replace(job.teacher, argument=staged))
@@ -310,4 +320,7 @@ def teach_and_report(teach: TeachModel, begin: beam.pvalue.PBegin | beam.Pipelin
     if teach._gold:
         corpus = (begin | "Read gold" >> teach._gold, corpus) | "Gold and taught" >> beam.Flatten()
     compare = beam.Map(_report, AsSingleton(plan), intake, AsIter(buckets), AsIter(sizes), gold_hashes, job)
-    return corpus | teach._train | "Compare with the teacher" >> compare
+    report = corpus | teach._train | "Compare with the teacher" >> compare
+    if work is teach._work_folder:  # Whoever passes a `WorkFolder` clears it.
+        return report
+    return start | "Delete the taught text" >> beam.Map(_clear, AsSingleton(report), work)

@@ -2,6 +2,7 @@
 
 import random
 import re
+import sys
 from pathlib import Path
 
 import apache_beam as beam
@@ -103,6 +104,7 @@ def test_worker_processes_find_the_function_and_the_limit_spares_the_teacher(cap
 
 
 def test_failures_are_counted_and_fail_the_job_only_past_the_share(capsys):
+    sys.stdout.reconfigure(encoding="ascii")  # It cannot show the example.
     Path("fail").write_text(WORDS[0], encoding="utf-8")
     lost = sum(sentence.startswith(WORDS[0]) for sentence in SENTENCES)
     assert train() == 0
@@ -140,10 +142,13 @@ def test_held_out_sentences_that_the_gold_corpus_has_are_not_scored(capsys):
 
 
 def test_the_transform_takes_generated_text_and_needs_no_sample():
-    teach = TeachModel(beam.Create([pa.array(SENTENCES[:5])]), "own:cut", method="max-match")
+    teach = TeachModel(
+        beam.Create([pa.array(SENTENCES[:5])]), "own:cut", method="max-match", work_folder="work"
+    )
     model = run_for_result(lambda pipeline: pipeline | teach, pipeline_options())
     assert Segmenter(model).cut(SENTENCES[0]) == re.findall("..?", SENTENCES[0])
     assert model.lineage[-1]["sentences"] == 5 and "agreement" not in model.lineage[-1]
+    assert not list(Path("work").iterdir())
 
 
 @pytest.mark.parametrize(
