@@ -6,6 +6,7 @@ called in its fastest way. They are measured for the built-in teachers only.
 """
 
 import argparse
+import logging
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -106,6 +107,7 @@ def main() -> None:
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="a setting of crf")
     add("--rounds", type=int, default=5, help="of timing (default: %(default)s)")
     args = parser.parse_args()
+    logging.getLogger("apache_beam").setLevel(logging.ERROR)
     teacher, models = parse_teacher(args.teacher), list[Model]()
     header = ["Words", "F1, held out", "F1, unseen", "With cuts allowed", "Tags"]
     print_table([*header, *(Path(path).stem for path in args.unseen)], _rows(teacher, args, models))

@@ -15,6 +15,7 @@ from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.jobs.runner import pipeline_options, run_for_result
 from cjkseg_beam.models.model import load_model
 from cjkseg_beam.teaching import sampling
+from cjkseg_beam.teaching.labelling import tags_clash
 from cjkseg_beam.transforms import TeachModel
 
 # It cuts every two characters, and logs what it is given. The file `fail` names what it cannot cut.
@@ -60,7 +61,9 @@ def test_mecab_teaches_words_and_tags(capsys):
     write(
         "ja.txt", [text for batch in read_corpus(["sample-ja:train"]) for text in batch["text"].to_pylist()]
     )
-    assert main(["train", "--raw", "ja.txt", "--teacher", "mecab", "--model", "m.cjkseg"]) == 0
+    assert (
+        main(["train", "--raw", "ja.txt", "--teacher", "mecab", "--model", "m.cjkseg", "--set=epochs=2"]) == 0
+    )
     out = capsys.readouterr().out
     assert float(re.search(r"Agreement with the teacher .* F1 ([\d.]+)", out)[1]) > 70
     assert re.search(r"Commonest disagreements.*\n +\d+ .* -> ", out)
@@ -71,14 +74,12 @@ def test_mecab_teaches_words_and_tags(capsys):
 
 
 @pytest.mark.xdist_group("crf")
-@pytest.mark.parametrize(
-    ("gold", "taught"), [("noun", set()), ("名詞-普通名詞", {"助詞-格助詞", "動詞-一般"})]
-)
-def test_the_teachers_tags_are_used_unless_the_corpus_has_another_set(gold, taught):
-    write("gold.txt", [f"今日/{gold} 天気/{gold}"] * 3)
+def test_the_teachers_tags_are_left_out_if_the_corpus_has_another_set():
+    write("gold.txt", ["今日/noun 天気/noun"] * 3)
     teach = TeachModel(beam.Create([pa.array(["本を読む"])]), "mecab", "gold.txt", epochs=1)
     model = run_for_result(lambda pipeline: pipeline | teach, pipeline_options())
-    assert set(model.decoder.tag_names.to_pylist()) == {gold, *taught}
+    assert model.decoder.tag_names.to_pylist() == ["noun"]
+    assert not tags_clash({"n", "v", "rare"}, {"n", "v", "p"}) and not tags_clash(set(), {"n"})
 
 
 def test_each_sentence_is_taught_once_and_the_model_depends_on_nothing_else(monkeypatch):
