@@ -56,7 +56,8 @@ def _train(corpus: Path, model: Path, settings: Sequence[str]) -> tuple[float, f
 
 
 def _sizes(args: argparse.Namespace, folder: Path) -> Iterator[list[object]]:
-    corpus, test, first = folder / "corpus.txt", folder / "test.txt", None
+    corpus, test = folder / "corpus.txt", folder / "test.txt"
+    first: tuple[float, ...] = ()
     train(LocalPlan(load(["sample-zh:train"])), "crf")  # Compiles the kernels.
     write_corpus(args.train, min(_TEST_WORDS, round(min(args.words) * 1e6)), test, seed=1)
     for words in (round(millions * 1e6) for millions in args.words):
@@ -77,7 +78,7 @@ def _shards(args: argparse.Namespace) -> Iterator[list[object]]:
             plan = LocalPlan(corpus)
         # The epochs are set, or so many shards would be taken for a large corpus, which gets fewer.
         settings = {"epochs": 6, "tagger": False} | dict(setting.split("=") for setting in args.set)
-        f1 = score(train(plan, "crf", **settings), test).f1
+        f1 = score(train(plan, "crf", **settings), test).f1 or 0.0
         sequential = sequential or f1
         yield [len(plan.corpus.handle), f1, f1 - sequential]
 

@@ -5,14 +5,13 @@ weight's change is then averaged over the learners that touched it. The mean of 
 one that sees all their data, so there are few of them, however many shards there are.
 """
 
-import functools
 import math
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cjkseg_beam.training.plan import Data, Plan, Value
+from cjkseg_beam.training.plan import Data, Plan, Value, applied
 from cjkseg_beam.training.shards import ShardCounts
 
 LEARNERS = 4
@@ -115,11 +114,6 @@ def _average(*learners: Learner) -> np.ndarray:
     return sum((learner.weights for learner in learners[1:]), learners[0].weights) / np.float32(len(learners))
 
 
-@functools.cache
-def _grouping(number: int, is_automatic: bool) -> Callable[[ShardCounts], list[list[int]]]:
-    return functools.partial(schedule, number, is_automatic)
-
-
 def learn_weights(
     plan: Plan, label: str, run: Epoch, data: Data[Any], size: Value[int], epochs: int, *args: Any
 ) -> Value[np.ndarray]:
@@ -131,7 +125,7 @@ def learn_weights(
     learners, rounds = [plan.derive(f"{label}: start", _start, size)], epochs or _ROUNDS
     for number in range(rounds):
         step = f"{label}: {'epoch' if epochs else 'round'} {number + 1} of {rounds}"
-        groups = _grouping(number, epochs == AUTOMATIC)
+        groups = applied(schedule, number, epochs == AUTOMATIC)
         learners.append(
             plan.reduce(step, _run_learner, _mix, data, learners[-1], run, number, *args, groups=groups)
         )

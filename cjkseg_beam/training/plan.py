@@ -92,8 +92,8 @@ def _as_list(results: Iterable[T], *_: Any) -> list[T]:
     return list(results)
 
 
-# Equal arguments give the very same object, so that a plan can tell that it has this step already.
-_applied = functools.cache(functools.partial)
+# As `functools.partial`, but equal arguments give one object, so that a plan can tell when it has a step.
+applied = functools.cache(functools.partial)
 
 
 class Plan(abc.ABC):
@@ -156,11 +156,11 @@ class Plan(abc.ABC):
 
         Scale floats to integers first, so that the sum does not depend on the order of the shards.
         """
-        return self.reduce(label, _applied(_total_of, function), add_totals, data, *args)
+        return self.reduce(label, applied(_total_of, function), add_totals, data, *args)
 
     def gather(self, label: str, function: Callable[..., T], data: Data[Any], *args: Any) -> Value[list[T]]:
         """As `map`, but collect the results in a list, in shard order. It must fit on one worker."""
-        on_shard = _applied(on_only_element, function)
+        on_shard = applied(on_only_element, function)
         return self.reduce(label, on_shard, _as_list, data, *args, groups=single_shards)
 
     def derive(self, label: str, function: Callable[..., T], *args: Any) -> Value[T]:

@@ -6,8 +6,8 @@ The handle of a `Data` is a PCollection with a `Part` for each shard. That of a 
 import collections
 import functools
 import itertools
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, TypeAlias
 
 import apache_beam as beam
 import pyarrow as pa
@@ -30,7 +30,10 @@ from cjkseg_beam.training.shards import Measure, Shard, Sharding, build_band, me
 from cjkseg_beam.training.tasks import Call, Part, Run, Task
 from cjkseg_beam.training.work import Stored, WorkFolder, digest_of
 from cjkseg_beam.transforms.lexicon import ReadLexicon, stage_lexicon
-from cjkseg_beam.transforms.sentences import check_segmented
+from cjkseg_beam.transforms.sentences import AsSentences, check_segmented
+
+# Batches of sentences, or lists of words. Several are not flattened until they are in files.
+Corpus: TypeAlias = beam.PCollection | Sequence[beam.PCollection]
 
 _SLICE = 1 << 20  # Bytes. Flink fails on a shuffled element that is larger than a sort buffer.
 
@@ -113,12 +116,15 @@ class BeamPlan(Plan):
     Workers report each step as they reach it, which on the local runner is the progress that users see.
     """
 
-    def __init__(self, batches: beam.PCollection, read_lexicon: ReadLexicon, work: WorkFolder) -> None:
+    def __init__(self, corpus: Corpus, read_lexicon: ReadLexicon, work: WorkFolder) -> None:
         self._labels: collections.Counter[str] = collections.Counter()
         self._used: set[int] = set()  # The ids of the handles that later steps take.
-        read = beam.Map(_read_lexicon, stage_lexicon(read_lexicon, batches.pipeline), work)
-        lexicon = batches.pipeline | "Start" >> beam.Create([None]) | "Read lexicon" >> read
-        stored = batches | "Store batches" >> beam.Map(_store_batch, work)
+        corpora = [corpus] if isinstance(corpus, beam.PCollection) else corpus
+        pipeline, store = corpora[0].pipeline, functools.partial(_store_batch, work=work)
+        each = [part | self._unique("Store batches") >> AsSentences(then=store) for part in corpora]
+        stored = each | "All batches" >> beam.Flatten() if each[1:] else each[0]
+        read = beam.Map(_read_lexicon, stage_lexicon(read_lexicon, pipeline), work)
+        lexicon = pipeline | "Start" >> beam.Create([None]) | "Read lexicon" >> read
         sizes = AsIter(stored | "Measure" >> beam.Map(_fingerprint))
         begun = lexicon | "Plan shards" >> beam.Map(_begin, sizes, work)
         self._run = begun | "Run" >> beam.Keys()

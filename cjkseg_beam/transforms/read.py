@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import apache_beam as beam
 import pyarrow as pa
 
-from cjkseg_beam.corpus.reading import CorpusFile, CorpusPaths, find_corpus, read_piece, split_file
+from cjkseg_beam.corpus.reading import CorpusFile, CorpusPaths, Piece, find_corpus, read_piece, split_file
 from cjkseg_beam.corpus.splitting import count_ranges, survey_range
 from cjkseg_beam.records.ranges import ByteRange, Survey, numbered
 from cjkseg_beam.transforms import staging
@@ -25,8 +26,13 @@ def _number(_part: int, surveyed: Iterable[tuple[CorpusFile, Survey]]) -> list[t
     return [(files[0], byte_range) for byte_range in numbered(sorted(surveys))]
 
 
-def _read_in_ranges(begin: beam.pvalue.PBegin, large: dict[CorpusFile, int]) -> beam.PCollection:
-    """Yield the pieces of files that have these numbers of ranges. Their text never enters a shuffle."""
+def _read(unit: Piece | tuple[CorpusFile, ByteRange]) -> Iterator[pa.RecordBatch]:
+    for piece in [unit] if isinstance(unit, Piece) else split_file(*unit):
+        yield from read_piece(piece)
+
+
+def _find_ranges(begin: beam.pvalue.PBegin, large: dict[CorpusFile, int]) -> beam.PCollection:
+    """Yield each file with each of its byte ranges, given their numbers. No text enters a shuffle."""
     return (
         begin
         | "Large files" >> beam.Create(list(large.items()), reshuffle=False)
@@ -34,9 +40,7 @@ def _read_in_ranges(begin: beam.pvalue.PBegin, large: dict[CorpusFile, int]) -> 
         | "Spread surveys" >> beam.Reshuffle()
         | "Survey" >> beam.MapTuple(_survey)
         | "By file" >> beam.GroupByKey()
-        | "Number lines" >> beam.FlatMapTuple(_number)
-        | "Spread ranges" >> beam.Reshuffle()
-        | "Read ranges" >> beam.FlatMapTuple(split_file)
+        | "Number lines" >> beam.FlatMapTuple(_number).with_output_types(Any)
     )
 
 
@@ -81,13 +85,16 @@ class ReadCorpus(beam.PTransform):
         pieces = (
             begin
             | "Files" >> beam.Create([file for file in files if file not in sent and file not in large])
-            | "Split" >> beam.FlatMap(split_file)
+            | "Split" >> beam.FlatMap(split_file).with_output_types(Any)
         )
         if sent:
             from_driver = [piece for file in sent for piece in split_file(file)]
             named = begin | "Named corpora" >> beam.Create(from_driver, reshuffle=False)
             pieces = (pieces, named) | "Join" >> beam.Flatten()
-        pieces |= "Spread" >> beam.Reshuffle()
         if large:
-            pieces = (pieces, _read_in_ranges(begin, large)) | "All pieces" >> beam.Flatten()
-        return pieces | "Parse" >> beam.FlatMap(read_piece).with_output_types(pa.RecordBatch)
+            pieces = (pieces, _find_ranges(begin, large)) | "Add ranges" >> beam.Flatten()
+        return (
+            pieces
+            | "Spread" >> beam.Reshuffle()
+            | "Parse" >> beam.FlatMap(_read).with_output_types(pa.RecordBatch)
+        )

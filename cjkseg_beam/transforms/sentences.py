@@ -1,7 +1,7 @@
 """Prepares a corpus for counting or training: batches lists of words, and checks that words are marked."""
 
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import apache_beam as beam
@@ -43,11 +43,13 @@ class AsSentences(beam.PTransform):
 
     Args:
         ordered: Whether to shuffle the lists into a repeatable order, which counting does not need.
+        then: A function to apply to each batch. The local runner holds whatever is flattened in memory, so
+            what shrinks a batch should come here, before the two kinds of input are joined.
     """
 
-    def __init__(self, ordered: bool = True) -> None:
+    def __init__(self, ordered: bool = True, then: Callable[[pa.RecordBatch], Any] | None = None) -> None:
         super().__init__()
-        self._ordered = ordered
+        self._ordered, self._then = ordered, then
 
     def expand(self, corpus: beam.PCollection) -> beam.PCollection:
         routed = corpus | "Route" >> beam.FlatMap(_route).with_outputs(_LISTS, main="batches")
@@ -55,8 +57,10 @@ class AsSentences(beam.PTransform):
             batch = beam.Map(_bucket) | beam.GroupByKey() | beam.MapTuple(_batch)
         else:
             batch = beam.BatchElements(_BATCH_ROWS, _BATCH_ROWS) | beam.Map(sentence_batch)
-        batched = routed[_LISTS] | "Batch" >> batch
-        return (routed.batches, batched) | "Both" >> beam.Flatten()
+        both = [routed.batches, routed[_LISTS] | "Batch" >> batch]
+        if self._then:
+            both = [each | f"Then {number}" >> beam.Map(self._then) for number, each in enumerate(both)]
+        return both | "Both" >> beam.Flatten()
 
 
 def check_segmented(sentences: pa.RecordBatch | pa.Table) -> None:

@@ -318,7 +318,7 @@ def teach_and_report(teach: TeachModel, begin: beam.pvalue.PBegin | beam.Pipelin
     load = beam.FlatMap(_batches, intake).with_outputs("sizes", main="batches")
     corpus, sizes = taught | "Load taught text" >> load
     if teach._gold:
-        corpus = (begin | "Read gold" >> teach._gold, corpus) | "Gold and taught" >> beam.Flatten()
+        corpus = (begin | "Read gold" >> teach._gold, corpus)
     compare = beam.Map(_report, AsSingleton(plan), intake, AsIter(buckets), AsIter(sizes), gold_hashes, job)
     report = corpus | teach._train | "Compare with the teacher" >> compare
     if work is teach._work_folder:  # Whoever passes a `WorkFolder` clears it.

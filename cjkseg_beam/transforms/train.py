@@ -10,9 +10,8 @@ from cjkseg_beam.methods import DEFAULT_METHOD, check_request
 from cjkseg_beam.models.model import plan_model
 from cjkseg_beam.text.scripts import NO_VARIANTS
 from cjkseg_beam.training.work import WorkFolder
-from cjkseg_beam.transforms.beam_plan import BeamPlan
+from cjkseg_beam.transforms.beam_plan import BeamPlan, Corpus
 from cjkseg_beam.transforms.lexicon import lexicon_reader
-from cjkseg_beam.transforms.sentences import AsSentences
 from cjkseg_beam.transforms.staging import new_work_folder
 
 
@@ -62,15 +61,15 @@ class TrainModel(beam.PTransform):
         self._lexicon = (lexicon, lexicon_encoding, lexicon_layout)
         self._traditional, self._work_folder = traditional, work_folder
 
-    def expand(self, corpus: beam.PCollection) -> beam.PCollection:
+    def expand(self, corpus: Corpus) -> beam.PCollection:
         read_lexicon = lexicon_reader(*self._lexicon)
         variants = traditional_variants() if self._traditional else NO_VARIANTS
         work = self._work_folder
         if work is None:
-            work = new_work_folder(corpus.pipeline)
+            work = new_work_folder((corpus if isinstance(corpus, beam.PCollection) else corpus[0]).pipeline)
         elif not isinstance(work, WorkFolder):
             work = WorkFolder(storage.absolute(work).rstrip("/"))
-        plan = BeamPlan(corpus | AsSentences(), read_lexicon, work)
+        plan = BeamPlan(corpus, read_lexicon, work)
         model = plan.result(plan_model(plan, self._method, self._settings, variants))
         # Whoever passes a `WorkFolder` has more to do with it, and clears it.
         return model if work is self._work_folder else plan.clear_after(model)

@@ -18,6 +18,7 @@ from cjkseg_beam.batch.planning import make_plan
 from cjkseg_beam.errors import DeniedError, NoMatchError, StoreError
 from cjkseg_beam.segmenter.spec import SegmenterSpec
 from cjkseg_beam.storage import drivers
+from cjkseg_beam.training.work import WorkFolder
 from tests.batch.helpers import TEXTS, model, words_of
 from tests.support import stores
 from tests.support.models import SAMPLES
@@ -57,6 +58,14 @@ def nightly(cjkseg, store, config="", status=0):
     storage.write_bytes(f"{store.url}/nightly.toml", text.encode())
     outcome = cjkseg("nightly", f"{store.url}/nightly.toml", "--json", status=status)
     return outcome.err if status else tuple(map(json.loads(outcome.out).get, ["status", "files"]))
+
+
+def test_a_work_folder_in_a_store(store):
+    folder = WorkFolder(f"{store.url}/work")
+    assert folder.files() == [] and folder.keep("key", str, "first").load() == "first"
+    assert folder.keep("key", str, "second").load() == "first" and len(folder.files()) == 1
+    folder.clear()
+    assert folder.files() == [] and folder.find("key") is None
 
 
 def test_train_and_score(store, cjkseg):

@@ -82,6 +82,13 @@ def test_gold_outweighs_more_taught_text_that_has_no_tags():
     assert "ns" in segmenter.columns(texts, tags=True)["tags"][0].as_py()
 
 
+def test_gold_tags_outweigh_taught_ones():
+    gold = sentence_batch([["他", "研究", "生命"]] * 20, [["r", "v", "n"]] * 20)
+    taught = sentence_batch([["他", "研究", "语言"]] * 60, [["x", "v", "n"]] * 60, part=FIRST_TAUGHT_PART)
+    tagged = Segmenter(train("crf", [gold, taught], epochs=1)).columns(["他研究生命"], tags=True)
+    assert tagged["tags"].to_pylist() == [["r", "v", "n"]]
+
+
 @pytest.mark.parametrize("size", [1, 17, 129, 145, 700, 5000])
 def test_shards_are_the_same_in_any_batches_and_hold_each_sentence_once(monkeypatch, size):
     monkeypatch.setattr(shards, "SHARD_CHARACTERS", 10 if size < 1000 else 200)

@@ -13,7 +13,7 @@ class Settings:
     word_dropout: float = setting(0.0, "a word seen n times is hidden with probability this / (this + n)")
     lexicon_dropout: float = setting(0.1, "the share of words that only the lexicon has to hide", high=1)
     margin: float = setting(1.5, "by how much the right choice at each gap should win", high=10)
-    gold_weight: float = setting(4.0, "how many taught sentences a gold one is worth", low=1, high=1000)
+    gold_weight: float = setting(16.0, "how many taught sentences a gold one is worth", low=1, high=1000)
     strings: int = setting(600_000, "the most pairs and triples of characters that are kept")
     words: int = setting(300_000, "the most words of the corpus that are kept", low=1)
     prune: float = setting(0.2, "a pair or triple is dropped if all of its weights are smaller")

@@ -1,7 +1,5 @@
 """The steps of training, and the rounding of the result to 8 bits."""
 
-import functools
-
 import numpy as np
 
 from cjkseg_beam.methods.base import Arrays
@@ -36,7 +34,7 @@ from cjkseg_beam.methods.crf.string_rows import (
 )
 from cjkseg_beam.text.characters import DIGIT, LETTER, OTHER
 from cjkseg_beam.training.mixing import learn_weights
-from cjkseg_beam.training.plan import Plan, Value
+from cjkseg_beam.training.plan import Plan, Value, applied
 
 _LEAST_RANGE = 10.0  # The 8 bits cover at least these log odds, which leaves room for adaptation.
 # The log odds against each cut in a lexicon's word of mixed script, unless the corpus has it this often.
@@ -84,11 +82,11 @@ def _compile(weights: np.ndarray, inventory: Inventory, counts: HeldOut, prune: 
 
 def train(plan: Plan, settings: Settings) -> Value[Arrays]:
     """Declare the steps: count the corpus, find its features, run the epochs, round the weights."""
-    prune = functools.partial(prune_words, most=settings.words)
+    prune = applied(prune_words, most=settings.words)
     words = plan.count(
         "Count words and tags", count_tagged_words, plan.corpus, settings.use_tags, prune=prune
     )
-    prune = functools.partial(prune_short_strings, most=settings.strings)
+    prune = applied(prune_short_strings, most=settings.strings)
     short = plan.count("Count pairs and triples", count_short_strings, plan.corpus, prune=prune)
     inventory = plan.derive(
         "Choose features", take_inventory, words, short, plan.lexicon_entries, settings.seed

@@ -6,7 +6,8 @@ Such a string has many different neighbours on both sides, and its parts seldom 
 
 The evidence lowers the scores of cuts inside the string, and raises those at its ends a little. It is added
 to what the model already says, so a frequent phrase that the model is sure about, such as 看了看, stays cut.
-The constants were tuned on dev data; docs/methods/crf.md has the reasons.
+The constants were tuned on dev data, with the condition that news text loses nothing. Weights learnt on the
+training corpus do worse, because they join the frequent phrases of a new domain.
 """
 
 import numpy as np

@@ -106,25 +106,19 @@ def _count_word_tags(shard: Shard, names: pa.Array, known: HashTable) -> pa.Tabl
     return with_gold_counts(count_rows(key=keys[chosen], tag=tags[chosen], fold=folds[chosen]), shard)
 
 
-def _sample_shard(shard: Shard, names: pa.Array, tag_counts: pa.Table, gold_weight: float) -> _Sample | None:
-    """Take evenly spaced tagged sentences: all of them, unless the corpus has over _SAMPLE_WORDS words.
-
-    Beside gold words that have tags, taught ones are thinned as well, to one in `gold_weight`.
-    """
-    words, gold = (int(tag_counts[name].to_numpy().sum()) for name in ("count", "gold"))
-    rows, wanted = _tagged_rows(shard), _SAMPLE_WORDS
-    if shard.is_taught:
-        words -= gold
-        wanted = max(0, min(wanted - gold, int(words / gold_weight) if gold else words))
-    words = max(words if shard.is_taught else gold, 1)
-    rows = rows[np.arange(len(rows)) * wanted % words < wanted]
+def _sample_shard(shard: Shard, names: pa.Array, tag_counts: pa.Table) -> _Sample | None:
+    """Take evenly spaced tagged sentences: gold ones and then taught ones, up to _SAMPLE_WORDS words."""
+    total, gold = (int(tag_counts[name].to_numpy().sum()) for name in ("count", "gold"))
+    words, wanted = (total - gold, _SAMPLE_WORDS - gold) if shard.is_taught else (gold, _SAMPLE_WORDS)
+    rows = _tagged_rows(shard)
+    rows = rows[np.arange(len(rows)) * wanted % max(words, 1) < wanted]
     return _read(shard, rows, names) if len(rows) else None
 
 
 def _weigh(counts: pa.Table, gold_weight: float) -> pa.Table:
-    """Count each gold word `gold_weight` times, if there are taught ones too."""
-    total, gold = counts["count"].to_numpy(), counts["gold"].to_numpy()
-    extra = np.rint(gold * (gold_weight - 1) * (total != gold).any()).astype(np.int64)
+    """Count a word's gold tags `gold_weight` times, if it has taught ones too."""
+    keys, total, gold = (counts[name].to_numpy() for name in ("key", "count", "gold"))
+    extra = np.rint(gold * (gold_weight - 1) * np.isin(keys, keys[total > gold])).astype(np.int64)
     return counts.drop_columns(["count", "gold"]).append_column("count", pa.array(total + extra))
 
 
@@ -159,12 +153,12 @@ def add_tagger(
 
     The column `word` of `words` has those that its dictionary may hold.
     """
-    corpus, weight = plan.corpus, settings.gold_weight
+    corpus = plan.corpus
     tag_counts = plan.count("Count parts of speech", _count_tags, corpus)
     names = plan.derive("List parts of speech", _choose_tags, tag_counts)
     known = plan.derive("Index words", _index_words, words)
     counts = plan.count("Count the words' parts of speech", _count_word_tags, corpus, names, known)
-    samples = plan.gather("Sample tagged sentences", _sample_shard, corpus, names, tag_counts, weight)
+    samples = plan.gather("Sample tagged sentences", _sample_shard, corpus, names, tag_counts)
     tagger = plan.derive(
         "Learn parts of speech", _learn, names, counts, samples, plan.lexicon_entries, settings
     )
