@@ -4,6 +4,7 @@ Each comes from a pinned package on the package index. What is taken from it is 
 """
 
 import dataclasses
+import gzip
 import os
 import struct
 from collections.abc import Callable
@@ -19,6 +20,7 @@ _MECAB_TOKEN = np.dtype([("contexts", "<u2", 3), ("cost", "<i2"), ("features", "
 _UNIDIC_CONJUGATION, _UNIDIC_SURFACE = 5, 8  # Fields of a feature string. The part of speech comes first.
 # A word's cost is about its negative log probability, scaled. These turn it back into a frequency.
 _HIGHEST_COST, _COST_SCALE = 16_000, 1_500
+_MSGPACK_HEADS = {0xD9: 2, 0xDC: 3, 0xDD: 5}  # The bytes before the content of a long string or array.
 
 # OpenCC's tables of characters leave these out. The first two have a simplified use of their own.
 _MORE_VARIANTS = {"著": "着", "妳": "你", "牠": "它", "「": "“", "」": "”", "‧": "·"}
@@ -58,6 +60,25 @@ def _simplified_forms(*tables: bytes) -> bytes:
         if form not in seen:
             lines.append(f"{character}\t{form}\n")
     return "".join(lines).encode()
+
+
+def wordfreq_words(packed: bytes) -> bytes:
+    """List the words of one of wordfreq's files, commonest first, each with its count in a billion words.
+
+    The file is MessagePack: a header, and then an array of words for each hundredth of a power of ten.
+    """
+    data, lines, hundredths = gzip.decompress(packed), [], -1
+    place = data.index(b"version\x01") + len(b"version\x01")
+    while place < len(data):
+        kind = data[place]
+        place += _MSGPACK_HEADS.get(kind, 1)
+        if kind >> 4 == 0x9 or kind in (0xDC, 0xDD):  # An array starts.
+            hundredths += 1
+        else:
+            size = data[place - 1] if kind == 0xD9 else kind & 0x1F
+            word, place = data[place : place + size], place + size
+            lines.append(b"%s\t%d\n" % (word, round(10 ** (9 - hundredths / 100))))
+    return b"".join(lines)
 
 
 @dataclasses.dataclass(frozen=True)

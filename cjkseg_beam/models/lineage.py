@@ -36,6 +36,9 @@ def describe_lineage(steps: Sequence[Step]) -> list[tuple[str, str]]:
                 ("word standard", step["word_standard"]),
             ]
             facts += [("source", f"{name}: {terms}") for name, terms in step["sources"]]
+            facts += [("left out", f"{name}: {why}") for name, why in step.get("left_out", {}).items()]
+            if "size" in step:
+                facts.append(("size", f"{step['size']:g} of the recipe's generated text"))
         elif step.get("step") == "teach":
             facts += _teaching_facts(step)
         elif step.get("step") == "adapt":

@@ -1,70 +1,45 @@
-"""The recipes of the ready models, and where `cjkseg build` keeps what it makes of them."""
+"""The names of the ready models, and where `cjkseg build` keeps them."""
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.storage.downloads import cache_folder
 
+if TYPE_CHECKING:
+    from cjkseg_beam.models.recipes.recipe import Recipe
 
-@dataclass(frozen=True)
-class Recipe:
-    """How a ready model is trained. Its corpora and its lexicon are named ones, pinned by digest."""
-
-    summary: str
-    word_standard: str
-    corpora: tuple[str, ...]
-    lexicon: str
-    settings: Mapping[str, Any]  # Of the method `crf`.
-    traditional: bool = False  # It also reads traditional characters, as their simplified forms.
-    join_names: bool = False  # The corpus writes surname and given name apart, and the model must not.
+RECIPES = ("zh", "zh-open", "ja")
+INDEX_ONLY = "--index-only was given"  # Why a treebank was left out.
 
 
-# A ready model mostly meets text unlike its corpus, so it is trained to expect more unknown words.
-_CHINESE = {"epochs": 4, "margin": 2.0, "word_dropout": 1.0, "lexicon_dropout": 0.4}
+def find_recipe(name: str) -> "Recipe":
+    """Import a recipe, which loading a model never needs."""
+    from cjkseg_beam.models.recipes import chinese, japanese
 
-RECIPES = {
-    "zh": Recipe(
-        "Chinese, simplified and traditional",
-        "Peking University's, but with a personal name as one word",
-        ("pku-1998:train+test",),  # The dev split is left out, so that the model can be measured.
-        "jieba",
-        _CHINESE,
-        traditional=True,
-        join_names=True,
-    ),
-    "zh-open": Recipe(
-        "Chinese, simplified and traditional, from openly licensed sources only",
-        "Universal Dependencies' for Chinese, whose words are shorter",
-        ("ud-zh-gsdsimp:train+test",),
-        "jieba",
-        _CHINESE,
-        traditional=True,
-    ),
-    "ja": Recipe(
-        "Japanese", "UniDic's short unit words", ("ud-ja-gsd:train",), "unidic", {"word_dropout": 1.0}
-    ),
-}
+    return {"zh": chinese.ZH, "zh-open": chinese.ZH_OPEN, "ja": japanese.JA}[name]
 
 
-def build_step(name: str) -> dict[str, Any]:
-    """Describe a recipe as the first step of its model's lineage."""
+def build_step(name: str, left_out: Mapping[str, str] | None = None, size: float = 1.0) -> dict[str, Any]:
+    """Describe a build as the first step of its model's lineage. `left_out` has treebanks, with reasons."""
     from cjkseg_beam.corpus.named import CORPORA
-    from cjkseg_beam.dictionaries.named_lexicons import LEXICONS, TRADITIONAL
 
-    recipe = RECIPES[name]
-    packages = [LEXICONS[recipe.lexicon], *[TRADITIONAL] * recipe.traditional]
-    sources = [[corpus, CORPORA[corpus.partition(":")[0]].terms] for corpus in recipe.corpora]
+    recipe, left_out = find_recipe(name), left_out or {}
+    corpora = [corpus for corpus in (*recipe.corpora, *recipe.treebanks) if corpus not in left_out]
+    sources = [[corpus, CORPORA[corpus.partition(":")[0]].terms] for corpus in corpora]
+    if teaching := recipe.teaching:
+        sources.append([f"the teacher {teaching.teacher}", teaching.terms])
     return {
         "step": "build",
         "recipe": name,
         "summary": recipe.summary,
         "word_standard": recipe.word_standard,
-        "sources": sources + [[package.requirement, package.terms] for package in packages],
+        "sources": sources + [[package.requirement, package.terms] for package in recipe.sources],
         "settings": dict(recipe.settings),
+        **({"left_out": dict(left_out)} if left_out else {}),
+        **({"size": size} if size != 1 else {}),
     }
 
 

@@ -14,7 +14,8 @@ from cjkseg_beam.corpus.personal_names import join_personal_names
 from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.dictionaries import named_lexicons
 from cjkseg_beam.jobs.nightly_config import read_config
-from cjkseg_beam.models import ready_models
+from cjkseg_beam.models.recipes import chinese
+from cjkseg_beam.models.recipes.recipe import Recipe
 from cjkseg_beam.segmenter.spec import SegmenterSpec
 from cjkseg_beam.storage import downloads
 from tests.support.models import sample_model
@@ -38,12 +39,9 @@ def cached(package, text):
 
 
 def test_a_built_model_works_by_its_name(cache, monkeypatch, capsys):
-    recipe = dataclasses.replace(
-        ready_models.RECIPES["zh"], corpora=("sample-zh:train",), settings={"epochs": 2}
-    )
-    monkeypatch.setitem(ready_models.RECIPES, "zh", recipe)
     lexicon = cached(named_lexicons.LEXICONS["jieba"], "蓝莓 30 n\nX光 9 n\n")
-    monkeypatch.setitem(named_lexicons.LEXICONS, "jieba", lexicon)
+    recipe = Recipe("", "", lexicon.fetch, (lexicon,), {"epochs": 2}, ("sample-zh:train",), traditional=True)
+    monkeypatch.setattr(chinese, "ZH", recipe)
     monkeypatch.setattr(named_lexicons, "TRADITIONAL", cached(named_lexicons.TRADITIONAL, "們\t们\n學\t学\n"))
     assert (
         main(["build", "zh"]) == main(["build", "zh", "--model", "copy.cjkseg"]) == main(["info", "zh"]) == 0
