@@ -13,10 +13,9 @@ from cjkseg_beam.analysis.report.rendering import render
 WIDE, NARROW = 760, 360
 _HEIGHT = 440
 _LEFT, _RIGHT, _TOP, _BOTTOM = 38, 14, 34, 48
-# Labels are 13 px sans-serif. The reader's font is unknown, so the width of a character is on the safe side.
-_CHARACTER_WIDTH, _LINE_HEIGHT = 7.4, 15
+_LINE_HEIGHT = 15
 _DOT_ROOM = 7
-_LABEL_DISTANCES = (9, 22, 38, 56, 80)
+_LABEL_DISTANCES = (9, 22, 38, 56, 80, 110)
 
 Point = tuple[float, float]
 
@@ -104,9 +103,14 @@ def _log_scale(values: Sequence[float], right: float, margin: float) -> Scale:
     return Scale(ticks, (low, high), (_LEFT, right), math.log10)
 
 
-def _places(name: str, dot: Point, frame: Box) -> Iterator[Label]:
+def _width(name: str, is_bold: bool) -> float:
+    """A label's width at 13 px. The reader's font is unknown, so this is for a wide one, DejaVu Sans."""
+    width = sum(12.7 if letter in "mw" else 5.5 if letter in "fijlrt-" else 8.3 for letter in name)
+    return width * (1.15 if is_bold else 1)
+
+
+def _places(name: str, width: float, dot: Point, frame: Box) -> Iterator[Label]:
     """The places that a label may take, on rings around its dot."""
-    width = len(name) * _CHARACTER_WIDTH
     for distance in _LABEL_DISTANCES:
         for degrees in (0, 180, 90, 270, 30, 330, 150, 210, 60, 300, 120, 240):
             across, up = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
@@ -136,8 +140,8 @@ def place_labels(dots: Mapping[str, Point], frame: Box) -> list[Label]:
 
     # Later rounds let a label move out of the way of those placed after it.
     for _ in range(3):
-        for name, dot in dots.items():
-            placed[name] = min(_places(name, dot, frame), key=cost)
+        for rank, (name, dot) in enumerate(dots.items()):
+            placed[name] = min(_places(name, _width(name, is_bold=not rank), dot, frame), key=cost)
     return list(placed.values())
 
 
@@ -155,7 +159,7 @@ def scatter_chart(points: Mapping[str, Point], x_title: str, width: int = WIDE) 
 def curve_chart(curves: Mapping[str, Sequence[Point]], x_title: str, width: int = WIDE) -> Markup:
     """An SVG of named lines through (positive x, F1 in per cent) points, each labelled at its right end."""
     xs, f1s = zip(*(point for curve in curves.values() for point in curve), strict=True)
-    left = width - 6 - max(map(len, curves)) * _CHARACTER_WIDTH
+    left = width - 6 - max(_width(name, is_bold=True) for name in curves)
     x, y = _log_scale(xs, left - 16, margin=0.03), _f1_scale(f1s)
     lines = {name: [(x(value), y(f1)) for value, f1 in curve] for name, curve in curves.items()}
     names = sorted(lines, key=lambda name: lines[name][-1][1])
@@ -167,7 +171,7 @@ def curve_chart(curves: Mapping[str, Sequence[Point]], x_title: str, width: int 
         + steps
     )
     labels = [
-        Label(name, lines[name][-1], Box(left, top, left + len(name) * _CHARACTER_WIDTH, top + _LINE_HEIGHT))
+        Label(name, lines[name][-1], Box(left, top, width - 6, top + _LINE_HEIGHT))
         for name, top in zip(names, tops.tolist(), strict=True)
     ]
     return _draw(width, x, y, x_title, labels, lines)
