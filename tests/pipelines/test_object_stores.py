@@ -243,6 +243,15 @@ def test_nightly_segments_what_is_new_or_changed(store, cjkseg):
     assert sum(key.endswith(".json") for key in store.keys("out/_runs")) == 3
 
 
+def test_nightly_converts_its_files_to_a_wider_schema(store, cjkseg):
+    storage.write_bytes(f"{store.url}/in/a.jsonl", '{"text": "今天", "x": 1}'.encode())
+    nightly(cjkseg, store)
+    storage.write_bytes(f"{store.url}/in/b.jsonl", '{"text": "学校", "x": 2.6}'.encode())
+    assert nightly(cjkseg, store, 'when_columns_change = "convert"') == ("published", 1)
+    table = pq.read_table(io.BytesIO(storage.read_bytes(f"{store.url}/out/a.parquet")))
+    assert repr(table.to_pylist()) == repr([{"text": "今天", "x": 1.0, "words": ["今天"]}])
+
+
 def test_on_gcs_a_new_etag_is_no_change_and_old_manifests_etags_still_count(gcs, cjkseg, monkeypatch):
     etag, forward = ["first"], gcs.forward
 
