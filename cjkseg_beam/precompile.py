@@ -8,8 +8,10 @@ import argparse
 
 import pyarrow as pa
 
+from cjkseg_beam.batch.row_hashes import hash_rows
 from cjkseg_beam.batch.word_numbers import number_words
 from cjkseg_beam.corpus.reading import read_corpus
+from cjkseg_beam.counts.tables import count_rows, hash_keys
 from cjkseg_beam.kernels.kernel_cache import record_tools
 from cjkseg_beam.models.model import parse_model, plan_model
 from cjkseg_beam.segmenter import Segmenter
@@ -30,6 +32,8 @@ def precompile(every_option: bool) -> None:
     segmenter.cut_many(texts.to_pylist())
     number_words([segmenter.columns(texts, offsets=True)["words"].values])
     find_bad_rows(texts)
+    hash_rows(batches[0])
+    hash_keys(count_rows(word=texts))
     if every_option:
         segmenter = Segmenter(model, ["图书馆"], granularity="search", normalize=True, stop_words=["的"])
         segmenter.columns(texts, **{option.name: True for option in ColumnOptions.declared()})

@@ -54,17 +54,23 @@ def installed(tmp_path_factory):
 def cjkseg(installed, tmp_path):
     """Runs a command as on a new machine, where only the package has kernels."""
 
+    shutil.copy(installed / "model.cjkseg", tmp_path)
+
     def run_command(line, **options):
-        command = [installed / "venv/bin/cjkseg", *line.split(), "--model", installed / "model.cjkseg"]
+        command = [installed / "venv/bin/cjkseg", *line.split()]
         return run(*command, cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "kernels"), **options)
 
     return run_command
 
 
-def test_the_main_job_compiles_nothing(installed, cjkseg, tmp_path):
+@pytest.mark.parametrize(
+    "job", ["segment raw.parquet --model model.cjkseg --output words", "nightly job.toml"]
+)
+def test_the_main_jobs_compile_nothing(installed, cjkseg, tmp_path, job):
     texts = [text for batch in read_corpus(["sample-zh:test"]) for text in batch["text"].to_pylist()]
     pq.write_table(pa.table({"text": texts}), tmp_path / "raw.parquet")
-    cjkseg("segment raw.parquet --output words", NUMBA_CHROME_TRACE="compiler.json")
+    (tmp_path / "job.toml").write_text('input = "raw.parquet"\nmodel = "model.cjkseg"\noutput = "words"')
+    cjkseg(job, NUMBA_CHROME_TRACE="compiler.json")
     words = pq.read_table(tmp_path / "words")["words"].to_pylist()
     assert words == Segmenter.load(installed / "model.cjkseg").cut_many(texts)
     assert json.loads((tmp_path / "compiler.json").read_text()) == []  # numba lists each pass that it runs.
@@ -72,12 +78,12 @@ def test_the_main_job_compiles_nothing(installed, cjkseg, tmp_path):
 
 
 def test_another_processor_gives_the_same_words(installed, cjkseg):
-    words = cjkseg("cut", stdin="我们在学校\n", NUMBA_CPU_NAME="generic").stdout.split()
+    words = cjkseg("cut --model model.cjkseg", stdin="我们在学校\n", NUMBA_CPU_NAME="generic").stdout.split()
     assert words == Segmenter.load(installed / "model.cjkseg").cut("我们在学校")
 
 
 def test_a_report_has_its_templates(cjkseg, tmp_path):
-    cjkseg("score sample-zh:test --report report.html")
+    cjkseg("score sample-zh:test --model model.cjkseg --report report.html")
     assert "<style>" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
