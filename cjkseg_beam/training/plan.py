@@ -71,10 +71,12 @@ def add_totals(totals: Iterable[Totals], *_: Any) -> Totals:
 
 def add_counts(tables: Iterable[pa.Table], prune: Prune = None) -> pa.Table:
     """Add up one count table or more, and prune the sum."""
-    counts = RunningCounts()
+    counts, added = RunningCounts(), 0
     for table in tables:
         counts.add(table)
-    total = counts.total() if len(counts.tables) > 1 else counts.tables[0]
+        added += 1
+    is_merged = added > 1 and len(counts.tables) == 1  # The last addition has just done it.
+    total = counts.tables[0] if is_merged else counts.total()
     return prune(total) if prune else total
 
 

@@ -128,10 +128,13 @@ def count_group(task: Task, call: Call, *args: Any) -> list[Part]:
     """Count a group of shards, and split the sum by key. A partition is about as large as such a sum."""
     partitions = min(math.ceil(sum(task.run.shards) / GROUP_SHARDS), _MOST_PARTITIONS)
 
-    def count(*values: Any) -> list[pa.Table]:
-        total = add_counts(call.function(element, *values) for element in task.elements())
-        tables = dict(partition_counts(total, partitions))
-        return [tables.get(number, total.schema.empty_table()) for number in range(partitions)]
+    def count(*values: Any) -> Iterator[pa.Table]:
+        # Adding takes many times the memory of the tables, so it is done a partition at a time.
+        tables = [
+            dict(partition_counts(call.function(element, *values), partitions)) for element in task.elements()
+        ]
+        empty = tables[0][0].schema.empty_table()
+        return (add_counts(each.pop(number, empty) for each in tables) for number in range(partitions))
 
     results = _pass_over(task, call, partitions, count, args)
     return [Part(task.run, number, stored, task.number) for number, stored in enumerate(results)]
