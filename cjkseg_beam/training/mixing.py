@@ -22,7 +22,7 @@ _BLOCK = 1 << 20  # Weights. Working on this many at a time keeps temporary arra
 
 AUTOMATIC = 0  # As a number of epochs: _ROUNDS on a small corpus, and fewer on a large one.
 _ROUNDS = 6
-_SMALL_SHARDS = 4
+_SMALL_SHARDS = 8
 
 
 class Learner(NamedTuple):

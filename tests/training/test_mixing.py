@@ -55,7 +55,7 @@ def test_many_shards_are_close_to_one_sequential_pass(monkeypatch):
     assert 0.9 < scores[0] < 0.995 and scores[1] > scores[0] - 0.003, scores
 
 
-@pytest.mark.parametrize(("size", "passes"), [(1, 6), (4, 6), (16, 3), (40, 2.4), (168, 1), (1000, 1)])
+@pytest.mark.parametrize(("size", "passes"), [(1, 6), (12, 6), (16, 4.5), (32, 3), (300, 1.04), (1000, 1)])
 def test_a_larger_corpus_gets_fewer_passes_and_every_shard_one(size, passes):
     rounds = [mixing.schedule(number, True, ShardCounts(size, 0)) for number in range(6)]
     visits = np.bincount([shard for groups in rounds for group in groups for shard in group], minlength=size)
