@@ -15,6 +15,7 @@ from pathlib import Path
 import pytest
 
 from cjkseg_beam.corpus.reading import read_corpus
+from tests.support.forms import japanese_model, treebank
 from tests.support.models import train
 
 ROOT = Path(__file__).parents[1]
@@ -49,9 +50,12 @@ def test_every_script_declares_a_tiny_run():
 def inputs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("inputs")
     paths = {"model": "zh.cjkseg", "ja_model": "ja.cjkseg", "gold": "gold.txt", "text": "text.txt"}
+    paths |= {"forms_model": "forms.cjkseg", "treebank": "ja.conllu"}
     paths = {name: folder / file for name, file in paths.items()}
     train("crf", read_corpus(["sample-zh:train"])).save(paths["model"])
     train("crf", read_corpus(["sample-ja:train"])).save(paths["ja_model"])
+    japanese_model().save(paths["forms_model"])
+    paths["treebank"].write_text(treebank(), encoding="utf-8")
     rows = [row for batch in read_corpus(["sample-zh:train+dev+test"]) for row in batch["words"].to_pylist()]
     for name, separator in ("gold", " "), ("text", ""):
         paths[name].write_text("".join(f"{separator.join(words)}\n" for words in rows), encoding="utf-8")

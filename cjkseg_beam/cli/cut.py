@@ -16,6 +16,7 @@ from cjkseg_beam.records.encodings import detect_encodings
 from cjkseg_beam.records.lines import Block, read_blocks, stream_blocks
 from cjkseg_beam.records.writers import NO_TAG
 from cjkseg_beam.segmenter import Segmenter
+from cjkseg_beam.segmenter.mecab_format import LAYOUTS, mecab_columns, mecab_lines
 from cjkseg_beam.storage.sidecars import without_sidecars
 from cjkseg_beam.text.rows import MAX_ROW_CHARACTERS, REASONS
 
@@ -31,6 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--separator", metavar="TEXT", default=" ", help="between words (default: a space)")
     parser.add_argument("--tags", action="store_true", help="write each word as word/tag")
     parser.add_argument("--sentences", action="store_true", help="write each sentence on a line of its own")
+    parser.add_argument(
+        "--output-format",
+        choices=("spaced", *LAYOUTS),
+        default="spaced",
+        help="spaced (the default), or a word a line with the fields of UniDic (mecab) or of IPADIC",
+    )
     add_segmenter_options(parser, rewriting=True)
 
 
@@ -44,38 +51,52 @@ def _open(path: str, encoding: str | None) -> list[Iterator[Block]]:
     return list(map(read_blocks, urls, detect_encodings(urls, encoding)))
 
 
-def _spaced_lines(columns: dict[str, pa.ListArray], separator: bytes) -> pa.Buffer:
-    """Join the words of each row, or of each sentence, into a line. The last has no line feed."""
+def _join(columns: dict[str, pa.ListArray], separator: bytes, layout: str = "spaced") -> pa.Buffer:
+    """Join the words of each row, or of each sentence. No line feed follows the last."""
     bounds, words = columns["words"].offsets.to_numpy(), columns["words"].values
-    if "tags" in columns:
+    if layout in LAYOUTS:
+        words, separator = mecab_lines({name: lists.values for name, lists in columns.items()}, layout), b""
+    elif "tags" in columns:
         words = pc.binary_join_element_wise(words, columns["tags"].values.fill_null(NO_TAG), "/")
     if "sentences" in columns:
         changes = np.flatnonzero(np.diff(columns["sentences"].values.to_numpy())) + 1
         bounds = np.sort(np.append(bounds, np.setdiff1d(changes, bounds))).astype(np.int32)
     lines = pc.binary_join(pa.ListArray.from_arrays(bounds, words.view(pa.binary())), separator)
+    if layout in LAYOUTS:
+        lines = pc.binary_join_element_wise(lines, b"EOS", b"")
     if len(lines) > 1:
         lines = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), b"\n")
     return lines[0].as_buffer()
 
 
-def _cut(segmenter: Segmenter, block: Block, args: argparse.Namespace) -> bytes | pa.Buffer:
+def _cut(
+    segmenter: Segmenter, names: tuple[str, ...], block: Block, args: argparse.Namespace
+) -> bytes | pa.Buffer:
     lines, separator = block.checked().lines(), args.separator.encode(errors="surrogateescape")
     if max(map(len, lines)) > MAX_ROW_CHARACTERS:
         number = block.first_line + lines.index(max(lines, key=len))
         raise InputError(f"{block.source}, line {number}: {REASONS['too_long']}")
-    if len(lines) == 1 and len(lines[0]) < _SHORT_LINE and not (args.tags or args.sentences):
+    if (
+        len(lines) == 1
+        and len(lines[0]) < _SHORT_LINE
+        and names == ("words",)
+        and args.output_format == "spaced"
+    ):
         return separator.join(map(str.encode, segmenter.cut(lines[0])))
-    columns = segmenter.columns(lines, tags=args.tags, sentences=args.sentences)
+    columns = segmenter._lists(lines, names)
     if isinstance(columns["words"], pa.ChunkedArray):
         columns = {name: lists.combine_chunks() for name, lists in columns.items()}
-    return _spaced_lines(columns, separator)
+    return _join(columns, separator, args.output_format)
 
 
 def run(args: argparse.Namespace) -> None:
     segmenter = Segmenter.load(args.model, **segmenter_arguments(args))
+    names = ("words", *["tags"] * args.tags, *["sentences"] * args.sentences)
+    if args.output_format in LAYOUTS:
+        names += mecab_columns(segmenter.model, args.tag_set)
     if args.tags:
-        segmenter.columns([], tags=True)  # Refuses a model without them before any input is awaited.
+        segmenter._lists([], names)  # Refuses a model without them before any input is awaited.
     for reader in [reader for path in args.files or ["-"] for reader in _open(path, args.encoding)]:
         for block in reader:
-            sys.stdout.buffer.writelines((_cut(segmenter, block, args), b"\n"))
+            sys.stdout.buffer.writelines((_cut(segmenter, names, block, args), b"\n"))
             sys.stdout.buffer.flush()

@@ -12,6 +12,7 @@ from cjkseg_beam.models.lineage import describe_lineage, format_facts
 from cjkseg_beam.models.model import Model, load_model
 from cjkseg_beam.models.model_file import is_model_start
 from cjkseg_beam.models.ready_models import RECIPES
+from cjkseg_beam.segmenter.forms import available_forms, tag_set_names
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,6 +44,7 @@ def _describe(model: Model) -> list[str]:
         f"{name}={str(value).lower() if isinstance(value, bool) else value}"
         for name, value in model.settings.items()
     )
+    own_tags, second_tags = tag_set_names(model)
     facts = [
         ("method", model.method + (f" ({method.paper.citation})" if method.paper else "")),
         ("settings", " ".join(settings) or "none"),
@@ -50,6 +52,8 @@ def _describe(model: Model) -> list[str]:
         *([] if model.lexicon is None else [("lexicon", f"{len(model.lexicon):,} words")]),
         *([("variants", f"{model.variants.shape[1]:,} characters")] if model.variants.size else []),
         ("parts of speech", "yes" if model.has_tags else "no"),
+        *([("tag sets", ", ".join([*own_tags[:1], second_tags]))] if second_tags else []),
+        ("word forms", ", ".join(["surface", *available_forms(model)])),
         *describe_lineage(model.lineage),
         ("file", f"{len(model.data):,} bytes, format version {model.format_version}"),
         ("digest", model.digest),

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import repeat
 from typing import NamedTuple
 
+from cjkseg_beam.dictionaries.features import juman_features
 from cjkseg_beam.records.formats import STRUCTURED_FORMATS
 
 Lines = Iterable[tuple[int, str]]
@@ -17,6 +18,7 @@ class Sentence(NamedTuple):
     text: str
     words: list[str]
     tags: list[str] | None
+    forms: list[str] | None = None  # As in `schema.FORMS`.
 
 
 class LineError(Exception):
@@ -27,13 +29,22 @@ def _quoted(text: str) -> str:
     return repr(text if len(text) <= 30 else text[:30] + "…")
 
 
-def sentence_of(line: int, text: str, words: list[str], tags: list[str] | None) -> Iterator[Sentence]:
+def sentence_of(
+    line: int, text: str, words: list[str], tags: list[str] | None, forms: list[str] | None = None
+) -> Iterator[Sentence]:
     """The sentence, unless it is blank, with its words cut at any whitespace inside them."""
     parts = " ".join(words).split()
     if tags is not None and parts != words:
         tags = [tag for word, tag in zip(words, tags, strict=True) for _ in word.split()]
+    if forms is not None and parts != words:  # A part keeps only the tag of its word.
+        pairs = zip(words, forms, strict=True)
+        forms = [
+            own if part == word else own.split("\t")[0] + "\t" * 5
+            for word, own in pairs
+            for part in word.split()
+        ]
     if parts:
-        yield Sentence(line, text.strip(), parts, tags)
+        yield Sentence(line, text.strip(), parts, tags, forms)
 
 
 LINE_ID = re.compile(r"\d{8}-\d{2}-\d{3}-\d{3}(?:/m)?")
@@ -100,8 +111,19 @@ def _not_tagged(token: str) -> str:
 CONLLU_WORD = re.compile(r"(\d{1,9})(?:([-.])(\d{1,9}))?\t([^\t]+)\t[^\t]*\t([^\t]*)(?:\t[^\t]*){5}\t(.*)")
 
 
+def _conllu_forms(row: re.Match[str]) -> str:
+    """Take the forms of a word from LEMMA, XPOS, and the keys Reading and UnidicInfo of MISC."""
+    _, _, lemma, _, tag, *_ = row[0].split("\t")
+    misc = dict(item.partition("=")[::2] for item in row[6].strip().split("|"))
+    lemma, base = "" if lemma == "_" else lemma, "".join(misc.get("UnidicInfo", "").split(",")[3:4])
+    base = "" if '"' in misc.get("UnidicInfo", "") else base  # A quoted comma shifts the fields.
+    return "\t".join(
+        (tag.strip("_"), "", "", base or lemma, lemma, misc.get("Reading", "").replace("\t", ""))
+    )
+
+
 def _conllu_sentence(rows: list[tuple[int, re.Match[str]]], comment: str) -> Iterator[Sentence]:
-    words, tags, spaced = [], [], []
+    words, tags, forms, spaced = [], [], list[str](), []
     index = 0
     while index < len(rows):
         first, is_range, last, form, _, misc = rows[index][1].groups()
@@ -110,10 +132,12 @@ def _conllu_sentence(rows: list[tuple[int, re.Match[str]]], comment: str) -> Ite
         if "".join(part[4] for part in parts) == form:
             words += [part[4] for part in parts]
             tags += [part[5] for part in parts]
+            forms += map(_conllu_forms, parts)
         else:
             # A contraction: its words are not in the text, so the token stands for them.
             words.append(form)
             tags.append(parts[0][5])
+            forms.append(_conllu_forms(parts[0]))
         spaced += [form, "" if "SpaceAfter=No" in misc.strip().split("|") else " "]
         index += size + 1
     text = "".join(spaced)
@@ -121,7 +145,9 @@ def _conllu_sentence(rows: list[tuple[int, re.Match[str]]], comment: str) -> Ite
         # Read literally, a file without SpaceAfter=No would have a space at every boundary.
         text = comment if comment.split() == text.split() else "".join(words)
     if rows:
-        yield from sentence_of(rows[0][0], text, words, None if {"_", ""} & set(tags) else tags)
+        has_forms = any(each.split("\t", 3)[3].strip() for each in forms)
+        given = None if {"_", ""} & set(tags) else tags, forms if has_forms else None
+        yield from sentence_of(rows[0][0], text, words, *given)
 
 
 def parse_conllu(lines: Lines) -> Iterator[Sentence]:
@@ -151,9 +177,7 @@ def parse_conllu(lines: Lines) -> Iterator[Sentence]:
 
 # Surface form, reading, lemma, then part of speech, subcategory, conjugation type and form, each with its id.
 # Juman writes a space as "\ ".
-KNP_WORD = re.compile(
-    r"((?:\\ |[^ ])+| ) (?:(?:\\ |[^ ])+ |  ){2}(\S+) \d+ (\S+) \d+ \S+ \d+ \S+ \d+(?:\s|$)"
-)
+KNP_WORD = re.compile(r"((?:\\ |[^ ])+| ) " * 3 + r"(\S+) \d+ (\S+) \d+ (\S+) \d+ (\S+) \d+(?:\s(.*)|$)")
 KNP_MARKUP = re.compile(r"#|[*+] (?:\d+ )?-?\d+[A-Z]|@ |\s*$")
 
 
@@ -161,19 +185,23 @@ def parse_knp(lines: Lines) -> Iterator[Sentence]:
     """KNP and Juman output. The tag is the part of speech with its subcategory, as in 名詞-普通名詞."""
     words: list[str] = []
     tags: list[str] = []
+    forms: list[str] = []
     first = 0
     for number, line in lines:
         # Words are tried first: "*", "+", "#" and "@" are words too.
         if word := KNP_WORD.match(line):
             first = first if words else number
             words.append(word[1].replace("\\␣", " ").replace("\\ ", " "))
-            tags.append(word[2] if word[3] == "*" else f"{word[2]}-{word[3]}")
+            tags.append(word[4] if word[5] == "*" else f"{word[4]}-{word[5]}")
+            reading = word[2].partition("/")[0] or word[2]  # A slash parts alternatives.
+            features = juman_features([*word.groups()[3:7], word[3], reading, word[8] or ""])
+            forms.append("\t".join(field.replace("\t", "") for field in features))
         elif line.strip() == "EOS" or line.startswith("# S-ID"):
-            yield from sentence_of(first, "".join(words), words, tags)
-            words, tags = [], []
+            yield from sentence_of(first, "".join(words), words, tags, forms)
+            words, tags, forms = [], [], []
         elif not KNP_MARKUP.match(line):
             raise LineError(number, "is not a KNP word, phrase, comment or EOS; correct it, or set --format")
-    yield from sentence_of(first, "".join(words), words, tags)
+    yield from sentence_of(first, "".join(words), words, tags, forms)
 
 
 PARSERS: dict[str, Callable[[Lines], Iterator[Sentence]]] = {
@@ -182,6 +210,7 @@ PARSERS: dict[str, Callable[[Lines], Iterator[Sentence]]] = {
     "conllu": parse_conllu,
     "knp": parse_knp,
 }
+WITH_FORMS = ("conllu", "knp")
 CORPUS_FORMATS = (*PARSERS, *STRUCTURED_FORMATS)
 
 # Where a sentence spans lines: matches a text from its start to the end of its last sentence.

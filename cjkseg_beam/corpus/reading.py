@@ -14,7 +14,7 @@ import pyarrow as pa
 from cjkseg_beam import storage
 from cjkseg_beam.corpus import formats, listed_words, named
 from cjkseg_beam.corpus.format_detection import detect_format, why_unsegmented, without_tags
-from cjkseg_beam.corpus.schema import sentence_batch
+from cjkseg_beam.corpus.schema import FORMS, WORDS, sentence_batch
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import arrow_ipc, json_values, parquet, signatures
 from cjkseg_beam.records.encodings import UTF8, detect_encodings
@@ -243,8 +243,11 @@ def split_file(file: CorpusFile, byte_range: ByteRange = WHOLE_FILE) -> Iterator
 
 def _batches(sentences: Iterator[formats.Sentence], file: CorpusFile) -> Iterator[pa.RecordBatch]:
     while run := list(islice(sentences, _BATCH_ROWS)):
-        lines, texts, words, tags = zip(*run, strict=True)
-        yield sentence_batch(words, tags, texts=texts, source=file.source, lines=lines, part=file.part)
+        lines, texts, words, tags, forms = zip(*run, strict=True)
+        batch = sentence_batch(words, tags, texts=texts, source=file.source, lines=lines, part=file.part)
+        yield (
+            batch.append_column(FORMS, pa.array(forms, WORDS)) if file.format in formats.WITH_FORMS else batch
+        )
 
 
 def _read_table(piece: Piece, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

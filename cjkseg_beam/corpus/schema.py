@@ -23,6 +23,10 @@ SENTENCES = pa.schema(
     ]
 )
 
+# The batches of a source that can give forms have this column too. It is null for a sentence that has none,
+# and otherwise has for each word the fields of a `dictionaries.features.Features`, joined by tabs.
+FORMS = pa.field("forms", WORDS)
+
 # Parts from this number on hold a teacher's cuts, which those of a gold corpus outweigh in training.
 FIRST_TAUGHT_PART = 1 << 30
 

@@ -1,5 +1,6 @@
 """Reads the features of a MeCab entry, in the layout of UniDic, IPADIC or Juman."""
 
+import csv
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -26,6 +27,13 @@ def _tag(levels: Sequence[str]) -> str:
     return "-".join(filter(None, levels))
 
 
+def juman_features(cells: Sequence[str]) -> Features:
+    """Read two levels of a tag, a conjugation's type and form, a base form, a reading, and notes."""
+    major, minor, kind, form, base, reading, notes = ("" if cell == "*" else cell for cell in cells)
+    lemma = found[1] if (found := _JUMAN_LEMMA.search(notes)) else ""
+    return Features(_tag((major, minor)), kind, form, base, lemma, reading.translate(KATAKANA))
+
+
 def read_features(cells: Sequence[str]) -> Features:
     """Read the cells that follow an entry's cost. The layout is told by their number."""
     count = len(cells)
@@ -35,6 +43,15 @@ def read_features(cells: Sequence[str]) -> Features:
         reading = cells[_UNIDIC_READING.get(count, _UNIDIC_SOUND)]
         return Features(_tag(cells[:4]), cells[4], cells[5], cells[10], lemma, reading)
     if count == 7 and cells[4] and not _IS_CONJUGATION_FORM(cells[5]):
-        lemma = found[1] if (found := _JUMAN_LEMMA.search(cells[6])) else ""
-        return Features(_tag(cells[:2]), cells[2], cells[3], cells[4], lemma, cells[5].translate(KATAKANA))
+        return juman_features(cells[:7])
     return Features(_tag(cells[:4]), cells[4], cells[5], cells[6], "", cells[7].translate(KATAKANA))
+
+
+def split_row(line: str) -> list[str]:
+    """Split a line of MeCab's CSV into its cells."""
+    return next(csv.reader([line])) if '"' in line else line.split(",")
+
+
+def parse_features(line: str) -> Features:
+    """Read features as MeCab gives them: one string, with commas between the cells."""
+    return read_features(split_row(line.replace("\t", " ")))

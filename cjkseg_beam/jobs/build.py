@@ -44,7 +44,7 @@ class _TeachChunk(beam.DoFn):
         if teaching.revise:
             taught = taught._replace(sentences=teaching.revise(taught.sentences, number))
         progress.finish_shard()
-        yield from taught.batches(sys.maxsize)
+        yield from taught.without_forms().batches(sys.maxsize)
 
     def finish_bundle(self) -> None:
         close_idle()  # Training needs the memory.
@@ -78,6 +78,7 @@ def build_model(name: str, options: PipelineOptions, index_only: bool = False, s
     if teaching := recipe.teaching:
         state_terms(teaching.teacher, teaching.terms)
         teaching.install()
+    forms = recipe.forms() if recipe.forms else None
     train = TrainModel("crf", recipe.lexicon(), traditional=recipe.traditional, **recipe.settings)
 
     def build(pipeline: beam.Pipeline) -> beam.PCollection:
@@ -93,4 +94,4 @@ def build_model(name: str, options: PipelineOptions, index_only: bool = False, s
         return parts | "Gold and taught" >> beam.Flatten() | train
 
     model: Model = run_for_result(build, options)
-    return dataclasses.replace(model, lineage=(build_step(name, left_out, size),))
+    return dataclasses.replace(model, lineage=(build_step(name, left_out, size),), forms=forms)

@@ -42,6 +42,7 @@ class Model:
         lexicon: The words of the training lexicon, normalized and sorted, or None.
         variants: int32[2, :]: characters, such as traditional ones, and those that stand in for them.
         lineage: How a ready, taught or adapted model was made: a JSON object for each step, oldest first.
+        forms: Its base forms, lemmas and readings, still packed, or None.
 
     Example:
         >>> segmenter.model.method
@@ -55,6 +56,7 @@ class Model:
     lexicon: pa.Array | None = None
     variants: np.ndarray = dataclasses.field(default_factory=lambda: NO_VARIANTS)
     lineage: tuple[Mapping[str, Any], ...] = ()
+    forms: model_file.Section | None = None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, atomically.
@@ -70,9 +72,14 @@ class Model:
         """
         storage.write_bytes(os.fspath(path), self.data)
 
-    @functools.cached_property
+    @property
     def data(self) -> bytes:
         """The model's file. It has the oldest format that can hold the model."""
+        return self._core + self.forms.read() + bytes.fromhex(self.digest) if self.forms else self._core
+
+    @functools.cached_property
+    def _core(self) -> bytes:
+        """The model's file up to its forms."""
         additions: Arrays = {} if self.lexicon is None else {_LEXICON: self.lexicon}
         if self.variants.size:
             additions[_VARIANTS] = self.variants
@@ -80,17 +87,19 @@ class Model:
         if self.lineage:
             fields["lineage"] = self.lineage
         arrays = {**self.arrays, _VOCABULARY: self.vocabulary, **additions}
+        if self.forms:
+            return model_file.encode_file(fields | {"forms": self.forms.summary}, arrays, 3)
         return model_file.encode_file(fields, arrays, 2 if additions or self.lineage else 1)
 
     @property
     def digest(self) -> str:
         """The SHA-256 checksum that ends the file, in hexadecimal."""
-        return model_file.digest_of(self.data)
+        return model_file.digest_of(self._core)
 
     @property
     def format_version(self) -> int:
         """The format version of the model's file."""
-        return model_file.version_of(self.data)
+        return model_file.version_of(self._core)
 
     @functools.cached_property
     def decoder(self) -> Decoder:
@@ -153,13 +162,21 @@ def plan_model(
 
 def parse_model(data: bytes, name: str) -> Model:
     """Read the model in `data`. Errors call it `name`."""
-    header, arrays = model_file.decode_file(data, name)
+    return _parse(*model_file.split_file(data), name)
+
+
+def _parse(core: bytes, rest: model_file.Rest, name: str) -> Model:
+    header, arrays = model_file.decode_file(core, name)
     try:
+        has_forms = model_file.version_of(core) >= 3
+        forms = rest.section(header["forms"], model_file.digest_of(core), name) if has_forms else None
         own = arrays.pop(_VOCABULARY), arrays.pop(_LEXICON, None), arrays.pop(_VARIANTS, NO_VARIANTS)
         lineage = tuple(map(dict, header.get("lineage", ())))
-        model = Model(str(header["method"]), dict(header["settings"]), arrays, *own, lineage)
+        model = Model(str(header["method"]), dict(header["settings"]), arrays, *own, lineage, forms)
         if len(model.variants) != 2 or ((model.variants < 0) | (model.variants >= CODE_POINTS)).any():
             raise ValueError("its variant characters are out of range")
+    except InputError:
+        raise
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{name} is malformed ({error}); train it again") from error
     if model.method not in METHODS:
@@ -170,7 +187,7 @@ def parse_model(data: bytes, name: str) -> Model:
         find_method(model.method).configure(model.settings)
     except InputError as error:
         raise InputError(f"{name} may be from a newer release ({error}); upgrade cjkseg-beam") from error
-    model.__dict__["data"] = data
+    model.__dict__["_core"] = core
     return model
 
 
@@ -180,4 +197,4 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     A damaged, foreign or newer one is an InputError.
     """
     found = locate_model(path)
-    return parse_model(model_file.read_file(found), found)
+    return _parse(*model_file.read_file(found), found)

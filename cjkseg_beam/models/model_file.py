@@ -9,18 +9,27 @@ Integers are little-endian, and nothing in the file is pickled or executed. In o
    the training words, `/lexicon` the lexicon's, and `/variants` the map of variant characters.
 5. The SHA-256 of all before it, which is the model's digest.
 
-Version 2 added the lineage, `/lexicon` and `/variants`. A model with none of them is written as version 1. To
-change what a method's arrays mean, raise the version and migrate the old one.
+Version 2 added the lineage, `/lexicon` and `/variants`. In version 3 a *section* with the model's forms
+follows all this, and then the digest once more. The size in item 2 leaves both out. The section is itself
+such a container, whose size and digest the header gives, so it need not be read until it is used.
+
+A model is written in the oldest version that can hold it. To change what a method's arrays mean, raise the
+version and migrate the old one.
 
 A file that is truncated, damaged, foreign or newer is refused with the reason. The checksum guards against
 accidents, not against a file made to crash a kernel.
 """
 
+import dataclasses
+import functools
 import hashlib
 import json
+import os
 import struct
-from collections.abc import Mapping
-from typing import Any
+import threading
+import weakref
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -30,7 +39,7 @@ from cjkseg_beam.errors import InputError
 from cjkseg_beam.methods.base import Arrays
 from cjkseg_beam.text.utf8 import as_utf8
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MAGIC = b"\x89CJKSEG\n"
 _PREAMBLE = struct.Struct("<8sIIQ")  # The magic, the format version, the header's size, the file's size.
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
@@ -53,7 +62,7 @@ def _unpack(kind: str, shape: list[int], content: bytes) -> np.ndarray | pa.Arra
         return np.frombuffer(content, kind).reshape(shape).copy()
     (count,) = shape
     offsets = np.concatenate(([0], np.cumsum(np.frombuffer(content, "<i4", count)))).astype(np.int32)
-    strings = pa.StringArray.from_buffers(count, pa.py_buffer(offsets), pa.py_buffer(content[4 * count :]))
+    strings = pa.StringArray.from_buffers(count, pa.py_buffer(offsets), pa.py_buffer(content)[4 * count :])
     strings.validate(full=True)
     return strings
 
@@ -101,15 +110,19 @@ def _check_start(start: bytes, name: str) -> None:
         )
 
 
-def decode_file(data: bytes, name: str) -> tuple[dict[str, Any], Arrays]:
-    """Check a file, and split it into its header and its arrays. Errors call the file `name`."""
+def _check(data: bytes, name: str) -> None:
     _check_start(data[: _PREAMBLE.size], name)
-    _, _, header_size, size = _PREAMBLE.unpack_from(data)
+    size = _PREAMBLE.unpack_from(data)[3]
     if len(data) < size:
         raise InputError(f"{name} is truncated: it has {len(data):,} of {size:,} bytes; copy it again")
     if hashlib.sha256(memoryview(data)[:-_CHECKSUM_SIZE]).digest() != data[-_CHECKSUM_SIZE:]:
         raise InputError(f"{name} is damaged: its checksum does not match; copy it again")
-    position, arrays = _PREAMBLE.size + header_size, {}
+
+
+def decode_file(data: bytes, name: str) -> tuple[dict[str, Any], Arrays]:
+    """Check a file without its section, and split it into its header and arrays. Errors call it `name`."""
+    _check(data, name)
+    position, arrays = _PREAMBLE.size + _PREAMBLE.unpack_from(data)[2], {}
     try:
         header = json.loads(data[_PREAMBLE.size : position])
         for entry in header["arrays"]:
@@ -122,13 +135,92 @@ def decode_file(data: bytes, name: str) -> tuple[dict[str, Any], Arrays]:
     return header, arrays
 
 
-def read_file(path: str) -> bytes:
-    """Read a model's bytes from a path or an fsspec URL."""
+@dataclasses.dataclass(frozen=True, eq=False)
+class Section:
+    """Arrays that are read, checked and decompressed only when they are asked for."""
+
+    summary: dict[str, Any]  # What the model's header says of them, with their `size` and `digest`.
+    read: Callable[[], bytes]
+
+    @classmethod
+    def of(cls, summary: Mapping[str, Any], arrays: Arrays) -> "Section":
+        """Pack arrays."""
+        return cls.parse(encode_file(summary, arrays, FORMAT_VERSION))
+
+    @classmethod
+    def parse(cls, data: bytes) -> "Section":
+        """Check what `read` gave, and make a section of it."""
+        _check(data, "the forms")
+        header = json.loads(data[_PREAMBLE.size : _PREAMBLE.size + _PREAMBLE.unpack_from(data)[2]])
+        del header["arrays"]
+        return cls(header | {"size": len(data), "digest": digest_of(data)}, lambda: data)
+
+    def arrays(self) -> Arrays:
+        """Unpack the arrays."""
+        return decode_file(self.read(), "the model's forms")[1]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Section.parse, (self.read(),)
+
+
+class Rest(NamedTuple):
+    """What follows the first checksum of a file."""
+
+    size: int
+    read: Callable[[int, int], bytes]  # Takes a start and a count of bytes.
+
+    def section(self, summary: dict[str, Any], digest: str, name: str) -> Section:
+        """Check that this is as long as the section which a header describes, and give that section."""
+        if lacking := summary["size"] + _CHECKSUM_SIZE - self.size:
+            what = f"truncated: it lacks {lacking:,} bytes" if lacking > 0 else "damaged: it is too long"
+            raise InputError(f"{name} is {what}; copy it again")
+        if self.read(summary["size"], _CHECKSUM_SIZE).hex() != digest:
+            raise InputError(f"{name} is damaged: its checksum does not match; copy it again")
+        return Section(summary, functools.partial(self._checked, summary, name))
+
+    def _checked(self, summary: dict[str, Any], name: str) -> bytes:
+        data = self.read(0, summary["size"])
+        found = hashlib.sha256(memoryview(data)[:-_CHECKSUM_SIZE]).hexdigest()
+        if not found == digest_of(data) == summary["digest"]:
+            raise InputError(
+                f"{name} is damaged, or was overwritten after it was loaded; copy or load it again"
+            )
+        return data
+
+
+def split_file(data: bytes) -> tuple[bytes, Rest]:
+    """Split a file before its section. `decode_file` takes the first part."""
+    has_section = len(data) >= _PREAMBLE.size and version_of(data) >= 3
+    size = max(_PREAMBLE.unpack_from(data)[3], _PREAMBLE.size) if has_section else len(data)
+    rest = data[size:]
+    return data[:size], Rest(len(rest), lambda start, count: rest[start : start + count])
+
+
+def _open_lazily(path: str, size: int) -> tuple[bytes, Rest]:
+    """Read a local file up to its section. It stays open, so it may be deleted or replaced meanwhile."""
+    descriptor, lock = os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0)), threading.Lock()
+
+    def read(start: int, count: int) -> bytes:
+        if hasattr(os, "pread"):  # It moves no position, which forked processes would share.
+            return os.pread(descriptor, count, size + start)
+        with lock:
+            os.lseek(descriptor, size + start, os.SEEK_SET)
+            return os.read(descriptor, count)
+
+    weakref.finalize(read, os.close, descriptor)
+    return read(-size, size), Rest(os.fstat(descriptor).st_size - size, read)
+
+
+def read_file(path: str) -> tuple[bytes, Rest]:
+    """Read a model from a path or an fsspec URL, and split it as `split_file` does."""
     try:
         with storage.open_decompressed(path) as file:  # `gsutil cp -Z` compresses what it uploads.
             start = file.read(_PREAMBLE.size)
             _check_start(start, path)  # Before reading what may be gigabytes of something else.
-            return start + file.read()
+            _, version, _, size = _PREAMBLE.unpack(start)
+            if version >= 3 and file.seekable() and os.path.isfile(path) and size < os.path.getsize(path):
+                return _open_lazily(path, size)
+            return split_file(start + file.read())
     except OSError as error:
         raise InputError(
             f"cannot read the model {path}: {error.strerror or error}; give a readable file"

@@ -6,7 +6,7 @@ Each column is declared once, as a `Column` in the field of `ColumnOptions` that
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pyarrow as pa
@@ -14,8 +14,9 @@ import pyarrow as pa
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.methods.base import ConfidenceEstimator, FusedDecoder, Tagger
 from cjkseg_beam.models.model import Model
+from cjkseg_beam.segmenter.forms import ANALYSES, CONJUGATIONS, FORM_COLUMNS, SECOND_TAGS, USER_ENTRIES, Forms
 from cjkseg_beam.text.arrays import Text
-from cjkseg_beam.text.reading import Rules
+from cjkseg_beam.text.reading import Rules, find_user_entries
 from cjkseg_beam.text.tags import TagSet
 from cjkseg_beam.text.utf8 import Utf8
 from cjkseg_beam.text.windows import decode_in_windows
@@ -29,7 +30,10 @@ class Tables:
     A table that only some columns use is a cached property, so that it costs nothing until one is asked for.
     """
 
-    def __init__(self, model: Model, rules: Rules, entry_tags: pa.Array | None) -> None:
+    def __init__(
+        self, model: Model, rules: Rules, entry_tags: pa.Array | None, entry_forms: pa.Table | None = None
+    ) -> None:
+        self.forms = Forms(model, entry_tags, entry_forms)
         self.model, self.decoder, self.rules, self._entry_tags = model, model.decoder, rules, entry_tags
         self.fused = self.decoder if isinstance(self.decoder, FusedDecoder) else None
 
@@ -102,3 +106,30 @@ def name_tags(tables: Tables, _rows: Utf8, columns: WordColumns) -> pa.Array:
 
 def estimate_confidence(tables: Tables, block: Block) -> np.ndarray:
     return decode_in_windows(tables.estimator.confidence, block.text)[block.words.firsts[:-1]]
+
+
+def _from_forms(name: str, compute: Callable[[Forms, WordColumns], pa.Array], **details: Any) -> Column:
+    def from_rows(tables: Tables, _rows: Utf8, columns: WordColumns) -> pa.Array:
+        return compute(tables.forms, columns)
+
+    return Column(name, pa.string(), (ANALYSES,), from_rows=from_rows, **details)
+
+
+def form_column(form: str) -> Column:
+    """Declare the column of a `word_form`."""
+    return _from_forms(
+        FORM_COLUMNS[form], lambda forms, columns: forms.column(form, columns), has_nulls=form == "reading"
+    )
+
+
+def _find_entries(tables: Tables, block: Block) -> np.ndarray:
+    return find_user_entries(block.rows, tables.rules).take(block.words.firsts[:-1])
+
+
+# Columns that only other columns, the filters and MeCab's format read.
+INNER_COLUMNS = (
+    Column(USER_ENTRIES, pa.int32(), from_block=_find_entries),
+    Column(ANALYSES, pa.int32(), from_rows=lambda tables, _, columns: tables.forms.analyses(columns)),
+    _from_forms(SECOND_TAGS, Forms.second_tags),
+    _from_forms(CONJUGATIONS, Forms.conjugations),
+)

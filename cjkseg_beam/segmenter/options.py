@@ -23,13 +23,16 @@ from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.segmenter.columns import (
     ENDS,
+    INNER_COLUMNS,
     STARTS,
     WORDS,
     Column,
     choose_tags,
     estimate_confidence,
+    form_column,
     name_tags,
 )
+from cjkseg_beam.segmenter.forms import FORM_COLUMNS
 from cjkseg_beam.segmenter.postprocess.sentences import number_sentences
 from cjkseg_beam.text.constraints import CLASSES, KEEP_WHOLE, class_bits, other_classes
 from cjkseg_beam.text.user_words import as_entries
@@ -232,6 +235,16 @@ class SegmenterOptions(_Options):
         rewrites_words=True,
     )
     normalize: bool = option(False, "give the words in NFKC, with case folded", rewrites_words=True)
+    word_form: str = option(
+        "surface",
+        "give each word as it is written (the default), or its base form, lemma or reading",
+        doc='give each word as it is written ("surface"), or its "base" form, "lemma" or "reading"',
+        choices=tuple(FORM_COLUMNS),
+        rewrites_words=True,
+    )
+    tag_set: str | None = option(
+        None, "the parts of speech to give, such as unidic (default: the model's own)"
+    )
 
     def files(self) -> dict[str, Files]:
         """The files that each option names, for the options that name any."""
@@ -279,6 +292,19 @@ class ColumnOptions(_Options):
         "add the number of each word's sentence in its row, from 0",
         columns=(Column("sentences", pa.int32(), needs=("starts", "ends"), from_rows=number_sentences),),
     )
+    base_forms: bool = option(
+        False, "add each word without its inflection, spelt as in the text", columns=(form_column("base"),)
+    )
+    lemmas: bool = option(
+        False,
+        "add each word's lemma, which is the same for all its spellings",
+        columns=(form_column("lemma"),),
+    )
+    readings: bool = option(
+        False,
+        "add each word's reading in katakana, or null if it is not known",
+        columns=(form_column("reading"),),
+    )
 
     def column_names(self) -> list[str]:
         """The columns that `Segmenter.columns` gives with these options, in order."""
@@ -295,7 +321,8 @@ COLUMNS = {WORDS.name: WORDS} | {
 @functools.cache
 def with_needed(names: tuple[str, ...]) -> tuple[Column, ...]:
     """List the named columns and all that they need, each once and after those that it needs."""
-    chains = ((*with_needed(COLUMNS[name].needs), COLUMNS[name]) for name in names)
+    known = COLUMNS | {column.name: column for column in INNER_COLUMNS}
+    chains = ((*with_needed(known[name].needs), known[name]) for name in names)
     return tuple(dict.fromkeys(column for chain in chains for column in chain))
 
 

@@ -13,13 +13,23 @@ from cjkseg_beam.kernels.pinned import Pinned
 from cjkseg_beam.models.model import Model, load_model
 from cjkseg_beam.segmenter.columns import Tables
 from cjkseg_beam.segmenter.decoding import BLOCK_BYTES, compute_columns, row_ranges
+from cjkseg_beam.segmenter.forms import (
+    ANALYSES,
+    FORM_COLUMNS,
+    SECOND_TAGS,
+    USER_ENTRIES,
+    tag_column,
+    tag_set_names,
+)
 from cjkseg_beam.segmenter.options import ColumnOptions, SegmenterOptions, takes_options, with_needed
+from cjkseg_beam.segmenter.postprocess.filters import match_tags
 from cjkseg_beam.segmenter.postprocess.steps import rewriting_steps
 from cjkseg_beam.storage import PathLike, Paths
 from cjkseg_beam.text.constraints import CLASSES, KEEP_WHOLE, class_bits
 from cjkseg_beam.text.python import ArrowStrings, as_arrow, encode, from_python, to_python
 from cjkseg_beam.text.reading import make_rules
 from cjkseg_beam.text.rows import REASONS, bad_rows, too_long
+from cjkseg_beam.text.tags import TagSet
 from cjkseg_beam.text.user_words import as_entries, compile_user_words
 from cjkseg_beam.text.utf8 import Utf8, as_plain, as_utf8, is_text
 from cjkseg_beam.text.word_columns import WordColumns
@@ -128,13 +138,30 @@ class Segmenter:
         self.model: Model = state["model"]
         user_words = compile_user_words(state["entries"], self._options.ignore_case)
         rules = make_rules(class_bits(self._options.keep_whole), user_words, self.model.scripts)
-        self._tables = Tables(self.model, rules, state.get("entry_tags"))
+        self._tables = Tables(self.model, rules, state.get("entry_tags"), state.get("entry_forms"))
         self._fused = self._tables.fused
-        self._filtered_by = ("tags",) if self._options.keep_tags else ()
-        tag_names = self._tables.tag_set.names.to_pylist() if self._options.keep_tags else []
+        self._tag_column = tag_column(self.model, self._options.tag_set)
+        kept_tags = match_tags(self._options.keep_tags, self._tag_sets()) if self._options.keep_tags else {}
+        self._read_by_steps = tuple(kept_tags)
+        if self._options.word_form != "surface":
+            self._read_by_steps += (FORM_COLUMNS[self._options.word_form],)
         self._steps = rewriting_steps(
-            self._options, self.model, state["entries"].flatten(), state.get("stop_words"), tag_names
+            self._options,
+            self.model,
+            state["entries"].flatten(),
+            state.get("stop_words"),
+            kept_tags,
+            self._tables.forms,
         )
+        if self._options.word_form != "surface" or SECOND_TAGS in (self._tag_column, *kept_tags):
+            self._columns(_as_row(b""), ("words",))  # Loads the forms now, or refuses the model.
+
+    def _tag_sets(self) -> dict[str, TagSet]:
+        """The model's tag sets by their columns, with the chosen one first."""
+        own, second = tag_set_names(self.model)
+        found = {"tags": self._tables.tag_set} if own or not second else {}
+        found |= {SECOND_TAGS: self._tables.forms.tag_set} if second else {}
+        return dict(sorted(found.items(), key=lambda item: item[0] != self._tag_column))
 
     @functools.cached_property
     def _cut_bytes(self) -> tuple[Callable[..., list[str]], Pinned]:
@@ -261,13 +288,17 @@ class Segmenter:
             lists have one item for each of its words.
 
         Raises:
-            InputError: As for `segment`, and if tags or confidence are asked of a model that has none.
+            InputError: As for `segment`, and if the model cannot give a column that is asked for.
 
         Example:
             >>> segmenter.columns(["我们在学校"], offsets=True)["starts"].to_pylist()
             [[0, 2, 3]]
         """
         names = tuple(ColumnOptions(offsets=offsets, tags=tags, **options).column_names())
+        return self._lists(strings, names)
+
+    def _lists(self, strings: Any, names: tuple[str, ...]) -> dict[str, ArrowStrings]:
+        """As `columns`, for columns given by name, which may be inner ones."""
         strings = as_arrow(strings)
         if not is_text(strings.type):
             raise InputError(f"cannot segment values of type {strings.type}; give strings")
@@ -291,7 +322,11 @@ class Segmenter:
 
     def _columns(self, rows: Utf8, names: tuple[str, ...]) -> WordColumns:
         """Compute the named columns, and any others that those or the filters depend on."""
-        columns = compute_columns(self._tables, rows, with_needed(names + self._filtered_by))
+        wanted = (*(self._tag_column if name == "tags" else name for name in names), *self._read_by_steps)
+        needed = with_needed(wanted)
+        if self._tables.forms.uses_entries and any(column.name == ANALYSES for column in needed):
+            needed = with_needed((USER_ENTRIES, *wanted))
+        columns = compute_columns(self._tables, rows, needed)
         for step in self._steps:
             columns = step(columns)
-        return columns
+        return columns.replace(tags=columns.values[self._tag_column]) if "tags" in names else columns

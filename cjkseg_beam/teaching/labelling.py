@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cjkseg_beam.corpus.schema import FIRST_TAUGHT_PART, SENTENCES, WORDS
+from cjkseg_beam.corpus.schema import FIRST_TAUGHT_PART, FORMS, SENTENCES, WORDS
+from cjkseg_beam.dictionaries.features import parse_features
 from cjkseg_beam.errors import JobError
 from cjkseg_beam.teaching.process import CRASHED, Answer, TeacherProcess
 from cjkseg_beam.teaching.server import CHANGED, RAISED
@@ -58,14 +59,18 @@ class Totals:
 class Labelled(NamedTuple):
     """Sentences with a teacher's words."""
 
-    sentences: pa.RecordBatch  # As `SENTENCES`.
+    sentences: pa.RecordBatch  # As `SENTENCES`, with `FORMS` if the teacher gave any.
     totals: Totals
 
     def without_tags(self) -> "Labelled":
-        """Drop the teacher's parts of speech."""
-        columns = dict(zip(SENTENCES.names, self.sentences.columns, strict=True))
+        """Drop the teacher's parts of speech, and its forms."""
+        columns = {name: self.sentences[name] for name in SENTENCES.names}
         columns["tags"] = pa.nulls(len(self.sentences), WORDS)
         return self._replace(sentences=pa.RecordBatch.from_pydict(columns, schema=SENTENCES))
+
+    def without_forms(self) -> "Labelled":
+        """Drop the teacher's forms."""
+        return self._replace(sentences=self.sentences.select(SENTENCES.names))
 
     def batches(self, max_words: int) -> Iterator[pa.RecordBatch]:
         """Yield as many of the first sentences as have at most `max_words` together."""
@@ -85,8 +90,17 @@ def tags_clash(gold: set[str], taught: set[str]) -> bool:
     return bool(taught) and len(gold - taught) > len(gold) / 2
 
 
-def _as_lists(joined: list[str]) -> pa.Array:
-    return pc.split_pattern(pa.array([each or None for each in joined], pa.string()), " ")
+def _as_lists(joined: list[str], separator: str = " ") -> pa.Array:
+    return pc.split_pattern(pa.array([each or None for each in joined], pa.string()), separator)
+
+
+def _as_forms(joined: list[str]) -> pa.Array:
+    """Turn the features that `server.align` gives into a column of `FORMS`."""
+    lists = _as_lists(joined, "\n")
+    found = lists.flatten().dictionary_encode()
+    texts = found.dictionary.to_pylist()
+    forms = [each if each.count("\t") == 5 else "\t".join(parse_features(each)) for each in texts]
+    return pa.ListArray.from_arrays(lists.offsets, pa.array(forms).take(found.indices), mask=lists.is_null())
 
 
 def label(process: TeacherProcess, sentences: pa.Array, bucket: int = 0) -> Labelled:
@@ -97,8 +111,8 @@ def label(process: TeacherProcess, sentences: pa.Array, bucket: int = 0) -> Labe
         answers += more
         if done := sum(len(text) for text, answer in zip(texts, more, strict=True) if answer[0] is None):
             speeds.append(done / max(seconds, 1e-9))
-    kept = [row for row, (reason, _, _) in enumerate(answers) if reason is None]
-    failures = [(reason, explanation) for reason, explanation, _ in answers if reason is not None]
+    kept = [row for row, (reason, *_) in enumerate(answers) if reason is None]
+    failures = [(reason, explanation) for reason, explanation, *_ in answers if reason is not None]
     columns = {
         "text": sentences.take(pa.array(kept, pa.int64())),
         "words": _as_lists([answers[row][1] for row in kept]),
@@ -115,4 +129,5 @@ def label(process: TeacherProcess, sentences: pa.Array, bucket: int = 0) -> Labe
         collections.Counter(reason for reason, _ in failures),
         tuple(dict(reversed(failures)).items()),
     )
-    return Labelled(pa.RecordBatch.from_pydict(columns, schema=SENTENCES), totals)
+    batch, features = pa.RecordBatch.from_pydict(columns, schema=SENTENCES), [answers[row][3] for row in kept]
+    return Labelled(batch.append_column(FORMS, _as_forms(features)) if any(features) else batch, totals)

@@ -22,7 +22,7 @@ from cjkseg_beam.teaching.teacher import PACKAGES, Teacher
 CRASHED = "crashed"  # Why a sentence is set aside, beside the reasons in `server`.
 _MOST_CRASHES = 10  # In a row. Each costs the time that the teacher takes to load.
 
-Answer = tuple[str | None, str, str]  # As `server.align` gives it.
+Answer = tuple[str | None, str, str, str]  # As `server.align` gives it.
 
 
 def _load_error(teacher: Teacher, is_missing: bool, cause: str) -> InputError:
@@ -87,7 +87,7 @@ class TeacherProcess:
         self._start()
         if len(texts) == 1:
             self._crashes += 1
-            return [(CRASHED, f"{texts[0][:40]!r} ended its process with status {status}", "")], 0.0
+            return [(CRASHED, f"{texts[0][:40]!r} ended its process with status {status}", "", "")], 0.0
         singly = [self.cut([text]) for text in texts]
         return [answers[0] for answers, _ in singly], sum(seconds for _, seconds in singly)
 

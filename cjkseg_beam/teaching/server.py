@@ -23,11 +23,16 @@ from typing import Any, BinaryIO
 CHANGED, RAISED = "changed", "raised"  # Why a sentence is set aside.
 PROTOCOL = 4  # Of pickle.
 
-# From sentences to the tokens of each, or the exception that it caused. A token is a word or (word, tag).
+# From sentences to the tokens of each, or the exception that it caused. A token is a word,
+# (word, tag), (word, tag, base form, lemma, reading), or (word, tag, `_Features`).
 Cut = Callable[[list[str]], list[Any]]
 Loaded = tuple[Cut, str]  # With a version, which changes if the words may.
 
 _SHOWN = 40  # The characters of a text that a message quotes.
+
+
+class _Features(str):
+    """A word's features: the comma-separated ones of MeCab, or the fields of `schema.FORMS`."""
 
 
 def _one_by_one(function: Callable[[str], Iterable[Any]]) -> Cut:
@@ -77,10 +82,13 @@ def _sudachi(mode: str) -> Loaded:
     version, dictionary = _versions("sudachipy", "sudachidict-core"), sudachipy.Dictionary()
     tokenizer = (dictionary.tokenizer if hasattr(dictionary, "tokenizer") else dictionary.create)(mode)
 
-    def cut(text: str) -> list[tuple[str, str]]:
-        return [(word.surface(), _two_levels(word.part_of_speech())) for word in tokenizer.tokenize(text)]
+    def token(word: Any) -> tuple[str, str, str]:
+        *levels, kind, form = ("" if level == "*" else level for level in word.part_of_speech())
+        reading = "" if word.is_oov() or levels[0].endswith("記号") else word.reading_form()
+        fields = "-".join(filter(None, levels)), kind, form, word.dictionary_form(), word.normalized_form()
+        return word.surface(), _two_levels(word.part_of_speech()), _Features("\t".join((*fields, reading)))
 
-    return _one_by_one(cut), version
+    return _one_by_one(lambda text: map(token, tokenizer.tokenize(text))), version
 
 
 def _mecab(dictionary: str) -> Loaded:
@@ -98,8 +106,9 @@ def _mecab(dictionary: str) -> Loaded:
     if (charset := files[0]["charset"]).lower().replace("-", "") != "utf8":
         raise ValueError(f"its dictionary is in {charset}, and fugashi reads only UTF-8")
 
-    def cut(text: str) -> list[tuple[str, str]]:
-        return [(word.surface, _two_levels(word.feature_raw.split(",", 2))) for word in tagger(text)]
+    def cut(text: str) -> list[tuple[str, str, str]]:
+        tokens = ((word.surface, word.feature_raw) for word in tagger(text))
+        return [(word, _two_levels(raw.split(",", 2)), _Features(raw)) for word, raw in tokens]
 
     if not dictionary:
         return _one_by_one(cut), _versions("fugashi", "unidic-lite")
@@ -111,10 +120,12 @@ def _model(path: str) -> Loaded:
     from cjkseg_beam import Segmenter
 
     segmenter = Segmenter.load(path)
+    section = segmenter.model.forms
+    forms, readings = bool(section), bool(section and section.summary["readings"])
 
     def cut_and_tag(texts: list[str]) -> list[Any]:
-        columns = segmenter.columns(texts, tags=True)
-        rows = zip(columns["words"].to_pylist(), columns["tags"].to_pylist(), strict=True)
+        columns = segmenter.columns(texts, tags=True, base_forms=forms, lemmas=forms, readings=readings)
+        rows = zip(*(column.to_pylist() for column in columns.values()), strict=True)
         return [list(zip(*row, strict=True)) for row in rows]
 
     cut = cut_and_tag if segmenter.model.has_tags else segmenter.cut_many
@@ -146,42 +157,51 @@ _LOADERS = {
 }
 
 
-def _pieces(tokens: Iterable[Any]) -> Iterator[tuple[str, str]]:
-    """Yield each word with its tag, or "". Whitespace is dropped, and splits a word that holds some."""
+def _pieces(tokens: Iterable[Any]) -> Iterator[tuple[str, str, str]]:
+    """Yield each word with its tag and features, or "". Whitespace is dropped, and splits a word."""
     for token in tokens:
-        word, tag = (token, None) if isinstance(token, str) else (*token, None)[:2]
+        word, tag, *more = (token, None, None) if isinstance(token, str) else (*token, None, None, None)
         if not isinstance(word, str):
             raise TypeError(f"it gave the token {token!r:.{_SHOWN}}, which is no word or (word, tag) pair")
+        tag, features = "_".join(tag.split()) if isinstance(tag, str) else "", more[0]
+        if not isinstance(features, _Features):
+            forms = [" ".join(form.split()) if isinstance(form, str) else "" for form in more[:3]]
+            features = "\t".join((tag, "", "", *forms, "", "")[:6]) if any(forms) else ""
         for piece in word.split():
-            yield piece, "_".join(tag.split()) if isinstance(tag, str) else ""
+            yield piece, tag, features.replace("\n", " ") if piece == word else ""
 
 
 def _ends(words: Iterable[str]) -> list[int]:
     return list(itertools.accumulate(map(len, words)))
 
 
-def align(text: str, tokens: Iterable[Any] | BaseException) -> tuple[str | None, str, str]:
+def align(text: str, tokens: Iterable[Any] | BaseException) -> tuple[str | None, str, str, str]:
     """Check that a teacher's tokens spell a text, whitespace aside.
 
-    Returns None, the words and the tags, each joined by spaces. Or else a reason, an explanation and "".
+    Returns None, the words and the tags joined by spaces, and the features joined by line feeds. Or else a
+    reason, an explanation and two empty strings.
     """
     try:
         if isinstance(tokens, BaseException):
             raise tokens
         pieces = list(_pieces(tokens))
     except (Exception, SystemExit) as error:
-        return RAISED, f"{text[:_SHOWN]!r} raised {_describe(error)}", ""
-    words, tags, runs = [word for word, _ in pieces], [tag for _, tag in pieces], text.split()
+        return RAISED, f"{text[:_SHOWN]!r} raised {_describe(error)}", "", ""
+    (words, tags, features), runs = ([piece[i] for piece in pieces] for i in range(3)), text.split()
     if (spelt := "".join(words)) != (letters := "".join(runs)):
         same = next(i for i, pair in enumerate(itertools.zip_longest(spelt, letters)) if pair[0] != pair[1])
         start = max(0, same - _SHOWN // 4)
-        return CHANGED, f"{letters[start:][:_SHOWN]!r} became {spelt[start:][:_SHOWN]!r}", ""
+        return CHANGED, f"{letters[start:][:_SHOWN]!r} became {spelt[start:][:_SHOWN]!r}", "", ""
     if len(runs) > 1:  # No word of ours goes on over whitespace.
         ends = _ends(words)
         spans = list(itertools.pairwise(sorted({0, *ends, *_ends(runs)})))
         words = [letters[start:end] for start, end in spans]
-        tags = [tags[bisect.bisect_left(ends, end)] for _, end in spans]
-    return None, " ".join(words), " ".join(tags) if any(tags) else ""
+        sources = [pieces[bisect.bisect_left(ends, end)] for _, end in spans]
+        tags = [tag for _, tag, _ in sources]
+        features = [
+            own if word == whole else "" for word, (whole, _, own) in zip(words, sources, strict=True)
+        ]
+    return None, " ".join(words), " ".join(tags) * any(tags), "\n".join(features) * any(features)
 
 
 def _describe(error: BaseException) -> str:

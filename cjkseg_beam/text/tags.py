@@ -46,7 +46,7 @@ class TagSet:
     """
 
     def __init__(self, model_tags: pa.Array, entry_tags: pa.Array | None) -> None:
-        self.names, self._of_entries = model_tags, None
+        self.model_names, self.names, self._of_entries = model_tags, model_tags, None
         if entry_tags is not None:
             self.names = pc.unique(pa.concat_arrays([model_tags, entry_tags.drop_null()]))
             indices = pc.index_in(entry_tags, value_set=self.names).fill_null(-1).to_numpy()

@@ -141,6 +141,8 @@ def build_band(batches: Iterable[pa.RecordBatch], band: range, sharding: Shardin
             pieces[number].append(ranked.take(np.flatnonzero(numbers == number)))
     is_taught = band.start >= sharding.counts.gold
     for number in band:
-        (ranked,) = pa.Table.from_batches(pieces.pop(number)).sort_by("rank").combine_chunks().to_batches()
+        # Only some batches may have forms.
+        table = pa.concat_tables(map(pa.table, pieces.pop(number)), promote_options="default")
+        (ranked,) = table.sort_by("rank").combine_chunks().to_batches()
         sentences, ranks = ranked.drop_columns("rank"), ranked["rank"].to_numpy().copy()
         yield Shard(number, sum(sharding.counts), sentences, ranks, sharding.kinds[is_taught].size, is_taught)

@@ -8,7 +8,7 @@ import apache_beam as beam
 import pyarrow as pa
 
 from cjkseg_beam.corpus.format_detection import why_unsegmented
-from cjkseg_beam.corpus.schema import SENTENCES, sentence_batch
+from cjkseg_beam.corpus.schema import FORMS, SENTENCES, sentence_batch
 from cjkseg_beam.errors import InputError
 
 _BUCKETS = 1024
@@ -18,7 +18,7 @@ _SAMPLE = 1000  # Sentences that show whether a corpus is segmented.
 
 
 def _route(element: Any) -> Iterator[Any]:
-    if isinstance(element, pa.RecordBatch) and element.schema.equals(SENTENCES):
+    if isinstance(element, pa.RecordBatch) and element.schema in (SENTENCES, SENTENCES.append(FORMS)):
         yield element
     elif isinstance(element, list | tuple) and all(isinstance(word, str) for word in element):
         if words := " ".join(element).split():

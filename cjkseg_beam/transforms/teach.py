@@ -38,6 +38,7 @@ class _Job(NamedTuple):
     version: str
     max_words: int
     max_set_aside: float
+    has_own_lexicon: bool  # The teacher's dictionary is the lexicon, which gives its forms more exactly.
     work: WorkFolder = WorkFolder(None)  # Chosen once the pipeline is known.
 
 
@@ -63,6 +64,7 @@ class _Intake(NamedTuple):
 
     words: dict[int, int]  # The most from each bucket.
     drops_tags: bool
+    drops_forms: bool
 
 
 class _Sketch(beam.CombineFn):
@@ -164,11 +166,13 @@ def _choose_intake(
     return _Intake(
         {bucket.number: job.max_words - words for bucket, words in zip(buckets, before, strict=False)},
         tags_clash(set().union(*gold_tags), set().union(*(bucket.tags for bucket in buckets))),
+        job.has_own_lexicon,
     )
 
 
 def _load(stored: Stored, intake: _Intake) -> Labelled:
     labelled: Labelled = stored.load()
+    labelled = labelled.without_forms() if intake.drops_forms else labelled
     return labelled.without_tags() if intake.drops_tags else labelled
 
 
@@ -273,7 +277,8 @@ class TeachModel(beam.PTransform):
         self._gold = corpus if isinstance(corpus, ReadCorpus) else ReadCorpus(corpus) if corpus else None
         close_idle()  # An earlier job's process would have the code that the teacher had then.
         with borrow(teacher) as process:
-            self._job = _Job(teacher, process.version, max_words, max_set_aside)
+            is_own = teacher.name == "mecab" and "unidic" in storage.as_list(training.get("lexicon") or [])
+            self._job = _Job(teacher, process.version, max_words, max_set_aside, is_own)
 
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
         return teach_and_report(self, begin) | "Model" >> beam.Map(lambda report: report.model)

@@ -6,7 +6,9 @@ import apache_beam as beam
 
 from cjkseg_beam import storage
 from cjkseg_beam.dictionaries.named_lexicons import traditional_variants
-from cjkseg_beam.methods import DEFAULT_METHOD, check_request
+from cjkseg_beam.forms.learning import sample_forms
+from cjkseg_beam.methods import DEFAULT_METHOD, check_request, find_method
+from cjkseg_beam.models.forms import add_forms, lexicon_forms
 from cjkseg_beam.models.model import plan_model
 from cjkseg_beam.text.scripts import NO_VARIANTS
 from cjkseg_beam.training.work import WorkFolder
@@ -59,6 +61,7 @@ class TrainModel(beam.PTransform):
         check_request(method, settings, bool(lexicon))
         self._method, self._settings = method, settings
         self._lexicon = (lexicon, lexicon_encoding, lexicon_layout)
+        self._has_forms = getattr(find_method(method).configure(settings), "tagger", True)
         self._traditional, self._work_folder = traditional, work_folder
 
     def expand(self, corpus: Corpus) -> beam.PCollection:
@@ -70,6 +73,14 @@ class TrainModel(beam.PTransform):
         elif not isinstance(work, WorkFolder):
             work = WorkFolder(storage.absolute(work).rstrip("/"))
         plan = BeamPlan(corpus, read_lexicon, work)
-        model = plan.result(plan_model(plan, self._method, self._settings, variants))
+        trained = plan_model(plan, self._method, self._settings, variants)
+        # A Chinese model's lemma is the simplified spelling, whatever its corpus says.
+        if self._has_forms and not self._traditional:
+            paths, *reading = self._lexicon
+            # A step loads a `Stored` argument, so the lexicon stays out of the job's graph.
+            listed = work.store(lexicon_forms(storage.as_list(paths or []), *reading))
+            samples = plan.gather("Read forms", sample_forms, plan.corpus)
+            trained = plan.derive("Learn forms", add_forms, trained, samples, listed)
+        model = plan.result(trained)
         # Whoever passes a `WorkFolder` has more to do with it, and clears it.
         return model if work is self._work_folder else plan.clear_after(model)

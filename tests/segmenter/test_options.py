@@ -1,5 +1,6 @@
 """Every declared option reaches every interface, and the released ones keep their identity."""
 
+import dataclasses
 import inspect
 import json
 
@@ -14,6 +15,7 @@ from cjkseg_beam.segmenter.options import COLUMNS, ColumnOptions, SegmenterOptio
 from cjkseg_beam.segmenter.spec import SegmenterSpec
 from cjkseg_beam.transforms import SegmentFiles, SegmentText
 from tests.batch.helpers import ROOT
+from tests.support.forms import japanese_model
 from tests.support.models import sample_model
 
 SEGMENT = ["segment", "in", "--model", "m", "--output", "out"]
@@ -32,7 +34,10 @@ def test_each_option_is_a_documented_keyword_a_flag_and_a_config_key(options):
 
 
 def test_each_column_is_as_declared_and_published_and_the_same_alone_as_with_the_others():
-    segmenter, texts = Segmenter(sample_model()), ["我们在学校。他说：好！", None, ""]
+    segmenter, texts = (
+        Segmenter(dataclasses.replace(sample_model(), forms=japanese_model().forms)),
+        ["我们在学校。他说：好！", None, ""],
+    )
     together = segmenter.columns(texts, **{option.name: True for option in ColumnOptions.declared()})
     declared = [(name, pa.list_(column.item_type)) for name, column in COLUMNS.items()]
     assert [(name, lists.type) for name, lists in together.items()] == declared

@@ -16,6 +16,7 @@ from cjkseg_beam.models.adaptation import adapt, raw_statistics
 from cjkseg_beam.models.model import plan_model
 from cjkseg_beam.models.model_file import FORMAT_VERSION
 from cjkseg_beam.training.plan import LocalPlan
+from tests.support.forms import treebank_batches, with_forms
 from tests.support.models import train
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "models"
@@ -31,11 +32,12 @@ TEXTS += ["他們吃布丁", "我们去X光"]
 
 
 def fullest_model():
-    """A `crf` model with tags, a lexicon and variant characters, adapted to raw text and to a correction."""
+    """A `crf` model with tags, a lexicon, variants and forms, adapted to raw text and to a correction."""
     words = [line.split() for line in CORPUS]
     tags = [["w" if word == "。" else "n" for word in sentence] for sentence in words]
     plan = LocalPlan([sentence_batch(words, tags)], pa.array(["X光", "香蕉"]))
     model = plan_model(plan, "crf", {}, np.array([[ord("們")], [ord("们")]], np.int32)).handle
+    model = with_forms(model, treebank_batches())
     raw = [f"{before}吃布丁{after}。" + "，" * 99 for before in "我你他她" for after in "了吗呢吧"]
     correction = {"text": "很喜欢", "marks": [0, 0], "source": "made up", "line": 1}
     return adapt(model, raw_statistics(model, pa.array(raw)), pa.Table.from_pylist([correction]))

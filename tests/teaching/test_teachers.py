@@ -48,7 +48,7 @@ def test_mecab_takes_the_users_dictionary():
     Path("my dictionary").symlink_to(unidic_lite.DICDIR)
     with borrow(parse_teacher("mecab:my dictionary")) as process:
         assert re.fullmatch(r"fugashi \S+, dictionary \w{12}", process.version)
-        assert process.cut(["走った"])[0] == [(None, "走っ た", "動詞-一般 助動詞")]
+        assert process.cut(["走った"])[0][0][:3] == (None, "走っ た", "動詞-一般 助動詞")
 
 
 @pytest.mark.xdist_group("crf")

@@ -90,7 +90,8 @@ def refuse_unpaired(unpaired: Iterable[tuple[Unpaired | None, Unpaired | None]])
 
 
 def _in_order(batches: Iterable[pa.RecordBatch]) -> pa.Table:
-    return pa.Table.from_batches(batches, SENTENCES).sort_by([("part", "ascending"), ("line", "ascending")])
+    plain = [batch.select(SENTENCES.names) for batch in batches]
+    return pa.Table.from_batches(plain, SENTENCES).sort_by([("part", "ascending"), ("line", "ascending")])
 
 
 def _first_unpaired(sentences: pa.Table, texts: list[str], rows: np.ndarray) -> Unpaired | None:

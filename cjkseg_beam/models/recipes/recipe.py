@@ -8,6 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from cjkseg_beam.dictionaries.named_lexicons import FromPackage
+from cjkseg_beam.models.model_file import Section
 from cjkseg_beam.storage import downloads
 
 
@@ -42,3 +43,4 @@ class Recipe:
     revise: Callable[[pa.RecordBatch], pa.RecordBatch] | None = None  # Changes the sentences of both.
     teaching: Teaching | None = None
     traditional: bool = False  # It also reads traditional characters, as their simplified forms.
+    forms: Callable[[], Section] | None = None  # Gives its forms, in place of any that its corpora have.

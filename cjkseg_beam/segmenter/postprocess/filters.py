@@ -2,8 +2,9 @@
 
 import fnmatch
 import functools
+import itertools
 import string
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +16,7 @@ from cjkseg_beam.errors import InputError
 from cjkseg_beam.kernels.jit import at, kernel
 from cjkseg_beam.text.characters import INVISIBLE_PATTERN
 from cjkseg_beam.text.hashing import MISSING
+from cjkseg_beam.text.tags import TagSet
 from cjkseg_beam.text.trie import EMPTY_TRIE, ROOT, Trie, build_trie, step
 from cjkseg_beam.text.utf8 import Utf8, as_utf8, next_code, to_codes
 from cjkseg_beam.text.word_columns import WordColumns
@@ -50,36 +52,43 @@ def _find_kept(words: Utf8, stop_words: Trie, is_punctuation: np.ndarray) -> np.
     return kept
 
 
-def match_tags(patterns: Sequence[str], tag_names: Sequence[str]) -> pa.Array:
-    """List the tags that patterns name. 名詞 also names its subclasses, such as 名詞-人名, and n* names nr.
+def _named(pattern: str, tags: Sequence[str]) -> list[str]:
+    return [tag for tag in tags if f"{tag}-".startswith(f"{pattern}-") or fnmatch.fnmatchcase(tag, pattern)]
+
+
+def match_tags(patterns: Sequence[str], tag_sets: Mapping[str, TagSet]) -> dict[str, pa.Array]:
+    """List the tags that patterns name, by column. 名詞 also names 名詞-人名 and the like, and n* names nr.
+
+    A pattern applies to the first set in which it names a tag of the model's, and else to the user's tags.
 
     Raises:
         InputError: If a pattern names no tag.
     """
-    matched = []
+    matched: dict[str, list[str]] = {}
     for pattern in patterns:
-        found = [
-            name
-            for name in tag_names
-            if f"{name}-".startswith(f"{pattern}-") or fnmatch.fnmatchcase(name, pattern)
-        ]
-        if not found:
-            classes = dict.fromkeys(name.partition("-")[0] or name for name in tag_names)
+        fitting = (name for name, tags in tag_sets.items() if _named(pattern, tags.model_names.to_pylist()))
+        column = next(itertools.chain(fitting, tag_sets))
+        if not (found := _named(pattern, tag_sets[column].names.to_pylist())):
+            names = (name for tags in tag_sets.values() for name in tags.names.to_pylist())
+            classes = dict.fromkeys(name.partition("-")[0] or name for name in names)
             raise InputError(f"the model has no tag {pattern!r} to keep; choose from {', '.join(classes)}")
-        matched += found
-    return pa.array(matched, pa.string())
+        matched.setdefault(column, []).extend(found)
+    return {column: pa.array(tags, pa.string()) for column, tags in matched.items()}
 
 
 class WordFilter:
-    """Drops words from every column. `tags`, unless it is None, lists the parts of speech to keep."""
+    """Drops words from every column. `tags`, unless it is empty, is from `match_tags`."""
 
-    def __init__(self, stop_words: pa.Array | None, drop_punctuation: bool, tags: pa.Array | None) -> None:
+    def __init__(
+        self, stop_words: pa.Array | None, drop_punctuation: bool, tags: Mapping[str, pa.Array]
+    ) -> None:
         self._stop_words = EMPTY_TRIE if stop_words is None else build_trie(to_codes(stop_words))
         self._is_punctuation = _punctuation_table() if drop_punctuation else np.zeros(1, np.bool_)
         self._tags = tags
 
     def __call__(self, columns: WordColumns) -> WordColumns:
         kept = _find_kept(as_utf8(columns.values["words"]), self._stop_words, self._is_punctuation)
-        if self._tags is not None:
-            kept &= pc.is_in(columns.values["tags"], self._tags).to_numpy(zero_copy_only=False)
+        if self._tags:
+            wanted = (pc.is_in(columns.values[name], tags) for name, tags in self._tags.items())
+            kept &= functools.reduce(pc.or_, wanted).to_numpy(zero_copy_only=False)
         return columns.take(np.flatnonzero(kept))
