@@ -43,16 +43,17 @@ def test_a_change_is_averaged_over_the_learners_that_made_one(monkeypatch):
 
 
 def test_many_shards_are_close_to_one_sequential_pass(monkeypatch):
-    corpus, test = sentence_batch(made_up_sentences(2048, 1)), sentence_batch(made_up_sentences(2000, 2))
+    corpus, test = sentence_batch(made_up_sentences(1024, 1)), sentence_batch(made_up_sentences(2000, 2))
     scores = []
-    for characters in 1 << 20, 2600:
+    for characters in 1 << 20, 1300:
         monkeypatch.setattr(shards, "SHARD_CHARACTERS", characters)
-        model = train("crf", [corpus], epochs=6)
+        model = train("crf", [corpus], epochs=4)
         scores.append(
             score_sentences(test, Segmenter(model).segment(test["text"]), model.vocabulary).scores().f1
         )
     assert len(LocalPlan([corpus]).corpus.handle) >= 14
-    assert 0.9 < scores[0] < 0.995 and scores[1] > scores[0] - 0.003, scores
+    # Summing the changes would lose 0.005, and a learner for each shard 0.003.
+    assert 0.9 < scores[0] < 0.995 and scores[1] > scores[0] - 0.002, scores
 
 
 @pytest.mark.parametrize(("size", "passes"), [(1, 6), (12, 6), (16, 4.5), (32, 3), (300, 1.04), (1000, 1)])
