@@ -101,8 +101,8 @@ def _read_lexicon(_: None, read: ReadLexicon, work: WorkFolder) -> Stored:
     return work.store(read())
 
 
-def _clear(run: Run, result: Any, *_ends: Any) -> Any:
-    run.work.clear()
+def _clear(work: WorkFolder, result: Any, *_ends: Any) -> Any:
+    work.clear()
     return result
 
 
@@ -118,6 +118,7 @@ class BeamPlan(Plan):
 
     def __init__(self, corpus: Corpus, read_lexicon: ReadLexicon, work: WorkFolder) -> None:
         self._labels: collections.Counter[str] = collections.Counter()
+        self._work = work
         self._used: set[int] = set()  # The ids of the handles that later steps take.
         corpora = [corpus] if isinstance(corpus, beam.PCollection) else corpus
         pipeline, store = corpora[0].pipeline, functools.partial(_store_batch, work=work)
@@ -144,7 +145,9 @@ class BeamPlan(Plan):
         """Pass on the one element of `last`, and delete the work files once it and every step are done."""
         # A runner keeps side inputs, so a retry of this step needs none of the files.
         ends = [AsIter(handle) for handle in self._steps.values() if id(handle) not in self._used]
-        return self._run | "Delete the work" >> beam.Map(_clear, AsSingleton(last), *ends)
+        # Not `self._run`: the local runner holds a Flatten of results back until all its readers have run.
+        work = last.pipeline | "Work folder" >> beam.Create([self._work])
+        return work | "Delete the work" >> beam.Map(_clear, AsSingleton(last), *ends)
 
     def _unique(self, label: str) -> str:
         self._labels[label] += 1

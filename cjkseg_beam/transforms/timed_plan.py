@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import apache_beam as beam
@@ -40,6 +40,11 @@ def _timed(element: Any, function: Step, *args: Any) -> Iterator[Any]:
     yield from results
 
 
+def _charge(_: Any, upstream: dict[str, set[int]], *times: Iterable[float]) -> list[tuple[str, float]]:
+    seconds = [sum(step) for step in times]
+    return [(name, sum(seconds[step] for step in steps)) for name, steps in upstream.items()]
+
+
 class TimedPlan(BeamPlan):
     """Times the steps, with their work files: not reading the corpus, shuffling or compiling."""
 
@@ -53,14 +58,8 @@ class TimedPlan(BeamPlan):
     def seconds(self, results: dict[str, Value[Any]]) -> beam.PCollection:
         """Yield (name, seconds) for each result. A shared step counts in full for all that need it."""
         upstream = {name: self._upstream[id(value.handle)] for name, value in results.items()}
-        return (
-            self._times
-            | "Step times" >> beam.Flatten()
-            | "Charge"
-            >> beam.FlatMapTuple(
-                lambda step, seconds: [(name, seconds) for name in upstream if step in upstream[name]]
-            )
-            | "Add times" >> beam.CombinePerKey(sum)
+        return self._run | "Add times" >> beam.FlatMap(
+            _charge, upstream, *map(beam.pvalue.AsIter, self._times)
         )
 
     def _once(self, step: Step, label: str, *args: Any) -> Any:
@@ -72,6 +71,6 @@ class TimedPlan(BeamPlan):
 
     def _apply(self, label: str, inputs: beam.PCollection, function: Step, *args: Any) -> beam.PCollection:
         timed = beam.FlatMap(_timed, function, *args).with_outputs("seconds", main="results")
-        outputs, step = inputs | self._unique(label) >> timed, len(self._times)
-        self._times.append(outputs.seconds | self._unique("Time") >> beam.Map(lambda time: (step, time)))
+        outputs = inputs | self._unique(label) >> timed
+        self._times.append(outputs.seconds)
         return outputs.results
