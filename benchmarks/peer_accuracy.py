@@ -33,7 +33,7 @@ def _chinese(pkuseg_model: str | None) -> tuple[list[dict[str, Peer]], Normalize
     def simplified(text: str) -> str:
         return _half_width(converted if len(converted := convert(text)) == len(text) else text)
 
-    settings = [{"HMM": peers.jieba(), "no HMM": peers.jieba(hmm=False)}]
+    settings = [{"HMM": peers.jieba(), "no HMM": peers.jieba(hmm=False)}, {"default": peers.wapic()}]
     if pkuseg_model:
         load_pkuseg = functools.partial(peers.pkuseg, pkuseg_model)
         settings.append({"its dictionary": load_pkuseg(), "no dictionary": load_pkuseg(dictionary=False)})

@@ -89,6 +89,12 @@ def jieba(hmm: bool = True) -> Peer:
     return each_row("jieba", "lists", lambda text: lcut(text, HMM=hmm))
 
 
+def wapic() -> Peer:
+    from wapic import Segmenter
+
+    return each_row("Wapic", "lists", Segmenter().segment)
+
+
 def pkuseg(model_folder: str, dictionary: bool = True) -> Peer:
     """pkuseg's model, run by spaCy's fork of it, which has the same decoder and builds on today's Python."""
     from spacy_pkuseg import pkuseg as load

@@ -115,7 +115,7 @@ def _print_tables(args: argparse.Namespace) -> None:
     texts = Texts(timed, _distinct_rows(args.train)[: len(timed)])
     ours, trained = [_ours(model) for model in args.models], list(_same_corpus_peers(args, texts))
     if args.language == "zh":
-        ready_made = [peer_segmenters.rjieba(), peer_segmenters.jieba()]
+        ready_made = [peer_segmenters.rjieba(), peer_segmenters.jieba(), peer_segmenters.wapic()]
     else:
         ready_made = [peer_segmenters.mecab(), peer_segmenters.sudachi()]
     our_calls, others = [calls[call] for call in ours[0] for calls in ours], [*trained, *ready_made]

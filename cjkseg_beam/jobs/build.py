@@ -91,7 +91,7 @@ def build_model(name: str, options: PipelineOptions, index_only: bool = False, s
             numbers = pipeline | "Number the chunks" >> beam.Create(range(chunks))
             parts.append(numbers | "Teach" >> beam.ParDo(_TeachChunk(), teaching, chunks))
         logger.info("Training %s", name)
-        return parts | "Gold and taught" >> beam.Flatten() | train
+        return tuple(parts) | train
 
     model: Model = run_for_result(build, options)
     return dataclasses.replace(model, lineage=(build_step(name, left_out, size),), forms=forms)

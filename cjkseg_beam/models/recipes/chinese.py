@@ -1,28 +1,46 @@
 """The recipes of `zh` and `zh-open`."""
 
+import pyarrow as pa
+
 from cjkseg_beam.corpus.personal_names import join_personal_names
 from cjkseg_beam.dictionaries.named_lexicons import LEXICONS, TRADITIONAL
-from cjkseg_beam.models.recipes.recipe import Recipe
+from cjkseg_beam.models.recipes import chinese_sources as sources
+from cjkseg_beam.models.recipes.chinese_tags import add_tags
+from cjkseg_beam.models.recipes.chinese_text import correct, generate
+from cjkseg_beam.models.recipes.recipe import Recipe, Teaching
 
+_WAPIC_TERMS = (
+    "wapic and wapic-cws-model 0.1.0, by Ismantic, MIT licence; by its author's notes, trained on "
+    "People's Daily 1998, which has no such licence, and on news that LTP's models cut"
+)
+_TEXT_SOURCES = (sources.CEDICT, sources.WORDFREQ, sources.SENTENCES)
+_TAGGED_CHUNKS = 4  # UDPipe is slow.
 # A ready model mostly meets text unlike its corpus, so it is trained to expect more unknown words.
-_SETTINGS = {"epochs": 4, "margin": 2.0, "word_dropout": 1.0, "lexicon_dropout": 0.4}
+_SETTINGS = {"epochs": 3, "margin": 2.0, "word_dropout": 1.0, "lexicon_dropout": 0.4}
+
+
+def _correct_and_tag(sentences: pa.RecordBatch, number: int) -> pa.RecordBatch:
+    corrected = correct(sentences, number)
+    return add_tags(corrected) if number < _TAGGED_CHUNKS else corrected
+
 
 ZH = Recipe(
     "Chinese, simplified and traditional",
     "Peking University's, but with a personal name as one word",
-    LEXICONS["jieba"].fetch,
-    (LEXICONS["jieba"], TRADITIONAL),
-    _SETTINGS,
+    sources.lexicon_with_jieba,
+    (LEXICONS["jieba"], *_TEXT_SOURCES, TRADITIONAL),
+    _SETTINGS | {"gold_weight": 2.0},
     corpora=("pku-1998:train+test",),  # The dev split is left out, so that the model can be measured.
     revise=join_personal_names,
+    teaching=Teaching("wapic", "wapic.txt", _WAPIC_TERMS, generate, 20, correct),
     traditional=True,
 )
 ZH_OPEN = Recipe(
-    "Chinese, simplified and traditional, from openly licensed sources only",
-    "Universal Dependencies' for Chinese, whose words are shorter",
-    LEXICONS["jieba"].fetch,
-    (LEXICONS["jieba"], TRADITIONAL),
+    "Chinese, simplified and traditional, from sources that their publishers license openly",
+    "Wapic's, which is close to Peking University's, with a personal name as one word",
+    sources.open_lexicon,
+    (*_TEXT_SOURCES, sources.TAGGER, TRADITIONAL),
     _SETTINGS,
-    corpora=("ud-zh-gsdsimp:train+test",),
+    teaching=Teaching("wapic", "wapic.txt", _WAPIC_TERMS, generate, 40, _correct_and_tag),
     traditional=True,
 )
