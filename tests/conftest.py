@@ -29,7 +29,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-OPT_IN = ("flink", "browser", "recipes", "benchmarks", "wheel")
+OPT_IN = ("flink", "browser", "recipes", "benchmarks", "wheel", "builds")
 
 
 def pytest_addoption(parser):

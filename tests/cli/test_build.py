@@ -10,10 +10,14 @@ import pytest
 from cjkseg_beam import InputError, Segmenter
 from cjkseg_beam.analysis.scoring.vocabulary import VocabularyFile
 from cjkseg_beam.cli.main import main
+from cjkseg_beam.corpus import named
 from cjkseg_beam.corpus.personal_names import join_personal_names
 from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.dictionaries import named_lexicons
+from cjkseg_beam.jobs.build import build_model
 from cjkseg_beam.jobs.nightly_config import read_config
+from cjkseg_beam.jobs.runner import pipeline_options
+from cjkseg_beam.models.lineage import describe_lineage
 from cjkseg_beam.models.recipes import chinese
 from cjkseg_beam.models.recipes.recipe import Recipe
 from cjkseg_beam.segmenter.spec import SegmenterSpec
@@ -54,6 +58,34 @@ def test_a_built_model_works_by_its_name(cache, monkeypatch, capsys):
     assert SegmenterSpec.resolve("zh").model == VocabularyFile.resolve("zh").path == str(path)
     Path("nightly.toml").write_text("input = 'in'\noutput = 'out'\nmodel = 'zh'")
     assert read_config("nightly.toml").models["*"].model == str(path)
+
+
+def test_a_treebank_that_cannot_be_fetched_is_left_out(cache, monkeypatch, caplog):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(named, "_UD_URL", "http://127.0.0.1:9")
+    lexicon = cached(named_lexicons.LEXICONS["jieba"], "蓝莓 30 n\n")
+    recipe = Recipe("", "", lexicon.fetch, (), {"epochs": 1}, ("sample-zh:train",), ("ud-zh-gsd:dev",))
+    monkeypatch.setattr(chinese, "ZH", recipe)
+    model = build_model("zh", pipeline_options([]))
+    (warning,) = (record.getMessage() for record in caplog.records if record.levelname == "WARNING")
+    assert warning.startswith("Building without ud-zh-gsd:dev") and "\n" not in warning
+    facts = describe_lineage(model.lineage)
+    assert ("left out", "ud-zh-gsd:dev: it could not be fetched") in facts
+    assert [value.partition(": ")[0] for name, value in facts if name == "source"] == ["sample-zh:train"]
+
+
+def test_a_model_of_an_older_recipe_stays(cache, capsys):
+    sample_model().save(cache / "models/zh-open.cjkseg")
+    assert main(["build", "zh-open", "--index-only"]) == 0
+    assert "--rebuild replaces it" in capsys.readouterr().out
+    assert Segmenter.load("zh-open").model.digest == sample_model().digest
+    assert [path.name for path in cache.iterdir()] == ["models"]
+
+
+@pytest.mark.parametrize("arguments", ["--size 0.1", "--size 0 --model m", "--size nan --model m"])
+def test_a_trial_never_replaces_the_ready_model(arguments, cache, capsys):
+    assert main(["build", "zh", *arguments.split()]) == 2
+    assert "--size takes a share" in capsys.readouterr().err
 
 
 def test_an_unbuilt_name_gives_the_command_and_downloads_nothing(cache):

@@ -32,7 +32,7 @@ ZH = Recipe(
     _SETTINGS | {"gold_weight": 2.0},
     corpora=("pku-1998:train+test",),  # The dev split is left out, so that the model can be measured.
     revise=join_personal_names,
-    teaching=Teaching("wapic", "wapic.txt", _WAPIC_TERMS, generate, 20, correct),
+    teaching=Teaching("wapic", "wapic.txt", _WAPIC_TERMS, generate, 30, correct),
     traditional=True,
 )
 ZH_OPEN = Recipe(
@@ -41,6 +41,6 @@ ZH_OPEN = Recipe(
     sources.open_lexicon,
     (*_TEXT_SOURCES, sources.TAGGER, TRADITIONAL),
     _SETTINGS,
-    teaching=Teaching("wapic", "wapic.txt", _WAPIC_TERMS, generate, 40, _correct_and_tag),
+    teaching=Teaching("wapic", "wapic.txt", _WAPIC_TERMS, generate, 48, _correct_and_tag),
     traditional=True,
 )

@@ -9,8 +9,22 @@ from pathlib import Path
 import pyarrow as pa
 
 from cjkseg_beam.corpus.schema import WORDS
-from cjkseg_beam.models.recipes.chinese_sources import TAGGER
+from cjkseg_beam.models.recipes.chinese_sources import TAGGER, frequencies, kinds
 from cjkseg_beam.storage import downloads
+
+# UDPipe's model mostly guesses at a word that is rarer than this in a billion, and CC-CEDICT knows better.
+_RARE = 50_000
+_CORRECTIONS = {
+    ("VERB", "noun"): "NOUN",
+    ("PROPN", "noun"): "NOUN",
+    ("PROPN", "verb"): "VERB",
+    **{(tag, kind): "PROPN" for tag in ("NOUN", "VERB") for kind in ("person", "foreign", "proper")},
+}
+
+
+def _corrected(word: str, tag: str) -> str:
+    is_rare = len(word) > 1 and frequencies().get(word, 0) < _RARE
+    return _CORRECTIONS.get((tag, kinds().get(word, "")), tag) if is_rare else tag
 
 
 @functools.cache
@@ -27,7 +41,7 @@ def _tagger() -> Callable[[list[str]], list[str]]:
         for word in words:
             sentence.addWord(word)
         model.tag(sentence, udpipe.Model.DEFAULT)
-        return [word.upostag for word in sentence.words][1:]  # The first is the root of the tree.
+        return [_corrected(word.form, word.upostag) for word in sentence.words][1:]  # The first is the root.
 
     return tag
 

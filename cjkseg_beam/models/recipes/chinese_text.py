@@ -19,6 +19,7 @@ _FLATTENING = 0.75  # A word is drawn in proportion to this power of its frequen
 _FRAMED = 0.5  # The share of sentences that are made from real ones.
 _REPLACED = 0.8  # The share of their content words that are replaced.
 _NAMES, _NUMBERS, _LATIN = 0.02, 0.03, 0.01  # The shares of words that are made up.
+_FOREIGN = 0.15  # The share of made-up names that are transcriptions.
 # These are counts in a billion words.
 _FUNCTION_WORD = 300_000  # Commoner words hold a sentence together, and are not replaced.
 _WELL_KNOWN = 5000  # If the teacher splits a commoner word, that is its word standard.
@@ -30,13 +31,18 @@ _BRACKETS = ["“”", "“”", "（）", "()", "《》", "‘’", "【】"]
 
 
 def _weight(word: str, count: int, is_listed: bool) -> float:
-    """Weigh a word for drawing. wordfreq's tokenizer split the words that it did not know, new ones above all.
+    """Weigh a word for drawing.
 
-    So it counts those too seldom, and rare single characters too often.
+    wordfreq's tokenizer split the words that it did not know, new ones above all. So it counts those too
+    seldom, and rare single characters too often.
     """
     if len(word) == 1:
         return count**_FLATTENING * min(1, count / _FUNCTION_WORD) ** 0.4
     return max(count, _LEAST_LISTED * (is_listed and len(word) <= 3)) ** _FLATTENING
+
+
+class _Name(str):
+    """A made-up name, which is one word whatever the teacher says."""
 
 
 class _Urn:
@@ -72,7 +78,7 @@ class _Writer:
         )
         self._people = [word for word, kind in entries if kind == "person" and len(word) <= 3]
         self._surnames = [word for word, kind in entries if kind == "surname"]
-        self._proper = [word for word, kind in entries if kind == "proper" and sources.is_han(word)]
+        self._foreign = [word for word, kind in entries if kind == "foreign" and sources.is_han(word)]
 
     def _is_content(self, word: str) -> bool:
         return len(word) > 1 and word.isalpha() and self._counts.get(word, 0) < _FUNCTION_WORD
@@ -82,10 +88,13 @@ class _Writer:
         return kind if kind in ("verb", "adverb", "adjective") else "noun"
 
     def _name(self, chance: random.Random) -> str:
-        """Make up a personal name from parts of real ones."""
+        """Make up a name from parts of real ones."""
+        if chance.random() < _FOREIGN:
+            first, second = chance.choices(self._foreign, k=2)
+            return _Name(first[: chance.randint(1, 3)] + second[-2:])
         surname = chance.choice(self._people)[0] if chance.random() < 0.8 else chance.choice(self._surnames)
         given = (chance.choice(chance.choice(self._people)[1:]) for _ in range(chance.choice((1, 2, 2))))
-        return surname + "".join(given)
+        return _Name(surname + "".join(given))
 
     def _number(self, chance: random.Random) -> list[str]:
         number, other, unit = int(10 ** chance.uniform(0, 3)), chance.randint(1, 12), self._units.draw(chance)
@@ -99,7 +108,7 @@ class _Writer:
                 [str(number), unit],
                 [spelt, unit],
                 [spelt, unit],
-                [str(number)],
+                [f"{number}{chance.choice(['', '', '%', '万'])}"],
                 [f"{number}.{other}{chance.choice(['', '%', '万', '亿'])}"],
                 [str(other), chance.choice("~-～/"), str(number), unit],
                 [f"{chance.randint(1900, 2030)}年", f"{other}月", f"{number % 28 + 1}日"][
@@ -155,6 +164,8 @@ def generate(number: int) -> list[str]:
 
 def _is_miscut(made: Sequence[str], cut: Sequence[str]) -> bool:
     """Whether the teacher's cut of some drawn words shows its ignorance, and not its word standard."""
+    if any(isinstance(word, _Name) for word in made):
+        return True
     if len(cut) == 1:
         return False
     if len(made) > 1:  # Its words cross ours. A longer word of ours may be a phrase, and is not trusted.
