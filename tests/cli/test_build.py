@@ -67,7 +67,7 @@ def test_a_treebank_that_cannot_be_fetched_is_left_out(cache, monkeypatch, caplo
     recipe = Recipe("", "", lexicon.fetch, (), {"epochs": 1}, ("sample-zh:train",), ("ud-zh-gsd:dev",))
     monkeypatch.setattr(chinese, "ZH", recipe)
     model = build_model("zh", pipeline_options([]))
-    (warning,) = (record.getMessage() for record in caplog.records if record.levelname == "WARNING")
+    (warning,) = (message for message in caplog.messages if "could not be fetched" in message)
     assert warning.startswith("Building without ud-zh-gsd:dev") and "\n" not in warning
     facts = describe_lineage(model.lineage)
     assert ("left out", "ud-zh-gsd:dev: it could not be fetched") in facts

@@ -131,8 +131,8 @@ class _Writer:
     def _free(self, chance: random.Random) -> Iterator[str]:
         for marks in [_PAUSES] * chance.randint(0, 3) + [_STOPS]:
             if chance.random() < 0.1:
-                opening, closing = chance.choice(_BRACKETS)
-                yield from (opening, *self._clause(chance), closing)
+                brackets = chance.choice(_BRACKETS)
+                yield from (brackets[0], *self._clause(chance), brackets[1])
             yield from (*self._clause(chance), chance.choice(marks))
 
     def _framed(self, chance: random.Random) -> Iterator[str]:
