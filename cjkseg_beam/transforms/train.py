@@ -12,7 +12,7 @@ from cjkseg_beam.models.forms import add_forms, lexicon_forms
 from cjkseg_beam.models.model import plan_model
 from cjkseg_beam.text.scripts import NO_VARIANTS
 from cjkseg_beam.training.work import WorkFolder
-from cjkseg_beam.transforms.beam_plan import BeamPlan, Corpus
+from cjkseg_beam.transforms.beam_plan import BeamPlan
 from cjkseg_beam.transforms.lexicon import lexicon_reader
 from cjkseg_beam.transforms.staging import new_work_folder
 
@@ -64,7 +64,7 @@ class TrainModel(beam.PTransform):
         self._has_forms = getattr(find_method(method).configure(settings), "tagger", True)
         self._traditional, self._work_folder = traditional, work_folder
 
-    def expand(self, corpus: Corpus) -> beam.PCollection:
+    def expand(self, corpus: Any) -> beam.PCollection:  # Beam warns of a union as a hint.
         read_lexicon = lexicon_reader(*self._lexicon)
         variants = traditional_variants() if self._traditional else NO_VARIANTS
         work = self._work_folder

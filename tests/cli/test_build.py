@@ -102,7 +102,8 @@ def test_a_file_of_that_name_wins():
 def test_the_recipes_are_listed_with_their_terms(cache, capsys):
     assert main(["build"]) == 0
     zh, zh_open, ja = capsys.readouterr().out.strip().split("\n\n")
-    assert "no open licence" in zh and "no open licence" not in zh_open and "UniDic" in ja
+    assert "not to be redistributed" in zh and "UniDic" in ja
+    assert "pku-1998" not in zh_open and "trained on People's Daily 1998" in zh_open
     assert not cache.exists()
 
 

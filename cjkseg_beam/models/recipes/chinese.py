@@ -11,7 +11,7 @@ from cjkseg_beam.models.recipes.recipe import Recipe, Teaching
 
 _WAPIC_TERMS = (
     "wapic and wapic-cws-model 0.1.0, by Ismantic, MIT licence; by its author's notes, trained on "
-    "People's Daily 1998, which has no such licence, and on news that LTP's models cut"
+    "People's Daily 1998, which has no open licence, and on news that LTP's models cut"
 )
 _TEXT_SOURCES = (sources.CEDICT, sources.WORDFREQ, sources.SENTENCES)
 _TAGGED_CHUNKS = 4  # UDPipe is slow.
