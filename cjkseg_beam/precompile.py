@@ -35,7 +35,7 @@ def precompile(every_option: bool) -> None:
     hash_rows(batches[0])
     hash_keys(count_rows(word=texts))
     if every_option:
-        segmenter = Segmenter(model, ["图书馆"], granularity="search", normalize=True, stop_words=["的"])
+        segmenter = Segmenter(model, [("图书馆", 9)], granularity="search", normalize=True, stop_words=["的"])
         segmenter.columns(texts, **{option.name: True for option in ColumnOptions.declared()})
 
 

@@ -30,12 +30,24 @@ _PINYIN = re.compile(
 _ZHUYIN = re.compile(f"[{ZHUYIN} ,'-]+")
 
 
+class Features(NamedTuple):
+    """What a row of MeCab's or Sudachi's CSV says of its word, besides the tag."""
+
+    cost: int
+    base_form: str | None
+    lemma: str | None
+    reading: str | None  # In katakana.
+    any_case: bool = False  # It matches whatever the case of its letters.
+    only_in_splits: bool = False  # It is listed as a part of other entries, and never matches alone.
+
+
 class Entry(NamedTuple):
     """A word as a dictionary file gives it."""
 
     text: str  # The word, or `whole => part part`.
     frequency: int | None = None
     tag: str | None = None
+    features: Features | None = None
 
 
 class Layout(NamedTuple):
@@ -46,6 +58,24 @@ class Layout(NamedTuple):
     parse: Callable[[str], Iterable[Entry]]
     header_rows: int = 0
     warning: str | None = None  # What the user should know, such as another way to read the file.
+
+
+def parse_entry(entry: str) -> list[str]:
+    """The parts of `word`, or of `whole => part part`. Raises `ValueError` with the reason and cure.
+
+    The parts, joined, are the text to match: whitespace in `whole` stays with the part before it.
+    """
+    whole, arrow, split = (side.strip() for side in entry.partition("=>"))
+    parts = split.split()
+    if arrow and parts and "".join(parts) == "".join(whole.split()):
+        match = re.fullmatch(
+            "".join("(" + r"\s*".join(map(re.escape, part)) + r"\s*)" for part in parts), whole
+        )
+        assert match is not None
+        return list(match.groups())
+    if whole and (len(parts) > 1 or re.search(r"\s=>", entry)):
+        raise ValueError(f"the parts after '=>' do not spell {whole[:40]!r}; write 'ABC => A BC'")
+    return [entry.strip()]
 
 
 def as_frequency(field: str | None) -> int | None:

@@ -6,16 +6,14 @@ A choice that stays in doubt carries a warning, which names the option that sett
 import contextlib
 import re
 from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from functools import partial
 
-from cjkseg_beam.dictionaries import fields
+from cjkseg_beam.dictionaries import fields, mecab
 from cjkseg_beam.dictionaries.fields import LAYOUT_OPTIONS, Entry, Layout, as_frequency, mostly, spread
 from cjkseg_beam.dictionaries.tables import table_layout
 from cjkseg_beam.dictionaries.tags import Annotations, annotated_layout, lac_layout
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records.cells import split_cells
 
-_MECAB_ROW = re.compile(r'(?:"(?:[^"]|"")*"|[^,]*)(?:,\s*"?(?:-?\d+|\*)?"?){3},')
 _KUROMOJI_ROW = re.compile(r"([^,]+),([^,]+),[^,]+,([^,]+)")
 _CEDICT_ROW = re.compile(r"(\S+)(?: (\S+))? \[[^\]]*\] /.*")
 _FREQUENCY_FIRST = re.compile(rf"({fields.NUMBER})(?:[.、)]?\s+|、)(\S.*)")
@@ -47,20 +45,6 @@ def _parse_plain(line: str) -> list[Entry]:
 
 def _parse_list(line: str) -> list[Entry]:
     return [Entry(word.strip('"')) for word in _LIST_SEPARATOR.split(line)]
-
-
-def _parse_mecab(line: str) -> list[Entry]:
-    if not _MECAB_ROW.match(line):
-        raise ValueError("is not a MeCab row; write word,left id,right id,cost,features")
-    cells = split_cells(line, ",", strict=True) if line.startswith('"') else line.split(",", 7)
-    first = 5 if len(cells) > 7 and cells[4] == cells[0] else 4  # Sudachi repeats the word here.
-    return [Entry(cells[0], None, _mecab_tag(*cells[first : first + 2]))]
-
-
-@lru_cache(maxsize=1024)
-def _mecab_tag(major: str, minor: str = "*") -> str | None:
-    """A part of speech with its subcategory, as KNP corpora are read: 名詞-普通名詞."""
-    return (major if minor in ("*", "") else f"{major}-{minor}") or None
 
 
 def _parse_kuromoji(line: str) -> list[Entry]:
@@ -129,16 +113,16 @@ _PARSERS: dict[str, Callable[[str], list[Entry]]] = {
     "reading-first": partial(_parse_with_reading, _READING_FIRST),
     "reading-last": partial(_parse_with_reading, _READING_LAST),
     "frequency-first": _parse_frequency_first,
-    "mecab": _parse_mecab,
     "kuromoji": _parse_kuromoji,
     "cedict": _parse_cedict,
 }
-LAYOUTS = (*_PARSERS, "jieba", "hanlp", "lac")
+CSV_LAYOUTS = ("mecab", "sudachi")  # Either name reads both, since each row shows whose it is.
+LAYOUTS = (*_PARSERS, *CSV_LAYOUTS, "jieba", "hanlp", "lac")
 LAYOUT_HELP = f"{', '.join(LAYOUTS)}, column:NAME or column:NUMBER (default: detected)"
 
 
-def _named(name: str, header_rows: int = 0, warning: str | None = None) -> Layout:
-    return Layout(name, _PARSERS[name], header_rows, warning)
+def _named(name: str, warning: str | None = None) -> Layout:
+    return Layout(name, _PARSERS[name], warning=warning)
 
 
 def check_layout(name: str | None) -> None:
@@ -154,6 +138,8 @@ def choose_layout(url: str, rows: Sequence[str], is_sheet: bool, name: str | Non
         return detected._replace(warning=detected.warning or _doubt_about_entries(detected, rows))
     if name in _PARSERS:
         return _named(name)
+    if name in CSV_LAYOUTS:
+        return Layout(name, partial(mecab.parse_row, rows))
     if name.startswith("column:"):
         layout = table_layout(url, rows, is_sheet, name.removeprefix("column:"))
     else:
@@ -166,8 +152,10 @@ def _detect_layout(url: str, rows: Sequence[str], is_sheet: bool) -> Layout:
     sample = [row.strip() for row in spread(rows)]
     if re.match(r'\s*(?:[\[{]\s*)+"[^"]*"\s*[,:\]]', "".join(row[:500] for row in rows[:3])):
         raise InputError(f"{url}: looks like JSON; write one word on each line")
-    if mostly(_MECAB_ROW.match, sample):
-        return _named("mecab", int(not _MECAB_ROW.match(rows[0]) and rows[0].count(",") > 3))
+    if mostly(mecab.is_row, sample):
+        header_rows = int(not mecab.is_row(rows[0]) and rows[0].count(",") > 3)
+        name = "sudachi" if mostly(mecab.is_sudachi_row, sample) else "mecab"
+        return Layout(name, partial(mecab.parse_row, rows[header_rows:]), header_rows)
     if mostly(_kuromoji_row, sample):
         return _named("kuromoji")
     if mostly(_CEDICT_ROW.fullmatch, sample):

@@ -2,30 +2,37 @@
 
 import logging
 import posixpath
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from cjkseg_beam import storage
-from cjkseg_beam.dictionaries.fields import Entry
-from cjkseg_beam.dictionaries.layouts import LAYOUT_HELP, check_layout, choose_layout
+from cjkseg_beam.dictionaries.fields import Entry, Features, parse_entry
+from cjkseg_beam.dictionaries.layouts import CSV_LAYOUTS, LAYOUT_HELP, check_layout, choose_layout
 from cjkseg_beam.dictionaries.rows import CSV_NAME, ENCODING_OPTIONS, Rows, text_rows, worksheet_rows
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import signatures
 from cjkseg_beam.records.encodings import detect_encodings
 from cjkseg_beam.storage.sidecars import without_sidecars
 
-__all__ = ["LAYOUT_HELP", "Dictionary", "dictionary_files", "parse_entry", "read_dictionary"]
+__all__ = ["COLUMNS", "LAYOUT_HELP", "Dictionary", "dictionary_files", "parse_entry", "read_dictionary"]
 
 logger = logging.getLogger(__name__)
 
 _WARNINGS_SHOWN = 10
 _EXAMPLES_SHOWN = 5
+
+# The columns of `Dictionary.table`. Those from `costs` on are the `Features`.
+COLUMNS = pa.schema(
+    {"entries": pa.list_(pa.string()), "frequencies": pa.int64(), "tags": pa.string(), "costs": pa.int64()}
+    | dict.fromkeys(("base_forms", "lemmas", "readings"), pa.string())
+    | dict.fromkeys(("any_case", "only_in_splits"), pa.bool_())
+)
+_NO_FEATURES = (None, None, None, None, False, False)
 
 
 class FileSummary(NamedTuple):
@@ -47,6 +54,12 @@ class Dictionary:
     tags: pa.Array  # string, as the file writes it; null where it gives none.
     skipped: list[str]  # A message, with file and line, for each row that is unusable.
     files: list[FileSummary]
+    features: list[pa.Array]  # One array for each field of `Features`.
+
+    @property
+    def table(self) -> pa.Table:
+        """All that is known of the entries, as `COLUMNS`."""
+        return pa.table([self.entries, self.frequencies, self.tags, *self.features], schema=COLUMNS)
 
     @property
     def words(self) -> pa.Array:
@@ -59,10 +72,26 @@ class Dictionary:
         known = {
             "cut as": " ".join(parts) if len(parts) > 1 else None,
             "frequency": self.frequencies[index].as_py(),
+            "cost": self.features[0][index].as_py(),
             "tag": self.tags[index].as_py(),
         }
         details = ", ".join(f"{name} {value}" for name, value in known.items() if value is not None)
         return repr("".join(parts)[:60]) + (f" ({details})" if details else "")
+
+    def log(self, paths: storage.Paths, usage: str = "") -> None:
+        """Log the warnings, and one line that says how the files were read and how the entries are used."""
+        for file in [file for file in self.files if file.warning][:_WARNINGS_SHOWN]:
+            logger.warning("%s: %s", file.name, file.warning)
+        for message in self.skipped[:_WARNINGS_SHOWN]:
+            logger.warning("Skipped %s", message)
+        size, names = len(self.entries), ", ".join(storage.as_list(paths))
+        message = f"Loaded {size:,} dictionary {'entry' if size == 1 else 'entries'} from {names}"
+        if size:
+            ways = dict.fromkeys(f"{file.encoding}, layout {file.layout}" for file in self.files)
+            message += f" ({'; '.join(ways)}), such as {self.example(0)}" + (usage and f"; {usage}")
+        if self.skipped:
+            message += f"; skipped {len(self.skipped):,}"
+        logger.log(logging.INFO if size else logging.WARNING, "%s", message)
 
     def describe(self) -> list[str]:
         """Lines that say how the files were read and what they hold, for `cjkseg info`."""
@@ -85,36 +114,19 @@ class Dictionary:
         return [f"{name + ':':17}{value}" for name, value in facts]
 
 
-def parse_entry(entry: str) -> list[str]:
-    """The parts of `word`, or of `whole => part part`. Raises `ValueError` with the reason and cure.
-
-    The parts, joined, are the text to match: whitespace in `whole` stays with the part before it.
-    """
-    whole, arrow, split = (side.strip() for side in entry.partition("=>"))
-    parts = split.split()
-    if arrow and parts and "".join(parts) == "".join(whole.split()):
-        match = re.fullmatch(
-            "".join("(" + r"\s*".join(map(re.escape, part)) + r"\s*)" for part in parts), whole
-        )
-        assert match is not None
-        return list(match.groups())
-    if whole and (len(parts) > 1 or re.search(r"\s=>", entry)):
-        raise ValueError(f"the parts after '=>' do not spell {whole[:40]!r}; write 'ABC => A BC'")
-    return [entry.strip()]
-
-
 class _Entries:
-    """Collects entries. Of those with the same text, the first frequency and the first tag are kept."""
+    """Collects entries. Of those with the same text, the first frequency, tag and forms are kept."""
 
     def __init__(self) -> None:
         # Frequency and tag, in plain tuples: the garbage collector would keep revisiting named ones.
         self.by_text: dict[str, tuple[int | None, str | None]] = {}
         self.splits: dict[str, list[str]] = {}
+        self.features: dict[str, tuple[Any, ...]] = {}
         self.skipped: list[str] = []
 
     def add_file(self, rows: Rows, encoding: str, layout_name: str | None) -> FileSummary:
         layout = choose_layout(rows.name, rows.lines, rows.is_sheet, layout_name)
-        start, may_split = layout.header_rows, layout.name != "mecab"
+        start, may_split = layout.header_rows, layout.name not in CSV_LAYOUTS
         for number, line in zip(rows.numbers[start:], rows.lines[start:], strict=True):
             try:
                 for entry in layout.parse(line):
@@ -124,7 +136,7 @@ class _Entries:
         return FileSummary(rows.name, encoding, layout.name, len(rows.lines) - start, layout.warning)
 
     def _add(self, entry: Entry, may_split: bool) -> None:
-        text, frequency, tag = entry
+        text, frequency, tag, features = entry
         text, split = text.strip(), None
         if not text:  # MeCab's dictionaries list the ideographic space, which is never a word here.
             return
@@ -141,17 +153,32 @@ class _Entries:
             raise ValueError(f"an earlier entry cuts {text[:40]!r} differently; remove one of them")
         else:
             self.by_text[text] = frequency if earlier[0] is None else earlier[0], earlier[1] or tag
+        if features:
+            first = Features(*self.features[text]) if text in self.features else features
+            if first.only_in_splits and not features.only_in_splits:
+                first = features
+            elif features.cost < first.cost and not features.only_in_splits:
+                first = first._replace(cost=features.cost)  # The lowest cost decides in MeCab too.
+            self.features[text] = tuple(first)
 
     def as_dictionary(self, files: list[FileSummary]) -> Dictionary:
         splits, entries = self.splits, self.by_text.values()
         offsets = accumulate((len(splits[text]) if text in splits else 1 for text in self.by_text), initial=0)
         parts = [part for text in self.by_text for part in splits.get(text) or (text,)]
+        rows = [self.features.get(text, _NO_FEATURES) for text in self.by_text] if self.features else None
+        features = [
+            pa.array([row[at] for row in rows], kind)
+            if rows
+            else pa.repeat(pa.scalar(default, kind), len(entries))
+            for at, (kind, default) in enumerate(zip(COLUMNS.types[3:], _NO_FEATURES, strict=True))
+        ]
         return Dictionary(
             pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), pa.array(parts, pa.string())),
             pa.array([frequency for frequency, _ in entries], pa.int64()),
             pa.array([tag for _, tag in entries], pa.string()),
             self.skipped,
             files,
+            features,
         )
 
 
@@ -199,7 +226,7 @@ def read_dictionary(
         paths: Files, folders or globs.
         encoding: The files' encoding. By default it is detected for each file.
         layout: One of `LAYOUT_HELP`. By default it is detected for each file, from all of its rows.
-        log: False keeps quiet, for a caller that shows `Dictionary.describe()`.
+        log: False keeps quiet, for a caller that uses `Dictionary.describe` or `Dictionary.log`.
 
     Returns:
         The distinct entries of all the files. An unusable row is logged and skipped.
@@ -219,20 +246,5 @@ def read_dictionary(
         raise InputError(entries.skipped[0])
     dictionary = entries.as_dictionary(files)
     if log:
-        _log(dictionary, ", ".join(storage.as_list(paths)))
+        dictionary.log(paths)
     return dictionary
-
-
-def _log(dictionary: Dictionary, paths: str) -> None:
-    for file in [file for file in dictionary.files if file.warning][:_WARNINGS_SHOWN]:
-        logger.warning("%s: %s", file.name, file.warning)
-    for message in dictionary.skipped[:_WARNINGS_SHOWN]:
-        logger.warning("Skipped %s", message)
-    size = len(dictionary.entries)
-    message = f"Loaded {size:,} dictionary {'entry' if size == 1 else 'entries'} from {paths}"
-    if size:
-        ways = dict.fromkeys(f"{file.encoding}, layout {file.layout}" for file in dictionary.files)
-        message += f" ({'; '.join(ways)}), such as {dictionary.example(0)}"
-    if dictionary.skipped:
-        message += f"; skipped {len(dictionary.skipped):,}"
-    logger.log(logging.INFO if size else logging.WARNING, "%s", message)

@@ -62,6 +62,14 @@ class ConfidenceEstimator(Protocol):
 
 
 @runtime_checkable
+class Weigher(Protocol):
+    """A decoder that can say how much worse other cuts are, so that users' words can be weighed."""
+
+    def margins(self, text: Text) -> np.ndarray:
+        """Compute the `Margins` that `cjkseg_beam.text.margins` describes."""
+
+
+@runtime_checkable
 class FusedDecoder(Protocol):
     """A decoder with kernels that go from UTF-8 to words in a single call.
 

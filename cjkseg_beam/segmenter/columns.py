@@ -14,9 +14,19 @@ import pyarrow as pa
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.methods.base import ConfidenceEstimator, FusedDecoder, Tagger
 from cjkseg_beam.models.model import Model
-from cjkseg_beam.segmenter.forms import ANALYSES, CONJUGATIONS, FORM_COLUMNS, SECOND_TAGS, USER_ENTRIES, Forms
-from cjkseg_beam.text.arrays import Text
-from cjkseg_beam.text.reading import Rules, find_user_entries
+from cjkseg_beam.segmenter.forms import (
+    ANALYSES,
+    CONJUGATIONS,
+    FORM_COLUMNS,
+    SECOND_TAGS,
+    SYMBOLS,
+    USER_ENTRIES,
+    Forms,
+)
+from cjkseg_beam.segmenter.user_entries import Entries
+from cjkseg_beam.text.arrays import Alignment, Text
+from cjkseg_beam.text.reading import Rules
+from cjkseg_beam.text.symbols import find_symbols
 from cjkseg_beam.text.tags import TagSet
 from cjkseg_beam.text.utf8 import Utf8
 from cjkseg_beam.text.windows import decode_in_windows
@@ -30,11 +40,9 @@ class Tables:
     A table that only some columns use is a cached property, so that it costs nothing until one is asked for.
     """
 
-    def __init__(
-        self, model: Model, rules: Rules, entry_tags: pa.Array | None, entry_forms: pa.Table | None = None
-    ) -> None:
-        self.forms = Forms(model, entry_tags, entry_forms)
-        self.model, self.decoder, self.rules, self._entry_tags = model, model.decoder, rules, entry_tags
+    def __init__(self, model: Model, rules: Rules, user: Entries) -> None:
+        self.model, self.decoder, self.rules, self.user = model, model.decoder, rules, user
+        self.forms = Forms(model, user.tags, user.forms)
         self.fused = self.decoder if isinstance(self.decoder, FusedDecoder) else None
 
     @functools.cached_property
@@ -48,7 +56,7 @@ class Tables:
 
     @functools.cached_property
     def tag_set(self) -> TagSet:
-        return TagSet(self.tagger.tag_names, self._entry_tags)
+        return TagSet(self.tagger.tag_names, self.user.tags)
 
     @functools.cached_property
     def estimator(self) -> ConfidenceEstimator:
@@ -64,8 +72,10 @@ class Block(NamedTuple):
 
     rows: Utf8
     text: Text
+    alignment: Alignment
     words: Words
     tags: np.ndarray | None  # The second row of `Tagger.tag`, if a column `needs_tagger`.
+    entries: np.ndarray | None  # For each word, the index of the user's entry or -1. None without user words.
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +86,8 @@ class Column:
         name: Its name in the output.
         item_type: The Arrow type of its items.
         needs: The names of the columns that `from_rows` reads.
-        from_block: Gives a number for each word of a block, for a column that needs the decoder's arrays.
-        from_rows: Gives the items for whole rows. It finds the numbers of `from_block` under `name`.
+        from_block: Gives a value for each word of a block, for a column that needs the decoder's arrays.
+        from_rows: Gives the items for whole rows. It finds the values of `from_block` under `name`.
         needs_tagger: Whether `from_block` reads `Block.tags`.
         has_nulls: Whether a word may lack an item.
     """
@@ -85,7 +95,7 @@ class Column:
     name: str
     item_type: pa.DataType
     needs: tuple[str, ...] = ()
-    from_block: Callable[[Tables, Block], np.ndarray] | None = None
+    from_block: Callable[[Tables, Block], np.ndarray | pa.Array] | None = None
     from_rows: Callable[[Tables, Utf8, WordColumns], pa.Array] | None = None
     needs_tagger: bool = False
     has_nulls: bool = False
@@ -97,7 +107,9 @@ STARTS, ENDS = Column("starts", pa.int32()), Column("ends", pa.int32())
 
 def choose_tags(tables: Tables, block: Block) -> np.ndarray:
     assert block.tags is not None
-    return tables.tag_set.choose(block.rows, tables.rules, block.words, block.tags)
+    return tables.tag_set.choose(
+        block.tags.take(block.words.firsts[:-1]), find_symbols(block.text, block.words), block.entries
+    )
 
 
 def name_tags(tables: Tables, _rows: Utf8, columns: WordColumns) -> pa.Array:
@@ -108,11 +120,13 @@ def estimate_confidence(tables: Tables, block: Block) -> np.ndarray:
     return decode_in_windows(tables.estimator.confidence, block.text)[block.words.firsts[:-1]]
 
 
-def _from_forms(name: str, compute: Callable[[Forms, WordColumns], pa.Array], **details: Any) -> Column:
+def _from_forms(
+    name: str, compute: Callable[[Forms, WordColumns], pa.Array], *needs: str, **details: Any
+) -> Column:
     def from_rows(tables: Tables, _rows: Utf8, columns: WordColumns) -> pa.Array:
         return compute(tables.forms, columns)
 
-    return Column(name, pa.string(), (ANALYSES,), from_rows=from_rows, **details)
+    return Column(name, pa.string(), (ANALYSES, *needs), from_rows=from_rows, **details)
 
 
 def form_column(form: str) -> Column:
@@ -122,14 +136,11 @@ def form_column(form: str) -> Column:
     )
 
 
-def _find_entries(tables: Tables, block: Block) -> np.ndarray:
-    return find_user_entries(block.rows, tables.rules).take(block.words.firsts[:-1])
-
-
 # Columns that only other columns, the filters and MeCab's format read.
 INNER_COLUMNS = (
-    Column(USER_ENTRIES, pa.int32(), from_block=_find_entries),
+    Column(USER_ENTRIES, pa.int32(), from_block=lambda _, block: block.entries),
+    Column(SYMBOLS, pa.bool_(), from_block=lambda _, block: find_symbols(block.text, block.words)),
     Column(ANALYSES, pa.int32(), from_rows=lambda tables, _, columns: tables.forms.analyses(columns)),
-    _from_forms(SECOND_TAGS, Forms.second_tags),
+    _from_forms(SECOND_TAGS, Forms.second_tags, SYMBOLS),
     _from_forms(CONJUGATIONS, Forms.conjugations),
 )

@@ -3,14 +3,18 @@
 import functools
 import itertools
 from collections.abc import Iterator, Sequence
+from typing import cast
 
 import numpy as np
 import pyarrow as pa
 
+from cjkseg_beam.methods.base import Weigher
 from cjkseg_beam.segmenter.columns import ENDS, STARTS, Block, Column, Tables
+from cjkseg_beam.text.arrays import Alignment, Text
 from cjkseg_beam.text.long_rows import cut_long_row
-from cjkseg_beam.text.reading import read_constrained
+from cjkseg_beam.text.reading import read_constrained, read_matched
 from cjkseg_beam.text.utf8 import Utf8
+from cjkseg_beam.text.weighing import weigh_matches
 from cjkseg_beam.text.windows import decode_in_windows
 from cjkseg_beam.text.word_columns import WordColumns, concatenate
 from cjkseg_beam.text.words import append_words, empty_output, output_values
@@ -54,8 +58,19 @@ def _decode(tables: Tables, rows: Utf8, columns: Sequence[Column]) -> WordColumn
     return concatenate(pieces)
 
 
+def _read(tables: Tables, rows: Utf8) -> tuple[tuple[Text, Alignment], np.ndarray | None]:
+    """Read rows with all their constraints, and give the user's entry at each character, if there are any."""
+    if not len(tables.rules.user_words.gaps):
+        return read_constrained(rows, tables.rules), None
+    text, alignment, matches = read_matched(rows, tables.rules)
+    if len(matches.weighed):
+        margins = decode_in_windows(cast(Weigher, tables.decoder).margins, text)
+        weigh_matches(text, margins, tables.rules.user_words, matches)
+    return (text, alignment), matches.entries
+
+
 def _decode_blocks(tables: Tables, columns: Sequence[Column], offsets: bool, rows: Utf8) -> WordColumns:
-    by_block = [(column, list[np.ndarray]()) for column in columns if column.from_block]
+    by_block = [(column, list[pa.Array]()) for column in columns if column.from_block]
     tagger = tables.tagger if any(column.needs_tagger for column, _ in by_block) else None
     out, fused = empty_output(rows, offsets), None if by_block else tables.fused
     for start, end in row_ranges(rows.offsets, BLOCK_BYTES):
@@ -63,12 +78,14 @@ def _decode_blocks(tables: Tables, columns: Sequence[Column], offsets: bool, row
         if fused and rows.offsets[end] - rows.offsets[start] <= BLOCK_BYTES:
             fused.cut_rows(block, tables.rules, fused.tables, out, start)
             continue
-        read = read_constrained(block, tables.rules)
+        read, entries = _read(tables, block)
         marks = decode_in_windows(tagger.tag if tagger else tables.decoder.cut, read[0])
         cuts, tags = (marks[0].astype(np.uint8), marks[1]) if tagger else (marks, None)
-        decoded = Block(block, read[0], append_words(block, read, cuts, out, start), tags)
+        words = append_words(block, read, cuts, out, start)
+        decoded = Block(block, *read, words, tags, None if entries is None else entries[words.firsts[:-1]])
         for column, pieces in by_block:
             assert column.from_block
-            pieces.append(column.from_block(tables, decoded))
-    values = {column.name: pa.array(np.concatenate(pieces)) for column, pieces in by_block}
+            found = column.from_block(tables, decoded)
+            pieces.append(pa.array(found) if isinstance(found, np.ndarray) else found)
+    values = {column.name: pa.concat_arrays(pieces) for column, pieces in by_block}
     return WordColumns(out.rows, output_values(out) | values)

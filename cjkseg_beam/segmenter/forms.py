@@ -22,6 +22,7 @@ FORM_COLUMNS = {"surface": "words", "base": "base_forms", "lemma": "lemmas", "re
 # Columns that are never written: each word's entry in the model's forms and in the user's dictionary (or -1),
 # its tag in the second set, and its conjugation's type and form with a comma between them.
 ANALYSES, USER_ENTRIES, SECOND_TAGS, CONJUGATIONS = "analyses", "user_entries", "second_tags", "conjugations"
+SYMBOLS = "symbols"  # Nor is this: whether the word is a symbol, whatever a tagger says.
 _UNIVERSAL = {*"ADJ ADP ADV AUX CCONJ DET INTJ NOUN NUM PART PRON PROPN PUNCT SCONJ SYM VERB X".split()}  # noqa: SIM905
 
 
@@ -115,10 +116,8 @@ class Forms:
 
     def second_tags(self, columns: WordColumns) -> pa.Array:
         indices = self._grammars[0][self._analyser.grammar_numbers(columns.values[ANALYSES].to_numpy())]
-        if self._entry_tags is not None:
-            given = pc.index_in(self._of_entries(self._entry_tags, columns), self.tag_set.names)
-            indices = pc.coalesce(given, pa.array(indices)).to_numpy()
-        return self.tag_set.column(indices)
+        entries = columns.values[USER_ENTRIES].to_numpy() if self.uses_entries else None
+        return self.tag_set.column(self.tag_set.choose(indices, np.asarray(columns.values[SYMBOLS]), entries))
 
     def conjugations(self, columns: WordColumns) -> pa.Array:
         return self._grammars[1].take(self._analyser.grammar_numbers(columns.values[ANALYSES].to_numpy()))

@@ -6,6 +6,7 @@ a field with `option` and use its value. Its default must keep the behaviour of 
 at their defaults are left out of the manifest, so that an upgrade does not make old output look outdated.
 """
 
+import contextlib
 import dataclasses
 import difflib
 import functools
@@ -13,13 +14,14 @@ import inspect
 import os
 import re
 import textwrap
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
 import pyarrow as pa
 
 from cjkseg_beam import storage
+from cjkseg_beam.dictionaries.python_words import Item, as_items
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.segmenter.columns import (
     ENDS,
@@ -35,11 +37,24 @@ from cjkseg_beam.segmenter.columns import (
 from cjkseg_beam.segmenter.forms import FORM_COLUMNS
 from cjkseg_beam.segmenter.postprocess.sentences import number_sentences
 from cjkseg_beam.text.constraints import CLASSES, KEEP_WHOLE, class_bits, other_classes
-from cjkseg_beam.text.user_words import as_entries
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PATH = re.compile(r"[/\\].*\w|\w\.(txt|csv|tsv|dic|gz|xlsx)$")
+
+
+def _path_of(file: Any) -> storage.PathLike:
+    if isinstance(file, str | os.PathLike):
+        return file
+    with contextlib.suppress(AttributeError, OSError, TypeError, ValueError):
+        if isinstance(file.name, str) and (file.closed or os.path.samefile(file.fileno(), file.name)):
+            if not file.closed:
+                file.flush()
+            return file.name
+    raise InputError(
+        f"a {type(file).__name__} is no file on disk; give a path or a URL, or give the words as a list, "
+        "as in user_words=file.read().splitlines()"
+    )
 
 
 class Files(tuple[str, ...]):
@@ -47,8 +62,10 @@ class Files(tuple[str, ...]):
 
     @classmethod
     def of(cls, paths: storage.Paths | None) -> "Files":
-        """Make one path, several or none absolute."""
-        return cls(map(storage.absolute, storage.as_list(paths or ())))
+        """Make one path, several or none absolute. An open file stands for its path."""
+        is_one = isinstance(paths, str | os.PathLike) or hasattr(paths, "read")
+        given: Any = [paths] if is_one and paths else paths
+        return cls(storage.absolute(_path_of(each)) for each in given or ())
 
 
 @dataclass(frozen=True)
@@ -159,10 +176,6 @@ class _Options:
         return {each.name: value for each, value in values if value != each.default}
 
 
-def _as_user_words(user_words: Iterable[str | Sequence[str]]) -> tuple[tuple[str, ...], ...]:
-    return tuple(map(tuple, as_entries(user_words).to_pylist()))
-
-
 def _as_classes(names: Iterable[str]) -> tuple[str, ...]:
     bits = class_bits(names)
     return tuple(name for name, bit in CLASSES.items() if bits & bit)
@@ -189,14 +202,20 @@ def _as_tags(tags: str | Iterable[str] | None) -> tuple[str, ...]:
 class SegmenterOptions(_Options):
     """What decides the words, apart from the model: the keywords of `Segmenter.load`."""
 
-    user_words: tuple[tuple[str, ...], ...] = option(
+    user_words: tuple[Item, ...] = option(
         (),
-        "words that always come out whole. A tuple of strings comes out as those parts",
-        convert=_as_user_words,
+        "words that come out whole. A tuple is the parts of a split, or a word with a frequency or a tag",
+        convert=as_items,
         python_only=True,
     )
     user_dict: tuple[str, ...] = option(
-        Files(), "files of words that always come out whole: lists, jieba dictionaries or MeCab CSV"
+        Files(), "files of words that come out whole: lists, jieba dictionaries, MeCab or Sudachi CSV"
+    )
+    user_match: str | None = option(
+        None,
+        '"weigh" user words against their context, or "force" them wherever they occur '
+        "(default: weigh those that have a frequency or a cost)",
+        choices=("weigh", "force"),
     )
     keep_whole: tuple[str, ...] = option(
         KEEP_WHOLE,
@@ -214,7 +233,7 @@ class SegmenterOptions(_Options):
     ignore_case: bool = option(False, "match user words whatever the case of their letters")
     granularity: str = option(
         "word",
-        'with "search", each long word is followed by the known words inside it (default: "word")',
+        'with "search", each word is followed by the other terms that start in it (default: "word")',
         choices=("word", "search"),
         rewrites_words=True,
     )

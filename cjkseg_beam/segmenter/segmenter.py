@@ -1,12 +1,13 @@
 """`Segmenter`: a model with its options, applied to Python strings or Arrow arrays."""
 
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from cjkseg_beam.dictionaries.python_words import UserWordList
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.kernels.jit import bind
 from cjkseg_beam.kernels.pinned import Pinned
@@ -24,13 +25,13 @@ from cjkseg_beam.segmenter.forms import (
 from cjkseg_beam.segmenter.options import ColumnOptions, SegmenterOptions, takes_options, with_needed
 from cjkseg_beam.segmenter.postprocess.filters import match_tags
 from cjkseg_beam.segmenter.postprocess.steps import rewriting_steps
+from cjkseg_beam.segmenter.user_entries import Entries, read_entries
 from cjkseg_beam.storage import PathLike, Paths
 from cjkseg_beam.text.constraints import CLASSES, KEEP_WHOLE, class_bits
 from cjkseg_beam.text.python import ArrowStrings, as_arrow, encode, from_python, to_python
 from cjkseg_beam.text.reading import make_rules
 from cjkseg_beam.text.rows import REASONS, bad_rows, too_long
 from cjkseg_beam.text.tags import TagSet
-from cjkseg_beam.text.user_words import as_entries, compile_user_words
 from cjkseg_beam.text.utf8 import Utf8, as_plain, as_utf8, is_text
 from cjkseg_beam.text.word_columns import WordColumns
 
@@ -66,7 +67,7 @@ class Segmenter:
     def __init__(
         self,
         model: Model,
-        user_words: Iterable[str | Sequence[str]] = (),
+        user_words: UserWordList = (),
         user_dict: Paths | None = None,
         keep_whole: Iterable[str] = KEEP_WHOLE,
         **options: Any,
@@ -80,16 +81,15 @@ class Segmenter:
         Raises:
             InputError: If an option is wrong, or a file that it names cannot be read.
         """
-        chosen = SegmenterOptions.from_keywords(options | {"user_dict": user_dict, "keep_whole": keep_whole})
-        entries, entry_tags = as_entries(user_words), None
-        if chosen.user_dict:
-            from cjkseg_beam.dictionaries.reading import read_dictionary
-
-            dictionary = read_dictionary(chosen.user_dict, chosen.user_dict_encoding, chosen.user_dict_layout)
-            if dictionary.tags.null_count < len(dictionary.tags):
-                entry_tags = pa.concat_arrays([pa.nulls(len(entries), pa.string()), dictionary.tags])
-            entries = pa.concat_arrays([entries, dictionary.entries])
-        state = {"model": model, "entries": entries, "entry_tags": entry_tags, "options": chosen.changed()}
+        chosen = SegmenterOptions.from_keywords(
+            options | {"user_words": user_words, "user_dict": user_dict, "keep_whole": keep_whole}
+        )
+        state: dict[str, Any] = {
+            "model": model,
+            "user": read_entries(model, chosen)._asdict(),
+            "options": chosen.changed(),
+        }
+        state["options"].pop("user_words", None)  # They are among the entries.
         if "stop_words" in chosen.files():
             from cjkseg_beam.dictionaries.stop_words import read_stop_words
 
@@ -103,7 +103,7 @@ class Segmenter:
     def load(
         cls,
         path: PathLike,
-        user_words: Iterable[str | Sequence[str]] = (),
+        user_words: UserWordList = (),
         user_dict: Paths | None = None,
         keep_whole: Iterable[str] = KEEP_WHOLE,
         **options: Any,
@@ -134,24 +134,22 @@ class Segmenter:
         if isinstance(state, tuple):  # Pickled by release 0.1.0.
             keep_whole = [name for name, bit in CLASSES.items() if state[2] & bit]
             state = {"model": state[0], "entries": state[1], "options": {"keep_whole": keep_whole}}
+        if "user" not in state:  # Pickled before entries could be weighed.
+            state["user"] = {"parts": state.pop("entries"), "tags": state.pop("entry_tags", None)}
         self._state, self._options = state, SegmenterOptions(**state["options"])
         self.model: Model = state["model"]
-        user_words = compile_user_words(state["entries"], self._options.ignore_case)
+        user = Entries(**state["user"])
+        user_words = user.compile(self.model, self._options.ignore_case)
         rules = make_rules(class_bits(self._options.keep_whole), user_words, self.model.scripts)
-        self._tables = Tables(self.model, rules, state.get("entry_tags"), state.get("entry_forms"))
+        self._tables = Tables(self.model, rules, user)
         self._fused = self._tables.fused
         self._tag_column = tag_column(self.model, self._options.tag_set)
         kept_tags = match_tags(self._options.keep_tags, self._tag_sets()) if self._options.keep_tags else {}
         self._read_by_steps = tuple(kept_tags)
         if self._options.word_form != "surface":
             self._read_by_steps += (FORM_COLUMNS[self._options.word_form],)
-        self._steps = rewriting_steps(
-            self._options,
-            self.model,
-            state["entries"].flatten(),
-            state.get("stop_words"),
-            kept_tags,
-            self._tables.forms,
+        self._steps, self._hidden_columns = rewriting_steps(
+            self._options, self._tables, state.get("stop_words"), kept_tags
         )
         if self._options.word_form != "surface" or SECOND_TAGS in (self._tag_column, *kept_tags):
             self._columns(_as_row(b""), ("words",))  # Loads the forms now, or refuses the model.
@@ -326,7 +324,7 @@ class Segmenter:
         needed = with_needed(wanted)
         if self._tables.forms.uses_entries and any(column.name == ANALYSES for column in needed):
             needed = with_needed((USER_ENTRIES, *wanted))
-        columns = compute_columns(self._tables, rows, needed)
+        columns = compute_columns(self._tables, rows, needed + self._hidden_columns)
         for step in self._steps:
             columns = step(columns)
         return columns.replace(tags=columns.values[self._tag_column]) if "tags" in names else columns

@@ -30,6 +30,10 @@ def _digest_files(paths: Files) -> str:
     return hashlib.sha256(b"".join(digests)).hexdigest()
 
 
+def _is_text(user_word: tuple[Any, ...]) -> bool:
+    return all(isinstance(each, str) for each in user_word)
+
+
 def _later_options(options: SegmenterOptions) -> dict[str, Any]:
     return {name: value for name, value in options.changed().items() if name not in _FIRST_OPTIONS}
 
@@ -40,7 +44,8 @@ def _digest(spec: "SegmenterSpec", text_rules: int) -> str:
     decisive: list[Any] = [
         spec.model_digest,
         digests.get("user_dict"),
-        options.user_words,
+        # Before version 3, only a mapping could give frequencies and tags, and they were ignored.
+        [each if text_rules > 2 or _is_text(each) else each[:1] for each in options.user_words],
         sorted(options.keep_whole),
         options.user_dict_encoding if options.user_dict else None,
     ]

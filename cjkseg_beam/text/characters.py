@@ -31,6 +31,7 @@ CODE_POINTS = 0x110000
 
 PAD = 0  # The code of the padding between sentences. A NUL in the text is normalized to U+FFFD.
 ZERO = ord("0")  # The code of every digit.
+ESCAPE = 0x1B  # Opens the sequence with which a terminal sets a colour.
 
 # The characters that take no room: zero-width spaces and joiners, the byte order mark, the soft hyphen,
 # direction marks, variation selectors and tags. Both `regex` and Arrow can read this pattern.
@@ -50,8 +51,9 @@ _CHAR_TYPES = {
     DIGIT: r"\p{Nd}",
 }
 _SUBTYPES = {
-    SYMBOL: r"[[\p{P}\p{S}]--[·•‧・゠゛゜\ufffd]]",  # Middle dots join the parts of foreign names.
-    PUNCTUATION: r"[[\p{Ps}\p{Pe}\p{Pi}\p{Pf}!?;\"~、。…‥—―]--[’]]",
+    SYMBOL: r"[[\p{P}\p{S}]--[·•‧・゠゛゜]]",  # Middle dots join the parts of foreign names.
+    # Control codes, private-use characters and the replacement character stand apart as punctuation does.
+    PUNCTUATION: r"[[\p{Ps}\p{Pe}\p{Pi}\p{Pf}!?;\"~、。…‥—―\p{Cc}\p{Co}\ufffd]--[’]]",
     EMOJI: r"[\p{Extended_Pictographic}\p{Emoji_Modifier}\p{GCB=Regional_Indicator}]",
 }
 _ROLES = {
@@ -99,7 +101,7 @@ class Characters(NamedTuple):
 
 def _classify(patterns: dict[int, str]) -> np.ndarray:
     values = np.zeros(CODE_POINTS, np.int32)
-    # No other plane has any of these properties, but for Han, which `characters` fills in.
+    # No other plane has any of these properties, but for those that `characters` fills in.
     for first, last in ((0, 0x20000), (0xE0000, 0xE1000)):
         block = np.arange(first, last, dtype="<u4").tobytes().decode("utf-32-le", "surrogatepass")
         for value, pattern in patterns.items():
@@ -125,6 +127,7 @@ def characters() -> Characters:
     """Build the table from the Unicode data of `regex`, once in each process."""
     forms, char_types, subtypes = _normal_forms(), _classify(_CHAR_TYPES), _classify(_SUBTYPES)
     char_types[0x20000:0x40000] = HAN  # Planes 2 and 3 are reserved for Han.
+    subtypes[0xF0000:] = PUNCTUATION  # Planes 15 and 16 are for private use.
     types = char_types << CODE_BITS | np.where(char_types == OTHER, subtypes, NEUTRAL) << SUBTYPE_SHIFT
     table = (
         forms | types[forms] | _classify({_INVISIBLE: INVISIBLE_PATTERN}) | _classify(_ROLES) << ROLE_SHIFT

@@ -2,19 +2,17 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from cjkseg_beam.kernels.jit import kernel
 from cjkseg_beam.text.arrays import Alignment, Text, read_rows
 from cjkseg_beam.text.characters import CODE_MASK, PAD, Characters, characters
 from cjkseg_beam.text.constraints import keep_classes_whole
 from cjkseg_beam.text.scripts import Scripts, compile_scripts, separate_scripts
-from cjkseg_beam.text.user_words import NO_USER_WORDS, UserWords, apply_user_words
+from cjkseg_beam.text.user_words import NO_USER_WORDS, UserMatches, UserWords, match_user_words
 from cjkseg_beam.text.utf8 import Utf8
 
-# Raise this with every change in this package that changes the words of some text. Manifests record it,
-# so that one output folder never mixes the words of two versions.
-TEXT_RULES_VERSION = 2
+# Raise this with every release that changes the words or tags that some model and options give, here or in
+# the handling of dictionaries, search terms and filters. Manifests record it for each file.
+TEXT_RULES_VERSION = 3
 
 
 class Rules(NamedTuple):
@@ -36,24 +34,25 @@ def make_rules(classes: int, user_words: UserWords = NO_USER_WORDS, scripts: Scr
 
 
 @kernel
-def read_constrained(rows: Utf8, rules: Rules) -> tuple[Text, Alignment]:
-    """Read rows as `read_rows` does, then set the gaps and normalize digits and variant characters."""
+def read_matched(rows: Utf8, rules: Rules) -> tuple[Text, Alignment, UserMatches]:
+    """Do as `read_constrained` does, with the user's forced entries, and say where all the entries match."""
     text, alignment = read_rows(rows, rules.characters)
     keep_classes_whole(text, alignment, rules.classes)
-    if len(rules.user_words.gaps):
-        apply_user_words(text, alignment, rules.user_words, np.empty(0, np.int32))
-        for i in range(len(text.codes)):
-            code = text.codes[i]
-            text.codes[i] = rules.scripts.characters.table[code] & CODE_MASK if code != PAD else PAD
+    matches = match_user_words(text, alignment, rules.user_words)
+    for i in range(len(text.codes)):
+        code = text.codes[i]
+        text.codes[i] = rules.scripts.characters.table[code] & CODE_MASK if code != PAD else PAD
     separate_scripts(text, alignment, rules.scripts)
-    return text, alignment
+    return text, alignment, matches
 
 
 @kernel
-def find_user_entries(rows: Utf8, rules: Rules) -> np.ndarray:
-    """For each character that `read_constrained` gives, find the user's entry that covers it, or -1."""
+def read_constrained(rows: Utf8, rules: Rules) -> tuple[Text, Alignment]:
+    """Read rows as `read_rows` does, then set the gaps and normalize digits and variant characters.
+
+    The user's entries are left out: with any, use `read_matched`.
+    """
     text, alignment = read_rows(rows, rules.characters)
     keep_classes_whole(text, alignment, rules.classes)
-    entries = np.full(len(text.codes), -1, np.int32)
-    apply_user_words(text, alignment, rules.user_words, entries)
-    return entries
+    separate_scripts(text, alignment, rules.scripts)
+    return text, alignment

@@ -1,17 +1,25 @@
 """Builds the column of parts of speech, from a decoder's tags and those of a user dictionary."""
 
+import re
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.kernels.jit import at, kernel
-from cjkseg_beam.text.reading import Rules, find_user_entries
 from cjkseg_beam.text.utf8 import Utf8, as_utf8
-from cjkseg_beam.text.words import Words
 
 _SHORT = 4  # Copying at least this many bytes of each name keeps the loop predictable for short names.
 _MOST_BYTES = (1 << 31) - 1
+# How tag sets name symbols and punctuation. The first that a model has replaces a wrong tag.
+_SYMBOL_TAGS = (
+    "SYM",
+    "補助記号-一般",
+    "特殊-記号",
+    "記号-一般",
+    "PUNCT|PU|w|補助記号.*|特殊.*|記号.*|w[a-z]{1,2}|.*CATEGORY",
+)
 
 
 @kernel
@@ -47,6 +55,11 @@ class TagSet:
 
     def __init__(self, model_tags: pa.Array, entry_tags: pa.Array | None) -> None:
         self.model_names, self.names, self._of_entries = model_tags, model_tags, None
+        own = model_tags.to_pylist()
+        symbols = [i for pattern in _SYMBOL_TAGS for i, name in enumerate(own) if re.fullmatch(pattern, name)]
+        # For each tag and for -1, the tag that a symbol gets in its place.
+        self._of_symbols = np.full(len(own) + 1, symbols[0] if symbols else -1, np.int32)
+        self._of_symbols[symbols] = symbols
         if entry_tags is not None:
             self.names = pc.unique(pa.concat_arrays([model_tags, entry_tags.drop_null()]))
             indices = pc.index_in(entry_tags, value_set=self.names).fill_null(-1).to_numpy()
@@ -55,15 +68,17 @@ class TagSet:
         # An empty name comes first, for the index -1.
         self._utf8 = Utf8(np.pad(data, (0, _SHORT)), np.append(offsets[0], offsets))
 
-    def choose(self, rows: Utf8, rules: Rules, words: Words, predicted: np.ndarray) -> np.ndarray:
-        """Return each word's int32 index in `names`, or -1. The tag of a user's entry overrides the model's.
+    def choose(self, indices: np.ndarray, is_symbol: np.ndarray, entries: np.ndarray | None) -> np.ndarray:
+        """Correct the model's tags, as int32 indices in `names` or -1. Each array has a value for each word.
 
-        `predicted` is the second row of what the decoder's `tag` returned for these rows.
+        A tagger has seen few of the symbols that there are, so a symbol never keeps the tag of a word.
+        The tag of a user's entry overrides the model's.
         """
-        indices = predicted.take(words.firsts[:-1])
-        if self._of_entries is None:
+        symbols = np.flatnonzero(is_symbol)
+        indices[symbols] = self._of_symbols[indices[symbols]]
+        if self._of_entries is None or entries is None:
             return indices
-        given = self._of_entries[find_user_entries(rows, rules).take(words.firsts[:-1])]
+        given = self._of_entries[entries]
         return np.where(given < 0, indices, given)
 
     def column(self, indices: np.ndarray) -> pa.Array:

@@ -1,27 +1,27 @@
-"""Users' own words, as constraints on the decoder. The leftmost match wins, then the longest.
+"""Finds users' own words. Forced ones become constraints: the leftmost match wins, then the longest.
 
-A match neither starts nor ends inside a number, a run of letters or an address that is kept whole.
+Weighed ones are only listed here, for `weighing`. A match neither starts nor ends inside a number, a run of
+letters or an address that is kept whole.
 """
 
-from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import regex
 from numba import int64
 
-from cjkseg_beam.errors import InputError
 from cjkseg_beam.kernels.jit import inline, kernel
 from cjkseg_beam.text.arrays import CUT, JOIN, PADDING, Alignment, Text, read_rows
-from cjkseg_beam.text.characters import INVISIBLE_PATTERN, PAD, characters
+from cjkseg_beam.text.characters import PAD, characters
 from cjkseg_beam.text.hashing import MISSING
 from cjkseg_beam.text.trie import EMPTY_TRIE, ROOT, Trie, build_trie, step
 from cjkseg_beam.text.utf8 import Strings, as_utf8
 
-_ENTRIES = pa.list_(pa.string())
+AT_ENDS, INSIDE = range(2)  # The columns of `UserWords.weights`.
+
 _SPACE = ord(" ")  # In the trie, stands for any run of whitespace within a line.
+_ANY_CASE = ord("\n")  # In the trie, comes before each entry that matches in any case. No entry holds it.
 _CASED = 0x2000  # The Latin, Greek and Cyrillic letters lie below this code point.
 
 
@@ -31,32 +31,23 @@ class UserWords(NamedTuple):
     trie: Trie
     gaps: np.ndarray  # uint8
     offsets: np.ndarray  # int64[entries + 1]
-    lower_case: np.ndarray  # int32: the lower case of each code point; empty if case matters
+    lower_case: np.ndarray  # int32: the lower case of each code point; empty if case matters to all entries
+    # float32[entries, 2]: the log odds that an entry outweighs at its ends, and at each gap inside it.
+    # A forced entry has zeros. It is empty if all are forced.
+    weights: np.ndarray
 
 
-NO_USER_WORDS = UserWords(EMPTY_TRIE, np.empty(0, np.uint8), np.zeros(1, np.int64), np.empty(0, np.int32))
+class UserMatches(NamedTuple):
+    """Where the user's entries are in a `Text`."""
+
+    entries: np.ndarray  # int32 for each character: the entry that has been applied there, or -1
+    weighed: np.ndarray  # int32[:, 2]: the start and the entry of each match to weigh, in order of starts
 
 
-def as_entries(user_words: Iterable[str | Sequence[str]]) -> pa.Array:
-    """Convert words, or tuples of the parts of a prescribed split, to Arrow list<string>."""
-    if isinstance(user_words, str):
-        raise InputError(
-            f"user_words must be a list of words, as in [{user_words!r}]; a file goes in user_dict"
-        )
-    entries = [[entry] if isinstance(entry, str) else entry for entry in user_words]
-    for entry in entries:
-        if not (entry and isinstance(entry, Sequence) and all(map(_can_match, entry))):
-            raise InputError(f"the user word {entry!r} can never match: give text on one line, and not blank")
-    # `pa.array` imports pandas where it is installed, which would double the time to start.
-    return pa.array(entries, _ENTRIES) if entries else pa.nulls(0, _ENTRIES)
-
-
-def _can_match(part: object) -> bool:
-    return (
-        isinstance(part, str)
-        and len(regex.sub(INVISIBLE_PATTERN, "", part).strip().splitlines()) == 1
-        and part.encode(errors="replace").decode() == part
-    )
+NO_WEIGHTS = np.empty((0, 2), np.float32)
+NO_USER_WORDS = UserWords(
+    EMPTY_TRIE, np.empty(0, np.uint8), np.zeros(1, np.int64), np.empty(0, np.int32), NO_WEIGHTS
+)
 
 
 @kernel
@@ -82,50 +73,103 @@ def _encode_entries(
     return keys, gaps[:size].copy(), offsets
 
 
-def compile_user_words(entries: pa.Array, ignore_case: bool = False) -> UserWords:
-    """Compile list<string> entries. Of two with the same text, the first counts."""
+def compile_user_words(
+    entries: pa.Array, any_case: np.ndarray | bool = False, weights: np.ndarray = NO_WEIGHTS
+) -> UserWords:
+    """Compile list<string> entries, with `any_case` for all or for each. Of two alike, the first counts."""
     if not len(entries):
         return NO_USER_WORDS
     parts = np.concatenate(([0], np.cumsum(pc.list_value_length(entries).to_numpy(), dtype=np.int64)))
-    text, alignment = read_rows(as_utf8(entries.flatten()), characters())
-    lower_case = np.array([ord(chr(code).lower()[0]) for code in range(_CASED * ignore_case)], np.int32)
-    cased = text.codes < len(lower_case)
-    text.codes[cased] = lower_case[text.codes[cased]]
-    keys, gaps, offsets = _encode_entries(text, alignment, parts)
-    return UserWords(build_trie(keys), gaps, offsets, lower_case)
+    (codes, bounds), gaps, offsets = _encode_entries(
+        *read_rows(as_utf8(entries.flatten()), characters()), parts
+    )
+    folded = np.broadcast_to(any_case, len(entries))
+    lower_case = np.array([ord(chr(code).lower()[0]) for code in range(_CASED * folded.any())], np.int32)
+    if folded.any():
+        codes = codes[: bounds[-1]]
+        cased = (codes < _CASED) & np.repeat(folded, np.diff(bounds))
+        codes[cased] = lower_case[codes[cased]]
+        codes, bounds = (
+            np.insert(codes, bounds[:-1][folded], _ANY_CASE),
+            bounds + np.append(0, folded.cumsum()),
+        )
+    return UserWords(build_trie(Strings(codes, bounds)), gaps, offsets, lower_case, weights)
 
 
 @inline
-def _longest_entry(text: Text, alignment: Alignment, words: UserWords, start: int) -> int:
-    trie, node, entry = words.trie, int64(ROOT), MISSING
+def entry_length(words: UserWords, entry: int) -> int:
+    """Count an entry's characters."""
+    return words.offsets[entry + 1] - words.offsets[entry]
+
+
+@inline
+def prescribe(text: Text, words: UserWords, entries: np.ndarray, start: int, entry: int) -> int:
+    """Set the gaps in and around a match, and note its entry at each character. Returns its end."""
+    end = start + entry_length(words, entry)
+    for i in range(start, end):
+        text.gaps[i], entries[i] = words.gaps[words.offsets[entry] + i - start], entry
+    text.gaps[end] = CUT
+    return end
+
+
+@inline
+def _list_entries(
+    text: Text, alignment: Alignment, words: UserWords, root: int, start: int, found: np.ndarray
+) -> int:
+    """Put in `found` the entries below a root of the trie that match at `start`, and count them."""
+    trie, node, count = words.trie, root, 0
+    cased = 0 if root == ROOT else len(words.lower_case)
     for i in range(start, len(text.codes)):
         code = text.codes[i]
         if i > start and text.gaps[i] == CUT and alignment.begins[i] != alignment.ends[i - 1]:
             node = step(trie, node, _SPACE)
         if node != MISSING:
-            node = step(trie, node, words.lower_case[code] if code < len(words.lower_case) else code)
+            node = step(trie, node, words.lower_case[code] if code < cased else code)
         if node == MISSING:
             break
         if trie.values[node] != MISSING and text.gaps[i + 1] != JOIN:
-            entry = trie.values[node]
-    return entry
+            found[count] = trie.values[node]
+            count += 1
+    return count
+
+
+@inline
+def _match_from(
+    text: Text,
+    alignment: Alignment,
+    words: UserWords,
+    matches: UserMatches,
+    found: np.ndarray,
+    start: int,
+    count: int,
+) -> tuple[int, int]:
+    """Go on from `start`, after `count` weighed matches, while there is room for more. Returns both again."""
+    any_case = step(words.trie, int64(ROOT), _ANY_CASE)
+    while start < len(text.codes) and count + 2 * len(found) <= len(matches.weighed):
+        longest, length = MISSING, 0
+        for root in (int64(ROOT), any_case):
+            if root == MISSING or text.gaps[start] == JOIN:
+                continue
+            for match in range(_list_entries(text, alignment, words, root, start, found)):
+                entry = found[match]
+                if len(words.weights) and words.weights[entry, AT_ENDS]:
+                    matches.weighed[count, 0], matches.weighed[count, 1] = start, entry
+                    count += 1
+                elif entry_length(words, entry) > length:
+                    longest, length = entry, entry_length(words, entry)
+        start = prescribe(text, words, matches.entries, start, longest) if length else start + 1
+    return start, count
 
 
 @kernel
-def apply_user_words(text: Text, alignment: Alignment, words: UserWords, entries: np.ndarray) -> None:
-    """Set `text.gaps` in place, in and around each match. Digits must still have their values.
-
-    Unless it is empty, the int32 array `entries` receives the entry's index at each character of a match.
-    """
-    i = 0
-    while i < len(text.codes):
-        entry = MISSING if text.gaps[i] == JOIN else _longest_entry(text, alignment, words, i)
-        if entry == MISSING:
-            i += 1
-            continue
-        for gap in range(words.offsets[entry], words.offsets[entry + 1]):
-            text.gaps[i] = words.gaps[gap]
-            if len(entries):
-                entries[i] = entry
-            i += 1
-        text.gaps[i] = CUT
+def match_user_words(text: Text, alignment: Alignment, words: UserWords) -> UserMatches:
+    """Set `text.gaps` in place for the forced matches, and list the others. Digits must have their values."""
+    size = len(text.codes)
+    found = np.empty(min(size, len(words.offsets)), np.int32)  # No more entries can match at one place.
+    entries, weighed = np.full(size, MISSING, np.int32), np.empty((3 * size, 2), np.int32)
+    start = count = int64(0)
+    while True:
+        start, count = _match_from(text, alignment, words, UserMatches(entries, weighed), found, start, count)
+        if start == size:
+            return UserMatches(entries, weighed[:count])
+        weighed = np.concatenate((weighed, weighed))

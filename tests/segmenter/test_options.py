@@ -80,11 +80,13 @@ def test_new_options_at_their_defaults_leave_the_digest_alone():
         user_words=["蓝莓", ("一", "份")],
         keep_whole=["numbers", "letters"],
     )
-    assert SegmenterSpec("/m", "ab", options, (("user_dict", "cd"),)).describe() == {
-        "digest": "75234e23fd07f7cd",
+    spec = SegmenterSpec("/m", "ab", options, (("user_dict", "cd"),))
+    assert spec.digest(text_rules=2) == "75234e23fd07f7cd"
+    assert spec.describe() == {
+        "digest": "0629c1b7f7077ee4",
         "model": "/m",
         "model_digest": "ab",
-        "text_rules": 2,
+        "text_rules": 3,
         "user_dict": ("/d",),
         "user_dict_digest": "cd",
         "keep_whole": ["letters", "numbers"],

@@ -161,3 +161,26 @@ def test_variants_are_cut_as_the_characters_that_stand_in_for_them(method):
     assert Segmenter(model).cut("我們學習著名大學") == ["我們", "學習", "著名", "大學"]
     assert "著名" in model.vocabulary.to_pylist()
     assert Segmenter(model, ["们学"]).cut("我們學習") == ["我們", "學習"]
+
+
+@pytest.mark.parametrize(
+    "expected",
+    [
+        "It| |works|.| |Try| |it|.",
+        "So| |did| |I|.| |Gate| |12|.| |Go",
+        "fine|.|Thanks",
+        "note|:| |see",
+        "the| |U.S.| |way",
+    ],
+)
+def test_a_mark_that_ends_an_english_clause_is_cut_off(never, expected):
+    assert never.cut(expected.replace("|", "")) == expected.replace("|", " ").split()
+
+
+@pytest.mark.parametrize("word", ["C++", "g++", "Notepad++", "C#", "F#", "ｃ＃"])
+def test_names_that_end_in_plus_or_sharp_stay_whole(always, word):
+    assert always.cut(f"{word} or {word}. 学{word}吧") == [word, "or", word, ".", "学", word, "吧"]
+
+
+def test_other_pluses_and_sharps_are_left_to_the_model(always):
+    assert always.cut("a+b ok+++ #mac# C#D") == ["a", "+", "b", "ok", *"+++#", "mac", "#", *"C#D"]

@@ -7,19 +7,31 @@ from cjkseg_beam.kernels.pinned import Pinned, unpin
 from cjkseg_beam.methods.base import Arrays
 from cjkseg_beam.methods.crf.confidence import word_probabilities
 from cjkseg_beam.methods.crf.pos.tagger import PosTagger
-from cjkseg_beam.methods.crf.search import Tables, best_cuts, score_text
+from cjkseg_beam.methods.crf.search import Tables, best_cuts, find_margins, score_text
 from cjkseg_beam.methods.crf.settings import Settings
 from cjkseg_beam.methods.crf.tables import build_tables
-from cjkseg_beam.text.arrays import Text
+from cjkseg_beam.text.arrays import Alignment, Text
+from cjkseg_beam.text.margins import Margins
 from cjkseg_beam.text.python_lists import word_list
-from cjkseg_beam.text.reading import Rules, read_constrained
+from cjkseg_beam.text.reading import Rules, read_constrained, read_matched
 from cjkseg_beam.text.utf8 import Utf8
+from cjkseg_beam.text.weighing import weigh_matches
 from cjkseg_beam.text.words import Output, append_words, find_words
 
 # The text that is decoded at once: so little that its arrays leave the processor's cache to the model.
 _TILE_BYTES = 1 << 14
 # Training with a margin inflates the scores. This divisor for each unit of it calibrates them on dev data.
 _TEMPERATURE_PER_MARGIN = 0.45
+_USUAL_SCALE = 12.0  # Stands in for the scale of a model from a release that stored none.
+
+
+@kernel
+def _cut_with_user_words(rows: Utf8, rules: Rules, tables: Tables) -> tuple[Text, Alignment, np.ndarray]:
+    text, alignment, matches = read_matched(rows, rules)
+    scores = score_text(text, tables)
+    if len(matches.weighed):
+        weigh_matches(text, find_margins(scores, text.gaps, tables.unit), rules.user_words, matches)
+    return text, alignment, best_cuts(scores, text.gaps)
 
 
 @python_kernel
@@ -28,9 +40,12 @@ def _cut_bytes(data: bytes, pinned: Pinned) -> list[str]:
     offsets = np.empty(2, np.int64)
     offsets[0], offsets[1] = 0, len(data)
     rows = Utf8(np.frombuffer(data, np.uint8), offsets)
-    text, alignment = read_constrained(rows, rules)
-    words = find_words(text, alignment, best_cuts(score_text(text, tables), text.gaps))
-    return word_list(rows.data, alignment, words)
+    if len(rules.user_words.gaps):
+        text, alignment, cuts = _cut_with_user_words(rows, rules, tables)
+    else:
+        text, alignment = read_constrained(rows, rules)
+        cuts = best_cuts(score_text(text, tables), text.gaps)
+    return word_list(rows.data, alignment, find_words(text, alignment, cuts))
 
 
 @kernel
@@ -41,24 +56,26 @@ def _cut_rows(rows: Utf8, rules: Rules, tables: Tables, out: Output, first: int)
         while end < count and rows.offsets[end + 1] - rows.offsets[start] <= _TILE_BYTES:
             end += 1
         tile = Utf8(rows.data, rows.offsets[start : end + 1])
-        text, alignment = read_constrained(tile, rules)
-        append_words(
-            tile, (text, alignment), best_cuts(score_text(text, tables), text.gaps), out, first + start
-        )
+        if len(rules.user_words.gaps):
+            text, alignment, cuts = _cut_with_user_words(tile, rules, tables)
+        else:
+            text, alignment = read_constrained(tile, rules)
+            cuts = best_cuts(score_text(text, tables), text.gaps)
+        append_words(tile, (text, alignment), cuts, out, first + start)
         start = end
 
 
 class CrfDecoder:
-    """A `Decoder`, a `FusedDecoder`, a `Tagger` and a `ConfidenceEstimator`."""
+    """A `Decoder`, a `FusedDecoder`, a `Tagger`, a `ConfidenceEstimator` and a `Weigher`."""
 
     def __init__(self, arrays: Arrays, settings: Settings) -> None:
-        self.tables = build_tables(arrays)
         self.cut_bytes, self.cut_rows = _cut_bytes, _cut_rows
         self._tagger = PosTagger(arrays)
         self.tag_names = self._tagger.tag_names
         self.has_confidence = "scale" in arrays
         temperature = 1 + _TEMPERATURE_PER_MARGIN * settings.margin
-        self._unit = 1 / (temperature * float(arrays["scale"][0])) if self.has_confidence else 0.0
+        scale = float(arrays["scale"][0]) if self.has_confidence else _USUAL_SCALE
+        self.tables = build_tables(arrays)._replace(unit=1 / (temperature * scale))
 
     def cut(self, text: Text) -> np.ndarray:
         return best_cuts(score_text(text, self.tables), text.gaps)
@@ -68,4 +85,7 @@ class CrfDecoder:
 
     def confidence(self, text: Text) -> np.ndarray:
         scores = score_text(text, self.tables)
-        return word_probabilities(scores, text.gaps, best_cuts(scores, text.gaps), self._unit)
+        return word_probabilities(scores, text.gaps, best_cuts(scores, text.gaps), self.tables.unit)
+
+    def margins(self, text: Text) -> Margins:
+        return find_margins(score_text(text, self.tables), text.gaps, self.tables.unit)

@@ -27,6 +27,7 @@ from cjkseg_beam.methods.crf.features import (
     read_contexts,
 )
 from cjkseg_beam.text.arrays import CUT, JOIN, PADDING, Text
+from cjkseg_beam.text.margins import AFTER_CUT, AFTER_JOIN, OVERALL, Margins
 
 # No score can overflow 16 bits. It lies under at most six context rows of each of the five templates, and
 # under at most `length + 3` strings of each length.
@@ -46,6 +47,7 @@ class Tables(NamedTuple):
     contexts: np.ndarray  # int8, ROW_BYTES a row
     strings: np.ndarray  # int8: the double array
     links: np.ndarray  # The same bytes as int64.
+    unit: float = 0.0  # The log odds that a score of 1 stands for, once calibrated.
 
 
 @inline
@@ -84,7 +86,7 @@ def _add_short_rows(
 
     Leaves at the front of `found` the start and row of each triple that has children, and counts those.
     """
-    ids, (_, weights, strings, links), end = contexts.ids, tables, len(char_types) - PADDING
+    ids, (_, weights, strings, links, _), end = contexts.ids, tables, len(char_types) - PADDING
     for i in range(PADDING, min(end, PADDING + 2 * _AHEAD)):
         _fetch_pair(ids, tables, found, i)
     for i in range(PADDING, min(end, PADDING + _AHEAD)):
@@ -165,3 +167,24 @@ def best_cuts(scores: np.ndarray, gaps: np.ndarray) -> np.ndarray:
         cut = cuts[at(i)] >> cut & 1
         cuts[at(i)] = cut
     return cuts
+
+
+@kernel
+def find_margins(scores: np.ndarray, gaps: np.ndarray, unit: float) -> Margins:
+    """Run the Viterbi recurrence in both directions. `unit` is the log odds that a score of 1 stands for."""
+    margins, forward = np.zeros((3, len(gaps)), np.float32), np.empty(len(gaps), np.int32)
+    last, lead = len(gaps) - PADDING, int64(_FORCED[CUT])
+    for i in range(PADDING, last):
+        forward[at(i)], agree = lead, int64(scores[at(2 * i + 1)])
+        lead = scores[at(2 * i + 2)] + _FORCED[gaps[at(i + 1)]] + max(lead + agree, 0) - max(lead, agree)
+    backward = 0
+    for i in range(last - 1, PADDING - 1, -1):
+        agree = int64(scores[at(2 * i + 1)])
+        lead = backward + scores[at(2 * i + 2)] + _FORCED[gaps[at(i + 1)]]
+        margins[AFTER_CUT, at(i + 1)], margins[AFTER_JOIN, at(i + 1)] = (
+            unit * (lead + agree),
+            unit * (lead - agree),
+        )
+        backward = max(lead + agree, 0) - max(lead, agree)
+        margins[OVERALL, at(i)] = unit * (forward[at(i)] + backward)
+    return margins

@@ -3,6 +3,8 @@
 import fnmatch
 import functools
 import itertools
+import logging
+import re
 import string
 from collections.abc import Mapping, Sequence
 
@@ -14,23 +16,37 @@ from numba import int64
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.kernels.jit import at, kernel
-from cjkseg_beam.text.characters import INVISIBLE_PATTERN
+from cjkseg_beam.text.characters import CODE_POINTS, ESCAPE, INVISIBLE_PATTERN
 from cjkseg_beam.text.hashing import MISSING
 from cjkseg_beam.text.tags import TagSet
 from cjkseg_beam.text.trie import EMPTY_TRIE, ROOT, Trie, build_trie, step
 from cjkseg_beam.text.utf8 import Utf8, as_utf8, next_code, to_codes
 from cjkseg_beam.text.word_columns import WordColumns
 
+logger = logging.getLogger(__name__)
+
 _FULL_WIDTH = "".join(chr(ord(mark) + 0xFEE0) for mark in string.punctuation)
-# Unicode's punctuation, the other ASCII marks in both widths, and the lines that are typed for dashes.
-_PUNCTUATION = rf"(?:[\p{{P}}{regex.escape(string.punctuation)}{_FULL_WIDTH}─━⋯]|{INVISIBLE_PATTERN})+"
-_TABLE_SIZE = 0x20000  # No punctuation lies beyond this, and the last code point below it is none.
+# Unicode's punctuation, the other ASCII marks in both widths, the lines that are typed for dashes, accents
+# without a letter, control codes, private-use characters and the replacement character.
+_MARKS = rf"\p{{P}}{regex.escape(string.punctuation)}{_FULL_WIDTH}─━⋯´¨¯￣゛゜\p{{Cc}}\p{{Co}}\ufffd"
+_PUNCTUATION = f"(?:[{_MARKS}]|{INVISIBLE_PATTERN})+"
+_SEARCHED, _PRIVATE_PLANES = 0x20000, 0xF0000  # No punctuation lies between these code points.
+
+# The classes of words that most tag sets have, as PKU, jieba, LAC, UD and MeCab's dictionaries name them.
+_WORD_CLASSES = {
+    "PROPN": r"n[rstz]\w*|PROPN|NR|PER|LOC|ORG|(名詞-)?(固有名詞|[人地]名|組織名?).*|[专專][有名]\w*",
+    "NOUN": r"n[gw]?|[va]n|NOUN|NN|(普通|カスタム)?名[词詞].*",
+    "VERB": r"v|VERB|VV|[动動][词詞].*",
+    "ADJ": r"a|ADJ|VA|形[容状][词詞].*",
+    "ADV": r"d|ADV|AD|副[词詞].*",
+}
 
 
 @functools.cache
 def _punctuation_table() -> np.ndarray:
-    table = np.zeros(_TABLE_SIZE, np.bool_)
-    every = np.arange(_TABLE_SIZE, dtype="<u4").tobytes().decode("utf-32-le", "surrogatepass")
+    table = np.zeros(CODE_POINTS, np.bool_)
+    table[_PRIVATE_PLANES:] = True
+    every = np.arange(_SEARCHED, dtype="<u4").tobytes().decode("utf-32-le", "surrogatepass")
     for run in regex.finditer(_PUNCTUATION, every):
         table[run.start() : run.end()] = True
     return table
@@ -38,7 +54,7 @@ def _punctuation_table() -> np.ndarray:
 
 @kernel
 def _find_kept(words: Utf8, stop_words: Trie, is_punctuation: np.ndarray) -> np.ndarray:
-    """Mark the words that are neither stop words nor made of punctuation alone."""
+    """Mark the words that are neither stop words, nor punctuation, nor a terminal's escape sequences."""
     data, offsets = words
     kept = np.empty(len(offsets) - 1, np.bool_)
     for word in range(len(kept)):
@@ -48,12 +64,34 @@ def _find_kept(words: Utf8, stop_words: Trie, is_punctuation: np.ndarray) -> np.
             all_punctuation &= is_punctuation[at(min(code, len(is_punctuation) - 1))]
             if node != MISSING:
                 node = step(stop_words, node, code)
+        if len(is_punctuation) > 1 and offsets[word] < end and data[offsets[word]] == ESCAPE:
+            all_punctuation = True
         kept[word] = not (all_punctuation or (node != MISSING and stop_words.values[node] != MISSING))
     return kept
 
 
 def _named(pattern: str, tags: Sequence[str]) -> list[str]:
     return [tag for tag in tags if f"{tag}-".startswith(f"{pattern}-") or fnmatch.fnmatchcase(tag, pattern)]
+
+
+def _word_class(tag: str) -> str | None:
+    return next((name for name, tags in _WORD_CLASSES.items() if re.fullmatch(tags, tag)), None)
+
+
+def _with_user_tags(matched: dict[str, list[str]], tag_sets: Mapping[str, TagSet]) -> dict[str, pa.Array]:
+    """Add the user's tags of another tag set that are of a class which is kept, as 名詞 is for NOUN."""
+    kept, unknown = {}, set()
+    for column, named in matched.items():
+        own = set(tag_sets[column].model_names.to_pylist())
+        classes = set(map(_word_class, own.intersection(named))) - {None}
+        foreign = [tag for tag in tag_sets[column].names.to_pylist() if tag not in own]
+        kept[column] = pa.array(named + [tag for tag in foreign if _word_class(tag) in classes], pa.string())
+        unknown |= {tag for tag in foreign if not _word_class(tag)}
+    if dropped := sorted(unknown.difference(*matched.values())):
+        logger.warning(
+            "keep_tags drops the user words tagged %s, unless it names that", ", ".join(dropped[:8])
+        )
+    return kept
 
 
 def match_tags(patterns: Sequence[str], tag_sets: Mapping[str, TagSet]) -> dict[str, pa.Array]:
@@ -73,7 +111,7 @@ def match_tags(patterns: Sequence[str], tag_sets: Mapping[str, TagSet]) -> dict[
             classes = dict.fromkeys(name.partition("-")[0] or name for name in names)
             raise InputError(f"the model has no tag {pattern!r} to keep; choose from {', '.join(classes)}")
         matched.setdefault(column, []).extend(found)
-    return {column: pa.array(tags, pa.string()) for column, tags in matched.items()}
+    return _with_user_tags(matched, tag_sets)
 
 
 class WordFilter:

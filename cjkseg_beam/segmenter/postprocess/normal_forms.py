@@ -17,6 +17,12 @@ _LONG_WORD = 128  # Characters.
 _INVISIBLE = re.compile(INVISIBLE_PATTERN)
 # An emoji sequence needs its joiners, selectors and tags, so a word that starts with a picture keeps them.
 _INVISIBLE_OUTSIDE_EMOJI = re.compile(f"(?m)(^[\u2190-\u2bff\U0001f000-\U0001faff].*)|{INVISIBLE_PATTERN}")
+# NFKC would put a space in each of these: accents without a letter, and some Arabic ligatures. They stay.
+_SPACED = (
+    "¨¯´¸‗‾゛゜￣\u02d8-\u02dd\u037a\u0384\u0385\u1fbd\u1fbf-\u1fc1\u1fcd-\u1fcf\u1fdd-\u1fdf\u1fed\u1fee"
+    "\u1ffd\u1ffe\ufc5e-\ufc63\ufdfa\ufdfb\ufe49-\ufe4c\ufe70\ufe72\ufe74\ufe76\ufe78\ufe7a\ufe7c\ufe7e"
+)
+_FOLDED = re.compile(f"[^{_SPACED}]+")
 
 # No normal form changes these characters, and none combines with the one before it. Most words have no other.
 _STABLE = np.zeros(0xA001, np.bool_)
@@ -55,6 +61,10 @@ def _in_canonical_order(run: re.Match[str]) -> str:
     return marks[classes.argsort(kind="stable")].tobytes().decode("utf-32-le")
 
 
+def _fold(text: re.Match[str]) -> str:
+    return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text[0]).casefold())
+
+
 def normal_forms(words: pa.StringArray) -> pa.StringArray:
     """Normalize words, none of which may hold a line feed."""
     unstable = np.flatnonzero(_find_unstable(as_utf8(words), _STABLE))
@@ -68,7 +78,7 @@ def normal_forms(words: pa.StringArray) -> pa.StringArray:
     if pc.max(pc.utf8_length(distinct.dictionary)).as_py() >= _LONG_WORD:
         # Python puts marks in order by an insertion sort, which is quadratic unless they come sorted.
         lines = _long_runs_of_marks().sub(_in_canonical_order, lines)
-    lines = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", lines).casefold())
+    lines = _FOLDED.sub(_fold, lines)
     indices = np.arange(len(words), dtype=np.int32)
     indices[unstable] = len(words) + distinct.indices.to_numpy()
     return pa.concat_arrays([words, pa.array(lines.split("\n"), pa.string())]).take(indices)

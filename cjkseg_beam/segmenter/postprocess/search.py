@@ -1,30 +1,58 @@
-"""Search granularity: each long word is followed by the known words inside it, as 北京大学 is by 大学."""
+"""Search granularity: each word is followed by the other terms that start inside it.
+
+Those are the known words inside it, as 大学 is in 北京大学; its runs of letters and of digits; and the
+strings that would be words in a segmentation that is nearly as good, whether or not they span a cut.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numba import int64
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.kernels.jit import inline, kernel
-from cjkseg_beam.text.arrays import CUT, PADDING, Alignment, Text, normalize, read_text
-from cjkseg_beam.text.characters import DIGIT, HIRAGANA, KATAKANA
+from cjkseg_beam.methods.base import Weigher
+from cjkseg_beam.segmenter.columns import Block, Column, Tables
+from cjkseg_beam.text.arrays import CUT, JOIN, Alignment, Text, normalize
+from cjkseg_beam.text.characters import DATE_UNIT, DIGIT, ESCAPE, HIRAGANA, KATAKANA, OTHER, PAD
+from cjkseg_beam.text.hashing import MISSING
+from cjkseg_beam.text.margins import AFTER_CUT, AFTER_JOIN, OVERALL, Margins, shortfall
 from cjkseg_beam.text.scripts import variant_table
-from cjkseg_beam.text.trie import Matches, build_trie, find_matches
-from cjkseg_beam.text.utf8 import Strings, Utf8, as_utf8, count_codes, to_codes
+from cjkseg_beam.text.trie import ROOT, Trie, build_trie, step
+from cjkseg_beam.text.utf8 import Strings, as_utf8, count_codes, to_codes
+from cjkseg_beam.text.windows import decode_in_windows
 from cjkseg_beam.text.word_columns import WordColumns
 from cjkseg_beam.text.words import copy_bytes
 
-_SHORTEST = 2  # Characters in an inner word. Nearly any single character is a known word.
+_SHORTEST = 2  # Characters in a term. Nearly any single character is a known word.
 _SHORTEST_IN_KANA = 3  # So is nearly any pair of kana, as ラン is in フランス.
+_LONGEST_NEW = 8  # Characters in a term that is no known word.
+_LONGEST = 64  # Characters in a known one.
+_APOSTROPHES = tuple(map(ord, "'’"))
 
-# The columns of an array of terms: the word that a term is part of, the term's bytes in the words' buffer,
-# and the code points of that word which lie before and after the term.
-_WORD, _BEGIN, _END, _BEFORE, _AFTER = range(5)
+# The columns of an array of terms: the word that a term starts in, the term's bytes in the block, and the
+# code points of that word which lie before it.
+_WORD, _BEGIN, _END, _BEFORE = range(4)
+_TERM = pa.struct({"text": pa.large_string(), "before": pa.int32()})
+
+
+class Limits(NamedTuple):
+    """The log odds by which the best segmentation that has a term as a word may fall short of the best."""
+
+    known: float
+    new: float
+
+
+_LIMITS = Limits(known=6.0, new=2.0)
+# The margin of every gap for a decoder that gives none: a known word may differ from its cuts at two gaps.
+_FIXED_MARGIN = _LIMITS.known / 2
 
 
 @inline
 def _may_split(text: Text, gap: int, length: int) -> bool:
-    """Whether an inner word of this length may start or end at a gap."""
+    """Whether a term of this length may start or end at a gap inside a word."""
     left, right = text.char_types[gap - 1], text.char_types[gap]
     if text.gaps[gap] == CUT or left != right:
         return True
@@ -33,37 +61,106 @@ def _may_split(text: Text, gap: int, length: int) -> bool:
     return left < DIGIT  # Never inside a number or a run of letters.
 
 
+@inline
+def _continues_run(text: Text, i: int) -> bool:
+    """Whether character i continues the letters or the number before it, as in don't and 3.14."""
+    codes, char_types, gaps = text
+    if gaps[i] == CUT:
+        return False
+    mark = i if char_types[i] == OTHER else i - 1
+    if char_types[mark] != OTHER:
+        return char_types[i] == char_types[i - 1]
+    is_linked = gaps[mark] == JOIN == gaps[mark + 1] and char_types[mark - 1] == char_types[mark + 1]
+    return is_linked and (char_types[mark - 1] == DIGIT or codes[mark] in _APOSTROPHES)
+
+
+@inline
+def _run_ends(text: Text, start: int) -> tuple[int, int]:
+    """Find the end of the letters or the number that starts here, and that of all the letters and digits."""
+    char_types, end = text.char_types, start + 1
+    if char_types[start] < DIGIT or _continues_run(text, start):
+        return start, start
+    while _continues_run(text, end):
+        end += 1
+    further = end + (char_types[start] == DIGIT and char_types[end] == DATE_UNIT)
+    if further == end and (char_types[start - 1] < DIGIT or text.gaps[start] == CUT):
+        while char_types[further] >= DIGIT and text.gaps[further] != CUT:
+            further += 1
+    return end, further
+
+
+@inline
+def _term_ends(
+    block: tuple[Text, Alignment, np.ndarray, Margins],
+    known: Trie,
+    limits: Limits,
+    start: int,
+    word_end: int,
+    ends: np.ndarray,
+) -> int:
+    """Put in `ends` where the terms from `start` end, in ascending order, and count them."""
+    text, alignment, is_first, margins = block
+    run_ends, count = _run_ends(text, start), 0
+    cost, given, node, is_plain = shortfall(margins, OVERALL, start, True), AFTER_CUT, int64(ROOT), True
+    for end in range(start + 1, len(text.codes)):
+        length = end - start
+        node = step(known, node, text.codes[end - 1]) if node != MISSING and length <= _LONGEST else MISSING
+        is_plain = is_plain and text.char_types[end - 1] != OTHER and length <= _LONGEST_NEW
+        is_known = node != MISSING and known.values[node] != MISSING
+        total = cost + shortfall(margins, given, end, True)
+        is_term = end in run_ends or (
+            length >= _SHORTEST
+            and (
+                (is_known and (end <= word_end or total <= limits.known))
+                or (is_plain and total <= limits.new)
+            )
+            and (is_first[start] or _may_split(text, start, length))
+            and (is_first[end] or _may_split(text, end, length))
+        )
+        if is_term and not (is_first[start] and end == word_end):
+            ends[count], count = end, count + 1
+        cost, given = cost + shortfall(margins, given, end, False), AFTER_JOIN
+        may_be_known = node != MISSING and (end < word_end or cost <= limits.known)
+        if not (may_be_known or (is_plain and cost <= limits.new) or end < run_ends[1]):
+            break
+        if text.codes[end] == PAD or (is_first[end] and alignment.begins[end] != alignment.ends[end - 1]):
+            break
+    return count
+
+
 @kernel
 def _list_terms(
-    words: Utf8, long_words: np.ndarray, text: Text, alignment: Alignment, matches: Matches
+    data: np.ndarray,
+    read: tuple[Text, Alignment],
+    firsts: np.ndarray,
+    margins: Margins,
+    known: Trie,
+    limits: Limits,
 ) -> np.ndarray:
-    """List every word, followed by its inner words. The rows of `text` are the words at `long_words`."""
-    data, offsets = words
-    terms = np.zeros((len(offsets) - 1 + len(matches.lengths), 5), np.int32)
-    count = row = 0
-    for word in range(len(offsets) - 1):
-        terms[count, _WORD], terms[count, _BEGIN], terms[count, _END] = word, offsets[word], offsets[word + 1]
-        count += 1
-        if row == len(long_words) or long_words[row] != word:
-            continue
-        first, last = alignment.rows[row], alignment.rows[row + 1] - PADDING
-        shift, size = (
-            offsets[word] - alignment.begins[first],
-            count_codes(data, offsets[word], offsets[word + 1]),
-        )
-        begin, before = offsets[word], 0
-        for start in range(first, last):
-            before += count_codes(data, begin, shift + alignment.begins[start])
-            begin = shift + alignment.begins[start]
-            for length in matches.lengths[matches.offsets[start] : matches.offsets[start + 1]]:
-                is_inner = _SHORTEST <= length < last - first
-                if is_inner and _may_split(text, start, length) and _may_split(text, start + length, length):
-                    end = shift + alignment.ends[start + length - 1]
-                    terms[count, _WORD], terms[count, _BEGIN], terms[count, _END] = word, begin, end
-                    terms[count, _BEFORE] = before
-                    terms[count, _AFTER] = size - before - count_codes(data, begin, end)
-                    count += 1
-        row += 1
+    """List the terms other than the words themselves, in order of their starts."""
+    text, alignment = read
+    is_first = text.codes == PAD
+    is_first[firsts[:-1]] = True
+    terms, count = np.empty((len(firsts) + 2 * _LONGEST, 4), np.int32), 0
+    ends = np.empty(2 * _LONGEST, np.int32)
+    for word in range(len(firsts) - 1):
+        first, word_end = int64(firsts[word]), firsts[word] + 1
+        while not is_first[word_end]:
+            word_end += 1
+        before = 0
+        for start in range(first, word_end if text.codes[first] != ESCAPE else first):
+            if count + len(ends) > len(terms):
+                terms = np.concatenate((terms, terms))
+            for i in range(
+                _term_ends((text, alignment, is_first, margins), known, limits, start, word_end, ends)
+            ):
+                terms[count, _WORD], terms[count, _BEFORE] = word, before
+                terms[count, _BEGIN], terms[count, _END] = (
+                    alignment.begins[start],
+                    alignment.ends[ends[i] - 1],
+                )
+                count += 1
+            before += count_codes(data, alignment.begins[start], alignment.begins[start + 1])
     return terms[:count]
 
 
@@ -75,30 +172,52 @@ def _copy_terms(data: np.ndarray, terms: np.ndarray, offsets: np.ndarray) -> np.
     return copied
 
 
-class InnerWords:
-    """Adds to each word of three characters or more the known words inside it."""
+def _margins(tables: Tables, block: Block) -> Margins:
+    if isinstance(tables.decoder, Weigher):
+        return decode_in_windows(tables.decoder.margins, block.text)
+    margins = np.full(len(block.text.gaps), -_FIXED_MARGIN, np.float32)
+    margins[block.words.firsts[:-1]] = _FIXED_MARGIN
+    margins[block.text.gaps == CUT], margins[block.text.gaps == JOIN] = np.inf, -np.inf
+    return np.tile(margins, (3, 1))
+
+
+class SearchTerms:
+    """Finds each word's terms as the hidden `column`. Calling it then puts them among the words."""
 
     def __init__(self, known_words: pa.Array, variants: np.ndarray) -> None:
-        self._standard = variant_table(variants)
         codes, offsets = to_codes(normalize(known_words.filter(pc.greater(pc.utf8_length(known_words), 1))))
-        self._trie = build_trie(Strings(self._standard[codes], offsets))
+        self._known = build_trie(Strings(variant_table(variants)[codes], offsets))
+        self.column = Column("terms", pa.list_(_TERM), from_block=self._find)
 
-    def __call__(self, columns: WordColumns) -> WordColumns:
-        words = columns.values["words"]
-        long_words = np.flatnonzero(pc.utf8_length(words).to_numpy() > _SHORTEST)
-        if not len(long_words):
-            return columns
-        text, alignment = read_text(words.take(long_words))
-        matches, buffers = find_matches(self._trie, self._standard[text.codes]), as_utf8(words)
-        terms = _list_terms(buffers, long_words, text, alignment, matches)
+    def _find(self, tables: Tables, block: Block) -> pa.Array:
+        data, firsts = block.rows.data[block.rows.offsets[0] :], block.words.firsts
+        read = block.text, block.alignment
+        terms = _list_terms(data, read, firsts, _margins(tables, block), self._known, _LIMITS)
         offsets = np.zeros(len(terms) + 1, np.int64)
         np.cumsum(terms[:, _END] - terms[:, _BEGIN], out=offsets[1:])
-        if offsets[-1] >= 1 << 31:
+        buffers = pa.py_buffer(offsets), pa.py_buffer(_copy_terms(data, terms, offsets))
+        fields = [pa.LargeStringArray.from_buffers(len(terms), *buffers), terms[:, _BEFORE].copy()]
+        bounds = np.append(0, np.bincount(terms[:, _WORD], minlength=len(firsts) - 1).cumsum())
+        return pa.ListArray.from_arrays(bounds, pa.StructArray.from_arrays(fields, type=_TERM))
+
+    def __call__(self, columns: WordColumns) -> WordColumns:
+        values = dict(columns.values)
+        lists, words = values.pop("terms"), values["words"]
+        texts, before = lists.flatten().flatten()
+        if not len(texts):
+            return WordColumns(columns.rows, values)
+        if as_utf8(texts).offsets[-1] + words.nbytes >= 1 << 31:
             raise InputError("the search terms come to over 2 GiB; give fewer or shorter rows at a time")
-        data = pa.py_buffer(_copy_terms(buffers.data, terms, offsets))
-        strings = pa.StringArray.from_buffers(len(terms), pa.py_buffer(offsets.astype(np.int32)), data)
-        indices, replaced = terms[:, _WORD].copy(), {"words": strings}
-        if "starts" in columns.values:
-            replaced["starts"] = pa.array(columns.values["starts"].to_numpy()[indices] + terms[:, _BEFORE])
-            replaced["ends"] = pa.array(columns.values["ends"].to_numpy()[indices] - terms[:, _AFTER])
-        return columns.take(indices, **replaced)
+        hosts, texts = lists.value_parent_indices().to_numpy(), texts.cast(pa.string())
+        places = hosts + np.arange(1, len(hosts) + 1)  # Where the terms go in the result.
+        is_word = np.ones(len(words) + len(hosts), np.int32)
+        is_word[places] = 0
+        indices = is_word.cumsum(dtype=np.int32) - 1
+        order = indices.copy()
+        order[places] = np.arange(len(words), len(order))
+        own = {"words": texts}
+        if "starts" in values:
+            own["starts"] = pc.add(values["starts"].take(hosts), before)
+            own["ends"] = pc.add(own["starts"], pc.utf8_length(texts))
+        merged = {name: pa.concat_arrays([values[name], array]).take(order) for name, array in own.items()}
+        return WordColumns(columns.rows, values).take(indices, **merged)

@@ -1,5 +1,6 @@
 """Search granularity, normal forms and filters."""
 
+import dataclasses
 import pickle
 import unicodedata
 
@@ -48,16 +49,18 @@ def tagged(tmp_path_factory):
     ("text", "terms"),
     [
         ("在 北京大学", "在 北京大学 北京 大学"),
-        ("𠮷野家Ｔ恤衫", "𠮷野家 𠮷野 Ｔ恤衫 Ｔ恤"),
+        ("𠮷野家Ｔ恤衫", "𠮷野家 𠮷野 Ｔ恤衫 Ｔ Ｔ恤"),
         ("北\u200b京大学", "北\u200b京大学 北\u200b京 大学"),
         ("string フランス ﾃﾞｰﾀﾍﾞｰｽ", "string フランス ﾃﾞｰﾀﾍﾞｰｽ ﾃﾞｰﾀ"),
-        ("2024年度", "2024年度 2024年"),
+        ("2024年度", "2024年度 2024 2024年"),
+        ("Wi-Fi6E 3.5mm isn't", "Wi-Fi6E Wi Fi Fi6E 6 E 3.5mm 3.5 mm isn't"),
+        ("\x1b[31m北京", "\x1b[31m 北京"),
         ("蓝莓大学城", "蓝莓大学城 蓝莓 大学"),
         ("", ""),
     ],
 )
 def test_search_adds_the_known_words_inside_each_word(places, text, terms):
-    segmenter = Segmenter(places, ["蓝莓大学城", "蓝莓"], granularity="search")
+    segmenter = Segmenter(places, ["蓝莓大学城", "蓝莓", "Wi-Fi6E", "3.5mm"], granularity="search")
     assert segmenter.cut(text) == segmenter.cut_many(["北京大学", text])[1] == terms.split()
     assert [text[start:end] for start, end in segmenter.spans(text)] == terms.split()
 
@@ -69,6 +72,41 @@ def test_search_against_every_substring(places, text, known):
         inner = [(i, j) for i in range(start, end) for j in range(i + 2, end + 1) if text[i:j] in known]
         expected += [(start, end), *(span for span in inner if span != (start, end))]
     assert Segmenter(places, sorted(known), granularity="search").spans(text) == expected
+
+
+def test_search_adds_known_words_that_span_a_cut():
+    segmenter = Segmenter(train("max-match", ["学生 生活 活"]), granularity="search")
+    assert rows_of(segmenter, "学生活 学 生", offsets=True)[:3] == [
+        ("学生", 0, 2),
+        ("生活", 1, 3),
+        ("活", 2, 3),
+    ]
+    assert segmenter.cut("学 生") == ["学", "生"]
+    assert segmenter.spans("学生活。" * 12_000)[-4:] == [
+        (47_996 + i, 47_996 + j) for i, j in ((0, 2), (1, 3), (2, 3), (3, 4))
+    ]
+
+
+@pytest.mark.parametrize(("weight", "terms"), [(1, "甲 甲乙 甲乙丙 乙 乙丙 丙 。"), (25, "甲 乙 丙 。")])
+def test_search_adds_new_words_where_the_model_is_unsure(weight, terms):
+    model = sample_model()
+    arrays = {name: np.zeros_like(model.arrays[name]) for name in ("context_weights", "string_weights")}
+    arrays["context_weights"][:, 4] = weight  # For a cut at every gap.
+    model = dataclasses.replace(model, arrays=model.arrays | arrays)
+    assert Segmenter(model, granularity="search").cut("甲乙丙。") == terms.split()
+
+
+def test_exactly_the_characters_that_would_become_spaces_are_not_normalized():
+    every = [each for each in map(chr, range(0x20000)) if each.isprintable() and each != " "]
+    spaced = [each for each in every if " " in fold(each)]
+    assert spaced == [each for each in every if not normal_forms._FOLDED.match(each)]
+    words = pa.array([f"Ａ{each}Ｂ" for each in spaced])
+    assert normal_forms.normal_forms(words).to_pylist() == [f"a{each}b" for each in spaced]
+
+
+def test_debris_is_dropped_with_punctuation():
+    text = "学校\0\x1b[1;31m学校\x1b[0m\ufffd学校\ue8ff\U000f0001OK\x07\x1b(B\x1b[?25l´"
+    assert Segmenter(sample_model(), drop_punctuation=True).cut(text) == ["学校", "学校", "学校", "OK"]
 
 
 def test_normal_forms_keep_the_offsets_of_the_original(places):
@@ -86,6 +124,7 @@ def test_the_characters_that_skip_normalizing_need_none():
 
 @given(st.lists(st.text(st.characters(categories=["L", "N", "P", "S", "Mc"]), min_size=1)))
 def test_normal_forms_against_python(words):
+    words = [word for word in words if " " not in fold(word)]
     assert normal_forms.normal_forms(pa.array(words, pa.string())).to_pylist() == list(map(fold, words))
 
 
