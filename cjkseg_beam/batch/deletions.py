@@ -5,8 +5,10 @@ that is to be replaced is only moved to a backup in `_work`, which goes when the
 the run fails first, the next one takes the backup for the output.
 """
 
+import itertools
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from cjkseg_beam import storage
 from cjkseg_beam.batch.fingerprints import Fingerprint
@@ -34,7 +36,7 @@ def check_deletions(
     """
     rows = Counter[Source]()
     for part in earlier:
-        rows[part.source] += part.counts.rows_read if part.counts else 0
+        rows[part.source] += _rows_in([part])
     total, lost = rows.total(), Counter({each: rows[each] for each in rows if each not in staying})
     for old, new, is_exact in replacements:
         before = sum(lost.pop(source, 0) for source in old)
@@ -68,17 +70,49 @@ def delete_old_output(folder: Folder, new: Ledger) -> None:
     folder.delete(sizes.keys() & {*new.stale, *map(set_aside_path, new.stale)})
 
 
-def undo_unfinished(parts: Sequence[Part], superseded: Sequence[Superseded], run: str) -> list[Part]:
-    """Of the parts of a run that failed, put the old ones back wherever it did not finish replacing them."""
+def undo_replacements(
+    parts: Sequence[Part], superseded: Sequence[Superseded], unsettled: Collection[str]
+) -> tuple[list[Part], list[Superseded]]:
+    """After a run that failed, put the old parts back wherever one of their successors is `unsettled`.
 
-    def is_of_run(part: Part) -> bool:
-        return not part.counts or part.counts.run == run
+    Returns the parts, and the groups that are still superseded.
+    """
+    pending, restored, undone = list(superseded), list[Part](), set[str]()
 
-    unfinished, pending, restored = {part.source.url for part in parts if not part.counts}, superseded, []
-    undone = set[str]()
+    def is_undone(group: Superseded) -> bool:
+        return any(url in unsettled or url in undone for url in group.by)
+
     # One input may replace several groups of parts, and undoing one group undoes all its successors.
-    while groups := [each for each in pending if any(url in unfinished or url in undone for url in each.by)]:
-        pending = [each for each in pending if not any(url in unfinished or url in undone for url in each.by)]
-        undone.update(url for each in groups for url in each.by)
-        restored += [part for each in groups for part in each.parts]
-    return [part for part in parts if not (part.source.url in undone and is_of_run(part))] + restored
+    while groups := list(filter(is_undone, pending)):
+        pending = list(itertools.filterfalse(is_undone, pending))
+        undone.update(url for group in groups for url in group.by)
+        restored += [part for group in groups for part in group.parts]
+
+    def is_dropped(part: Part) -> bool:
+        return part.source.url in undone and not (part.published or part.gone)
+
+    places = {(part.source, part.path) for part in restored}
+    partial = {part.source for part in filter(is_dropped, parts) if (part.source, part.path) not in places}
+    staying = [*itertools.filterfalse(is_dropped, parts), *restored]
+    return [replace(part, outdated=True) if part.source in partial else part for part in staying], pending
+
+
+def _rows_in(parts: Iterable[Part]) -> int:
+    return sum(part.counts.rows_written for part in parts if part.counts)
+
+
+def check_replaced(
+    parts: Sequence[Part], superseded: Sequence[Superseded], limit: float, output: str
+) -> None:
+    """Before the backups go, check that what replaces them has kept its rows, as a wrong setting may not."""
+    urls, old = (
+        {url for group in superseded for url in group.by},
+        [p for each in superseded for p in each.parts],
+    )
+    new = [part for part in parts if part.source.url in urls and not (part.published or part.gone)]
+    lost, total = _rows_in(old) - _rows_in(new), _rows_in(old) + _rows_in(p for p in parts if p.published)
+    if lost > limit * total:
+        raise JobError(
+            f"{output}: this run would delete {lost:,} of its {total:,} rows, as fewer were written from "
+            f"{min(urls)} than before; correct the config, or run once with --confirm-deletions"
+        )

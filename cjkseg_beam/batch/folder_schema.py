@@ -17,7 +17,6 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from cjkseg_beam import storage
-from cjkseg_beam.batch.folder import backup_path
 from cjkseg_beam.batch.history import History
 from cjkseg_beam.batch.job import Job, Widening
 from cjkseg_beam.batch.ledger import Ledger, Part
@@ -212,12 +211,13 @@ def with_schema(
     if held is None and (has_schemas or (may_widen == "nothing" and not pending)):
         return dataclasses.replace(new, columns=NO_COLUMNS)
 
-    # Footers have to tell of an older release's files, and of those that a failed run left as backups.
-    backups = {backup_path(part) for part in last.superseded_parts()} if last else set()
-    unknown = [part for part in done if held is None or (backups and backup_path(part) in backups)]
-    added = {*columns.added, *(last.settings.columns().added if last else ())}
+    # Footers have to tell of an older release's files, and of a folder in which a failed run was undone.
+    held = None if history.is_undone else held
+    unknown, added = done if held is None else [], set(columns.added)
     outputs = storage.map_files(
-        lambda part: _read_output(part, f"{output}/{history.path_of(part)}", columns.texts, added),
+        lambda part: _read_output(
+            part, f"{output}/{history.path_of(part)}", columns.texts, {*part.added} or added
+        ),
         unknown,
         output,
     )
@@ -237,6 +237,13 @@ def _extended(
 ) -> Ledger:
     held, columns = ledger.schema or {}, ledger.settings.columns()
     types = columns.with_texts(_unified(held, files, columns.texts))
+    for part in (part for part in staying(ledger) if not types.keys().isdisjoint(part.added)):
+        name = min(types.keys() & set(part.added))
+        url = next((source.url for source, own in files if name in own), output)
+        raise InputError(
+            f"{url}: has a column {name!r}, which segmenting added to {output}/{part.path} before its input "
+            "went; nothing was changed; rename the column, or segment into another folder"
+        )
     is_wider = bool(staying(ledger) and _change(held, types))
     if is_wider and _forbidden_change(held, types, may_widen):
         _check_fit(held, files, output, may_widen)

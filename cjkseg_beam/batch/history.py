@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from cjkseg_beam import storage
 from cjkseg_beam.batch import inputs
-from cjkseg_beam.batch.deletions import undo_unfinished
+from cjkseg_beam.batch.deletions import undo_replacements
 from cjkseg_beam.batch.folder import Folder, backup_path, is_intact, receipt_path
-from cjkseg_beam.batch.ledger import Ledger, Part
+from cjkseg_beam.batch.ledger import Ledger, Part, Superseded
+from cjkseg_beam.batch.settings import Settings
 from cjkseg_beam.errors import JobError
 from cjkseg_beam.records.source import Source
 from cjkseg_beam.segmenter.spec import SegmenterSpec
@@ -28,6 +29,8 @@ class History(NamedTuple):
 
     parts: list[Part]
     sizes: Mapping[str, int]
+    superseded: Sequence[Superseded] = ()  # What a run that failed has replaced, and no manifest has yet.
+    is_undone: bool = False  # Whether some of that is among the parts again.
 
     def path_of(self, part: Part) -> str:
         """Where a finished part's rows are: in its backup, if a run that failed moved them there."""
@@ -38,7 +41,7 @@ class History(NamedTuple):
         return part.counts is not None and self.sizes.get(self.path_of(part)) == part.counts.bytes
 
 
-def read_history(folder: Folder, sizes: Mapping[str, int], last: Ledger, is_outdated: bool) -> History:
+def read_history(folder: Folder, sizes: Mapping[str, int], last: Ledger, settings: Settings) -> History:
     """Take up the last job's parts, with those that it wrote before it stopped."""
 
     def latest(part: Part) -> Part:
@@ -52,10 +55,14 @@ def read_history(folder: Folder, sizes: Mapping[str, int], last: Ledger, is_outd
                 return dataclasses.replace(part, counts=widened)
         return part
 
-    parts = undo_unfinished(storage.map_files(latest, last.parts, folder.url), last.superseded, last.run)
-    return History(
-        [dataclasses.replace(part, outdated=True) if is_outdated else part for part in parts], sizes
-    )
+    def marked(parts: list[Part]) -> list[Part]:
+        if last.settings == settings:
+            return parts
+        added = tuple(last.settings.columns().added)
+        return [dataclasses.replace(part, outdated=True, added=part.added or added) for part in parts]
+
+    superseded = [Superseded(marked(parts), by) for parts, by in last.superseded]
+    return History(marked(storage.map_files(latest, last.parts, folder.url)), sizes, superseded)
 
 
 def has_old_rules(part: Part) -> bool:
@@ -112,6 +119,13 @@ def compare(
             found.same.append(dataclasses.replace(part, gone=False) if part.gone else part)
     found.gone.extend(part for own in earlier.values() for part in own)
     return found
+
+
+def without_unsettled(history: History, found: Comparison) -> History:
+    """Undo a failed run's replacements wherever their input is unfinished, has changed or has gone since."""
+    unsettled = found.reasons.keys() | {part.source.url for part in found.gone if not part.gone}
+    parts, superseded = undo_replacements(history.parts, history.superseded, unsettled)
+    return History(parts, history.sizes, superseded, len(superseded) < len(history.superseded))
 
 
 def check_unaltered(parts: Iterable[Part], history: History, folder: Folder) -> None:

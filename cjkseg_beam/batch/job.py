@@ -33,9 +33,7 @@ class Job:
     keep_orphans: bool = False  # Whether output stays when its input has gone.
     rewrites: Rule = "detect"  # Whether new files that look like a rewrite replace such output.
     max_deleted: float = MAX_DELETED  # The share of its rows that an update may take from the output.
-    redo_old_rules: bool = (
-        False  # Whether an update redoes output that has an older version of the text rules.
-    )
+    redo_old_rules: bool = False  # Whether an update redoes output that has older text rules.
     widen: bool = False  # Whether an update converts its output when new data needs a wider schema.
 
     def __post_init__(self) -> None:
@@ -60,3 +58,4 @@ class Run:
     columns: pa.Schema  # See `Columns.known`.
     lease: str | None = None  # The holder that the folder's lease must name. `SegmentFiles` takes none.
     may_widen: Widening = "nothing"
+    max_deleted: float = 1

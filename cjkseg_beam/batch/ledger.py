@@ -85,7 +85,8 @@ class Part:
     published: bool = False  # Whether a manifest has listed it.
     split: tuple[int, int] | None = None  # If the input is split into byte ranges: which one, of how many.
     gone: bool = False  # A run has seen that its input is no longer there.
-    outdated: bool = False  # It was made with other settings than the ledger's.
+    outdated: bool = False  # It has other settings than the ledger's, or its input's other parts are lost.
+    added: tuple[str, ...] = ()  # If it has other settings: the columns that segmenting added to it.
 
     def expected_rows(self) -> int | None:
         """Return how many rows the input's own metadata promises, or None if its format has none."""
@@ -102,7 +103,7 @@ class Part:
             "start": self.start,
             "stop": self.stop,
             **({"split": self.split} if self.split else {}),
-            **{name: True for name in ("gone", "outdated") if getattr(self, name)},
+            **{name: value for name in ("gone", "outdated", "added") if (value := getattr(self, name))},
             **written,
         }
 
@@ -115,7 +116,7 @@ class Part:
         source = _source_from_json(stored["input"], schemas)
         counts = Counts.from_json(stored) if "bytes" in stored else None
         split = tuple(stored["split"]) if "split" in stored else None
-        flags = stored.get("gone", False), stored.get("outdated", False)
+        flags = stored.get("gone", False), stored.get("outdated", False), tuple(stored.get("added", ()))
         return cls(path, source, stored["start"], stored["stop"], counts, published, split, *flags)
 
 

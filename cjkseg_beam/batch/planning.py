@@ -11,7 +11,7 @@ from cjkseg_beam import storage
 from cjkseg_beam.batch import inputs as input_files
 from cjkseg_beam.batch.folder import Folder, is_data
 from cjkseg_beam.batch.folder_schema import allowed_widening, with_schema
-from cjkseg_beam.batch.history import History, compare, has_old_rules, read_history
+from cjkseg_beam.batch.history import History, compare, has_old_rules, read_history, without_unsettled
 from cjkseg_beam.batch.job import Job, Run
 from cjkseg_beam.batch.ledger import Ledger, Part
 from cjkseg_beam.batch.scanning import Scanner, scan_in_turn
@@ -107,11 +107,14 @@ def make_plan(job: Job, lease: str | None = None, scanner: Scanner = scan_in_tur
 
     history = History([], sizes)
     if last and _reusable(job, last, new, files, bool(last.superseded or sizes.keys() & last.paths())):
-        history = read_history(folder, sizes, last, last.settings != new.settings)
+        history = read_history(folder, sizes, last, new.settings)
         new.fingerprints.update(last.fingerprints)
     # A job that `cjkseg segment` finishes after an upgrade gets one version of the text rules throughout.
     is_resumed = job.existing != "update" and not any(part.published for part in history.parts)
     found = compare(files, history, job.segmenters, job.redo_old_rules or is_resumed)
+    if history.superseded:
+        history = without_unsettled(history, found)
+        found = compare(files, history, job.segmenters, job.redo_old_rules or is_resumed)
     with storage.remembering_heads(found.unseen):
         fresh, seen = split_into_parts(found.unseen, job.settings)
     update = Update(found.same + fresh)
@@ -120,7 +123,7 @@ def make_plan(job: Job, lease: str | None = None, scanner: Scanner = scan_in_tur
     parts = sorted(update.parts, key=lambda part: part.path)
     check_distinct(parts)
 
-    ledger = dataclasses.replace(new, parts=parts, superseded=update.superseded)
+    ledger = dataclasses.replace(new, parts=parts, superseded=[*history.superseded, *update.superseded])
     may_widen = allowed_widening(job, last, parts)
     ledger = with_schema(ledger, last, history, seen, folder.url, may_widen)
     run = Run(
@@ -133,9 +136,13 @@ def make_plan(job: Job, lease: str | None = None, scanner: Scanner = scan_in_tur
         ledger.columns,
         lease,
         may_widen,
+        job.max_deleted,
     )
     is_complete = bool(
-        last and last.summary and (last.parts, last.tables, last.schema) == (parts, tables, ledger.schema)
+        last
+        and last.summary
+        and (last.parts, last.tables, last.schema) == (parts, tables, ledger.schema)
+        and all(part.source in last.fingerprints for part in parts if part.source in ledger.fingerprints)
     )
     reasons = {url: found.reasons[url] for url in found.reasons.keys() - set(update.repeats)}
     return WorkPlan(run, ledger, dict(sorted(reasons.items())), found.gone, is_complete, update)

@@ -8,11 +8,12 @@ or belongs to a run that has been replaced. In both cases it must stop.
 import dataclasses
 import logging
 import time
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from cjkseg_beam import storage
-from cjkseg_beam.batch.deletions import delete_old_output
+from cjkseg_beam.batch.deletions import check_replaced, delete_old_output
 from cjkseg_beam.batch.folder import (
     JOB,
     MANIFEST,
@@ -28,7 +29,7 @@ from cjkseg_beam.batch.folder import (
 from cjkseg_beam.batch.folder_schema import staying, with_surveys
 from cjkseg_beam.batch.inputs import check_unchanged
 from cjkseg_beam.batch.job import Run
-from cjkseg_beam.batch.ledger import OTHER_LANGUAGE, Ledger, Part, summarise
+from cjkseg_beam.batch.ledger import OTHER_LANGUAGE, Ledger, Part, Superseded, summarise
 from cjkseg_beam.batch.lock import is_held_by
 from cjkseg_beam.batch.planning import WorkPlan
 from cjkseg_beam.batch.small_files import FILES_AT_ONCE
@@ -131,6 +132,27 @@ def _check_set_aside(run: Run, summary: dict[str, Any]) -> None:
         )
 
 
+def _to_be_judged(parts: list[Part], superseded: Sequence[Superseded]) -> list[Part]:
+    """Pass over the inputs that have gone, and unusable rows that were accepted in the output replaced."""
+
+    def unusable(parts: Iterable[Part]) -> int:
+        return sum(part.counts.rows_read - part.counts.rows_written for part in parts if part.counts)
+
+    by_url, accepted = defaultdict[str, list[Part]](list), set[str]()
+    for part in parts:
+        by_url[part.source.url] += [] if part.gone or part.published else [part]
+    for old, urls in superseded:
+        if unusable(part for url in urls for part in by_url[url]) <= unusable(p for p in old if p.published):
+            accepted.update(urls)
+    return [
+        dataclasses.replace(part, counts=dataclasses.replace(part.counts, set_aside={}))
+        if url in accepted and part.counts
+        else part
+        for url, own in by_url.items()
+        for part in own
+    ]
+
+
 def clear_work(folder: Folder) -> None:
     folder.delete(path for path in folder.sizes(WORK) if WORK_FILE.fullmatch(path))
 
@@ -156,8 +178,8 @@ def finish(run: Run, written: Iterable[Part]) -> dict[str, Any]:
     if sources := {part.source for part in ledger.parts if not part.counts}:
         storage.map_files(check_unchanged, sources, next(iter(sources)).url)
     summary = summarise(parts, run.id, time.time() - run.started)
-    # Nothing can be done for an input that has gone, so it does not fail every later run.
-    _check_set_aside(run, summarise([part for part in parts if not part.gone], run.id, 0))
+    _check_set_aside(run, summarise(_to_be_judged(parts, ledger.superseded), run.id, 0))
+    check_replaced(parts, ledger.superseded, run.max_deleted, run.output)
     with folder.publish(MANIFEST, guard=lambda: check_owner(run, folder)) as stream:
         stream.write(dataclasses.replace(ledger, parts=parts, summary=summary).to_bytes())
     if not folder.is_local:

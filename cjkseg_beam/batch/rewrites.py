@@ -27,6 +27,10 @@ _GENERATED_NAME = re.compile(
 _BEYOND_CHANCE = 8
 # The share of a file's rows or texts that must recur for it to look rewritten.
 _RECURRING_SHARE = 0.25
+# If this share of a file's texts recurs, and its rows do not, its other columns have been changed.
+_NEARLY_ALL = 0.9
+# A row that is in more files than this tells nothing of the others, and would cost time for each pair.
+_MOST_HOLDERS = 16
 _KEY = "when_partition_is_rewritten"
 
 
@@ -77,6 +81,20 @@ def _sketch(packed: bytes) -> set[int]:
     return set(hashes_in([packed]).tolist())
 
 
+def _index(pairs: Iterable[tuple[Source, Iterable[int]]]) -> dict[int, list[Source]]:
+    """List the first few files that have each hash."""
+    holders = defaultdict[int, list[Source]](list)
+    for source, hashes in pairs:
+        for value in hashes:
+            if len(holders[value]) < _MOST_HOLDERS:
+                holders[value].append(source)
+    return holders
+
+
+def _partition(source: Source) -> frozenset[tuple[str, str]]:
+    return frozenset(source.partition_values().items())
+
+
 class _Matcher:
     """Settles the new files one step at a time. `_new` and `_old` hold the files that are still unsettled."""
 
@@ -87,12 +105,8 @@ class _Matcher:
         self._prints = {**earlier.fingerprints, **{new: each.fingerprint for new, each in scanned.items()}}
         self._successors = {source.url: source for source in scanned}
         self.matches = Matches([], {}, [])
-        self._by_proof, self._by_hash = defaultdict(list), defaultdict(list)
-        found = set[int]().union(*(each.found for each in scanned.values()))
-        for source in [*self._old, *earlier.present, *scanned]:
-            self._by_proof[self._prints[source].proof()].append(source)
-            for value in found & _sketch(self._prints[source].row_sketch):
-                self._by_hash[value].append(source)
+        found, everything = self._found_in(scanned), [*self._old, *earlier.present, *scanned]
+        self._by_hash = _index((each, found & _sketch(self._prints[each].row_sketch)) for each in everything)
 
     def _found_in(self, new: Iterable[Source]) -> set[int]:
         return set[int]().union(*(self._new[source].found for source in new))
@@ -107,12 +121,10 @@ class _Matcher:
     def _settle_if_equal(self, old: list[Source], new: list[Source]) -> bool:
         """Hive partitions are columns too, so the same rows in another partition are not equal."""
         proofs = [combined(map(self._prints.__getitem__, side)).proof() for side in (old, new)]
-        partitions = {frozenset(source.partition_values().items()) for source in (*old, *new)}
+        partitions = set(map(_partition, (*old, *new)))
         if not old or proofs[0] != proofs[1] or len(partitions) > 1:
             return False
         is_repeat = not self._present.isdisjoint(old)
-        if is_repeat and proofs[0][0] < _BEYOND_CHANCE and len(old) == 1:
-            return False
         if is_repeat and any(source in self._earlier.changed for source in old):
             return False  # Its output will not stay, so the new files cannot be left out.
         for source in old:
@@ -138,18 +150,32 @@ class _Matcher:
             for source in self._holding(found, set(new))
             if _sketch(self._prints[source].row_sketch) <= found and source.partition_values() == partition
         ]
-        return self._settle_if_equal(old, new)
+        # One file against one is for `_settle_copies`, which knows when that may be chance.
+        return len(old) + len(new) > 2 and self._settle_if_equal(old, new)
+
+    def _settle_copies(self, files: Iterable[Source]) -> None:
+        """Settle each file that equals one other. A few rows may equal those of a present file by chance."""
+        originals = defaultdict(list)  # The last of each list is tried first.
+
+        def offer(source: Source) -> None:
+            if self._prints[source].rows >= (1 if source in self._old else _BEYOND_CHANCE):
+                originals[self._prints[source].proof(), _partition(source)].append(source)
+
+        for source in (*self._present.difference(self._new), *self._old):
+            offer(source)
+        for new in files:
+            own = originals[self._prints[new].proof(), _partition(new)]
+            if own and self._settle_if_equal([own[-1]], [new]) and own[-1] not in self._present:
+                own.pop()
+            if new in self._present:
+                offer(new)
 
     def prove(self) -> None:
         """Settle the files that were moved, repeated, compacted or split without a change to their rows."""
         largest_first = sorted(self._new, key=lambda new: (self._prints[new].rows, new.url), reverse=True)
         for old in self._earlier.changed:  # It may only have been touched, or written again.
             self._settle_if_equal([old], [self._successors[old.url]])
-        for new in [source for source in largest_first if source in self._new]:
-            for old in self._by_proof[self._prints[new].proof()] if self._prints[new].rows else ():
-                is_other = old != new and (old in self._old or old in self._present)
-                if is_other and self._settle_if_equal([old], [new]):
-                    break
+        self._settle_copies(sorted(self._new, key=lambda new: new.url))
         for new in largest_first:
             if new in self._new:
                 self._settle_if_compacted([new])
@@ -184,15 +210,14 @@ class _Matcher:
 
     def settle_changed(self) -> None:
         """A file that has changed replaces its old output, unless it looks like another file altogether."""
-        found, finders = self._found_in(self._new), defaultdict(list)
-        for new, scanned in self._new.items():
-            for value in scanned.found:
-                finders[value].append(new)
+        found, finders = self._found_in(self._new), _index((new, own.found) for new, own in self._new.items())
         for old in [source for source in self._earlier.changed if source in self._old]:
             new, (rows, texts) = self._successors[old.url], map(_sketch, self._prints[old][2:])
-            recurs = any(self._recurring({old: found}, sketch) for sketch in ("row_sketch", "text_sketch"))
+            share = len(rows & found) / max(1, len(rows))
+            has_same_texts = len(texts & found) >= max(_BEYOND_CHANCE, _NEARLY_ALL * len(texts))
+            recurs = share >= _RECURRING_SHARE or has_same_texts
             before, after = self._prints[old].rows, self._prints[new].rows
-            is_unrelated = self._keeps and not recurs and (len(texts) >= _BEYOND_CHANCE or not after)
+            is_unrelated = self._keeps and not recurs and (len(rows) >= _BEYOND_CHANCE or not after)
             if is_unrelated and self._rule == "keep":
                 del self._old[old]
             elif is_unrelated and after:
@@ -200,8 +225,10 @@ class _Matcher:
             else:
                 # Its rows may have moved to other files, as those of a log do when it is rotated.
                 self._replace([old], list({new, *(other for value in rows for other in finders[value])}))
-                if after < before:
-                    self.matches.warnings.append(f"{new.url}: has shrunk from {before:,} rows to {after:,}")
+                if after < before or (share < 1 and not has_same_texts):
+                    self.matches.warnings.append(
+                        f"{new.url}: has lost or changed some of its {before:,} rows, and now has {after:,}"
+                    )
 
     def settle_gone(self) -> None:
         """Decide on the output of inputs that have gone, and whose rows no new files are proved to hold."""
@@ -220,11 +247,6 @@ class _Matcher:
                 stands_out = is_emptied and any(not other.startswith(f"{folder}/") for other in remaining)
                 if (is_dataset and (recurring or stands_out)) or (is_emptied and self._rule == "replace"):
                     self._replace(old, new, "looks like a rewrite of its folder, but the rows differ")
-                elif recurring and not self._recurring(found, "row_sketch", 1):
-                    self.matches.warnings.append(
-                        f"{named(new)}: has many of the texts of {named(recurring)}, which has gone, in "
-                        f"other rows; both are kept; set {_KEY} to choose"
-                    )
 
     def check_shared_rows(self) -> None:
         """Look for rows that would be in the output twice, wherever their files are."""
@@ -243,9 +265,19 @@ class _Matcher:
         if recurring:
             files = list({new: None for old in recurring for new in found_in[old]})
             self._replace(recurring, files, "has many rows of input that has gone, but is not equal to it")
-        for old in [source for source in found if source not in recurring][:1]:
+        for old in [source for source in found if source in self._old or source in self._present][:1]:
             self.matches.warnings.append(
                 f"{named(found_in[old])}: has some of the rows of {old.url}, and the output has both"
+            )
+
+    def warn_of_shared_texts(self) -> None:
+        """The same texts in other rows may be new rows, or old ones whose columns were converted."""
+        others = [*self._old, *self._earlier.present]
+        for old in self._recurring(dict.fromkeys(others, self._found_in(self._new)), "text_sketch")[:1]:
+            texts = _sketch(self._prints[old].text_sketch)
+            files = [new for new, scanned in self._new.items() if not texts.isdisjoint(scanned.found)]
+            self.matches.warnings.append(
+                f"{named(files)}: has many of the texts of {old.url}, and the output has both"
             )
 
 
@@ -257,4 +289,5 @@ def match(earlier: Earlier, scanned: Mapping[Source, Scanned], rule: Rule, keeps
     matcher.settle_changed()
     matcher.settle_gone()
     matcher.check_shared_rows()
+    matcher.warn_of_shared_texts()
     return matcher.matches

@@ -23,11 +23,11 @@ def _mix(value: np.uint64) -> np.uint64:
 
 @kernel
 def _hash_bytes(rows: Utf8) -> np.ndarray:
-    """Hash each row's bytes, eight at a time, to a uint64."""
+    """Hash each row's bytes, eight at a time, to a uint64. No bytes give 0."""
     hashes = np.empty(len(rows.offsets) - 1, np.uint64)
     for row in range(len(hashes)):
         start, end = rows.offsets[row], rows.offsets[row + 1]
-        state = _mix(np.uint64(end - start + 1))
+        state = _mix(np.uint64(end - start))
         for first in range(start, end, 8):
             eight = np.uint64(0)
             for i in range(min(8, end - first)):
@@ -70,16 +70,26 @@ def _as_bytes(values: pa.Array) -> pa.Array:
         return values
     if "binary" in str(values.type):
         return values.cast(pa.large_binary()).view(pa.large_string())
-    if pa.types.is_timestamp(values.type):
-        values = values.view(pa.int64())  # Spelling a time would need the database of time zones.
+    if pa.types.is_floating(values.type):  # Arrow would spell a large whole number with an exponent.
+        values = values.cast(pa.float64())
+        is_whole = pc.and_(pc.equal(values, pc.floor(values)), pc.less(pc.abs(values), 2.0**63))
+        whole = pc.if_else(is_whole, values, None).cast(pa.int64()).cast(pa.large_string())
+        return pc.coalesce(whole, values.cast(pa.large_string()))
     try:
         return values.cast(pa.large_string())
     except pa.ArrowNotImplementedError:
         return _as_bytes(values.view(pa.binary(values.type.byte_width)))
 
 
+def _hash_times(times: pa.Array) -> np.ndarray:
+    """Hash the seconds and the nanoseconds apart, so that the unit does not matter and nothing overflows."""
+    per_second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[times.type.unit]
+    seconds, rest = np.divmod(times.view(pa.int64()).fill_null(0).to_numpy(), per_second)
+    return _labelled(seconds.astype(np.uint64), (rest * (10**9 // per_second) + 1).astype(np.uint64))
+
+
 def hash_values(values: pa.Array) -> np.ndarray:
-    """Hash each value of an array of any type to a uint64. A null gets 0."""
+    """Hash each value of an array of any type to a uint64. A null gets 0, as does "", its spelling in CSV."""
     data_type = values.type
     if isinstance(values, pa.ExtensionArray):
         return hash_values(values.storage)
@@ -92,6 +102,8 @@ def hash_values(values: pa.Array) -> np.ndarray:
         hashes = _hash_fields([field.name for field in data_type], values.flatten(), len(values))
     elif pa.types.is_nested(data_type):
         hashes = _hash_lists(values)
+    elif pa.types.is_timestamp(data_type):
+        hashes = _hash_times(values)
     else:
         hashes = _hash_bytes(as_utf8(_as_bytes(values)))
     return hashes * values.is_valid().to_numpy(zero_copy_only=False) if values.null_count else hashes

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import posixpath
 import re
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
@@ -15,6 +16,8 @@ from cjkseg_beam.batch.ledger import Ledger, Part, Superseded
 from cjkseg_beam.batch.rewrites import Earlier, Matches, Replacement, match
 from cjkseg_beam.batch.scanning import Scanner, output_as_input, scan_files, scan_new_files
 from cjkseg_beam.records.source import Source
+
+_Files = dict[Source, list[Part]]
 
 
 class Update(NamedTuple):
@@ -31,6 +34,11 @@ def _is_in(source: Source, tables: Collection[str]) -> bool:
     if source.table:
         return source.table.table in tables
     return any(source.url.startswith(f"{table}/") for table in tables)
+
+
+def _file_identity(source: Source) -> tuple[str, int, str]:
+    """What stays the same when a file is moved to another folder."""
+    return posixpath.basename(source.url), source.size, source.stamp
 
 
 def _without_collisions(fresh: Sequence[Part], others: Sequence[Part]) -> list[Part]:
@@ -69,26 +77,34 @@ class Updater:
         self._tables = {table["url"] for table in ledger.tables}
         self._columns = job.settings.columns()
 
-    def _with_rows(self, parts: Sequence[Part]) -> dict[Source, list[Part]]:
+    def _with_rows(self, parts: Sequence[Part]) -> _Files:
         """Group the parts that have output, but for those of tables, whose log says which rows exist."""
         own = (part for part in parts if not _is_in(part.source, self._tables))
         return by_source(filter(self._history.has_rows, own))
 
-    def _scan_earlier(self, present: dict[Source, list[Part]], others: dict[Source, list[Part]]) -> None:
-        """Take the fingerprints that `cjkseg segment` and older releases did not: from the input, or else
-        from the output.
+    def _scan_earlier(self, present: _Files, others: _Files, new: _Files) -> None:
+        """Take the fingerprints that `cjkseg segment` and older releases did not.
+
+        They come from the input, even if that has been moved, and else from the output.
         """
+        known, moved = self._fingerprints, {_file_identity(source): own for source, own in new.items()}
+        inputs = present | {each: own for each in others if (own := moved.get(_file_identity(each)))}
+        inputs = {source: own for source, own in inputs.items() if source not in known}
+        known.update(
+            {s: each.fingerprint for s, each in scan_files(inputs, [], self._columns, self._scanner).items()}
+        )
         outputs = {
             source: [output_as_input(part, self._folder.url_of(self._history.path_of(part))) for part in own]
             for source, own in others.items()
-            if source not in self._fingerprints
+            if source not in known
         }
-        files = {source: own for source, own in present.items() if source not in self._fingerprints} | outputs
-        for source, (fingerprint, _) in scan_files(files, [], self._columns, self._scanner).items():
-            if source in outputs and outputs[source][0].source.format == "text":
+        added = {*self._columns.added, *(name for own in outputs.values() for name in own[0].added)}
+        scanned = scan_files(outputs, [], self._columns._replace(added=sorted(added)), self._scanner)
+        for source, (fingerprint, _) in scanned.items():
+            if outputs[source][0].source.format == "text":
                 # Spaced text has lost the other columns, so the texts have to stand for the rows.
                 fingerprint = fingerprint._replace(row_sketch=fingerprint.text_sketch)
-            self._fingerprints[source] = fingerprint
+            known[source] = fingerprint
 
     def _match(self, fresh: Sequence[Part]) -> Matches:
         found, redone = self._found, {part.source.url for part in self._found.redone}
@@ -98,7 +114,7 @@ class Updater:
         present = {source: own for source, own in files.items() if source not in unseen}
         changed, gone = self._with_rows(found.changed), self._with_rows(found.gone)
         if new:
-            self._scan_earlier(present, changed | gone)
+            self._scan_earlier(present, changed | gone, new)
         known = {each: self._fingerprints.get(each, Fingerprint()) for each in (*present, *changed, *gone)}
         scanned = scan_new_files(new, list(known.values()), self._columns, self._scanner)
         self._fingerprints.update({source: each.fingerprint for source, each in scanned.items()})
@@ -138,9 +154,16 @@ class Updater:
         check_unaltered(kept, history, self._folder)
         lost = [part for part in kept if part.counts and not history.has_rows(part)]
         warnings += _describe_losses(kept, lost)
-        kept = [dataclasses.replace(part, gone=True) for part in kept if history.has_rows(part)]
+        partial = {part.source for part in kept if not history.has_rows(part)}
+        kept = [
+            dataclasses.replace(part, gone=True, outdated=part.outdated or part.source in partial)
+            for part in kept
+            if history.has_rows(part)
+        ]
 
-        earlier = [part for part in history.parts if history.has_rows(part)]
+        earlier = [
+            part for part in history.parts if history.has_rows(part) and (part.published or job.keep_orphans)
+        ]
         staying = {part.source for part in (*found.same, *found.redone, *kept)}
         staying |= {part.source for part in earlier if _is_in(part.source, self._tables)}
         check_deletions(earlier, staying, replacements, self._fingerprints, job.max_deleted, job.output)

@@ -111,6 +111,15 @@ def inspect(source: Source, columns: Columns, sample: bool = False) -> list[RowG
     return [RowGroup(rows, max(size, rows * length)) for rows, size in _row_groups(metadata)]
 
 
+def _least_and_greatest(url: str, name: str) -> list[int]:
+    """Read what a column's statistics would have said, for each of its batches."""
+    with explained(url), open_parquet(url) as file:
+        ends = (
+            pc.min_max(batch[0]).as_py() for batch in file.iter_batches(columns=[name], use_threads=False)
+        )
+        return [end for each in ends for end in each.values() if end is not None]
+
+
 def inspect_types(source: Source, texts: Sequence[str]) -> tuple[pa.Schema, RowType]:
     """Return the file's schema and its rows' type. Statistics show long integers, and columns of nulls."""
     with explained(source.url), open_parquet(source.url) as file:
@@ -123,6 +132,8 @@ def inspect_types(source: Source, texts: Sequence[str]) -> tuple[pa.Schema, RowT
         found = [group.column(leaves[name]).statistics for group in groups if group.num_rows]
         if types[name] == json_types.INTEGER:
             ends = [end for each in found if each and each.has_min_max for end in (each.min, each.max)]
+            if not all(found):
+                ends = _least_and_greatest(source.url, name)
             types[name] = json_types.integer_type(min(ends, default=0), max(ends, default=0))
         elif all(each and each.has_null_count and not each.num_values for each in found):
             types[name] = json_types.NULL

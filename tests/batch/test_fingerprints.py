@@ -21,7 +21,7 @@ def reference(data):
         value = (value ^ value >> 27) * 0x94D049BB133111EB % 2**64
         return value ^ value >> 31
 
-    state = mix(len(data) + 1)
+    state = mix(len(data))
     for first in range(0, len(data), 8):
         state = mix(state ^ int.from_bytes(data[first : first + 8], "little"))
     return state
@@ -33,20 +33,25 @@ def test_the_kernel_against_a_reference(values):
 
 
 def test_hashes_are_those_that_manifests_hold():
-    assert hashes(id=[7], text=["今天"], more=[{"a": [1.5, None]}]) == [10702533052275658064]
+    assert hashes(id=[7], text=["今天"], more=[{"a": [1.5, None]}]) == [646753759458160120]
 
 
 def test_only_names_and_values_count():
     plain = hashes(id=[1, None], text=["今天", "我们"])
     assert plain == hashes(text=pa.array(["今天", "我们"]).dictionary_encode(), id=[1.0, None])
     assert plain == hashes(id=["1", None], text=["今天".encode(), "我们".encode()], other=[None, None])
+    assert plain == hashes(id=["1", ""], text=["今天", "我们"])
+    assert hashes(id=[17 * 10**11]) == hashes(id=[1.7e12])
+    assert hashes(at=pa.array([1500], pa.timestamp("ms"))) == hashes(
+        at=pa.array([15 * 10**8], pa.timestamp("ns"))
+    )
     assert set(plain).isdisjoint(hashes(text=["1", None], id=["今天", "我们"]))
 
 
 @pytest.mark.parametrize(
     "values",
     [
-        pa.array(["", " ", "a", "a\0"], pa.string_view()),
+        pa.array([" ", "a", "a\0"], pa.string_view()),
         pa.array([[], [None], [1, 2], [2, 1], [1, None, 2]]),
         pa.array([[[1], [2]], [[1, 2]], [[1, 2], []]], pa.large_list(pa.list_(pa.int8()))),
         pa.array([[1, 2], [2, 1]], pa.list_(pa.float32(), 2)),

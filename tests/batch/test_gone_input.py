@@ -1,6 +1,7 @@
 """Nightly runs whose input has gone, seems to have gone, or was rewritten under new names."""
 
 import json
+import os
 import shutil
 import signal
 import uuid
@@ -9,9 +10,10 @@ from pathlib import Path
 import pytest
 
 from cjkseg_beam.batch import splitting
+from cjkseg_beam.cli.main import main
 from cjkseg_beam.jobs import scan
 from tests.batch import faults
-from tests.batch.helpers import files, manifest, model, nights, rows, snapshot, write_table
+from tests.batch.helpers import files, manifest, model, nights, rows, snapshot, with_bad_bytes, write_table
 
 DELETE = 'when_input_is_gone = "delete"\n'
 
@@ -366,3 +368,93 @@ def test_segment_does_not_finish_a_failed_night_by_deleting_kept_output(nightly,
     nightly(status=1)
     assert "a.jsonl is new, changed or gone" in segment("--max-set-aside=1", status=2).err
     assert ids(out) == list(range(30))
+
+
+@pytest.mark.parametrize("mistake", ["max_set_aside", "max_deleted"])
+def test_output_comes_back_after_a_night_that_set_its_rows_aside(nightly, inbox, out, mistake):
+    write_table(inbox / "a.parquet", [f"今天{id}" for id in range(20)], lang=["zh"] * 20)
+    nightly()
+    if mistake == "max_set_aside":
+        texts = with_bad_bytes([f"今天{id}" for id in range(20)], 0)
+        write_table(inbox / "a.parquet", texts, lang=["zh"] * 20)
+    for _ in range(2):
+        config = (
+            f'input = "in"\noutput = "out"\nlanguage_column = "lang"\n[languages.zh-CN]\nmodel = "{model()}"'
+        )
+        Path("other.toml").write_text(config)
+        assert main(["nightly", "nightly.toml" if mistake == "max_set_aside" else "other.toml"]) == 1
+    (inbox / "a.parquet").unlink()
+    nightly()
+    assert ids(out) == list(range(20))
+
+
+def test_an_input_that_comes_back_makes_up_for_its_lost_part(nightly, inbox, out, six_parts):
+    stamp = int(manifest(out)["files"][0]["input"]["stamp"])
+    six_parts[-1].unlink()
+    nightly()
+    os.utime(deliver(inbox / "a.parquet", range(60)), ns=(stamp, stamp))
+    nightly()
+    assert ids(out) == list(range(60))
+
+
+@pytest.mark.parametrize("texts", [["好"] * 40, [f"今天{id}" for id in range(20, 60)]])
+def test_a_reused_name_with_some_of_the_same_texts_stops_the_night(nightly, inbox, texts):
+    write_table(inbox / "a.parquet", texts if len(set(texts)) == 1 else [f"今天{id}" for id in range(40)])
+    nightly()
+    write_table(inbox / "a.parquet", texts, first_id=100)
+    assert "as if its name were reused" in nightly(status=1).err
+
+
+def test_an_input_column_may_not_take_the_name_of_one_added_to_kept_output(nightly, inbox, out):
+    deliver(inbox / "a.jsonl", range(20))
+    nightly()
+    (inbox / "a.jsonl").unlink()
+    (inbox / "b.jsonl").write_text('{"id": 20, "text": "好", "words": "one"}')
+    config = 'output_column = "tokens"\nwhen_columns_change = "convert"'
+    assert "has a column 'words', which segmenting added" in nightly(config, status=2).err
+    assert rows(out)[0]["words"] == ["今天", "0"]
+
+
+def test_output_with_other_added_columns_is_recognized(nightly, segment, inbox, out):
+    deliver(inbox / "a.parquet", range(20))
+    segment("--offsets")
+    (inbox / "a.parquet").unlink()
+    deliver(inbox / "done/b.parquet", range(20))
+    nightly()
+    assert ids(out) == list(range(20))
+
+
+def test_rows_that_were_never_published_do_not_count_as_deleted(nightly, inbox, out):
+    deliver(inbox / "a.jsonl", range(10))
+    nightly(DELETE)
+    deliver(inbox / "b.jsonl", range(10, 40), bad=9)
+    nightly(DELETE, status=1)
+    (inbox / "b.jsonl").unlink()
+    nightly(DELETE)
+    assert ids(out) == list(range(10))
+
+
+def test_bad_rows_that_were_accepted_do_not_fail_a_move(nightly, inbox, out):
+    deliver(inbox / "a.jsonl", range(20), bad=2)
+    deliver(inbox / "b.jsonl", range(20, 320))
+    nightly()
+    (inbox / "a.jsonl").rename(inbox / "c.jsonl")
+    nightly()
+    assert ids(out) == list(range(320))
+
+
+def test_the_schema_of_a_night_that_is_undone_is_forgotten(nightly, inbox, out):
+    def write(name, first, score, bad=0):
+        lines = [
+            json.dumps({"id": id, "text": f"今天{id}", "score": score}) for id in range(first, first + 9)
+        ]
+        (inbox / name).write_text("\n".join(lines + ["{"] * bad))
+
+    write("a.jsonl", 0, 2.5)
+    nightly()
+    write("a.jsonl", 0, 1, bad=1)
+    nightly(status=1)
+    (inbox / "a.jsonl").unlink()
+    write("b.jsonl", 9, 1)
+    nightly()
+    assert [row["score"] for row in rows(out)] == [2.5] * 9 + [1] * 9
