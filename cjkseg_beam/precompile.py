@@ -6,13 +6,16 @@ at that point, so nothing here may import it.
 
 import argparse
 
+import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam.batch.row_hashes import hash_rows
 from cjkseg_beam.batch.word_numbers import number_words
 from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.counts.tables import count_rows, hash_keys
+from cjkseg_beam.forms.learning import Sample
 from cjkseg_beam.kernels.kernel_cache import record_tools
+from cjkseg_beam.models.forms import add_forms
 from cjkseg_beam.models.model import parse_model, plan_model
 from cjkseg_beam.segmenter import Segmenter
 from cjkseg_beam.segmenter.options import ColumnOptions
@@ -21,16 +24,19 @@ from cjkseg_beam.training.plan import LocalPlan
 
 
 def precompile(every_option: bool) -> None:
-    """Train on the bundled sample and segment it, with offsets and user words or with every option."""
+    """Train on the sample and segment it, with offsets, user words and forms, or all options."""
     record_tools()
     batches = list(read_corpus(["sample-zh:train"]))
     trained = plan_model(LocalPlan(batches, pa.array(["图书馆", "T恤"])), "crf", {}).handle
+    forms = Sample(pa.array(["行っ\t動詞\t\t\t行く\t\tイッ"]), np.array([0, -1]))
+    trained = add_forms(trained, [forms], None)
     model = parse_model(trained.data, "the sample model")  # Arrays from a file may differ in their flags.
     texts = pa.concat_arrays([batch["text"] for batch in batches])
     segmenter = Segmenter(model, ["图书馆"])
     segmenter.cut("图书馆")
     segmenter.cut_many(texts.to_pylist())
     number_words([segmenter.columns(texts, offsets=True)["words"].values])
+    segmenter.columns(["行っ ｱ"], lemmas=True, readings=True)
     find_bad_rows(texts)
     hash_rows(batches[0])
     hash_keys(count_rows(word=texts))

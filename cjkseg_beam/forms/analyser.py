@@ -11,7 +11,7 @@ from cjkseg_beam.dictionaries.features import KATAKANA
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.forms.lexicon import MOST_ENTRIES, TEXTS, UNKNOWN
 from cjkseg_beam.kernels.jit import at, inline, kernel
-from cjkseg_beam.kernels.lanes import prefetch
+from cjkseg_beam.kernels.lanes import load, prefetch, store
 from cjkseg_beam.text import characters as chars
 from cjkseg_beam.text.arrays import normalize
 from cjkseg_beam.text.hashing import MISSING, HashTable, empty_table, find, first_slot, insert, scramble
@@ -23,6 +23,7 @@ _LEFT, _RIGHT, _COST, _GRAMMAR = range(4)  # The numbers of an entry.
 _COUNT_BITS = 8  # A word's entries are given as (the first << _COUNT_BITS) + their number.
 _BEAM = 7000  # A path that costs this much more than the best is given up.
 _MOST_STATES = 1 << 16  # Once this many are undecided, the best path so far is taken.
+_VECTOR = 32  # Bytes that are copied at once.
 _AHEAD = 16  # What a word needs from memory is prefetched this many words before.
 # An unknown word counts as of the first of these types that any of its characters has.
 _TYPE_ORDER = (
@@ -113,52 +114,53 @@ def _choose(tables: _Tables, found: np.ndarray, rows: np.ndarray) -> np.ndarray:
     # A state is a path's cost, its last right context, its last entry and its previous state.
     states = np.empty((_MOST_STATES + MOST_ENTRIES, 4), np.int32)
     for row in range(len(rows) - 1):
-        states[0, 0], states[0, 1], start, end = 0, 0, 0, 1
+        states[0, 0], states[0, 1], start, end, floor = 0, 0, 0, 1, 0
         for word in range(rows[row], rows[row + 1]):
             prefetch(numbers, 4 * (found[at(min(word + _AHEAD, len(found) - 1))] >> _COUNT_BITS))
             first, size, least, best = found[at(word)] >> _COUNT_BITS, end, 1 << 30, end
             for entry in range(first, first + (found[at(word)] & MOST_ENTRIES)):
                 cost, previous = _cheapest(tables, states, start, end, numbers[at(entry), _LEFT])
-                cost += numbers[at(entry), _COST]
+                cost += numbers[at(entry), _COST] - floor
                 states[at(size), 0], states[at(size), 1] = cost, numbers[at(entry), _RIGHT]
                 states[at(size), 2], states[at(size), 3] = entry, previous
                 best, least = size if cost < least else best, min(cost, least)
                 size += cost < least + _BEAM
-            start, end = end, size
-            for state in range(start, end):
-                states[at(state), 0] -= least
+            start, end, floor = end, size, least  # Costs stay small, however long the row is.
             if end >= _MOST_STATES:
                 _trace(states, best, chosen, word)
-                states[0, 0], states[0, 1], start, end = 0, states[best, 1], 0, 1
+                states[0, 0], states[0, 1], start, end = least, states[best, 1], 0, 1
         _trace(states, _cheapest(tables, states, start, end, 0)[1], chosen, rows[row + 1] - 1)
     return chosen
 
 
 @kernel
-def _locate(texts: Utf8, entries: np.ndarray, field: int, known: int, words: Utf8) -> tuple[np.ndarray, ...]:
-    """Find each word's index in `texts`, or -1 for the word itself, and the offsets of the result."""
-    indices, offsets = np.empty(len(entries), np.int32), np.zeros(len(entries) + 1, np.int64)
+def _locate(texts: Utf8, entries: np.ndarray, field: int, known: int, words: Utf8) -> tuple[Any, ...]:
+    """Find each form's start in `texts` (-1: the word itself), its offset, and the total size."""
+    starts, offsets = np.empty(len(entries), np.int32), np.empty(len(entries) + 1, np.int32)
+    bounds, total = texts.offsets, 0
     for i in range(len(entries)):
-        prefetch(texts.offsets, _TEXTS * entries[at(min(i + _AHEAD, len(entries) - 1))])
+        prefetch(bounds, _TEXTS * entries[at(min(i + _AHEAD, len(entries) - 1))])
         index = _TEXTS * entries[i] + field
-        for _ in range(field if field != READING else 0):  # An empty form is the same as the one before.
-            index -= texts.offsets[at(index)] == texts.offsets[at(index + 1)]
-        size = texts.offsets[at(index + 1)] - texts.offsets[at(index)]
+        for _ in range(LEMMA):  # An empty lemma or base form is the same as the text before it.
+            index -= (bounds[at(index)] == bounds[at(index + 1)]) & (field != READING)
+        starts[i], offsets[i], size = bounds[at(index)], total, bounds[at(index + 1)] - bounds[at(index)]
         if entries[i] < known and field != READING:
-            index, size = -1, words.offsets[i + 1] - words.offsets[i]
-        indices[i], offsets[i + 1] = index, offsets[i] + size
-    return indices, offsets
+            starts[i], size = -1, words.offsets[i + 1] - words.offsets[i]
+        total += size
+    offsets[-1] = total
+    return starts, offsets, total
 
 
 @kernel
-def _copy(texts: Utf8, indices: np.ndarray, words: Utf8, offsets: np.ndarray, data: np.ndarray) -> None:
-    for i in range(len(indices)):
-        prefetch(texts.data, texts.offsets[at(max(indices[at(min(i + _AHEAD, len(indices) - 1))], 0))])
-        if indices[i] < 0:
+def _copy(texts: np.ndarray, starts: np.ndarray, words: Utf8, offsets: np.ndarray, data: np.ndarray) -> None:
+    """Copy the forms in whole vectors, for which `texts` and `data` need _VECTOR spare bytes."""
+    for i in range(len(starts)):
+        prefetch(texts, starts[at(min(i + _AHEAD, len(starts) - 1))])
+        if starts[i] < 0:
             copy_bytes(words.data, words.offsets[i], words.offsets[i + 1], data, offsets[i])
-        else:
-            start = texts.offsets[at(indices[i])]
-            copy_bytes(texts.data, start, start + offsets[i + 1] - offsets[i], data, offsets[i])
+            continue
+        for done in range(0, offsets[i + 1] - offsets[i], _VECTOR):
+            store(data, offsets[i] + done, load(texts, starts[i] + done, _VECTOR))
 
 
 def _kana_readings(words: pa.Array) -> pa.Array:
@@ -173,12 +175,14 @@ class Analyser:
 
     def __init__(self, arrays: dict[str, Any]) -> None:
         numbers, connections, self.grammars = arrays["numbers"], arrays["connections"], arrays["grammars"]
-        self._texts = as_utf8(arrays["texts"])
+        data, offsets = as_utf8(arrays["texts"])
+        self._texts = Utf8(np.pad(data, (0, _VECTOR)), offsets.astype(np.int32))
         if len(arrays["texts"]) != _TEXTS * numbers.shape[1] or not np.all(
             numbers.max(axis=1) < (*connections.shape, 1 << 16, len(self.grammars))
         ):
             raise ValueError("its forms are out of range")  # Kernels check no bounds.
         self._tables = _Tables(np.ascontiguousarray(numbers.T), connections, int(arrays["step"][0]))
+        self._grammar_numbers = numbers[_GRAMMAR].copy()
         self._index = _index_words(self._texts)
         self._unknown = _look_up(self._index, as_utf8(pa.array(UNKNOWN)))
         if (self._unknown == MISSING).any():
@@ -208,17 +212,17 @@ class Analyser:
 
     def grammar_numbers(self, entries: np.ndarray) -> np.ndarray:
         """Give each entry's index in `grammars`."""
-        return self._tables.numbers[:, _GRAMMAR][entries]
+        return self._grammar_numbers.take(entries)
 
     def forms(self, words: pa.Array, entries: np.ndarray, field: int) -> pa.Array:
         """Give the BASE, LEMMA or READING of each word. Only a reading may be null."""
         utf8 = as_utf8(words)
-        indices, offsets = _locate(self._texts, entries, field, self._first_known, utf8)
-        if offsets[-1] >= 1 << 31:
+        starts, offsets, size = _locate(self._texts, entries, field, self._first_known, utf8)
+        if size >= 1 << 31:
             raise InputError("the forms of these texts take over 2 GiB; give them in several smaller arrays")
-        data = pa.allocate_buffer(offsets[-1])
-        _copy(self._texts, indices, utf8, offsets, np.frombuffer(data, np.uint8))
-        forms = pa.StringArray.from_buffers(len(words), pa.py_buffer(offsets.astype(np.int32)), data)
+        data = pa.allocate_buffer(size + _VECTOR)
+        _copy(self._texts.data, starts, utf8, offsets, np.frombuffer(data, np.uint8))
+        forms = pa.StringArray.from_buffers(len(words), pa.py_buffer(offsets), data)
         if field != READING or not (lacking := offsets[1:] == offsets[:-1]).any():
             return forms
         distinct = words.filter(lacking).dictionary_encode()

@@ -115,7 +115,7 @@ class Forms:
         )
 
     def second_tags(self, columns: WordColumns) -> pa.Array:
-        indices = self._grammars[0][self._analyser.grammar_numbers(columns.values[ANALYSES].to_numpy())]
+        indices = self._grammars[0].take(self._analyser.grammar_numbers(columns.values[ANALYSES].to_numpy()))
         entries = columns.values[USER_ENTRIES].to_numpy() if self.uses_entries else None
         return self.tag_set.column(self.tag_set.choose(indices, np.asarray(columns.values[SYMBOLS]), entries))
 

@@ -8,9 +8,10 @@ import pyarrow.compute as pc
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.kernels.jit import at, kernel
+from cjkseg_beam.kernels.lanes import load, store
 from cjkseg_beam.text.utf8 import Utf8, as_utf8
 
-_SHORT = 4  # Copying at least this many bytes of each name keeps the loop predictable for short names.
+_SHORT = 32  # Names are copied this many bytes at a time, and nearly all take under twice as many.
 _MOST_BYTES = (1 << 31) - 1
 # How tag sets name symbols and punctuation. The first that a model has replaces a wrong tag.
 _SYMBOL_TAGS = (
@@ -34,13 +35,13 @@ def _count_bytes(indices: np.ndarray, names: Utf8) -> tuple[int, int]:
 
 @kernel
 def _copy_names(indices: np.ndarray, names: Utf8, data: np.ndarray, offsets: np.ndarray) -> None:
-    """Fill the buffers of an Arrow string array. `data` and `names.data` need _SHORT spare bytes."""
+    """Fill the buffers of an Arrow string array. `data` and `names.data` need 2 * _SHORT spare bytes."""
     size = offsets[0] = 0
     for word in range(len(indices)):
         start, end = names.offsets[at(indices[word] + 1)], names.offsets[at(indices[word] + 2)]
-        for i in range(_SHORT):
-            data[at(size + i)] = names.data[at(start + i)]
-        for i in range(_SHORT, end - start):
+        store(data, size, load(names.data, start, _SHORT))
+        store(data, size + _SHORT, load(names.data, start + _SHORT, _SHORT))
+        for i in range(2 * _SHORT, end - start):
             data[at(size + i)] = names.data[at(start + i)]
         size = offsets[word + 1] = size + end - start
 
@@ -66,7 +67,7 @@ class TagSet:
             self._of_entries = np.append(indices, np.int32(-1))  # The last is for a word that is no entry.
         data, offsets = as_utf8(self.names)
         # An empty name comes first, for the index -1.
-        self._utf8 = Utf8(np.pad(data, (0, _SHORT)), np.append(offsets[0], offsets))
+        self._utf8 = Utf8(np.pad(data, (0, 2 * _SHORT)), np.append(offsets[0], offsets))
 
     def choose(self, indices: np.ndarray, is_symbol: np.ndarray, entries: np.ndarray | None) -> np.ndarray:
         """Correct the model's tags, as int32 indices in `names` or -1. Each array has a value for each word.
@@ -86,7 +87,7 @@ class TagSet:
         size, missing = _count_bytes(indices, self._utf8)
         if size > _MOST_BYTES:
             raise InputError("the tags of these texts take over 2 GiB; give them in several smaller arrays")
-        data, offsets = pa.allocate_buffer(size + _SHORT), pa.allocate_buffer(4 * len(indices) + 4)
+        data, offsets = pa.allocate_buffer(size + 2 * _SHORT), pa.allocate_buffer(4 * len(indices) + 4)
         _copy_names(indices, self._utf8, np.frombuffer(data, np.uint8), np.frombuffer(offsets, np.int32))
         valid = pa.py_buffer(np.packbits(indices >= 0, bitorder="little")) if missing else None
         return pa.StringArray.from_buffers(len(indices), offsets, data, valid)
