@@ -71,10 +71,14 @@ def _speed(model: str, corpora: Sequence[str], size: int) -> Iterator[Sequence[o
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "words.txt")).write_text("".join(entries), encoding="utf-8")
         for match in ("weigh", "force"):
-            started = time.perf_counter()
+            started = time.process_time()
             segmenters[match] = Segmenter.load(model, user_dict=path, user_match=match)
-            seconds[match] = time.perf_counter() - started
-    times = race({name: functools.partial(each.segment, texts) for name, each in segmenters.items()}, 11)
+            seconds[match] = time.process_time() - started
+    times = race(
+        {name: functools.partial(each.segment, texts) for name, each in segmenters.items()},
+        11,
+        time.process_time,
+    )
     for match, loading in seconds.items():
         yield f"{size:,}", f"`{match}`", f"{loading:.1f}", f"{speedup(times, match, 'plain'):.2f}"
 
@@ -98,7 +102,7 @@ def main() -> None:
             )
             print_table(["Corpus", "Segmenter", "No dictionary", "Unknown words", "And common words"], rows)
         else:
-            header = ["Entries", "Match", "Seconds to load", "Speed, as a fraction of that without them"]
+            header = ["Entries", "Match", "CPU seconds to load", "Speed, as a fraction of that without them"]
             print_table(header, _speed(args.model, args.test, args.entries))
 
 

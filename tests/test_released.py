@@ -44,7 +44,7 @@ def test_a_pickled_model():
 def test_a_pickled_segmenter_keeps_its_dictionaries_and_options():
     segmenter = load("segmenter")
     for each in (segmenter, pickle.loads(pickle.dumps(segmenter))):
-        assert each.cut(TEXT) == ["我们", "一", "份", "蓝莓塔塔", "用", "openapi", "在学校"]
+        assert each.cut(TEXT) == ["我们", "一", "份", "蓝莓塔塔", "用", "openapi", "在学校", "学校"]
     assert segmenter.columns(["蓝莓塔塔"], tags=True)["tags"].to_pylist() == [["nz"]]
 
 

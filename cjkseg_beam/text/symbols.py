@@ -8,7 +8,7 @@ from numba import int64
 
 from cjkseg_beam.kernels.jit import at, inline, kernel
 from cjkseg_beam.text.arrays import Text
-from cjkseg_beam.text.characters import DIGIT, ESCAPE, OTHER, PAD
+from cjkseg_beam.text.characters import DIGIT, ESCAPE, LETTER, OTHER, PAD
 from cjkseg_beam.text.words import Words
 
 # What a character may be, as bits.
@@ -20,6 +20,7 @@ _MEMBERS = {
     _ARM: "[moObdvqpwσΣφψεつっノシツヽヾゞ]",
 }
 _TABLE_SIZE = 0x10000  # Beyond it, every character of the type OTHER is a symbol.
+_FIRST_HASHED = 0xF0000
 _OPENING, _CLOSING = map(ord, "()")
 _LONGEST_FACE = 16
 
@@ -56,6 +57,16 @@ def _face_end(text: Text, table: np.ndarray, start: int) -> int:
     return start
 
 
+@inline
+def _is_feature(text: Text, table: np.ndarray, first: int, end: int) -> bool:
+    """Whether a word is a letter next to the mark of a face that has no brackets, as in ^o^ or T_T."""
+    if text.char_types[first] != LETTER or (end > first + 1 and text.codes[first + 1] != PAD):
+        return False
+    # A symbol with a combining mark has a hashed code, as the "(ﾟ" of (ﾟДﾟ) does.
+    is_marked = text.codes[first - 1] >= _FIRST_HASHED and text.char_types[first - 1] == OTHER
+    return is_marked or _is(text, table, first - 1, _FACE) or _is(text, table, first + 1, _FACE)
+
+
 @kernel
 def _find_symbols(text: Text, words: Words, table: np.ndarray) -> np.ndarray:
     firsts = words.firsts
@@ -72,7 +83,7 @@ def _find_symbols(text: Text, words: Words, table: np.ndarray) -> np.ndarray:
                 if word and firsts[word - 1] == first - 1 and _is(text, table, first - 1, _ARM):
                     found[word - 1] = True
             i += 1
-        found[word] = i == end or text.codes[first] == ESCAPE
+        found[word] = i == end or text.codes[first] == ESCAPE or _is_feature(text, table, first, end)
     return found
 
 

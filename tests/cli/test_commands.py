@@ -24,7 +24,13 @@ def spaced(lines, *user_words):
 def test_cut_gives_a_line_for_a_line(tmp_path, capsys, encoding):
     (tmp_path / "in.txt.gz").write_bytes(gzip.compress("\r\n".join(LINES).encode(encoding)))
     (tmp_path / "words.txt").write_text("气很 3 n\n", encoding="utf-8")
-    options = ["--model", sample_model_path(), "--user-dict", str(tmp_path / "words.txt")]
+    options = [
+        "--model",
+        sample_model_path(),
+        "--user-match=force",
+        "--user-dict",
+        str(tmp_path / "words.txt"),
+    ]
     assert main(["cut", str(tmp_path / "in.txt.gz"), *options]) == 0
     out, err = capsys.readouterr()
     assert out == spaced(LINES, "气很")

@@ -207,7 +207,20 @@ def test_a_tag_of_another_tag_set_is_kept_with_its_class(model, caplog):
 
 @pytest.mark.parametrize(
     "symbols",
-    ["☆☆☆", "～～", "🍵🧋", "ー", "\x1b[1;32m", "\ue123", "o(∩_∩)o", "ヽ(´▽`)ノシ", "(T_T)", "（・ω・）"],
+    [
+        "☆☆☆",
+        "～～",
+        "🍵🧋",
+        "ー",
+        "\x1b[1;32m",
+        "\ue123",
+        "o(∩_∩)o",
+        "ヽ(´▽`)ノシ",
+        "(T_T)",
+        "^o^",
+        "(ﾟДﾟ)",
+        "（・ω・）",
+    ],
 )
 def test_symbols_never_get_the_tags_of_words(model, symbols):
     assert {tag for _, tag in tagged(Segmenter(model), f"{symbols} {symbols}")} == {"w"}
