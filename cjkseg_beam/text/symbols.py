@@ -58,13 +58,14 @@ def _face_end(text: Text, table: np.ndarray, start: int) -> int:
 
 
 @inline
-def _is_feature(text: Text, table: np.ndarray, first: int, end: int) -> bool:
-    """Whether a word is a letter next to the mark of a face that has no brackets, as in ^o^ or T_T."""
-    if text.char_types[first] != LETTER or (end > first + 1 and text.codes[first + 1] != PAD):
+def _is_feature(text: Text, table: np.ndarray, i: int) -> bool:
+    """Whether a character is a lone letter next to the mark of a face, as in ^o^ or T_T."""
+    codes, char_types, _ = text
+    if char_types[i] != LETTER or max(char_types[i - 1], char_types[i + 1]) >= DIGIT:
         return False
     # A symbol with a combining mark has a hashed code, as the "(ﾟ" of (ﾟДﾟ) does.
-    is_marked = text.codes[first - 1] >= _FIRST_HASHED and text.char_types[first - 1] == OTHER
-    return is_marked or _is(text, table, first - 1, _FACE) or _is(text, table, first + 1, _FACE)
+    is_marked = codes[i - 1] >= _FIRST_HASHED and char_types[i - 1] == OTHER
+    return is_marked or _is(text, table, i - 1, _FACE) or _is(text, table, i + 1, _FACE)
 
 
 @kernel
@@ -74,7 +75,7 @@ def _find_symbols(text: Text, words: Words, table: np.ndarray) -> np.ndarray:
     for word in range(len(found)):
         first, end = int64(firsts[word]), int64(firsts[word + 1])
         i = first
-        while i < end and (i < face_end or _is(text, table, i, _SYMBOL)):
+        while i < end and (i < face_end or _is(text, table, i, _SYMBOL) or _is_feature(text, table, i)):
             closed = _face_end(text, table, i) if text.codes[i] == _OPENING else i
             if closed > i:
                 face_end = closed
@@ -83,7 +84,7 @@ def _find_symbols(text: Text, words: Words, table: np.ndarray) -> np.ndarray:
                 if word and firsts[word - 1] == first - 1 and _is(text, table, first - 1, _ARM):
                     found[word - 1] = True
             i += 1
-        found[word] = i == end or text.codes[first] == ESCAPE or _is_feature(text, table, first, end)
+        found[word] = i == end or text.codes[first] == ESCAPE
     return found
 
 
