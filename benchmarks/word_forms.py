@@ -86,7 +86,7 @@ def recall(gold: list[list[Word]], found: list[list[Word]], analyse: Analyse, ta
     return f"{100 * hits / max(sum(map(len, relevant.values())), 1):.2f}"
 
 
-def accuracy(segmenter: Segmenter, batches: list[pa.RecordBatch]) -> Iterator[tuple[str, ...]]:
+def accuracy(model: str, batches: list[pa.RecordBatch]) -> Iterator[tuple[str, ...]]:
     """Yield a measure, our figure and MeCab's."""
     rows = [row for batch in batches for row in batch.to_pylist()]
     gold = [
@@ -96,6 +96,7 @@ def accuracy(segmenter: Segmenter, batches: list[pa.RecordBatch]) -> Iterator[tu
         ]
         for row in rows
     ]
+    segmenter = Segmenter.load(model, tag_set="unidic")
     systems = [(each([row["text"] for row in rows]), each) for each in (_ours(segmenter), _mecab())]
     labels: dict[str, Callable[[Word], object]] = {
         "F1 of words": lambda word: None,
@@ -113,11 +114,15 @@ def accuracy(segmenter: Segmenter, batches: list[pa.RecordBatch]) -> Iterator[tu
         f"{100 * sum(alike) / len(alike):.2f}",
         "",
     )
+    terms = _ours(Segmenter(segmenter.model, granularity="search", tag_set="unidic"))(
+        [row["text"] for row in rows]
+    )
     for name, tag in ("verbs", "動詞"), ("adjectives", "形容詞"):
         yield (
             f"Recall of {name} in an FTS5 index of lemmas, %",
             *(recall(gold, *each, tag) for each in systems),
         )
+        yield "The same, with search terms", recall(gold, terms, systems[0][1], tag), ""
 
 
 def costs(model: str, texts: pa.Array) -> Iterator[tuple[str, ...]]:
@@ -158,7 +163,7 @@ def main() -> None:
     args = parser.parse_args()
     texts = pa.concat_arrays([batch["text"] for batch in load([args.timed or args.gold])])
     rows = [
-        *accuracy(Segmenter.load(args.model, tag_set="unidic"), load([args.gold])),
+        *accuracy(args.model, load([args.gold])),
         *costs(args.model, texts),
     ]
     with updating(args):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
+from cjkseg_beam.dictionaries.features import KATAKANA, read_features
 from cjkseg_beam.dictionaries.fields import Entry, Features
 from cjkseg_beam.records.cells import split_cells
 
@@ -15,7 +16,6 @@ USUAL_COST = 7000  # The middle of what Sudachi recommends for nouns. It stands 
 _ESCAPE = re.compile(r"\\u(?:([0-9a-fA-F]{4})|\{([0-9a-fA-F]+)\})")
 _is_reading = re.compile("[ァ-ヺー・]+").fullmatch
 _is_part_of_speech = re.compile(".{1,3}詞|.{0,2}記号|接[頭尾]辞|空白|特殊").fullmatch
-_KATAKANA = {code: code + 0x60 for code in range(ord("ぁ"), ord("ゖ") + 1)}
 
 
 def _cells(line: str) -> list[str]:
@@ -51,7 +51,7 @@ def _given(cell: str) -> str | None:
 
 def _reading(cell: str) -> str | None:
     if cell and cell[0] < "ァ":
-        cell = cell.translate(_KATAKANA)
+        cell = cell.translate(KATAKANA)
     return cell if _is_reading(cell) else None
 
 
@@ -88,19 +88,7 @@ def parse_row(rows: Sequence[str], line: str) -> list[Entry]:
     cells = _cells(line)
     if _is_sudachi(cells):
         return [_sudachi_entry(cells, rows)]
-    base = lemma = reading = ""
-    if len(cells) >= 21:  # UniDic's. The smaller editions have no column for the reading as it is written.
-        lemma, base, reading = (
-            cells[11].partition("-")[0],
-            cells[14],
-            cells[{30: 21, 33: 24}.get(len(cells), 13)],
-        )
-    elif len(cells) == 11:  # JUMAN's, or IPADIC's without readings.
-        base, reading = (
-            (cells[8], cells[9]) if cells[9] not in ("", "*") and cells[8] != "*" else (cells[10], "")
-        )
-    elif len(cells) > 11:  # IPADIC's.
-        base, reading = cells[10:12]
+    *_, base, lemma, reading = read_features(cells[4:])
     first = 5 if len(cells) > 7 and cells[4] == cells[0] and not _is_part_of_speech(cells[4]) else 4
     features = Features(_cost(cells[3]), _given(base), _given(lemma), _reading(reading))
     return [Entry(cells[0], None, _tag(*cells[first : first + 2]), features)]
