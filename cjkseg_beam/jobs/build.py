@@ -94,4 +94,7 @@ def build_model(name: str, options: PipelineOptions, index_only: bool = False, s
         return tuple(parts) | train
 
     model: Model = run_for_result(build, options)
+    if teaching and teaching.is_real:
+        real = model.vocabulary.filter(list(map(teaching.is_real, model.vocabulary.to_pylist())))
+        model = dataclasses.replace(model, vocabulary=real)
     return dataclasses.replace(model, lineage=(build_step(name, left_out, size),), forms=forms)

@@ -15,7 +15,10 @@ EXPECTED = {
         "我們 在 圖書館 學習",
         "ADJ ADP ADV AUX CCONJ DET NOUN NUM PART PRON PROPN PUNCT SCONJ SYM VERB X",
     ),
-    "ja": ("猫 が 魚 を 食べ た", "ADJ ADP ADV AUX NOUN NUM PRON PROPN PUNCT SCONJ VERB"),
+    "ja": (
+        "猫 が 魚 を 食べ た",
+        "ADJ ADP ADV AUX CCONJ DET INTJ NOUN NUM PART PRON PROPN PUNCT SCONJ SYM VERB",
+    ),
 }
 
 
