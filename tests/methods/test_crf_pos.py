@@ -213,3 +213,8 @@ def test_the_column_of_names_is_what_arrow_would_take(indices):
     column = TagSet(names, None).column(np.array(indices * 3, np.int32))
     column.validate(full=True)
     assert column.to_pylist() == [names[index].as_py() if index >= 0 else None for index in indices] * 3
+
+
+def test_a_few_tagged_sentences_are_spread_over_the_folds():
+    (shard,) = LocalPlan(corpus(["猫/n 跑/v"] * 20 + ["狗 叫"] * 200)).corpus.handle
+    assert training._folds(shard)[:20].tolist() == sorted([*range(10)] * 2)

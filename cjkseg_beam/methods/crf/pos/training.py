@@ -62,13 +62,21 @@ def _tagged_rows(shard: Shard) -> np.ndarray:
     return np.flatnonzero(shard.sentences["tags"].is_valid().to_numpy(zero_copy_only=False))
 
 
+def _folds(shard: Shard) -> np.ndarray:
+    """Give each sentence's fold. Where some have no tags, the others may all lie in one of the corpus's."""
+    is_tagged = shard.sentences["tags"].is_valid().to_numpy(zero_copy_only=False)
+    if is_tagged.all():
+        return shard.folds(_FOLDS)
+    return (np.cumsum(is_tagged) - 1) * _FOLDS // is_tagged.sum()
+
+
 def _read(shard: Shard, rows: np.ndarray, names: pa.Array) -> _Sample:
     """Read some of a shard's tagged sentences. Tags are numbered from 1, by their place in `names`."""
     sentences = shard.sentences.take(rows)
     gold = read_gold(sentences)
     numbers = pc.index_in(sentences["tags"].flatten(), value_set=names).fill_null(NO_TAG - 1).to_numpy() + 1
     starts, keys = hash_words(gold.text.codes, gold.cuts)
-    folds = np.pad(np.repeat(shard.folds(_FOLDS)[rows].astype(np.uint8), np.diff(gold.rows)), (PADDING, 0))
+    folds = np.pad(np.repeat(_folds(shard)[rows].astype(np.uint8), np.diff(gold.rows)), (PADDING, 0))
     tags = np.where(keys == 0, NO_TAG, numbers[gold.words[starts[:-1]]]).astype(np.int32)
     return _Sample(gold.text.codes, gold.text.char_types, gold.cuts, tags, folds[starts[:-1]])
 
