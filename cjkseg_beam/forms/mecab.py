@@ -83,13 +83,14 @@ def read_compiled(words: bytes, unknown: bytes, matrix: bytes) -> Lexicon:
 
 def _source_rows(lines: Iterable[str]) -> Iterator[Row]:
     """Skip the unusable rows, which were reported when the lexicon was read for its words."""
-    for cells in map(split_row, lines):
+    for line in lines:
+        cells = [" ".join(cell.split()) for cell in split_row(line)]
         try:
-            left, right, cost = (int(cell.strip("* ") or 0) for cell in cells[1:4])
+            left, right, cost = (int(cell.strip("*") or 0) for cell in cells[1:4])
         except ValueError:
             continue
-        if len(cells) > 4 and max(abs(left), abs(right), abs(cost)) < 1 << 16:
-            yield cells[0].strip(), max(left, 0), max(right, 0), cost, cells[4:]
+        if any(cells[4:]) and max(abs(left), abs(right), abs(cost)) < 1 << 16:
+            yield cells[0], max(left, 0), max(right, 0), cost, cells[4:]
 
 
 def _read_matrix(url: str, entries: pa.Table) -> np.ndarray:

@@ -110,6 +110,19 @@ def test_a_lexicon_adds_its_words_to_a_corpus_s_and_keeps_to_its_tags(tmp_path):
     assert model.forms.summary["tags"] == japanese_model().forms.summary["tags"]
 
 
+def test_a_lexicon_saved_by_hand_reads_as_the_clean_one(tmp_path):
+    digests = set()
+    for text in IPADIC, "\ufeff" + IPADIC.replace(",", ", ").replace("\n", "\r\n") + "Total,,,300,,,,\r\n":
+        (tmp_path / "a.csv").write_bytes(text.encode())
+        digests.add(lexicon_forms([str(tmp_path / "a.csv")], None, None).summary["digest"])
+    assert len(digests) == 1
+
+
+def test_a_corpus_without_rare_words_still_tags_unknown_ones():
+    model = with_forms(japanese_model(), [treebank_batches()[0][:20]])
+    assert forms_of(model, "ABC", "tags", tag_set="unidic")[0].startswith("名詞")
+
+
 def test_knp_gives_forms(tmp_path):
     words = [
         "見 み 見る 動詞 2 * 0 母音動詞 1 基本連用形 8 NIL",
