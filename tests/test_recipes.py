@@ -9,6 +9,7 @@ from pathlib import Path
 import pyarrow as pa
 import pytest
 
+from tests.support.forms import japanese_model
 from tests.support.models import sample_model
 
 pytestmark = pytest.mark.xdist_group("crf")
@@ -42,6 +43,12 @@ def test_pandas(run):
     assert pa.array(found["frame"]["words"]).to_pylist() == expected
     assert found["counts"]["蓝莓塔塔"] == 1
     assert found["segmenter"].cut_many(found["frame"]["text"]) == expected
+
+
+def test_fugashi(run, tmp_path):
+    japanese_model().save(tmp_path / "ja")  # A file wins over the name of a ready model.
+    found, _ = run("Coming from fugashi or SudachiPy")
+    assert found["columns"]["lemmas"].to_pylist() == [["問い合わせ", "を", "行う", "た"]]
 
 
 def test_duckdb(run):

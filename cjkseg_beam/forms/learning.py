@@ -66,7 +66,11 @@ def _unknown_entries(rare: pa.Table) -> pa.Table:
         rare.set_column(0, "word", words).group_by(keys, use_threads=False).aggregate([([], "count_all")])
     )
     rows = groups.sort_by([("count_all", "descending"), ("left", "ascending")]).to_pylist()
-    chosen = [row for word in UNKNOWN for row in [r for r in rows if r["word"] == word][:_UNKNOWN_ENTRIES]]
+    chosen = [
+        row | {"word": word}
+        for word in UNKNOWN
+        for row in ([each for each in rows if each["word"] == word] or rows)[:_UNKNOWN_ENTRIES]
+    ]
     blank = dict.fromkeys(("base", "lemma", "reading"), "")
     costs = _costs(np.array([row["count_all"] for row in chosen]) / max(len(rare), 1))
     return pa.Table.from_pylist(
@@ -100,5 +104,6 @@ def learn_forms(samples: list[Sample | None]) -> Lexicon | None:
 
     fields |= {"grammar": grammar, "left": fine, "right": fine, "cost": _costs(counts / totals[fine])}
     entries = pa.table({name: fields[name] for name in ENTRIES.names}).cast(ENTRIES)
-    unknown = _unknown_entries(entries.filter(counts == 1))
+    rare = pa.table({"word": fields["word"], "grammar": grammar, "left": coarse, "right": coarse})
+    unknown = _unknown_entries(rare.filter(counts == counts.min()))
     return Lexicon(pa.concat_tables([entries, unknown]), _costs(_transitions(states, prior)))

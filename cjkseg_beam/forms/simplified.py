@@ -1,5 +1,7 @@
 """The lemma of a Chinese word: its simplified spelling."""
 
+from collections import Counter
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,25 +16,22 @@ class Simplifier:
 
     Args:
         variants: As `Model.variants`. Punctuation among them is left alone.
-        word_lists: The model's known words, the most trusted list first.
+        word_lists: The model's known words. A spelling is kept if more of the lists have it than the other.
     """
 
     def __init__(self, variants: np.ndarray, word_lists: list[pa.Array]) -> None:
         variants = variants[:, char_types_of(variants[0]) != OTHER]
         self._table = variant_table(variants)
         # The variants that simplified text has a use for are those in its character set.
-        kept = "".join(filter(lambda char: char.encode("gb2312", "ignore"), map(chr, variants[0].tolist())))
-        spellings: dict[str, str] = {}
-        for count, words in enumerate(word_lists if kept else (), 1):
-            found = words.filter(pc.match_substring_regex(words, f".[{kept}]|[{kept}]."))
-            replaced, known = self._replace(found), pa.concat_arrays(word_lists[:count])
-            pairs = zip(replaced.to_pylist(), found.to_pylist(), strict=True)
-            taken = set(known.filter(pc.is_in(known, replaced)).to_pylist())
-            usable = {key: word for key, word in pairs if key not in taken and _is_simplified(word)}
-            spellings = usable | spellings
-        self._keys, self._spellings = (
-            pa.array(list(each), pa.string()) for each in (spellings, spellings.values())
-        )
+        kept = "".join(filter(_is_simplified, map(chr, variants[0].tolist())))
+        words = pa.concat_arrays(word_lists)
+        found = words.filter(pc.match_substring_regex(words, f".[{kept}]|[{kept}].")) if kept else words[:0]
+        replaced = self._replace(found)
+        votes = Counter(found.to_pylist() + words.filter(pc.is_in(words, replaced)).to_pylist())
+        pairs = zip(replaced.to_pylist(), found.to_pylist(), strict=True)
+        spellings = {key: word for key, word in pairs if votes[word] > votes[key] and _is_simplified(word)}
+        self._keys = pa.array(list(spellings), pa.string())
+        self._spellings = pa.array(list(spellings.values()), pa.string())
 
     def _replace(self, words: pa.Array) -> pa.Array:
         codes, offsets = to_codes(words)

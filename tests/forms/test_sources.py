@@ -120,7 +120,7 @@ def test_a_lexicon_saved_by_hand_reads_as_the_clean_one(tmp_path):
 
 def test_a_corpus_without_rare_words_still_tags_unknown_ones():
     model = with_forms(japanese_model(), [treebank_batches()[0][:20]])
-    assert forms_of(model, "ABC", "tags", tag_set="unidic")[0].startswith("名詞")
+    assert forms_of(model, "鞄 を", "tags", tag_set="unidic")[0].startswith("名詞")
 
 
 def test_knp_gives_forms(tmp_path):
