@@ -117,7 +117,9 @@ def test_a_model_without_forms_says_so():
 
 def test_a_chinese_lemma_is_the_simplified_spelling():
     variants = np.array([list(map(ord, each)) for each in ("間著顯「後", "间着显“后")], np.int32)
-    simplify = Simplifier(variants, [pa.array(["显著", "之后", "看着"]), pa.array(["之後", "显着", "著作"])])
+    simplify = Simplifier(
+        variants, [pa.array(["显著", "之后", "看着"]), pa.array(["之後", "显着", "显著", "著作"])]
+    )
     words = ["房間", "房间", "顯著", "显著", "看著", "之後", "著作", "著", "「"]
     assert " ".join(simplify(pa.array(words)).to_pylist()) == "房间 房间 显著 显著 看着 之后 著作 着 「"
     model = dataclasses.replace(sample_model(), variants=variants)
