@@ -1,6 +1,7 @@
 """The rows of MeCab's and Sudachi's CSV, which both start with a word, two context ids and a cost."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -8,18 +9,20 @@ from cjkseg_beam.dictionaries.features import KATAKANA, read_features
 from cjkseg_beam.dictionaries.fields import Entry, Features
 from cjkseg_beam.records.cells import split_cells
 
-is_row = re.compile(r'(?:"(?:[^"]|"")*"|[^,]*)(?:,\s*"?(?:-?\d+|\*)?"?){3},').match
+is_row = re.compile(r'(?:"(?:[^"]|"")*"|[^,]*)(?:,\s*+"?(?:-?\d+|\*)?"?\s*+){3},').match
 
 _SUDACHI_COLUMNS = 18
 _ESTIMATED_COST = -32768  # Asks Sudachi to choose the cost.
 USUAL_COST = 7000  # The middle of what Sudachi recommends for nouns. It stands in for a missing one.
 _ESCAPE = re.compile(r"\\u(?:([0-9a-fA-F]{4})|\{([0-9a-fA-F]+)\})")
+_is_cost = re.compile(r"(?:-?\d{1,18}|\*)?").fullmatch
 _is_reading = re.compile("[ァ-ヺー・]+").fullmatch
 _is_part_of_speech = re.compile(".{1,3}詞|.{0,2}記号|接[頭尾]辞|空白|特殊").fullmatch
 
 
 def _cells(line: str) -> list[str]:
-    return split_cells(line, ",", strict=True) if line.startswith('"') or ',"' in line else line.split(",")
+    has_quoted_cell = line.startswith('"') or ',"' in line or ', "' in line
+    return split_cells(line, ",", strict=True) if has_quoted_cell else list(map(str.strip, line.split(",")))
 
 
 def _is_sudachi(cells: list[str]) -> bool:
@@ -37,12 +40,14 @@ def is_sudachi_row(line: str) -> bool:
 @lru_cache(maxsize=1024)
 def _tag(major: str, minor: str = "*") -> str | None:
     """A part of speech with its subcategory, as KNP corpora are read: 名詞-普通名詞."""
-    return (major if minor in ("*", "") else f"{major}-{minor}").strip() or None
+    return (major if minor in ("*", "") else f"{major}-{minor}") or None
 
 
 def _cost(cell: str) -> int:
-    cost = int(cell) if cell.strip() not in ("", "*") else _ESTIMATED_COST
-    return USUAL_COST if cost == _ESTIMATED_COST else min(max(cost, -1 << 31), 1 << 31)
+    if not _is_cost(cell):
+        raise ValueError(f"its cost {cell[:20]!r} is no whole number; write one, such as {USUAL_COST}")
+    cost = int(cell) if _given(cell) else _ESTIMATED_COST
+    return USUAL_COST if cost == _ESTIMATED_COST else cost
 
 
 def _given(cell: str) -> str | None:
@@ -50,8 +55,8 @@ def _given(cell: str) -> str | None:
 
 
 def _reading(cell: str) -> str | None:
-    if cell and cell[0] < "ァ":
-        cell = cell.translate(KATAKANA)
+    if not _is_reading(cell):
+        cell = unicodedata.normalize("NFKC", cell).translate(KATAKANA)
     return cell if _is_reading(cell) else None
 
 
@@ -76,7 +81,7 @@ def _sudachi_entry(cells: list[str], rows: Sequence[str]) -> Entry:
         _given(_unescape(cells[12])),
         _reading(cells[11]),
         any_case=True,
-        only_in_splits=cells[1].strip() == "-1",
+        only_in_splits=cells[1] == "-1",
     )
     return Entry(headword if headword.lower() == key else key, None, _tag(*cells[5:7]), features)
 

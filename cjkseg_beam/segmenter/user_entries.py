@@ -24,15 +24,15 @@ logger = logging.getLogger(__name__)
 # The log odds that an entry of the usual frequency outweighs at its ends, and at each gap inside it.
 _WEIGHTS = np.array(
     [
-        [3.5, 8.0],  # A word that is new to the model, or a split.
+        [4.0, 8.0],  # A word that is new to the model, or a split.
         [2.5, 8.0],  # The model has already weighed a word that it knows.
-        [2.2, 0.0],  # Two characters often meet by chance, and training has seen where these do.
+        [0.8, 1.2],  # Two characters often meet by chance, and training has seen where these do.
         [0.3, 0.0],  # A numeral and one more character, as in 一道, are mostly a number and its measure word.
     ],
     np.float32,
 )
 # A frequency multiplies those weights, by a factor that is interpolated on a logarithmic scale.
-_FREQUENCIES, _FACTORS = (0.01, 1, 100, 1e6, 1e9), (0.5, 0.85, 1.0, 1.2, 4.0)
+_FREQUENCIES, _FACTORS = (0.01, 1, 100, 1e6, 1e9), (0.5, 0.85, 1.0, 1.2, 8.0)
 _USUAL_FREQUENCY = 100
 _COST_PER_LOG_ODDS = 800  # The cost factor of MeCab's dictionaries.
 

@@ -99,6 +99,14 @@ def test_other_methods_force_and_say_so(written, caplog):
     assert caplog.text.count("forced, since a max-match model cannot weigh them") == 2
 
 
+def test_a_sudachi_row_may_have_spaces_and_decomposed_kana(written):
+    row = sudachi("ピザ窯", "ピザ窯", forms="ピザガマ,ピザ窯,*")
+    untidy = row.replace("ガマ", "カ\u3099マ").replace(",", " , ")
+    expected = read_dictionary(written(row)).table
+    dictionary = read_dictionary(written(untidy, row.replace("6000", '"6,000"')), layout="sudachi")
+    assert dictionary.table == expected and "line 2" in dictionary.skipped[0]
+
+
 def test_sudachi_rows(model, written):
     path = written(
         sudachi("ぐぐっ", "ぐぐっ", tag="動詞,一般", forms="ググッ,ググる,1"),

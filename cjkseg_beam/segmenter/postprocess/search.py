@@ -50,6 +50,14 @@ _LIMITS = Limits(known=6.0, new=2.0)
 _FIXED_MARGIN = _LIMITS.known / 2
 
 
+class _Decoded(NamedTuple):
+    text: Text
+    alignment: Alignment
+    is_first: np.ndarray  # bool for each character: whether it starts a word, or is a pad
+    margins: Margins
+    data: np.ndarray  # The UTF-8 that `alignment` indexes.
+
+
 @inline
 def _may_split(text: Text, gap: int, length: int) -> bool:
     """Whether a term of this length may start or end at a gap inside a word."""
@@ -91,36 +99,32 @@ def _run_ends(text: Text, start: int) -> tuple[int, int]:
 
 @inline
 def _term_ends(
-    block: tuple[Text, Alignment, np.ndarray, Margins],
-    known: Trie,
-    limits: Limits,
-    start: int,
-    word_end: int,
-    ends: np.ndarray,
+    block: _Decoded, known: Trie, limits: Limits, start: int, word_end: int, ends: np.ndarray
 ) -> int:
     """Put in `ends` where the terms from `start` end, in ascending order, and count them."""
-    text, alignment, is_first, margins = block
+    text, alignment, is_first, margins, _ = block
     run_ends, count = _run_ends(text, start), 0
     cost, given, node, is_plain = shortfall(margins, OVERALL, start, True), AFTER_CUT, int64(ROOT), True
+    walked = start  # The trie is slow, so it is walked only as far as a span that could be a term.
     for end in range(start + 1, len(text.codes)):
-        length = end - start
-        node = step(known, node, text.codes[end - 1]) if node != MISSING and length <= _LONGEST else MISSING
+        length, total = end - start, cost + shortfall(margins, given, end, True)
         is_plain = is_plain and text.char_types[end - 1] != OTHER and length <= _LONGEST_NEW
-        is_known = node != MISSING and known.values[node] != MISSING
-        total = cost + shortfall(margins, given, end, True)
-        is_term = end in run_ends or (
-            length >= _SHORTEST
-            and (
-                (is_known and (end <= word_end or total <= limits.known))
-                or (is_plain and total <= limits.new)
-            )
-            and (is_first[start] or _may_split(text, start, length))
-            and (is_first[end] or _may_split(text, end, length))
-        )
-        if is_term and not (is_first[start] and end == word_end):
+        is_term = is_plain and total <= limits.new
+        is_word = is_first[start] and end == word_end
+        if length < _SHORTEST or is_word:
+            is_term = False
+        elif not is_term and (end <= word_end or total <= limits.known):
+            while walked < end and node != MISSING:
+                node, walked = step(known, node, text.codes[walked]), walked + 1
+            is_term = node != MISSING and known.values[node] != MISSING
+        if is_term and not is_first[start]:
+            is_term = _may_split(text, start, length)
+        if is_term and not is_first[end]:
+            is_term = _may_split(text, end, length)
+        if is_term or (end in run_ends and not is_word):
             ends[count], count = end, count + 1
         cost, given = cost + shortfall(margins, given, end, False), AFTER_JOIN
-        may_be_known = node != MISSING and (end < word_end or cost <= limits.known)
+        may_be_known = node != MISSING and length < _LONGEST and (end < word_end or cost <= limits.known)
         if not (may_be_known or (is_plain and cost <= limits.new) or end < run_ends[1]):
             break
         if text.codes[end] == PAD or (is_first[end] and alignment.begins[end] != alignment.ends[end - 1]):
@@ -128,39 +132,38 @@ def _term_ends(
     return count
 
 
-@kernel
-def _list_terms(
-    data: np.ndarray,
-    read: tuple[Text, Alignment],
-    firsts: np.ndarray,
-    margins: Margins,
-    known: Trie,
-    limits: Limits,
-) -> np.ndarray:
-    """List the terms other than the words themselves, in order of their starts."""
-    text, alignment = read
-    is_first = text.codes == PAD
-    is_first[firsts[:-1]] = True
-    terms, count = np.empty((len(firsts) + 2 * _LONGEST, 4), np.int32), 0
-    ends = np.empty(2 * _LONGEST, np.int32)
-    for word in range(len(firsts) - 1):
-        first, word_end = int64(firsts[word]), firsts[word] + 1
-        while not is_first[word_end]:
-            word_end += 1
-        before = 0
-        for start in range(first, word_end if text.codes[first] != ESCAPE else first):
-            if count + len(ends) > len(terms):
-                terms = np.concatenate((terms, terms))
-            for i in range(
-                _term_ends((text, alignment, is_first, margins), known, limits, start, word_end, ends)
-            ):
+@inline
+def _fill_terms(block: _Decoded, known: Trie, limits: Limits, ends: np.ndarray, terms: np.ndarray) -> int:
+    """Put in `terms` as many as fit, in order of their starts, and count them all."""
+    text, alignment, is_first, _, data = block
+    count, word, word_end, before, is_escape = 0, -1, int64(0), 0, False
+    for start in range(len(text.codes)):
+        if text.codes[start] == PAD:
+            continue
+        if is_first[start]:
+            word, word_end, before, is_escape = word + 1, start + 1, 0, text.codes[start] == ESCAPE
+            while not is_first[word_end]:
+                word_end += 1
+        for i in range(0 if is_escape else _term_ends(block, known, limits, start, word_end, ends)):
+            if count < len(terms):
                 terms[count, _WORD], terms[count, _BEFORE] = word, before
                 terms[count, _BEGIN], terms[count, _END] = (
                     alignment.begins[start],
                     alignment.ends[ends[i] - 1],
                 )
-                count += 1
-            before += count_codes(data, alignment.begins[start], alignment.begins[start + 1])
+            count += 1
+        before += count_codes(data, alignment.begins[start], alignment.begins[start + 1])
+    return count
+
+
+@kernel
+def _list_terms(block: _Decoded, known: Trie, limits: Limits) -> np.ndarray:
+    """List the terms other than the words themselves."""
+    ends, terms = np.empty(2 * _LONGEST, np.int32), np.empty((len(block.is_first), 4), np.int32)
+    count = _fill_terms(block, known, limits, ends, terms)
+    if count > len(terms):
+        terms = np.empty((count, 4), np.int32)
+        _fill_terms(block, known, limits, ends, terms)
     return terms[:count]
 
 
@@ -191,8 +194,10 @@ class SearchTerms:
 
     def _find(self, tables: Tables, block: Block) -> pa.Array:
         data, firsts = block.rows.data[block.rows.offsets[0] :], block.words.firsts
-        read = block.text, block.alignment
-        terms = _list_terms(data, read, firsts, _margins(tables, block), self._known, _LIMITS)
+        is_first = block.text.codes == PAD
+        is_first[firsts[:-1]] = True
+        decoded = _Decoded(block.text, block.alignment, is_first, _margins(tables, block), data)
+        terms = _list_terms(decoded, self._known, _LIMITS)
         offsets = np.zeros(len(terms) + 1, np.int64)
         np.cumsum(terms[:, _END] - terms[:, _BEGIN], out=offsets[1:])
         buffers = pa.py_buffer(offsets), pa.py_buffer(_copy_terms(data, terms, offsets))
