@@ -25,9 +25,13 @@ logger = logging.getLogger(__name__)
 _WEIGHTS = np.array(
     [
         [4.0, 8.0],  # A word that is new to the model, or a split.
+        [4.0, 4.0],  # The same of two characters, which often meet by chance.
         [2.5, 8.0],  # The model has already weighed a word that it knows.
-        [0.8, 1.2],  # Two characters often meet by chance, and training has seen where these do.
-        [0.3, 0.0],  # A numeral and one more character, as in 一道, are mostly a number and its measure word.
+        [0.6, 1.2],  # The same of two characters.
+        [
+            0.3,
+            0.0,
+        ],  # Such a word that starts with a numeral, as 一道, is often a number and its measure word.
     ],
     np.float32,
 )
@@ -60,9 +64,9 @@ def _usual_weights(parts: pa.Array, model: Model) -> np.ndarray:
     is_known = np.asarray(pc.is_in(words, model.known_words.cast(words.type)))
     is_known = is_known & (parts.value_lengths().to_numpy() == 1)
     codes, offsets = to_codes(words)
-    is_short = is_known & (np.diff(offsets) <= 2)
-    is_counted = is_short & (char_types_of(codes[offsets[:-1]]) == HAN_NUMERAL)
-    return _WEIGHTS[is_known.astype(int) + is_short + is_counted]
+    is_short = np.diff(offsets) <= 2
+    is_counted = is_known & is_short & (char_types_of(codes[offsets[:-1]]) == HAN_NUMERAL)
+    return _WEIGHTS[2 * is_known + is_short + is_counted]
 
 
 def _strengths(table: pa.Table, user_match: str | None) -> np.ndarray:
