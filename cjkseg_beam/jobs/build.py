@@ -78,6 +78,7 @@ def build_model(name: str, options: PipelineOptions, index_only: bool = False, s
     if teaching := recipe.teaching:
         state_terms(teaching.teacher, teaching.terms)
         teaching.install()
+    chunks = math.ceil(teaching.chunks * size) if teaching else 0
     forms = recipe.forms() if recipe.forms else None
     train = TrainModel("crf", recipe.lexicon(), traditional=recipe.traditional, **recipe.settings)
 
@@ -87,7 +88,6 @@ def build_model(name: str, options: PipelineOptions, index_only: bool = False, s
             gold = pipeline | ReadCorpus(files)
             parts.append(gold | "Revise" >> beam.Map(recipe.revise) if recipe.revise else gold)
         if teaching:
-            chunks = math.ceil(teaching.chunks * size)
             numbers = pipeline | "Number the chunks" >> beam.Create(range(chunks))
             parts.append(numbers | "Teach" >> beam.ParDo(_TeachChunk(), teaching, chunks))
         logger.info("Training %s", name)
@@ -95,6 +95,8 @@ def build_model(name: str, options: PipelineOptions, index_only: bool = False, s
 
     model: Model = run_for_result(build, options)
     if teaching and teaching.is_real:
-        real = model.vocabulary.filter(list(map(teaching.is_real, model.vocabulary.to_pylist())))
+        real = model.vocabulary.filter(
+            [teaching.is_real(word, chunks) for word in model.vocabulary.to_pylist()]
+        )
         model = dataclasses.replace(model, vocabulary=real)
     return dataclasses.replace(model, lineage=(build_step(name, left_out, size),), forms=forms)

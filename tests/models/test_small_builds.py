@@ -35,6 +35,8 @@ def test_a_small_build(name, cache, tmp_path, monkeypatch):
     segmenter = Segmenter.load(path)
     assert segmenter.cut("".join(words)) == words
     assert Segmenter.load(path, keep_tags=tags).cut("".join(words))
+    teaching = find_recipe(name).teaching
+    assert all(teaching.is_real(word, 1) for word in segmenter.model.vocabulary.to_pylist())
     step = segmenter.model.lineage[0]
     assert step["size"] == 0.02
     assert step.get("left_out", {}) == dict.fromkeys(find_recipe(name).treebanks, INDEX_ONLY)

@@ -8,7 +8,7 @@ from cjkseg_beam.corpus.schema import FIRST_TAUGHT_PART
 from cjkseg_beam.dictionaries.named_lexicons import LEXICONS, TRADITIONAL
 from cjkseg_beam.models.recipes import chinese_sources as sources
 from cjkseg_beam.models.recipes.chinese_tags import add_tags
-from cjkseg_beam.models.recipes.chinese_text import correct, generate
+from cjkseg_beam.models.recipes.chinese_text import correct, generate, is_real
 from cjkseg_beam.models.recipes.recipe import Recipe, Teaching
 
 _WAPIC_TERMS = (
@@ -44,7 +44,7 @@ ZH = Recipe(
     _SETTINGS | {"gold_weight": 1.0, "lexicon_dropout": 0.3, "prune": 0.4},
     corpora=("pku-1998:train+test",),  # The dev split is left out, so that the model can be measured.
     revise=_level_with_taught,
-    teaching=Teaching("wapic", "wapic.txt", _WAPIC_TERMS, generate, _ZH_CHUNKS, correct),
+    teaching=Teaching("wapic", "wapic.txt", _WAPIC_TERMS, generate, _ZH_CHUNKS, correct, is_real),
     traditional=True,
 )
 ZH_OPEN = Recipe(
@@ -53,6 +53,6 @@ ZH_OPEN = Recipe(
     sources.open_lexicon,
     (*_TEXT_SOURCES, sources.TAGGER, TRADITIONAL),
     _SETTINGS,
-    teaching=Teaching("wapic", "wapic.txt", _WAPIC_TERMS, generate, 48, _correct_and_tag),
+    teaching=Teaching("wapic", "wapic.txt", _WAPIC_TERMS, generate, 48, _correct_and_tag, is_real),
     traditional=True,
 )

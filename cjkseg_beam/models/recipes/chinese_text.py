@@ -162,6 +162,17 @@ def generate(number: int) -> list[str]:
     return list(_chunk(number))
 
 
+@functools.cache
+def _made_up_names(chunks: int) -> set[str]:
+    words = (word for number in range(chunks) for sentence in _chunk(number).values() for word in sentence)
+    return {word for word in words if isinstance(word, _Name)} - sources.frequencies().keys()
+
+
+def is_real(word: str, chunks: int) -> bool:
+    """Tell whether a word is anything but a name that was made up for that many chunks."""
+    return word not in _made_up_names(chunks)
+
+
 def _is_miscut(made: Sequence[str], cut: Sequence[str]) -> bool:
     """Whether the teacher's cut of some drawn words shows its ignorance, and not its word standard."""
     if any(isinstance(word, _Name) for word in made):

@@ -119,7 +119,7 @@ def revise(taught: pa.RecordBatch, chunk: int) -> pa.RecordBatch:
     return sentence_batch(texts, tags, source="<taught>", part=taught["part"][0].as_py())
 
 
-def is_real(word: str) -> bool:
+def is_real(word: str, _chunks: int = 0) -> bool:
     """Tell whether a word is attested, or else is of a kind that is never made up, such as a number."""
     return word in _vocabulary().tags or word in _vocabulary().frequencies or not re.search("[ぁ-鿿]", word)
 

@@ -24,7 +24,8 @@ class Teaching:
     # Changes a chunk's taught `SENTENCES`, given its number: their tags, for example.
     revise: Callable[[pa.RecordBatch, int], pa.RecordBatch] | None = None
     # Tells real words from made-up ones, which must not become search terms or hide new words.
-    is_real: Callable[[str], bool] | None = None
+    # It gets a word, and the number of chunks that were generated.
+    is_real: Callable[[str, int], bool] | None = None
 
     def install(self) -> Path:
         """Give the folder in the cache that holds the teacher's packages, installing them if need be."""
