@@ -1,6 +1,7 @@
 """Settings for every test: opt-in markers, seeded properties, and cloud clients kept on loopback."""
 
 import os
+import signal
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -18,6 +19,9 @@ os.environ.update(
     NO_GCE_CHECK="true",
     STORAGE_EMULATOR_HOST="http://127.0.0.1:9",
 )
+
+# A shell's background job ignores Ctrl-C, and so would the processes that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded",
