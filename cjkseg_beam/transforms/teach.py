@@ -289,9 +289,8 @@ def teach_and_report(teach: TeachModel, begin: beam.pvalue.PBegin | beam.Pipelin
     start, work = begin | "Start teaching" >> beam.Create([None]), teach._work_folder
     if work is None:
         work = new_work_folder(start.pipeline)
-    elif not isinstance(
-        work, WorkFolder
-    ):  # `TrainModel` empties the folder itself before the report is made.
+    elif not isinstance(work, WorkFolder):
+        # `TrainModel` empties the folder itself before the report is made.
         work = WorkFolder(f"{storage.absolute(work).rstrip('/')}/taught")
     job = teach._job._replace(work=work)
     if job.teacher.kind == "model":

@@ -14,7 +14,7 @@ from cjkseg_beam.text.scripts import NO_VARIANTS
 from cjkseg_beam.training.work import WorkFolder
 from cjkseg_beam.transforms.beam_plan import BeamPlan
 from cjkseg_beam.transforms.lexicon import lexicon_reader
-from cjkseg_beam.transforms.staging import new_work_folder
+from cjkseg_beam.transforms.staging import new_work_folder, stage_value
 
 
 class TrainModel(beam.PTransform):
@@ -67,9 +67,12 @@ class TrainModel(beam.PTransform):
     def expand(self, corpus: Any) -> beam.PCollection:  # Beam warns of a union as a hint.
         read_lexicon = lexicon_reader(*self._lexicon)
         variants = traditional_variants() if self._traditional else NO_VARIANTS
-        work = self._work_folder
+        work, pipeline = (
+            self._work_folder,
+            (corpus if isinstance(corpus, beam.PCollection) else corpus[0]).pipeline,
+        )
         if work is None:
-            work = new_work_folder((corpus if isinstance(corpus, beam.PCollection) else corpus[0]).pipeline)
+            work = new_work_folder(pipeline)
         elif not isinstance(work, WorkFolder):
             work = WorkFolder(storage.absolute(work).rstrip("/"))
         plan = BeamPlan(corpus, read_lexicon, work)
@@ -78,7 +81,7 @@ class TrainModel(beam.PTransform):
         if self._has_forms and not self._traditional:
             paths, *reading = self._lexicon
             # A step loads a `Stored` argument, so the lexicon stays out of the job's graph.
-            listed = work.store(lexicon_forms(storage.as_list(paths or []), *reading))
+            listed = stage_value(lexicon_forms(storage.as_list(paths or []), *reading), pipeline)
             samples = plan.gather("Read forms", sample_forms, plan.corpus)
             trained = plan.derive("Learn forms", add_forms, trained, samples, listed)
         model = plan.result(trained)
