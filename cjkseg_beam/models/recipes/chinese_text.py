@@ -165,7 +165,7 @@ def generate(number: int) -> list[str]:
 @functools.cache
 def _made_up_names(chunks: int) -> set[str]:
     words = (word for number in range(chunks) for sentence in _chunk(number).values() for word in sentence)
-    return {word for word in words if isinstance(word, _Name)} - sources.frequencies().keys()
+    return {str(word) for word in words if isinstance(word, _Name)} - sources.frequencies().keys()
 
 
 def is_real(word: str, chunks: int) -> bool:
