@@ -12,7 +12,7 @@ from cjkseg_beam.cli.main import main, parse
 from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.models.ready_models import ready_path
 from pipelines.first_run import run, write_shards
-from tests.support.models import sample_model
+from tests.support.models import sample_model, train
 
 pytestmark = pytest.mark.xdist_group("crf")
 
@@ -62,13 +62,15 @@ def test_examples(page, examples_folder):
 def test_the_tutorial_from_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("CJKSEG_CACHE", str(tmp_path / "cache"))
+    japanese = ["東京 都 の 図書館 で ＡＩ の 本 を 読み まし た 。", "京都 に は 古い 寺 が あり ます 。"]
+    stand_ins = {"zh": sample_model(), "ja": train("crf", japanese * 20)}
     for block in blocks(TUTORIAL, "sh"):
         if not block.startswith("cjkseg "):
             subprocess.run(["sh", "-ec", block], check=True)
             continue
         for _, *arguments in map(shlex.split, block.splitlines()):
             if arguments[0] == "build":
-                sample_model().save(ready_path(arguments[1]))
+                stand_ins[arguments[1]].save(ready_path(arguments[1]))
             else:
                 assert main(arguments) == 0, arguments
     exec("\n".join(blocks(TUTORIAL, "python")), page := {"__name__": "__main__"})

@@ -43,9 +43,10 @@ class Limits(NamedTuple):
 
     known: float
     new: float
+    inner: float  # For a known word that starts inside a word and spans a cut, as 京都 does in 東京|都.
 
 
-_LIMITS = Limits(known=6.0, new=2.0)
+_LIMITS = Limits(known=6.0, new=2.0, inner=3.0)
 # The margin of every gap for a decoder that gives none: a known word may differ from its cuts at two gaps.
 _FIXED_MARGIN = _LIMITS.known / 2
 
@@ -106,6 +107,7 @@ def _term_ends(
     run_ends, count = _run_ends(text, start), 0
     cost, given, node, is_plain = shortfall(margins, OVERALL, start, True), AFTER_CUT, int64(ROOT), True
     walked = start  # The trie is slow, so it is walked only as far as a span that could be a term.
+    limit = limits.known if is_first[start] else limits.inner
     for end in range(start + 1, len(text.codes)):
         length, total = end - start, cost + shortfall(margins, given, end, True)
         is_plain = is_plain and text.char_types[end - 1] != OTHER and length <= _LONGEST_NEW
@@ -113,7 +115,7 @@ def _term_ends(
         is_word = is_first[start] and end == word_end
         if length < _SHORTEST or is_word:
             is_term = False
-        elif not is_term and (end <= word_end or total <= limits.known):
+        elif not is_term and (end <= word_end or total <= limit):
             while walked < end and node != MISSING:
                 node, walked = step(known, node, text.codes[walked]), walked + 1
             is_term = node != MISSING and known.values[node] != MISSING
@@ -124,7 +126,7 @@ def _term_ends(
         if is_term or (end in run_ends and not is_word):
             ends[count], count = end, count + 1
         cost, given = cost + shortfall(margins, given, end, False), AFTER_JOIN
-        may_be_known = node != MISSING and length < _LONGEST and (end < word_end or cost <= limits.known)
+        may_be_known = node != MISSING and length < _LONGEST and (end < word_end or cost <= limit)
         if not (may_be_known or (is_plain and cost <= limits.new) or end < run_ends[1]):
             break
         if text.codes[end] == PAD or (is_first[end] and alignment.begins[end] != alignment.ends[end - 1]):
@@ -197,7 +199,9 @@ class SearchTerms:
         is_first = block.text.codes == PAD
         is_first[firsts[:-1]] = True
         decoded = _Decoded(block.text, block.alignment, is_first, _margins(tables, block), data)
-        terms = _list_terms(decoded, self._known, _LIMITS)
+        # Fixed margins cannot tell a likely word from an unlikely one, so they allow both.
+        limits = _LIMITS if isinstance(tables.decoder, Weigher) else _LIMITS._replace(inner=_LIMITS.known)
+        terms = _list_terms(decoded, self._known, limits)
         offsets = np.zeros(len(terms) + 1, np.int64)
         np.cumsum(terms[:, _END] - terms[:, _BEGIN], out=offsets[1:])
         buffers = pa.py_buffer(offsets), pa.py_buffer(_copy_terms(data, terms, offsets))
