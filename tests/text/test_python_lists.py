@@ -23,8 +23,8 @@ def test_lists_are_those_that_arrow_gives(rows, skipped):
 
 def test_references_are_counted_and_the_collector_is_left_as_it_was():
     rows = to_python(pa.array([["北京"] * 500, ["大学"] * 9]))
-    shared = rows[0][0]
-    assert sys.getrefcount(shared) == 500 + 2
+    shared, alone = rows[0][0], object()  # Python's versions differ in what they count of a local name.
+    assert sys.getrefcount(shared) == 500 + sys.getrefcount(alone)
     assert (sys.getrefcount(rows), sys.getrefcount(rows[0])) <= (2, 3)
     assert gc.isenabled()
     gc.disable()
