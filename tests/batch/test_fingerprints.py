@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from cjkseg_beam.batch.fingerprints import Fingerprint, combined
 from cjkseg_beam.batch.row_hashes import hash_rows, hash_values
+from tests.support.arrow import STRING_VIEW
 
 
 def hashes(**columns):
@@ -51,7 +52,7 @@ def test_only_names_and_values_count():
 @pytest.mark.parametrize(
     "values",
     [
-        pa.array([" ", "a", "a\0"], pa.string_view()),
+        pa.array([" ", "a", "a\0"], STRING_VIEW),
         pa.array([[], [None], [1, 2], [2, 1], [1, None, 2]]),
         pa.array([[[1], [2]], [[1, 2]], [[1, 2], []]], pa.large_list(pa.list_(pa.int8()))),
         pa.array([[1, 2], [2, 1]], pa.list_(pa.float32(), 2)),

@@ -28,10 +28,11 @@ import pathlib, pickle
 from llvmlite import binding as llvm
 (file,) = pathlib.Path().rglob("*.kernel")
 (name, form, (machine_code, bitcode)), *rest = pickle.loads(file.read_bytes())
-module = llvm.parse_assembly(str(llvm.parse_bitcode(bitcode)) + '''define void @scalable(ptr %p) {
-    %v = load <vscale x 4 x i32>, ptr %p
+module = llvm.parse_assembly(str(llvm.parse_bitcode(bitcode)) + '''
+define void @scalable(<vscale x 4 x i32>* %p) {
+    %v = load <vscale x 4 x i32>, <vscale x 4 x i32>* %p
     %sum = add <vscale x 4 x i32> %v, %v
-    store <vscale x 4 x i32> %sum, ptr %p
+    store <vscale x 4 x i32> %sum, <vscale x 4 x i32>* %p
     ret void
 }''')
 file.write_bytes(pickle.dumps(((name, form, (machine_code, module.as_bitcode())), *rest)))
@@ -144,9 +145,9 @@ def test_a_package_built_with_another_numba_says_so_when_it_compiles(package):
     assert run(package, 1, first=record) == ["2 0"]
     tools = (package / "__pycache__" / "kernels").rename(package / "precompiled") / "built_with.json"
     assert run(package, 1.5) == ["2.5 0"]
-    tools.write_text(json.dumps(json.loads(tools.read_text()) | {"numba": "0.61.0"}))
+    tools.write_text(json.dumps(json.loads(tools.read_text()) | {"numba": "0.50.0"}))
     warning, result = run(package, True)[0].splitlines()
-    assert re.search(r"built for numba 0\.61\.0 but runs with numba .*; pip install numba==0\.61\.0", warning)
+    assert re.search(r"built for numba 0\.50\.0 but runs with numba .*; pip install numba==0\.50\.0", warning)
     assert result == "2 0"
 
 

@@ -207,7 +207,7 @@ class SearchTerms:
         buffers = pa.py_buffer(offsets), pa.py_buffer(_copy_terms(data, terms, offsets))
         fields = [pa.LargeStringArray.from_buffers(len(terms), *buffers), terms[:, _BEFORE].copy()]
         bounds = np.append(0, np.bincount(terms[:, _WORD], minlength=len(firsts) - 1).cumsum())
-        return pa.ListArray.from_arrays(bounds, pa.StructArray.from_arrays(fields, type=_TERM))
+        return pa.ListArray.from_arrays(bounds, pa.StructArray.from_arrays(fields, fields=list(_TERM)))
 
     def __call__(self, columns: WordColumns) -> WordColumns:
         values = dict(columns.values)
