@@ -36,7 +36,7 @@ def check_deletions(
     """
     rows = Counter[Source]()
     for part in earlier:
-        rows[part.source] += _rows_in([part])
+        rows[part.source] += rows_in([part])
     total, lost = rows.total(), Counter({each: rows[each] for each in rows if each not in staying})
     for old, new, is_exact in replacements:
         before = sum(lost.pop(source, 0) for source in old)
@@ -97,7 +97,8 @@ def undo_replacements(
     return [replace(part, outdated=True) if part.source in partial else part for part in staying], pending
 
 
-def _rows_in(parts: Iterable[Part]) -> int:
+def rows_in(parts: Iterable[Part]) -> int:
+    """Count the rows in the output of the parts that have been written."""
     return sum(part.counts.rows_written for part in parts if part.counts)
 
 
@@ -110,7 +111,7 @@ def check_replaced(
         [p for each in superseded for p in each.parts],
     )
     new = [part for part in parts if part.source.url in urls and not (part.published or part.gone)]
-    lost, total = _rows_in(old) - _rows_in(new), _rows_in(old) + _rows_in(p for p in parts if p.published)
+    lost, total = rows_in(old) - rows_in(new), rows_in(old) + rows_in(p for p in parts if p.published)
     if lost > limit * total:
         raise JobError(
             f"{output}: this run would delete {lost:,} of its {total:,} rows, as fewer were written from "

@@ -7,7 +7,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from cjkseg_beam.batch.deletions import check_deletions
+from cjkseg_beam.batch.deletions import check_deletions, rows_in
 from cjkseg_beam.batch.fingerprints import Fingerprint
 from cjkseg_beam.batch.folder import Folder
 from cjkseg_beam.batch.history import Comparison, History, by_source, check_unaltered
@@ -58,11 +58,11 @@ def _without_collisions(fresh: Sequence[Part], others: Sequence[Part]) -> list[P
 
 def _describe_losses(kept: Sequence[Part], lost: Sequence[Part]) -> Iterator[str]:
     for source, own in by_source(lost).items():
-        rows = sum(part.counts.rows_written for part in own if part.counts)
+        rows = rows_in(own)
         paths = ", ".join(part.path for part in own)
         yield f"{source.url}: has gone, and its output {paths} is missing, so {rows:,} rows are lost"
     for source, own in by_source(part for part in kept if not (part.published or part.gone)).items():
-        rows = sum(part.counts.rows_written for part in own if part.counts)
+        rows = rows_in(own)
         yield f"{source.url}: went after a run that failed; the {rows:,} rows that were written are kept"
 
 
