@@ -1,5 +1,7 @@
 """The decoder of `crf`, with fused kernels that go from UTF-8 rows to words."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cjkseg_beam.kernels.jit import kernel, python_kernel
@@ -25,13 +27,28 @@ _TEMPERATURE_PER_MARGIN = 0.45
 _USUAL_SCALE = 12.0  # Stands in for the scale of a model from a release that stored none.
 
 
+class Decoded(NamedTuple):
+    """Some rows, with all that the decoder has found in them."""
+
+    text: Text
+    alignment: Alignment
+    scores: np.ndarray  # As `score_text` gives them.
+    cuts: np.ndarray  # As `best_cuts` gives them.
+    entries: np.ndarray  # As in `UserMatches`, or empty if there are no user words.
+
+
 @kernel
-def _cut_with_user_words(rows: Utf8, rules: Rules, tables: Tables) -> tuple[Text, Alignment, np.ndarray]:
+def decode(rows: Utf8, rules: Rules, tables: Tables) -> Decoded:
+    """Read rows, apply the rules and the user's entries, and find the best cuts."""
+    if not len(rules.user_words.gaps):
+        text, alignment = read_constrained(rows, rules)
+        scores = score_text(text, tables)
+        return Decoded(text, alignment, scores, best_cuts(scores, text.gaps), text.codes[:0])
     text, alignment, matches = read_matched(rows, rules)
     scores = score_text(text, tables)
     if len(matches.weighed):
         weigh_matches(text, find_margins(scores, text.gaps, tables.unit), rules.user_words, matches)
-    return text, alignment, best_cuts(scores, text.gaps)
+    return Decoded(text, alignment, scores, best_cuts(scores, text.gaps), matches.entries)
 
 
 @python_kernel
@@ -40,11 +57,7 @@ def _cut_bytes(data: bytes, pinned: Pinned) -> list[str]:
     offsets = np.empty(2, np.int64)
     offsets[0], offsets[1] = 0, len(data)
     rows = Utf8(np.frombuffer(data, np.uint8), offsets)
-    if len(rules.user_words.gaps):
-        text, alignment, cuts = _cut_with_user_words(rows, rules, tables)
-    else:
-        text, alignment = read_constrained(rows, rules)
-        cuts = best_cuts(score_text(text, tables), text.gaps)
+    text, alignment, _, cuts, _ = decode(rows, rules, tables)
     return word_list(rows.data, alignment, find_words(text, alignment, cuts))
 
 
@@ -56,11 +69,7 @@ def _cut_rows(rows: Utf8, rules: Rules, tables: Tables, out: Output, first: int)
         while end < count and rows.offsets[end + 1] - rows.offsets[start] <= _TILE_BYTES:
             end += 1
         tile = Utf8(rows.data, rows.offsets[start : end + 1])
-        if len(rules.user_words.gaps):
-            text, alignment, cuts = _cut_with_user_words(tile, rules, tables)
-        else:
-            text, alignment = read_constrained(tile, rules)
-            cuts = best_cuts(score_text(text, tables), text.gaps)
+        text, alignment, _, cuts, _ = decode(tile, rules, tables)
         append_words(tile, (text, alignment), cuts, out, first + start)
         start = end
 
