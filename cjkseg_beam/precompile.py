@@ -17,6 +17,8 @@ from cjkseg_beam.forms.learning import Sample
 from cjkseg_beam.kernels.kernel_cache import record_tools
 from cjkseg_beam.models.forms import add_forms
 from cjkseg_beam.models.model import parse_model, plan_model
+from cjkseg_beam.records import json_strings
+from cjkseg_beam.records.lines import Block
 from cjkseg_beam.segmenter import Segmenter
 from cjkseg_beam.segmenter.options import ColumnOptions
 from cjkseg_beam.text.rows import find_bad_rows
@@ -38,6 +40,8 @@ def precompile(every_option: bool) -> None:
     number_words([segmenter.columns(texts, offsets=True)["words"].values])
     segmenter.columns(["行っ ｱ"], lemmas=True, readings=True)
     find_bad_rows(texts)
+    json_strings.unescaped(b"{}")
+    json_strings.outlines(Block("the sample", "utf-8", 1, b"{}\n"))
     hash_rows(batches[0])
     hash_keys(count_rows(word=texts))
     if every_option:

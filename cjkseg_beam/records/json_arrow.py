@@ -14,10 +14,12 @@ import pyarrow.compute as pc
 import pyarrow.json
 
 from cjkseg_beam.records.byte_search import slices
+from cjkseg_beam.records.json_strings import unescaped
 from cjkseg_beam.records.json_types import EXACT_INTEGERS
 from cjkseg_beam.records.lines import Block
 
 _LARGEST_BLOCK = 1 << 30
+_LARGEST_COPY = 16 << 20
 
 
 class ParsedBlock(NamedTuple):
@@ -69,14 +71,17 @@ def parse_block(block: Block, schema: pa.Schema) -> ParsedBlock | None:
     # No object can go on over such a line break, so if the counts agree, each line holds exactly one.
     if not len(filled) or np.any(codes[starts] != ord("{")) or np.any(codes[stops - 1] != ord("}")):
         return None
+    has_escapes = b"\\" in data
+    # A writer that escapes Han characters writes only ASCII. A huge row is not worth a second copy.
+    is_escaped = has_escapes and len(data) <= _LARGEST_COPY and data.isascii()
     try:
         table = pa.json.read_json(
-            pa.BufferReader(data),
+            pa.BufferReader(unescaped(data) if is_escaped else data),
             pa.json.ReadOptions(use_threads=False, block_size=len(data) + 1),
             pa.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="error"),
         )
         [batch] = table.combine_chunks().to_batches()
-        if len(batch) != len(filled) or not _is_exact(batch, b"\\" in data):
+        if len(batch) != len(filled) or not _is_exact(batch, has_escapes):
             return None
     except (pa.ArrowException, ValueError):
         return None

@@ -16,6 +16,7 @@ from cjkseg_beam.records import (
     json_arrow,
     json_objects,
     json_patterns,
+    json_strings,
     json_types,
     json_values,
     ranges,
@@ -47,7 +48,7 @@ def _first_values(source: Source) -> list[json_values.JsonValue]:
         values = json_objects.parse_lines(block, np.arange(min(len(block.newlines), _LINES_TO_LEARN_FROM)))
         if len(block.newlines) > _LINES_TO_LEARN_FROM:
             seen = type_of_rows(as_objects(values, {}).objects)
-            others = np.flatnonzero(json_patterns.may_change_types(block.strings(), seen))
+            others = np.flatnonzero(json_patterns.may_change_types(json_strings.outlines(block), seen))
             values += json_objects.parse_lines(block, others[others >= _LINES_TO_LEARN_FROM])
         if any(each.problem != TOO_LONG for each in values):
             return values
@@ -164,7 +165,7 @@ def _with_rows(seen: RowType, source: Source, objects: Objects) -> RowType:
 
 def _with_block(seen: RowType, source: Source, block: Block, depths: Mapping[str, int]) -> RowType:
     """Parses only the lines that may change the types. The first few usually account for all the others."""
-    lines, unknown = block.strings(), np.arange(len(block.newlines))
+    lines, unknown = json_strings.outlines(block), np.arange(len(block.newlines))
     for limit in (_LINES_TO_LEARN_FROM, None):
         if seen:
             rest = lines if len(unknown) == len(lines) else lines.take(unknown)

@@ -54,8 +54,8 @@ def _value(json_type: JsonType) -> str:
 
 
 def may_change_types(lines: pa.Array, seen: RowType) -> np.ndarray:
-    """For each line, False if it is sure to have no key or type that `seen` lacks."""
+    """For each of `json_strings.outlines`, False if it is sure to have no key or type that `seen` lacks."""
     if len(pattern := f"^{_object(seen)} *$") <= _LONGEST_PATTERN:
         with contextlib.suppress(pa.ArrowInvalid):  # The types are nested too deeply.
-            return ~pc.match_substring_regex(lines.view(pa.binary()), pattern).to_numpy(zero_copy_only=False)
+            return ~pc.match_substring_regex(lines, pattern).to_numpy(zero_copy_only=False)
     return np.ones(len(lines), bool)
