@@ -10,13 +10,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cjkseg_beam import storage
-from cjkseg_beam.cli.options import add_segmenter_options, segmenter_arguments
+from cjkseg_beam.cli.options import add_models, add_segmenter_options, models_and_arguments
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records.encodings import detect_encodings
 from cjkseg_beam.records.lines import Block, read_blocks, stream_blocks
 from cjkseg_beam.records.writers import NO_TAG
 from cjkseg_beam.segmenter import Segmenter
 from cjkseg_beam.segmenter.mecab_format import LAYOUTS, mecab_columns, mecab_lines
+from cjkseg_beam.segmenter.routing import Router
 from cjkseg_beam.storage.sidecars import without_sidecars
 from cjkseg_beam.text.rows import MAX_ROW_CHARACTERS, REASONS
 
@@ -25,9 +26,7 @@ _SHORT_LINE = 10_000  # One such line, as when someone is typing, is answered so
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="*", metavar="FILE", help="plain text; standard input if none, or -")
-    parser.add_argument(
-        "--model", metavar="FILE", required=True, help="a model file, or a ready model's name"
-    )
+    add_models(parser)
     parser.add_argument("--encoding", metavar="NAME", help="the input's encoding (default: detected)")
     parser.add_argument("--separator", metavar="TEXT", default=" ", help="between words (default: a space)")
     parser.add_argument("--tags", action="store_true", help="write each word as word/tag")
@@ -90,10 +89,14 @@ def _cut(
 
 
 def run(args: argparse.Namespace) -> None:
-    segmenter = Segmenter.load(args.model, **segmenter_arguments(args))
+    models, keywords = models_and_arguments(args)
+    segmenter = Segmenter.load(models, **keywords)
     names = ("words", *["tags"] * args.tags, *["sentences"] * args.sentences)
     if args.output_format in LAYOUTS:
-        names += mecab_columns(segmenter.model, args.tag_set)
+        for each in segmenter.segmenters.values() if isinstance(segmenter, Router) else [segmenter]:
+            names += tuple(
+                name for name in mecab_columns(each.model, each._options.tag_set) if name not in names
+            )
     if args.tags:
         segmenter._lists([], names)  # Refuses a model without them before any input is awaited.
     for reader in [reader for path in args.files or ["-"] for reader in _open(path, args.encoding)]:

@@ -39,12 +39,13 @@ def _quoted(cells: pa.Array) -> pa.Array:
 def mecab_lines(values: dict[str, pa.Array], layout: str) -> pa.Array:
     """Give each word's line, with its line feed. A field that is not known is `*`."""
     words = values["words"]
-    tags = values.get(SECOND_TAGS, values.get("tags", pa.nulls(len(words), pa.string())))
-    tags = tags.fill_null("*").dictionary_encode()
+    nulls = pa.nulls(len(words), pa.string())
+    # With a model for each language, a word has nulls in the columns that its own lacks.
+    tags = pc.coalesce(values.get(SECOND_TAGS, nulls), values.get("tags", nulls), "*").dictionary_encode()
     levels = (tag.replace(",", "_").split("-", _LEVELS - 1) for tag in tags.dictionary.to_pylist())
     padded = pa.array([",".join(each + ["*"] * (_LEVELS - len(each))) for each in levels], pa.string())
     cells = [_quoted(values[name]) if name in values else "*" for name in map(str, LAYOUTS[layout])]
     features = pc.binary_join_element_wise(
-        padded.take(tags.indices), values.get(CONJUGATIONS, "*,*"), *cells, ","
+        padded.take(tags.indices), values.get(CONJUGATIONS, nulls).fill_null("*,*"), *cells, ","
     )
     return pc.binary_join_element_wise(words, "\t", features, "\n", "")

@@ -107,6 +107,8 @@ class Option:
 
     def checked(self, value: Any) -> Any:
         """Give the canonical form of a value, or raise InputError."""
+        if isinstance(value, Mapping) and self.name != "user_words" and value.keys() & {"zh", "ja"}:
+            raise InputError(f"{self.name} is given by language, but the model is not; give one for each")
         if self.convert:
             return self.convert(value)
         if isinstance(self.default, Files):

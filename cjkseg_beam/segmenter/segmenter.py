@@ -1,7 +1,7 @@
 """`Segmenter`: a model with its options, applied to Python strings or Arrow arrays."""
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,12 @@ def _as_row(data: bytes) -> Utf8:
     if len(data) > BLOCK_BYTES and too_long(row):
         raise InputError(f"the text {REASONS['too_long']}")
     return row
+
+
+def _as_strings(strings: Any) -> ArrowStrings:
+    if not is_text((strings := as_arrow(strings)).type):
+        raise InputError(f"cannot segment values of type {strings.type}; give strings")
+    return strings
 
 
 class Segmenter:
@@ -102,7 +108,7 @@ class Segmenter:
     @takes_options(SegmenterOptions)
     def load(
         cls,
-        path: PathLike,
+        path: PathLike | Mapping[str, PathLike],
         user_words: UserWordList = (),
         user_dict: Paths | None = None,
         keep_whole: Iterable[str] = KEEP_WHOLE,
@@ -111,7 +117,10 @@ class Segmenter:
         """Load a model, and make a segmenter of it.
 
         Args:
-            path: A model file, an fsspec URL, or the name of a ready model, such as "zh".
+            path: A model file, an fsspec URL, or the name of a ready model, such as "zh". A mapping such as
+                ``{"zh": ..., "ja": ...}`` sends each text to the model of its language, and cuts others at
+                spaces and punctuation. Any option may then be a mapping by language too, and `columns` adds
+                ``language``, which it detects unless it is given as a keyword.
             **options
 
         Returns:
@@ -124,6 +133,11 @@ class Segmenter:
             >>> Segmenter.load("zh.cjkseg", user_words=["蓝莓塔塔", ("一", "份")]).cut("一份蓝莓塔塔")
             ['一', '份', '蓝莓塔塔']
         """
+        if isinstance(path, Mapping):
+            from cjkseg_beam.segmenter.routing import Router
+
+            given = {"user_words": user_words, "user_dict": user_dict, "keep_whole": keep_whole}
+            return Router.of(path, options | given)
         return cls(load_model(path), user_words, user_dict, keep_whole, **options)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -297,9 +311,12 @@ class Segmenter:
 
     def _lists(self, strings: Any, names: tuple[str, ...]) -> dict[str, ArrowStrings]:
         """As `columns`, for columns given by name, which may be inner ones."""
-        strings = as_arrow(strings)
-        if not is_text(strings.type):
-            raise InputError(f"cannot segment values of type {strings.type}; give strings")
+        return self._in_chunks(_as_strings(strings), names, lambda rows, _: self._columns(rows, names))
+
+    def _in_chunks(
+        self, strings: ArrowStrings, names: tuple[str, ...], compute: Callable[[Utf8, int], WordColumns]
+    ) -> dict[str, ArrowStrings]:
+        """Make list arrays of what `compute` gives for each run of rows, and the index of its first."""
         chunked = isinstance(strings, pa.ChunkedArray)
         pieces, done = [], 0
         for chunk in map(as_plain, (strings.chunks or [pa.nulls(0)]) if chunked else [strings]):
@@ -310,7 +327,7 @@ class Segmenter:
                 try:
                     if too_long(rows):
                         raise _refuse(rows, done + start)
-                    pieces.append(self._columns(rows, names).as_lists(names, nulls))
+                    pieces.append(compute(rows, done + start).as_lists(names, nulls))
                 except UnicodeError:
                     raise _refuse(rows, done + start) from None
             done += len(chunk)

@@ -6,15 +6,18 @@ import functools
 import hashlib
 import json
 import threading
+from collections.abc import Mapping
 from typing import Any
 
 from cjkseg_beam import storage
-from cjkseg_beam.errors import JobError
-from cjkseg_beam.models.model import load_model
+from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.models.ready_models import locate_model
 from cjkseg_beam.segmenter.options import Files, SegmenterOptions
+from cjkseg_beam.segmenter.routing import NO_MODEL, Router, fit_options, model_at, split_options, with_other
 from cjkseg_beam.segmenter.segmenter import Segmenter
 from cjkseg_beam.text import reading
+
+ANY_LANGUAGE = "*"  # The name of a job's only segmenter, which gets every row.
 
 # Segmenters cached in each process. Beam's `Shared` keeps one, so two models would evict each other.
 _CACHE_SIZE = 16
@@ -60,7 +63,7 @@ def _digest(spec: "SegmenterSpec", text_rules: int) -> str:
 class SegmenterSpec:
     """A model's path and a segmenter's options, with digests of the files as they were when it was made."""
 
-    model: str
+    model: str  # Or NO_MODEL.
     model_digest: str
     options: SegmenterOptions
     file_digests: tuple[tuple[str, str], ...] = ()  # The name and digest of each option that names files.
@@ -73,11 +76,16 @@ class SegmenterSpec:
 
         It is loaded here, so that a mistake is an InputError before any job starts.
         """
-        chosen = SegmenterOptions(user_dict=Files.of(user_dict), **options)
+        if model == NO_MODEL:
+            raise InputError("the model's path is empty; give a model file, or a ready model's name")
+        return cls._of(model, SegmenterOptions(user_dict=Files.of(user_dict), **options))
+
+    @classmethod
+    def _of(cls, model: storage.PathLike, options: SegmenterOptions) -> "SegmenterSpec":
         model = locate_model(model)
-        model_digest = load_model(model).digest
-        file_digests = tuple((name, _digest_files(paths)) for name, paths in chosen.files().items())
-        spec = cls(storage.absolute(model), model_digest, chosen, file_digests)
+        model_digest = model_at(model).digest
+        file_digests = tuple((name, _digest_files(paths)) for name, paths in options.files().items())
+        spec = cls(model and storage.absolute(model), model_digest, options, file_digests)
         spec.get()
         return spec
 
@@ -116,7 +124,7 @@ class SegmenterSpec:
             return _loaded[self]
 
     def _load(self) -> Segmenter:
-        model = load_model(self.model)
+        model = model_at(self.model)
         if model.digest != self.model_digest:
             raise JobError(f"the model {self.model} changed while the job ran; run it again")
         segmenter = Segmenter(model, **self.options.changed())
@@ -124,3 +132,33 @@ class SegmenterSpec:
             if _digest_files(paths := self.options.files()[name]) != digest:
                 raise JobError(f"{', '.join(paths)} ({name}) changed while the job ran; run it again")
         return segmenter
+
+
+# A job's segmenters: by language, or one under ANY_LANGUAGE.
+Specs = Mapping[str, SegmenterSpec]
+
+
+def resolve_each(models: Mapping[str, storage.PathLike], options: Mapping[str, SegmenterOptions]) -> Specs:
+    """Describe a segmenter for each language, from its model and its options."""
+    if ANY_LANGUAGE not in models:
+        options = fit_options(options, lambda name: model_at(models[name]))
+    return {name: SegmenterSpec._of(model, options[name]) for name, model in models.items()}
+
+
+def resolve_all(model: storage.PathLike | Mapping[str, storage.PathLike], **keywords: Any) -> Specs:
+    """Describe the segmenters that `Segmenter.load` uses for these arguments."""
+    if not isinstance(model, Mapping):
+        return {ANY_LANGUAGE: SegmenterSpec.resolve(model, **keywords)}
+    return resolve_each(models := with_other(model), split_options(models, keywords))
+
+
+@functools.lru_cache(2)
+def _router(segmenters: tuple[tuple[str, Segmenter], ...]) -> Router:
+    return Router(dict(segmenters))
+
+
+def segmenter_of(specs: Specs) -> Segmenter:
+    """The one segmenter of a job, or a `Router` over all of them."""
+    if ANY_LANGUAGE in specs:
+        return specs[ANY_LANGUAGE].get()
+    return _router(tuple((name, spec.get()) for name, spec in specs.items()))
