@@ -9,9 +9,12 @@ from typing import TYPE_CHECKING, Any
 from cjkseg_beam.errors import InputError, JobError
 
 if TYPE_CHECKING:
+    from cjkseg_beam.analysis.keywords.extractor import KeywordExtractor
     from cjkseg_beam.segmenter import Segmenter
 
-__all__ = ["InputError", "JobError", "Segmenter"]
+__all__ = ["InputError", "JobError", "KeywordExtractor", "Segmenter"]
+
+_LAZY = {"Segmenter": "cjkseg_beam.segmenter", "KeywordExtractor": "cjkseg_beam.analysis.keywords.extractor"}
 
 _MOVED = {
     "cjkseg_beam.model": "cjkseg_beam.models.model",
@@ -21,10 +24,8 @@ _MOVED = {
 
 def __getattr__(name: str) -> Any:
     # On first use, so that `cjkseg --help` does not wait for numba.
-    if name == "Segmenter":
-        from cjkseg_beam.segmenter import Segmenter
-
-        return Segmenter
+    if name in _LAZY:
+        return getattr(importlib.import_module(_LAZY[name]), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -10,6 +10,7 @@ import pytest
 
 import cjkseg_beam
 from cjkseg_beam import Segmenter, transforms
+from cjkseg_beam.cli.main import main
 from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.methods.base import NoSettings
 from cjkseg_beam.methods.max_match import MaxMatch
@@ -38,6 +39,12 @@ def readers_files(tmp_path, monkeypatch):
     texts = dict.fromkeys(["corpus", "gold", "other-tool"], lines)
     for name, text in (texts | {"raw/a": lines.replace(" ", ""), "words": "蓝莓"}).items():
         Path(f"{name}.txt").write_text(text, encoding="utf-8")
+
+
+@pytest.fixture
+def readers_output(readers_files, docstring):
+    if any('"segmented"' in example.source for example in docstring.examples):
+        assert main(["segment", "raw", "--model", "zh.cjkseg", "--output", "segmented"]) == 0
 
 
 def readers_names(pipeline):
@@ -70,7 +77,7 @@ def test_no_example_is_missed():
     assert sum(len(found.examples) for found in DOCSTRINGS) == prompts
 
 
-@pytest.mark.usefixtures("readers_files")
+@pytest.mark.usefixtures("readers_output")
 @pytest.mark.parametrize("docstring", DOCSTRINGS, ids=lambda found: found.name.removeprefix("cjkseg_beam."))
 def test_example(docstring):
     pipeline = beam.Pipeline("FnApiRunner")

@@ -6,7 +6,7 @@ import re
 import pytest
 
 import cjkseg_beam
-from cjkseg_beam import Segmenter, transforms
+from cjkseg_beam import KeywordExtractor, Segmenter, transforms
 from cjkseg_beam.transforms import beam_yaml
 
 TRANSFORMS = [
@@ -14,7 +14,13 @@ TRANSFORMS = [
     beam_yaml.SegmentText,
     beam_yaml.SegmentFiles,
 ]
-METHODS = [member for name, member in inspect.getmembers(Segmenter, callable) if not name.startswith("_")]
+CLASSES = [Segmenter, KeywordExtractor]
+METHODS = [
+    member
+    for each in CLASSES
+    for name, member in inspect.getmembers(each, callable)
+    if not name.startswith("_")
+]
 ERRORS = [cjkseg_beam.InputError, cjkseg_beam.JobError]
 
 
@@ -31,19 +37,19 @@ def named(public):
 
 
 def test_nothing_public_is_left_out():
-    assert {getattr(cjkseg_beam, name) for name in cjkseg_beam.__all__} == {Segmenter, *ERRORS}
+    assert {getattr(cjkseg_beam, name) for name in cjkseg_beam.__all__} == {*CLASSES, *ERRORS}
 
 
-@pytest.mark.parametrize("public", [Segmenter, *METHODS, *TRANSFORMS], ids=named)
+@pytest.mark.parametrize("public", [*CLASSES, *METHODS, *TRANSFORMS], ids=named)
 def test_arguments_result_and_errors(public):
     text = help_of(public)
     parameters = inspect.signature(public.__init__ if inspect.isclass(public) else public).parameters
     for name in parameters.keys() - {"self", "label"}:
         assert re.search(rf"^ +(\w+, )*\**{name}(, \w+)*:", text, re.M), name
-    for section in ["Raises", *["Returns"] * (public is not Segmenter)]:
+    for section in ["Raises", *["Returns"] * (public not in CLASSES)]:
         assert f"\n{section}:\n" in text, section
 
 
-@pytest.mark.parametrize("public", [Segmenter, *METHODS, *TRANSFORMS, *ERRORS], ids=named)
+@pytest.mark.parametrize("public", [*CLASSES, *METHODS, *TRANSFORMS, *ERRORS], ids=named)
 def test_example(public):
     assert re.search(r"\nExample:\n.*>>> ", help_of(public), re.S)  # test_docstring_examples.py runs it.

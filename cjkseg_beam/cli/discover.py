@@ -3,6 +3,7 @@
 import argparse
 import json
 import logging
+import re
 import sys
 
 from cjkseg_beam.analysis.report.new_words import new_words_json, new_words_text
@@ -19,7 +20,14 @@ TAKES_BEAM_OPTIONS = True
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("segmented", nargs="+", metavar="SEGMENTED", help="the output of 'cjkseg segment' or 'cjkseg cut'")
-    add("--model", required=True, metavar="FILE", help="the model whose training words are not new")
+    add(
+        "--model",
+        required=True,
+        action="append",
+        type=lambda given: re.sub("^(zh|ja)=", "", given),
+        metavar="FILE",
+        help="a model, whose corpus and lexicon have the words that are not new; may be repeated",
+    )
     add("--user-dict", action="append", default=[], metavar="FILE", help="more known words; may be repeated")
     add("--user-dict-encoding", metavar="NAME", help="instead of detecting it")
     add(
@@ -38,10 +46,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     options = pipeline_options(args.beam_args)
-    load_model(args.model)  # Or any other file would pass for a word list.
+    for model in args.model:
+        load_model(model)  # Or any other file would pass for a word list.
     words = discover_words(
         args.segmented,
-        [args.model, *args.user_dict],
+        [*args.model, *args.user_dict],
         options,
         min_count=args.min_count,
         limit=args.limit,

@@ -28,7 +28,8 @@ COMMANDS = {
     "score": "score a model or its output against a gold corpus",
     "cut": "lines in, spaced words out; a filter, without Beam",
     "compare": "train several methods on one corpus and score them on another",
-    "discover": "list words in segmented output that the model never saw",
+    "count": "count each word of segmented output, and the rows that have it",
+    "discover": "list words in segmented output that the model does not know",
     "nightly": "segment what is new or changed, as a config file says",
     "info": "describe a model or a dictionary",
 }

@@ -1,18 +1,47 @@
 """The job that lists new words."""
 
+import contextlib
+
+import numpy as np
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from cjkseg_beam import storage
 from cjkseg_beam.analysis.discovery.candidates import MAX_CANDIDATES
 from cjkseg_beam.analysis.discovery.evidence import NewWord
 from cjkseg_beam.analysis.scoring.vocabulary import VocabularyFile
+from cjkseg_beam.batch.output_files import Output, as_corpus, outputs_among, rewriting_options
+from cjkseg_beam.batch.texts import TextPart
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.jobs.read_output import read_segmented
+from cjkseg_beam.jobs.read_output import read_manifests, read_segmented
 from cjkseg_beam.jobs.runner import run_for_result
+from cjkseg_beam.models.model import load_model
+from cjkseg_beam.records.source import Columns
+from cjkseg_beam.text.scripts import NO_VARIANTS
 from cjkseg_beam.transforms.discover import DiscoverWords
+from cjkseg_beam.transforms.read import ReadCorpus
+from cjkseg_beam.transforms.read_texts import ReadTextParts
 
 DEFAULT_MIN_COUNT = 2
 DEFAULT_LIMIT = 1000
+
+
+def _raw_texts(outputs: list[Output]) -> ReadTextParts | None:
+    """Filters give a word false neighbours, so these are taken from the text, if every file has kept it."""
+    parts = [(file.part, output.manifest.settings) for output in outputs for file in output.files]
+    if any(part.outdated or part.source.format == "text" for part, _ in parts):
+        return None
+    if not any(rewriting_options(output.manifest) for output in outputs):
+        return None
+    texts = ((part, name) for part, settings in parts for name in settings.added_columns())
+    return ReadTextParts([TextPart(part, Columns((name,), verbatim=True)) for part, name in texts])
+
+
+def _variants(known: list[str]) -> np.ndarray:
+    found = [NO_VARIANTS]
+    for path in known:
+        with contextlib.suppress(InputError):  # It is a user dictionary.
+            found.append(load_model(path).variants)
+    return np.hstack(found)
 
 
 def discover_words(
@@ -29,7 +58,7 @@ def discover_words(
 ) -> list[NewWord]:
     """Rank the new words in segmented files. `report.new_words` writes the result as a user dictionary.
 
-    `known` names the model and any user dictionaries, whose words are not new.
+    `known` names the models and any user dictionaries. Their words, lexicons included, are not new.
     """
     if not 1 <= limit <= MAX_CANDIDATES:
         raise InputError(f"cannot list {limit:,} new words; give a limit from 1 to {MAX_CANDIDATES:,}")
@@ -38,8 +67,13 @@ def discover_words(
     files = [
         VocabularyFile.resolve(path, known_encoding, may_be_corpus=False) for path in storage.as_list(known)
     ]
-    discover = DiscoverWords(
-        read_segmented(segmented, words_column, format, encoding), files, min_count, limit
-    )
+    outputs = [] if format or words_column else outputs_among(segmented)
+    if outputs:
+        read = ReadCorpus(as_corpus(outputs))
+    else:
+        manifests = read_manifests(segmented, may_be_rewritten=True)
+        read = read_segmented(segmented, words_column, format, encoding, manifests)
+    variants = _variants(storage.as_list(known))
+    discover = DiscoverWords(read, _raw_texts(outputs), files, variants, min_count, limit)
     words: list[NewWord] = run_for_result(lambda pipeline: pipeline | discover, options)
     return words

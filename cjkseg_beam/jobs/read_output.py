@@ -5,8 +5,8 @@ import logging
 
 from cjkseg_beam import storage
 from cjkseg_beam.analysis.scoring.raw_text import why_raw
-from cjkseg_beam.batch.folder import MANIFEST, Folder
 from cjkseg_beam.batch.ledger import Ledger
+from cjkseg_beam.batch.output_files import read_manifest, rewriting_options
 from cjkseg_beam.corpus.reading import find_corpus
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.models.model import load_model
@@ -16,21 +16,14 @@ from cjkseg_beam.transforms.read import ReadCorpus
 logger = logging.getLogger(__name__)
 
 
-def read_manifests(paths: storage.Paths) -> list[Ledger]:
+def read_manifests(paths: storage.Paths, may_be_rewritten: bool = False) -> list[Ledger]:
     """The manifest of each path if all of them are output folders, and otherwise an empty list."""
     manifests = []
     for path in storage.as_list(paths):
-        if not storage.is_folder(path):
+        if not (manifest := read_manifest(path)):
             return []
-        if not (manifest := Folder(path).read_ledger(MANIFEST)):
-            if not Folder(path).last_job():
-                return []
-            raise InputError(f"{path}: the job that writes it has not finished; run it again to the end")
-        if not manifest.settings.words:
-            raise InputError(f"{path}: has offsets but no words; segment without --offsets-only")
-        used = {name for segmenter in manifest.segmenters.values() for name in segmenter.get("options", ())}
         for option in SegmenterOptions.declared():
-            if option.rewrites_words and option.name in used:
+            if option.name in rewriting_options(manifest) and not may_be_rewritten:
                 raise InputError(f"{path}: its words do not spell the text; segment without {option.flag}")
         manifests.append(manifest)
     return manifests

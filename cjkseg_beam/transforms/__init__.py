@@ -7,6 +7,7 @@ refuse_windows("cjkseg_beam.transforms")
 
 from cjkseg_beam.transforms import quiet_import  # noqa: F401 (before any other import of Beam)
 from cjkseg_beam.transforms.adapt import AdaptModel
+from cjkseg_beam.transforms.count_output import CountOutput
 from cjkseg_beam.transforms.counts import (
     CountBoundaryPairs,
     CountJunctures,
@@ -26,6 +27,7 @@ __all__ = [
     "AdaptModel",
     "CountBoundaryPairs",
     "CountJunctures",
+    "CountOutput",
     "CountPatterns",
     "CountWordBigrams",
     "CountWords",

@@ -7,10 +7,12 @@ from typing import Any
 import apache_beam as beam
 import pyarrow as pa
 
+from cjkseg_beam.batch.output_files import as_corpus, column_types, outputs_among, rewriting_options
 from cjkseg_beam.corpus.reading import CorpusFile, CorpusPaths, Piece, find_corpus, read_piece, split_file
 from cjkseg_beam.corpus.splitting import count_ranges, survey_range
 from cjkseg_beam.records.ranges import ByteRange, Survey, numbered
 from cjkseg_beam.transforms import staging
+from cjkseg_beam.transforms.sentences import mark_rewritten
 
 
 def _ranges(file: CorpusFile, count: int) -> Iterator[tuple[CorpusFile, int, int]]:
@@ -44,12 +46,29 @@ def _find_ranges(begin: beam.pvalue.PBegin, large: dict[CorpusFile, int]) -> bea
     )
 
 
+def _by_manifest(paths: Any) -> tuple[list[CorpusFile], bool]:
+    """Find the output of `segment` that cannot be read without its manifest, and whether it is rewritten.
+
+    Either its words are in columns with other names, or they were rewritten and do not spell its text.
+    """
+    if isinstance(paths, list | tuple) and any(isinstance(path, CorpusFile) for path in paths):
+        return [], False
+    if not (outputs := outputs_among(paths)):
+        return [], False
+    first = outputs[0].files[0]
+    usual = next((name for name in ("words", "tokens") if name in column_types(first)), None)
+    is_rewritten = usual in first.words and any(rewriting_options(each.manifest) for each in outputs)
+    return as_corpus(outputs) if is_rewritten or not usual else [], is_rewritten
+
+
 @dataclass(eq=False, repr=False)
 class ReadCorpus(beam.PTransform):
     """Read a segmented corpus. Apply it to a pipeline.
 
     Args:
-        paths: Files, folders, globs, fsspec URLs, or names such as "pku-1998:train".
+        paths: Files, folders, globs, fsspec URLs, or names such as "pku-1998:train". The output of `segment`
+            is read as its manifest says. If it was normalized or filtered, it can be counted but not
+            trained on.
         format: The corpus's format (default: detected while the pipeline is built).
         encoding: Its encoding (default: detected).
         words_column: The only field to read from Parquet or JSON Lines.
@@ -75,7 +94,8 @@ class ReadCorpus(beam.PTransform):
         super().__init__()
 
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
-        files = find_corpus(self.paths, self.format, self.encoding, self.words_column)
+        files, is_rewritten = ([], False) if self.words_column else _by_manifest(self.paths)
+        files = files or find_corpus(self.paths, self.format, self.encoding, self.words_column)
         sent = []
         if staging.can_stage(begin.pipeline):
             files = [replace(f, url=staging.stage(f.url, begin.pipeline)) if f.is_named else f for f in files]
@@ -93,8 +113,9 @@ class ReadCorpus(beam.PTransform):
             pieces = (pieces, named) | "Join" >> beam.Flatten()
         if large:
             pieces = (pieces, _find_ranges(begin, large)) | "Add ranges" >> beam.Flatten()
-        return (
+        sentences = (
             pieces
             | "Spread" >> beam.Reshuffle()
             | "Parse" >> beam.FlatMap(_read).with_output_types(pa.RecordBatch)
         )
+        return sentences | "Mark" >> beam.Map(mark_rewritten) if is_rewritten else sentences

@@ -14,11 +14,22 @@ from cjkseg_beam.errors import InputError
 _BUCKETS = 1024
 _BATCH_ROWS = 4096
 _LISTS = "lists"
+_REWRITTEN = {b"cjkseg.rewritten": b""}
 _SAMPLE = 1000  # Sentences that show whether a corpus is segmented.
 
 
-def _route(element: Any) -> Iterator[Any]:
+def mark_rewritten(sentences: pa.RecordBatch) -> pa.RecordBatch:
+    """Mark a batch whose words were dropped, added or respelt. It can be counted, but not trained on."""
+    return sentences.replace_schema_metadata(_REWRITTEN)
+
+
+def _route(element: Any, is_for_training: bool) -> Iterator[Any]:
     if isinstance(element, pa.RecordBatch) and element.schema in (SENTENCES, SENTENCES.append(FORMS)):
+        if is_for_training and element.schema.metadata == _REWRITTEN:
+            raise InputError(
+                f"{element['source'][0]}: its words do not spell its text; to train on it, segment it "
+                "without filters, search terms or other forms"
+            )
         yield element
     elif isinstance(element, list | tuple) and all(isinstance(word, str) for word in element):
         if words := " ".join(element).split():
@@ -52,7 +63,7 @@ class AsSentences(beam.PTransform):
         self._ordered, self._then = ordered, then
 
     def expand(self, corpus: beam.PCollection) -> beam.PCollection:
-        routed = corpus | "Route" >> beam.FlatMap(_route).with_outputs(_LISTS, main="batches")
+        routed = corpus | "Route" >> beam.FlatMap(_route, self._ordered).with_outputs(_LISTS, main="batches")
         if self._ordered:
             batch = beam.Map(_bucket) | beam.GroupByKey() | beam.MapTuple(_batch)
         else:

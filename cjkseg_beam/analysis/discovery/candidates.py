@@ -1,12 +1,15 @@
-"""The first pass: counts the out-of-vocabulary words that might belong in a dictionary."""
+"""The first pass: chooses the unknown words that might belong in a dictionary."""
 
 from collections.abc import Iterable
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cjkseg_beam.counts.tables import count_rows, merge_counts
+from cjkseg_beam.analysis.keywords.content_words import HAN_NUMBER
+from cjkseg_beam.segmenter.postprocess.normal_forms import normal_forms
 from cjkseg_beam.text.arrays import normalize
+from cjkseg_beam.text.scripts import NO_VARIANTS, replace_variants
 
 MAX_CANDIDATES = 20_000
 NO_CANDIDATES = pa.schema({"word": pa.string(), "count": pa.int64(), "documents": pa.int64()}).empty_table()
@@ -15,30 +18,27 @@ NO_CANDIDATES = pa.schema({"word": pa.string(), "count": pa.int64(), "documents"
 _WORD_SHAPE = r"^\pL[\pL\pM・·]{0,18}[\pL\pM]$"
 # The segmenter keeps a run of letters whole, so a word of letters alone needs no entry.
 _HAN_OR_KANA = r"[\p{Han}\p{Hiragana}\p{Katakana}]"
-_NUMERALS = "〇零一二三四五六七八九十百千万萬亿億兆两兩廿卅几幾壹贰叁肆伍陆柒捌玖拾佰仟"
-_HAN_NUMBER = (
-    f"^[第数數好上近]?[{_NUMERALS}]+((分之|分の|[点點·・])[{_NUMERALS}]+)?[多余餘来來]?[{_NUMERALS}]*"
-    "([年月日号號时時点點分秒个個元円块塊岁歲歳天次楼樓层層折]|[点點分秒][钟鐘]|月份|[个個]?小[时時]|[ヶかカ个個]月"
-    "|[時分秒年日週]間|世[纪紀])?[半多]?$"
-)
 
 
-def count_candidates(sentences: pa.RecordBatch, known: pa.Array) -> pa.Table:
-    """Count a batch's candidate words, in columns `word`, `count` and `documents` (the rows that have it).
+def comparable(words: pa.Array) -> pa.Array:
+    """Spell words so that they are equal whether or not `--normalize` was applied to them."""
+    return normalize(normal_forms(words.cast(pa.string())))
 
-    Numbers are left out, and so are the words whose normalized form is in `known`.
+
+def candidates_among(counts: pa.Table, known: pa.Array, variants: np.ndarray = NO_VARIANTS) -> pa.Table:
+    """Keep the rows of a table of counts whose `word` might belong in a dictionary.
+
+    Numbers are left out, and so are the words that are in `known`, which is `comparable`, as they stand or
+    with their variant characters replaced.
     """
-    encoded = pc.list_flatten(sentences["words"]).dictionary_encode()
-    words = encoded.dictionary
-    wanted = pc.and_(
+    words = counts["word"]
+    shaped = pc.and_(
         pc.match_substring_regex(words, _WORD_SHAPE), pc.match_substring_regex(words, _HAN_OR_KANA)
     )
-    unwanted = pc.or_(pc.match_substring_regex(words, _HAN_NUMBER), pc.is_in(normalize(words), known))
-    chosen = pc.and_not(wanted, unwanted).take(encoded.indices)
-    rows = pc.list_parent_indices(sentences["words"]).cast(pa.int32())
-    by_row = count_rows(word=words.take(encoded.indices.filter(chosen)), row=rows.filter(chosen))
-    ones = pa.repeat(1, len(by_row))
-    return merge_counts([by_row.drop_columns("row").append_column("documents", ones)])
+    counts = counts.filter(pc.and_not(shaped, pc.match_substring_regex(words, f"^{HAN_NUMBER}$")))
+    forms = comparable(counts["word"].combine_chunks())
+    is_known = pc.is_in(pa.concat_arrays([forms, replace_variants(forms, variants)]), known)
+    return counts.filter(pc.invert(pc.or_(is_known[: len(forms)], is_known[len(forms) :])))
 
 
 def most_widespread(tables: Iterable[pa.Table]) -> pa.Table:

@@ -63,10 +63,11 @@ class Shortlist:
     def __init__(self, candidates: pa.Table) -> None:
         self._candidates = candidates
         self._words = candidates["word"].combine_chunks()
+        self._strings = normalize(pc.utf8_lower(self._words))  # They are sought in text in lower case.
 
     def counter(self) -> StringCounter:
         """Make the counter whose statistics `rank` needs."""
-        return StringCounter(pc.unique(normalize(self._words)))
+        return StringCounter(pc.unique(self._strings))
 
     def examples(self, sentences: pa.RecordBatch) -> Examples:
         """Find the first occurrence of each candidate as a word of a batch of sentences."""
@@ -84,7 +85,7 @@ class Shortlist:
 
     def rank(self, statistics: pa.Table, examples: Examples) -> list[NewWord]:
         """Score the candidates from the statistics and examples of the whole corpus, best first."""
-        strings = statistics.take(pc.index_in(normalize(self._words), statistics["string"])).to_pylist()
+        strings = statistics.take(pc.index_in(self._strings, statistics["string"])).to_pylist()
         words = []
         for rank, (candidate, string) in enumerate(zip(self._candidates.to_pylist(), strings, strict=True)):
             word, count, documents = candidate.values()

@@ -31,7 +31,7 @@ class VocabularyFile:
 
     path: str
     encoding: str | None
-    may_be_corpus: bool
+    may_be_corpus: bool  # If not, it stands for dictionaries, and so a model's lexicon counts too.
     stamps: tuple[str, ...]  # So that a file that has changed is read again.
 
     @classmethod
@@ -63,7 +63,8 @@ def _read(file: VocabularyFile) -> pa.Array:
         with storage.open_decompressed(first) as stream:
             start = stream.read(signatures.HEAD_BYTES)
         if is_model_start(start) or first.endswith(".cjkseg"):
-            return load_model(file.path).vocabulary
+            model = load_model(file.path)
+            return model.vocabulary if file.may_be_corpus else model.known_words
         binary = signatures.binary_format(start)
         if not file.may_be_corpus or binary == "xlsx" or (not binary and _is_word_list(first, file.encoding)):
             return read_lexicon([file.path], file.encoding)

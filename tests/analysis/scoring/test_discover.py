@@ -1,14 +1,17 @@
 import csv
+import dataclasses
 import math
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pytest
 
 from cjkseg_beam import Segmenter
-from cjkseg_beam.analysis.discovery.candidates import count_candidates, most_widespread
+from cjkseg_beam.analysis.discovery.candidates import candidates_among, comparable, most_widespread
 from cjkseg_beam.analysis.discovery.evidence import Shortlist, earliest_examples
 from cjkseg_beam.corpus.schema import sentence_batch
+from cjkseg_beam.counts.documents import Documents, count_documents
 from cjkseg_beam.counts.tables import merge_counts
 
 REVIEWS = [
@@ -19,6 +22,10 @@ REVIEWS = [
     "我 喜欢 吃 榴莲",
     *["我 研究的 起源"] * 4,
 ]
+
+
+def count_candidates(batch, known):
+    return candidates_among(count_documents(Documents.of([batch["words"]]), {}), comparable(known))
 
 
 def rank(lines, batch_size):
@@ -90,6 +97,28 @@ def test_json_from_an_output_folder(cjkseg, model, parse):
     cjkseg("segment raw.txt --model m.cjkseg --user-dict words.txt --output out --output-format jsonl")
     found = parse(cjkseg("discover out --model m.cjkseg --min-count 1 --limit 2 --json").out, "new-words")
     assert [word["word"] for word in found["words"]] == ["蓝莓", "酸奶"]
+
+
+def test_words_of_the_lexicon_are_not_new_in_any_script_or_case(cjkseg, model):
+    variants = np.array([[ord("藍")], [ord("蓝")]], np.int32)
+    dataclasses.replace(model, lexicon=pa.array(["T恤", "蓝莓"]), variants=variants).save("m.cjkseg")
+    Path("cut.txt").write_text("蓝莓 藍莓 t恤 酸奶\n" * 2, "utf-8")
+    listed = cjkseg("discover cut.txt --model zh=m.cjkseg").out
+    assert [line.split()[0] for line in listed.splitlines()[1:]] == ["酸奶"]
+
+
+@pytest.mark.parametrize("output_format", ["parquet", "jsonl"])
+def test_filters_change_no_evidence(cjkseg, model, parse, output_format):
+    Path("raw.txt").write_text("吃Ａ酸奶，很甜\n喜欢Ａ酸奶了\n的Ａ酸奶。很甜", "utf-8")
+    Path("words.txt").write_text("A酸奶", "utf-8")
+    found = []
+    for options in ("", "--normalize --drop-punctuation --output-column terms"):
+        command = "segment raw.txt --model m.cjkseg --user-dict words.txt --output out --overwrite"
+        cjkseg(f"{command} --output-format {output_format} {options}")
+        (word,) = parse(cjkseg("discover out --model m.cjkseg --json").out, "new-words")["words"]
+        found.append((word["word"], word["score"]))
+    assert found == [("Ａ酸奶", found[0][1]), ("a酸奶", found[0][1])]
+    assert found[0][1] > 0
 
 
 @pytest.mark.parametrize(
