@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from cjkseg_beam import storage
 from cjkseg_beam.analysis.keywords.content_words import fold
-from cjkseg_beam.analysis.keywords.idf import read_idf, warn_of_other_spelling
+from cjkseg_beam.analysis.keywords.idf import read_idf
 from cjkseg_beam.analysis.keywords.ranking import Candidates, Ranker
 from cjkseg_beam.counts.documents import Documents
 from cjkseg_beam.dictionaries.stop_words import read_stop_words
@@ -71,7 +71,6 @@ class KeywordExtractor:
         urls = [file.url for file in storage.expand(idf)] if idf else []
         self._segmenter = segmenter
         self._ranker = Ranker(read_idf(urls), choose_candidates(stop_words, all_words, min_length))
-        warn_of_other_spelling(urls, segmenter.__getstate__()["options"])
 
     def extract(self, text: str, top: int = DEFAULT_TOP) -> list[tuple[str, float]]:
         """Find the keywords of one text.
