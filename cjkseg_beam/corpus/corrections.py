@@ -7,12 +7,14 @@ from collections.abc import Iterator
 import pyarrow as pa
 import regex
 
+from cjkseg_beam import storage
 from cjkseg_beam.corpus import partial_annotation as partial
-from cjkseg_beam.corpus.format_detection import detect_format, why_unsegmented, without_tags
+from cjkseg_beam.corpus.format_detection import detect_format, why_raw_text, without_tags
 from cjkseg_beam.corpus.formats import LineError, parse_spaced
 from cjkseg_beam.corpus.listed_words import parse_jsonl
 from cjkseg_beam.corpus.partial_annotation import UNKNOWN, Marked
-from cjkseg_beam.corpus.reading import CorpusFile, CorpusPaths, find_corpus, read_corpus, text_blocks
+from cjkseg_beam.corpus.reading import CorpusFile, find_corpus, read_corpus, text_blocks
+from cjkseg_beam.corpus.saved_reviews import with_copies, without_earlier_saves
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records.json_values import parse_line
 
@@ -37,8 +39,6 @@ _CLAUSE_AS_WORD = re.compile(r"[\u3041-\u9fff]{4}[，。！？；]")
 # The spaces that the raw text did not have: all but those between two numbers or two alphabetic words.
 _LETTER = r"[\p{Cased_Letter}\p{M}]"
 _ADDED_SPACE = regex.compile(rf"(?!(?<=\d) \d|(?<={_LETTER}) {_LETTER}) ")
-# A list of terms, one on each line, is a valid file of corrections. Longer "words" suggest raw text.
-_MEAN_WORD_LENGTH = 6
 
 
 def _detect(name: str, head: list[str]) -> str:
@@ -88,13 +88,10 @@ def _read_lines(file: CorpusFile) -> Iterator[tuple[int, Marked]]:
                 continue
             if file.format == "kytea":
                 yield number, partial.parse_kytea(number, line)
+            elif file.format == "spaced":
+                yield from ((number, marked) for marked in _parse_spaced(file, number, line))
             else:
-                parsed = (
-                    _parse_spaced(file, number, line)
-                    if file.format == "spaced"
-                    else _parse_json(number, line)
-                )
-                yield from ((number, marked) for marked in parsed)
+                yield from ((number, marked) for marked in _parse_json(number, line))
 
 
 def _read_file(file: CorpusFile) -> list[tuple[int, Marked]]:
@@ -109,10 +106,7 @@ def _read_file(file: CorpusFile) -> list[tuple[int, Marked]]:
     except LineError as error:
         raise InputError("{}, line {}: {}".format(file.source, *error.args)) from None
     whole = [[text] for _, (text, marks) in rows if not any(marks)]
-    is_suspect = len(whole) > len(rows) / 2 and sum(len(text) for (text,) in whole) > _MEAN_WORD_LENGTH * len(
-        whole
-    )
-    if file.is_detected and is_suspect and (reason := why_unsegmented(whole)):
+    if file.is_detected and len(whole) > len(rows) / 2 and (reason := why_raw_text(whole)):
         raise InputError(
             f"{file.source}: looks unsegmented ({reason}); corrections need their words marked, "
             "and raw text goes in --raw"
@@ -120,14 +114,16 @@ def _read_file(file: CorpusFile) -> list[tuple[int, Marked]]:
     return rows
 
 
-def read_corrections(paths: CorpusPaths, format: str | None = None, encoding: str | None = None) -> pa.Table:
+def read_corrections(
+    paths: storage.Paths, format: str | None = None, encoding: str | None = None
+) -> pa.Table:
     """Reads corrections from any segmented corpus, the review page's file, or partial annotation.
 
     A text that stands twice becomes one row, in the place of the first. Where the two disagree, the later
     one holds, with a warning. A text with no known mark is left out.
 
     Args:
-        paths: Files, folders, globs, URLs or named corpora.
+        paths: Files, folders, globs, URLs or named corpora. A review page's file means its newest save.
         format: A corpus format, instead of detecting it. `spaced` and `jsonl` take partial annotation too.
         encoding: The files' encoding, instead of detecting it.
 
@@ -137,7 +133,7 @@ def read_corrections(paths: CorpusPaths, format: str | None = None, encoding: st
     Raises:
         InputError: If a line does not fit its format, a file holds raw text, or there are no corrections.
     """
-    files = find_corpus(paths, format, encoding, detect=_detect)
+    files = without_earlier_saves(find_corpus(with_copies(paths), format, encoding, detect=_detect))
     found: dict[str, tuple[list[int], str, int]] = {}
     for file in files:
         for line, (text, marks) in _read_file(file):

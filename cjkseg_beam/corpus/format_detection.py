@@ -85,3 +85,9 @@ def why_unsegmented(sentences: list[list[str]]) -> str | None:
     if len(words) >= 200 and max(map(len, words)) == 1:
         return "every character stands alone"
     return None
+
+
+def why_raw_text(sentences: list[list[str]]) -> str | None:
+    """Like `why_unsegmented`, but accepts a list of terms, one on each line, of six characters on average."""
+    words = list(chain.from_iterable(sentences))
+    return why_unsegmented(sentences) if sum(map(len, words)) > 6 * len(words) else None

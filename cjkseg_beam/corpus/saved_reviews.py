@@ -1,0 +1,128 @@
+"""Finds the files that the review page saved, under the names and in the folder that the browser chose.
+
+A browser never replaces a download: the second `x.jsonl` becomes `x (1).jsonl` in Chromium and `x(1).jsonl`
+in Firefox. Each save holds all the clauses accepted so far. Its rows have two keys besides `text` and
+`words`: `review`, which is the same in all saves until the user starts over, and `saved`, the time in
+milliseconds since 1970. The first release wrote neither.
+"""
+
+import contextlib
+import json
+import logging
+import os
+import re
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple
+
+from cjkseg_beam import storage
+from cjkseg_beam.corpus.reading import CorpusFile
+from cjkseg_beam.errors import NotFoundError
+
+logger = logging.getLogger(__name__)
+
+SUFFIX = ".corrections.jsonl"
+# After a hundred copies, Chromium adds the time instead of a number.
+_SAVE = re.compile(r"(?P<page>.*)\.corrections(?P<number> ?\(\d+\)| - \d{4}-[\dT.-]+)?\.jsonl")
+
+
+class _Save(NamedTuple):
+    """One file. Saves sort from the oldest to the newest."""
+
+    saved: float
+    modified: float
+    url: str
+    review: str | None
+    texts: set[str]
+
+    def goes_with(self, other: "_Save") -> bool:
+        """Whether both are of one review. Files that name none are taken to be, if they share a folder."""
+        return (self.review or Path(self.url).parent) == (other.review or Path(other.url).parent)
+
+
+def _read_save(url: str) -> _Save:
+    modified = storage.describe(url).modified
+    saved, review, texts = 1000 * modified, None, set()
+    for line in storage.read_bytes(url).splitlines():
+        with contextlib.suppress(
+            ValueError, KeyError, TypeError
+        ):  # A bad line is reported when it is parsed.
+            row = json.loads(line)
+            texts.add(row["text"])
+            saved, review = float(row["saved"]), str(row["review"])
+    return _Save(saved, modified, url, review, texts)
+
+
+def _downloads_folder() -> Path:
+    """On Linux its name is in the user's language, as in ~/下载."""
+    settings = Path(os.environ.get("XDG_CONFIG_HOME") or storage.absolute("~/.config"), "user-dirs.dirs")
+    with contextlib.suppress(OSError, UnicodeError):
+        if found := re.search(r'^XDG_DOWNLOAD_DIR="(.+)"', settings.read_text("utf-8"), re.MULTILINE):
+            return Path(os.path.expandvars(found[1]))
+    return Path(storage.absolute("~/Downloads"))
+
+
+def _saves_in(folder: Path, page: str) -> list[_Save]:
+    names = filter(None, (_SAVE.fullmatch(path.name) for path in folder.glob("*.jsonl") if path.is_file()))
+    return sorted(_read_save(str(folder / name[0])) for name in names if name["page"] == page)
+
+
+def _copies(path: str) -> tuple[list[str], list[_Save]]:
+    """Find the files that a path stands for, and all the saves of pages of that name."""
+    named = Path(storage.absolute(path))
+    if not (storage.is_local(path) and (name := _SAVE.fullmatch(named.name))):
+        return [path], []
+    folders = [named.parent, _downloads_folder()] if path == named.name else [named.parent]
+    found = [_saves_in(folder, name["page"]) for folder in folders]
+    saves = list(chain.from_iterable(found))
+    if name["number"]:
+        wanted = [save for save in saves if Path(save.url).name == named.name][:1]
+    else:  # It also means the newest save. In Downloads, the file of this very name may be another project's.
+        wanted = [save for save in saves if save.url == str(named)] + (found[0] or saves)[-1:]
+    if not wanted:
+        with contextlib.suppress(NotFoundError):  # It may be a glob.
+            return with_copies(file.url for file in storage.expand(path)), []
+        raise NotFoundError(
+            f"{path}: no such file in {' or '.join(map(str, folders))}; save it on the review page, "
+            "or give the path at which the browser put it"
+        )
+    return [save.url for save in saves if any(map(save.goes_with, wanted))], saves
+
+
+def with_copies(paths: storage.Paths) -> list[str]:
+    """Replace the name of a file that the review page saved with all the saves of its review.
+
+    They are sought beside it and, for a name without a folder, in the Downloads folder. Saves of another
+    review may belong to another project. They are left out, with a warning if they hold other clauses.
+    """
+    searches = [_copies(path) for path in storage.as_list(paths)]
+    chosen = [url for urls, _ in searches for url in urls]
+    saves = {save.url: save for _, found in searches for save in found}
+    known = set[str]().union(*(saves[url].texts for url in chosen if url in saves))
+    for url, save in saves.items():
+        if left_out := len(save.texts - known):
+            message = (
+                "%s: is from another review, so %d of its clauses are left out; to learn them, give it too"
+            )
+            logger.warning(message, url, left_out)
+    return chosen
+
+
+def without_earlier_saves(files: list[CorpusFile]) -> list[CorpusFile]:
+    """Keep only the newest save of each review. Other copies of one file are put in the order of saving."""
+    saves = {file.url: _read_save(file.url) for file in files if _SAVE.fullmatch(file.url)}
+    newest = {save.review: save for save in sorted(saves.values()) if save.review}
+    copies: dict[str, list[CorpusFile]] = {}
+    for file in files:
+        if save := saves.get(file.url):
+            if (later := newest.get(save.review or "", save)) is not save:
+                if dropped := len(save.texts - later.texts):
+                    logger.warning(
+                        "%s: %d of its clauses are left out, as a later save lacks them", file.url, dropped
+                    )
+                continue
+            logger.info("Reading %s, with %d of the review page's clauses", file.url, len(save.texts))
+        copies.setdefault(_SAVE.sub(r"\g<page>" + SUFFIX, file.url) if save else file.source, []).append(file)
+    return [
+        file for same in copies.values() for file in sorted(same, key=lambda each: saves.get(each.url, ()))
+    ]
