@@ -14,6 +14,7 @@ from cjkseg_beam.counts.strings import string_statistics, text_size
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.methods.crf.adaptation.corrections import adapt_to_corrections
 from cjkseg_beam.methods.crf.adaptation.raw_text import MIN_COUNT, adapt_to_raw
+from cjkseg_beam.models.fixed_gaps import why_not_held
 from cjkseg_beam.models.model import CORRECTED_WORDS, Model
 from cjkseg_beam.text.arrays import CUT, FREE, JOIN, Text, normalize
 from cjkseg_beam.text.characters import PAD
@@ -130,15 +131,15 @@ def _with_corrections(model: Model, corrections: dict[str, np.ndarray]) -> tuple
     return model, texts.take(np.unique(rows.searchsorted(failed, "right") - 1)).to_pylist()
 
 
-def _warn(failed: list[str], places: dict[str, str]) -> None:
-    names = [places.get(text, f"the earlier {text[:20]!r}") for text in failed[:_FAILURES_SHOWN]]
-    logger.warning(
-        "%s not hold in full (%s%s): a mark contradicts another, or cuts inside a number, a run of letters "
-        "or an address. To make such a cut, segment with a --user-dict entry that prescribes it",
-        "1 correction does" if len(failed) == 1 else f"{len(failed):,} corrections do",
-        "; ".join(names),
-        "; and more" * (len(failed) > _FAILURES_SHOWN),
-    )
+def _warn(model: Model, failed: list[str], corrections: pa.Table) -> None:
+    marks = _kept_corrections(model)
+    rows = zip(_new_corrections(model, corrections), corrections["text"].to_pylist(), strict=True)
+    written = {text: (place, own) for (text, _, place), own in rows}
+    for text in failed[:_FAILURES_SHOWN]:
+        place, own = written.get(text, ("an earlier correction", text))
+        logger.warning("%s: %s", place, why_not_held(model, text, marks[text], own))
+    if len(failed) > _FAILURES_SHOWN:
+        logger.warning("In all, %s corrections hold only in part", f"{len(failed):,}")
 
 
 def adapt(model: Model, statistics: pa.Table | None = None, corrections: pa.Table | None = None) -> Model:
@@ -161,6 +162,6 @@ def adapt(model: Model, statistics: pa.Table | None = None, corrections: pa.Tabl
         model, failed = _with_corrections(model, marked)
         if corrections is not None:
             if failed:
-                _warn(failed, {text: place for text, _, place in _new_corrections(model, corrections)})
+                _warn(model, failed, corrections)
             step |= {"corrections": len(corrections), "corrections_not_held": len(failed)}
     return dataclasses.replace(model, lineage=(*model.lineage, step))
