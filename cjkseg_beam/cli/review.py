@@ -36,23 +36,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    is_text = args.output.lower().endswith(".txt")
+    unused = next(name for n in itertools.count(1) if not os.path.exists(name := f"adapted-{n}.cjkseg"))
+    saved = args.output if is_text else saved_name(args.output)
+    command = shlex.join(["cjkseg", "adapt", args.model, "--output", unused, "--corrections", saved])
     clauses = review(
         find_text_parts(args.raw, args.column or "text", args.format, args.encoding),
         Segmenter.load(args.model, **segmenter_arguments(args)),
         args.output,
-        {"Raw text": args.raw, "Model": args.model},
+        {"Raw text": args.raw, "Model": args.model, "After saving, run": command},
         args.words,
         read_corrections(args.corrections)["text"].to_pylist() if args.corrections else (),
     )
     words = sum(len(clause.words) for clause in clauses)
     print(f"Wrote {args.output}: {words:,} words in {len(clauses):,} clause{'s' * (len(clauses) != 1)}.")
-    if args.output.lower().endswith(".txt"):
-        corrections = args.output
+    if is_text:
         print("Mend its spaces in an editor, and delete the lines that you have not checked. Then run:")
     else:
-        corrections = saved_name(args.output)
-        print("Open it in a browser, review the clauses, and save. Then run:")
-    names = (f"adapted-{number}.cjkseg" for number in itertools.count(1))
-    unused = next(name for name in names if not os.path.exists(name))
-    command = ["cjkseg", "adapt", args.model, "--output", unused, "--corrections", corrections]
-    print(" ", shlex.join(command))
+        print("Open it in a browser, review the clauses, and save as often as you like.")
+        print("Then run this, which finds the newest save here or in your Downloads folder:")
+    print(" ", command)

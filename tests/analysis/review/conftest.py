@@ -1,1 +1,1 @@
-from tests.analysis.scoring.conftest import browser, cjkseg  # noqa: F401
+from tests.analysis.scoring.conftest import cjkseg  # noqa: F401

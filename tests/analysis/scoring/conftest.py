@@ -61,12 +61,15 @@ def parse():
     return check
 
 
-@pytest.fixture(scope="module")
-def browser():
-    """The Chromium on PATH, or $CHROMIUM."""
-    from playwright.sync_api import sync_playwright
-
+def chromium_path():
     path = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
     assert path, "install Chromium, or set CHROMIUM to its path"
+    return path
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
+        yield playwright.chromium.launch(executable_path=chromium_path(), args=OFFLINE)
