@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import gc
+import itertools
 import logging
 import posixpath
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from apache_beam.options.pipeline_options import PipelineOptions
 
 from cjkseg_beam import storage
 from cjkseg_beam.analysis.report.comparison import FILES, model_file
-from cjkseg_beam.analysis.scoring import comparison
+from cjkseg_beam.analysis.scoring import bootstrap, comparison
 from cjkseg_beam.analysis.scoring.comparison import Comparison, Trial
 from cjkseg_beam.analysis.scoring.raw_text import check_gold
 from cjkseg_beam.corpus.reading import CorpusFile, check_trainable, read_corpus
@@ -51,12 +52,6 @@ def _check(job: ComparisonJob) -> None:
         check_writable(posixpath.join(job.output, name), inputs)
     check_trainable(job.train)
     check_gold(job.test)
-    for test in job.test:
-        for train in job.train:
-            if train.url == test.url and (not train.tenths or not test.tenths or train.tenths & test.tenths):
-                logger.warning(
-                    "%s is in the training corpus too, so the scores will be too high", test.source
-                )
 
 
 def _group_into_pipelines(methods: Sequence[str], options: PipelineOptions) -> Sequence[Sequence[str]]:
@@ -95,17 +90,25 @@ def compare_methods(job: ComparisonJob, options: PipelineOptions) -> Comparison:
     if not len(texts):
         raise InputError(f"{job.test[0].source}: the test corpus is empty; give segmented sentences")
     read_lexicon = lexicon_reader(job.lexicon, job.lexicon_encoding, job.lexicon_layout)
+    pipelines, warnings = _group_into_pipelines(job.methods, options), []
 
     def run_trial(fraction: float) -> Trial:
-        transforms = (
-            TrainAndEvaluate(methods, read_lexicon, fraction)
-            for methods in _group_into_pipelines(job.methods, options)
-        )
-        return functools.reduce(
-            Trial.joined, (_run_pipeline(job, transform, options) for transform in transforms)
-        )
+        transforms = (TrainAndEvaluate(methods, read_lexicon, fraction) for methods in pipelines)
+        return functools.reduce(Trial.joined, (_run_pipeline(job, each, options) for each in transforms))
 
+    def warn(message: str) -> None:
+        logger.warning("%s", message)
+        warnings.append(message)
+
+    for test, train in itertools.product(job.test, job.train):
+        if train.url == test.url and (not train.tenths or not test.tenths or train.tenths & test.tenths):
+            warn(f"{test.source} is in the training corpus too, so the scores will be too high")
     full = run_trial(1)
+    if bootstrap.is_too_small(full.evaluations[job.methods[0]].groups):
+        warn("The test corpus has too few different sentences to trust the ranking or the intervals")
+    fractions = comparison.curve_fractions(full.sentences) if job.learning_curve else []
+    if job.learning_curve and not fractions:
+        warn(f"No learning curve: {full.sentences} training sentences are too few")
     logger.info("Timing the models")
     speeds = comparison.measure_speeds(full.models, texts)
 
@@ -118,6 +121,7 @@ def compare_methods(job: ComparisonJob, options: PipelineOptions) -> Comparison:
             training_words=full.words,
             speed_characters=comparison.count_characters(texts),
             results=comparison.rank_results(full, smaller, speeds, bool(job.lexicon)),
+            warnings=warnings,
         )
         for name, content in FILES.items():
             storage.write_bytes(posixpath.join(job.output, name), content(result))
@@ -125,9 +129,4 @@ def compare_methods(job: ComparisonJob, options: PipelineOptions) -> Comparison:
 
     # The reports are written before the learning curve too, so that interrupting it loses only the curve.
     result = publish([])
-    if not job.learning_curve:
-        return result
-    if not (fractions := comparison.curve_fractions(full.sentences)):
-        logger.warning("No learning curve: %d training sentences are too few", full.sentences)
-        return result
-    return publish([run_trial(fraction) for fraction in fractions])
+    return publish(list(map(run_trial, fractions))) if fractions else result

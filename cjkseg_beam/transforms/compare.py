@@ -1,6 +1,6 @@
 """Trains several methods on one corpus and evaluates them on another, in one pipeline."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from cjkseg_beam.analysis.scoring.comparison import Trial, sample_fraction
 from cjkseg_beam.analysis.scoring.evaluation import Evaluation, evaluate
 from cjkseg_beam.models.model import Model, plan_model
 from cjkseg_beam.segmenter import Segmenter
-from cjkseg_beam.transforms.score import add_evaluations, predict
+from cjkseg_beam.transforms.score import add_evaluations, add_pairs, predict
 from cjkseg_beam.transforms.timed_plan import TimedPlan
 
 
@@ -47,7 +47,7 @@ class TrainAndEvaluate(beam.PTransform):
             | "Evaluations" >> beam.Flatten()
             | "Add evaluations" >> beam.CombinePerKey(add_evaluations)
         )
-        size = train | "Size" >> beam.Map(_size) | "Add sizes" >> beam.CombineGlobally(_add_sizes)
+        size = train | "Size" >> beam.Map(_size) | "Add sizes" >> beam.CombineGlobally(add_pairs)
         kept = list(trained.values()) | "Models" >> beam.Flatten()
         trial = size | "Trial" >> beam.Map(
             _trial,
@@ -69,11 +69,6 @@ def _evaluate(gold: pa.RecordBatch, model: Model) -> tuple[str, Evaluation]:
 
 def _size(sentences: pa.RecordBatch) -> tuple[int, int]:
     return len(sentences), len(sentences["words"].flatten())
-
-
-def _add_sizes(sizes: Iterable[tuple[int, int]]) -> tuple[int, int]:
-    sentences, words = map(sum, zip((0, 0), *sizes, strict=True))
-    return sentences, words
 
 
 def _trial(

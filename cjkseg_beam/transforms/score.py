@@ -7,11 +7,13 @@ from typing import Any
 
 import apache_beam as beam
 import pyarrow as pa
+from apache_beam.pvalue import AsDict, AsList, AsSingleton
 
 from cjkseg_beam import storage
+from cjkseg_beam.analysis.scoring import mistakes
 from cjkseg_beam.analysis.scoring.alignment import Alignment, align, location
 from cjkseg_beam.analysis.scoring.evaluation import Evaluation, evaluate
-from cjkseg_beam.analysis.scoring.mistakes import MISTAKES_PER_TYPE, Mistake, find_mistakes, merge_mistakes
+from cjkseg_beam.analysis.scoring.mistakes import Misses, Mistake
 from cjkseg_beam.analysis.scoring.pairing import assign_to_buckets, pair_sentences, refuse_unpaired
 from cjkseg_beam.analysis.scoring.vocabulary import VocabularyFile
 from cjkseg_beam.errors import InputError
@@ -19,6 +21,8 @@ from cjkseg_beam.segmenter import Segmenter
 from cjkseg_beam.segmenter.spec import SegmenterSpec
 from cjkseg_beam.text.rows import REASONS, find_bad_rows
 from cjkseg_beam.transforms.staging import stage_segmenter, stage_vocabulary
+
+_Ranking = tuple[int, list[Mistake]]  # The number of mistakes of one type, and the most frequent ones.
 
 
 class EvaluateSegmentation(beam.PTransform):
@@ -46,16 +50,15 @@ class EvaluateSegmentation(beam.PTransform):
         if spec:
             alignments = corpus | "Predict" >> beam.Map(lambda gold, spec: predict(gold, spec.get()), spec)
         else:
-            alignments = corpus | "Pair" >> _PairPredictions()
+            alignments = corpus | "Pair" >> _pair_predictions()
         evaluation = (
             alignments
             | "Evaluate" >> beam.Map(_evaluate, spec, vocabulary)
             | "Sum" >> beam.CombineGlobally(add_evaluations)
         )
-        if not self.with_mistakes:
-            return evaluation
-        ranked = alignments | "RankMistakes" >> _RankMistakes()
-        return evaluation | "AddMistakes" >> beam.Map(_add_mistakes, beam.pvalue.AsList(ranked))
+        return (
+            (evaluation, alignments) | "AddMistakes" >> _add_mistakes() if self.with_mistakes else evaluation
+        )
 
 
 class ScoreSegmentation(beam.PTransform):
@@ -108,36 +111,49 @@ class ScoreSegmentation(beam.PTransform):
         return evaluation | "Scores" >> beam.Map(lambda evaluation: evaluation.tally.scores())
 
 
-class _PairPredictions(beam.PTransform):
+@beam.ptransform_fn
+def _pair_predictions(sides: tuple[beam.PCollection, beam.PCollection]) -> beam.PCollection:
     """Turns (gold, predicted) batches into `Alignment`s, after checking that every sentence is paired."""
-
-    def expand(self, sides: Any) -> beam.PCollection:
-        gold, predicted = sides
-        bucketed = (
-            gold | "BucketGold" >> beam.FlatMap(assign_to_buckets),
-            predicted | "BucketPredicted" >> beam.FlatMap(assign_to_buckets),
-        )
-        pairings = (
-            bucketed | beam.CoGroupByKey() | "Match" >> beam.MapTuple(lambda _, both: pair_sentences(*both))
-        )
-        unpaired = pairings | "Unpaired" >> beam.Map(lambda pairing: (pairing.missing, pairing.extra))
-        checked = unpaired | beam.combiners.ToList() | "RefuseUnpaired" >> beam.Map(refuse_unpaired)
-        return pairings | "Align" >> beam.FlatMap(
-            lambda pairing, _: (align(*pair) for pair in pairing.pairs), beam.pvalue.AsList(checked)
-        )
+    gold, predicted = sides
+    bucketed = (
+        gold | "BucketGold" >> beam.FlatMap(assign_to_buckets),
+        predicted | "BucketPredicted" >> beam.FlatMap(assign_to_buckets),
+    )
+    pairings = (
+        bucketed | beam.CoGroupByKey() | "Match" >> beam.MapTuple(lambda _, both: pair_sentences(*both))
+    )
+    unpaired = pairings | "Unpaired" >> beam.Map(lambda pairing: (pairing.missing, pairing.extra))
+    checked = unpaired | beam.combiners.ToList() | "RefuseUnpaired" >> beam.Map(refuse_unpaired)
+    return pairings | "Align" >> beam.FlatMap(
+        lambda pairing, _: (align(*pair) for pair in pairing.pairs), AsList(checked)
+    )
 
 
-class _RankMistakes(beam.PTransform):
-    """Turns `Alignment`s into one (error type, (total count, most frequent mistakes)) for each type."""
+@beam.ptransform_fn
+def _add_mistakes(inputs: tuple[beam.PCollection, beam.PCollection]) -> beam.PCollection:
+    """Gives an `Evaluation` the most frequent mistakes and the most missed words of its `Alignment`s."""
+    evaluation, alignments = inputs
+    ranked = (
+        alignments
+        | "Find" >> beam.FlatMap(mistakes.find_mistakes)
+        | "Merge" >> beam.CombinePerKey(mistakes.merge_mistakes)
+        | "ByType" >> beam.MapTuple(lambda _, mistake: (mistake.error_type, (mistake.count, [mistake])))
+        | "KeepMostFrequent" >> beam.CombinePerKey(_most_frequent)
+    )
+    missed = (
+        alignments
+        | "CountMisses" >> beam.FlatMap(mistakes.count_misses)
+        | "AddMisses" >> beam.CombinePerKey(add_pairs)
+        | "Missed" >> beam.Filter(lambda misses: misses[1][0])
+        | "KeepMostMissed"
+        >> beam.combiners.Top.Of(mistakes.MISSED_WORDS, key=lambda misses: (misses[1][0], misses[0]))
+    )
+    return evaluation | "Add" >> beam.Map(_with_mistakes, AsDict(ranked), AsSingleton(missed))
 
-    def expand(self, alignments: beam.PCollection) -> beam.PCollection:
-        by_type = (
-            alignments
-            | "Find" >> beam.FlatMap(find_mistakes)
-            | "Merge" >> beam.CombinePerKey(merge_mistakes)
-            | "ByType" >> beam.MapTuple(lambda _, mistake: (mistake.error_type, (mistake.count, [mistake])))
-        )
-        return by_type | "KeepMostFrequent" >> beam.CombinePerKey(_most_frequent)
+
+def add_pairs(pairs: Iterable[tuple[int, int]]) -> tuple[int, int]:
+    first, second = map(sum, zip((0, 0), *pairs, strict=True))
+    return first, second
 
 
 def add_evaluations(evaluations: Iterable[Evaluation]) -> Evaluation:
@@ -158,15 +174,15 @@ def _evaluate(alignment: Alignment, spec: SegmenterSpec | None, file: Vocabulary
     return evaluate(alignment, vocabulary)
 
 
-def _most_frequent(rankings: Iterable[tuple[int, list[Mistake]]]) -> tuple[int, list[Mistake]]:
+def _most_frequent(rankings: Iterable[_Ranking]) -> _Ranking:
     total, kept = 0, list[Mistake]()
-    for count, mistakes in rankings:
+    for count, found in rankings:
         total += count
-        kept = sorted(kept + mistakes, key=Mistake.rank)[:MISTAKES_PER_TYPE]
+        kept = sorted(kept + found, key=Mistake.rank)[: mistakes.MISTAKES_PER_TYPE]
     return total, kept
 
 
-def _add_mistakes(evaluation: Evaluation, ranked: list[tuple[str, tuple[int, list[Mistake]]]]) -> Evaluation:
-    kept = sorted((mistake for _, (_, mistakes) in ranked for mistake in mistakes), key=Mistake.rank)
-    totals = Counter({error_type: total for error_type, (total, _) in ranked})
-    return dataclasses.replace(evaluation, mistakes=tuple(kept), mistakes_by_type=totals)
+def _with_mistakes(evaluation: Evaluation, ranked: dict[str, _Ranking], missed: list[Misses]) -> Evaluation:
+    kept = tuple(sorted((mistake for _, found in ranked.values() for mistake in found), key=Mistake.rank))
+    totals = Counter({error_type: total for error_type, (total, _) in ranked.items()})
+    return dataclasses.replace(evaluation, mistakes=kept, mistakes_by_type=totals, missed_words=tuple(missed))

@@ -1,7 +1,9 @@
 """A comparison of methods: as a table for the terminal, JSON, Markdown, a chart and a page."""
 
 import functools
+import importlib
 import json
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +12,7 @@ from cjkseg_beam.analysis.report.rendering import ABSENT, page, percent, text_ta
 from cjkseg_beam.analysis.report.scores import scores_json
 from cjkseg_beam.analysis.scoring import bootstrap
 from cjkseg_beam.analysis.scoring.comparison import Comparison, Result
+from cjkseg_beam.methods import METHODS
 
 # For each chart's heading: the title of its x axis, and the value plotted along it.
 _COSTS: dict[str, tuple[str, Callable[[Result], float]]] = {
@@ -21,6 +24,12 @@ _COSTS: dict[str, tuple[str, Callable[[Result], float]]] = {
 
 def model_file(method: str) -> str:
     return f"{method}.cjkseg"
+
+
+def _description(method: str) -> str:
+    """The first line of the docstring of the method's module, less the method's name."""
+    line = (importlib.import_module(METHODS[method]).__doc__ or "").partition("\n")[0]
+    return re.sub(r"^`.*?`: (.)", lambda found: found[1].upper(), line).replace("`", "")
 
 
 def _figure(value: float) -> str:
@@ -104,6 +113,7 @@ def _markdown(comparison: Comparison) -> bytes:
         return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
 
     parts = [
+        *("Warning: " + re.sub(r"[^\w ,*]", r"\\\g<0>", warning) + "." for warning in comparison.warnings),
         table("F1", "Gap", *_COST_COLUMNS, "In the paper", "Paper"),
         f"{_STAR} {_summary(comparison)} A paper's figure is on its own data.",
         table("Precision", "Recall", *_WORD_COLUMNS, "Boundary accuracy"),
@@ -148,6 +158,9 @@ def _page(comparison: Comparison) -> bytes:
         {"Training": comparison.train, "Test": comparison.test, "Lexicon": comparison.lexicon},
         comparison=comparison,
         summary=_summary(comparison),
+        methods=[
+            (each.method, _description(each.method), model_file(each.method)) for each in comparison.results
+        ],
         overview=_table(comparison, "F1", "Gap", "p", "95% interval", *_COST_COLUMNS),
         details=_table(comparison, "Precision", "Recall", *_WORD_COLUMNS, "Boundary accuracy"),
         papers=[row for row in _table(comparison, "F1", "In the paper", "Paper")[1:] if row[-1] != ABSENT],

@@ -7,7 +7,6 @@ from cjkseg_beam.analysis.scoring import Scores, bootstrap
 from cjkseg_beam.analysis.scoring.evaluation import LENGTHS, SCRIPTS, Evaluation
 from cjkseg_beam.analysis.scoring.mistakes import ERROR_TYPES
 
-_FEW_SENTENCES = 30
 _SAME_TAG_SET = 0.25  # A lower tag accuracy suggests that the two sides name their tags differently.
 _KANA = regex.compile(r"[\p{Hiragana}\p{Katakana}]")
 
@@ -65,7 +64,7 @@ def scores_page(evaluation: Evaluation, subject: Subject) -> bytes:
             measure: bootstrap.interval(samples)
             for measure, samples in bootstrap.resample(evaluation.groups).items()
         },
-        is_tiny=(evaluation.groups[:, 0] > 0).sum() < _FEW_SENTENCES,
+        is_tiny=bootstrap.is_too_small(evaluation.groups),
         resamples=bootstrap.RESAMPLES,
         by_length=recall_rows(LENGTHS),
         by_script=recall_rows(SCRIPTS),
@@ -75,5 +74,6 @@ def scores_page(evaluation: Evaluation, subject: Subject) -> bytes:
             for error_type in ERROR_TYPES
         },
         totals=evaluation.mistakes_by_type,
+        missed_words=evaluation.missed_words,
         language="ja" if has_kana else "zh",
     )

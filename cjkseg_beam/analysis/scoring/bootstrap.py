@@ -17,6 +17,7 @@ GROUPS = 4096
 RESAMPLES = 2000
 PERMUTATIONS = 5000
 SIGNIFICANCE_LEVEL = 0.05
+_FEW_SENTENCES = 30
 
 
 def empty_groups() -> np.ndarray:
@@ -36,6 +37,11 @@ def count_groups(alignment: Alignment) -> np.ndarray:
     return groups
 
 
+def is_too_small(groups: np.ndarray) -> bool:
+    """Whether there are so few different sentences that the intervals come out too narrow."""
+    return bool((groups[:, 0] > 0).sum() < _FEW_SENTENCES)
+
+
 def resample(groups: np.ndarray) -> dict[str, np.ndarray]:
     """Precision, recall and F1 in each bootstrap resample. The draws depend only on the gold corpus."""
     used = np.ascontiguousarray(groups[groups[:, 0] > 0].T)
@@ -43,11 +49,7 @@ def resample(groups: np.ndarray) -> dict[str, np.ndarray]:
     random = np.random.default_rng(0)
     totals = [used @ np.bincount(random.integers(size, size=size), minlength=size) for _ in range(RESAMPLES)]
     gold, predicted, correct = np.transpose(totals)
-    return {
-        "precision": correct / predicted,
-        "recall": correct / gold,
-        "f1": _f1(np.array(totals)),
-    }
+    return {"precision": correct / predicted, "recall": correct / gold, "f1": _f1(np.array(totals))}
 
 
 def interval(samples: np.ndarray) -> tuple[float, float]:

@@ -80,6 +80,7 @@ class Comparison:
     training_words: int
     speed_characters: int
     results: list[Result]
+    warnings: list[str]  # Why the figures may mislead, or some are missing.
 
 
 def curve_fractions(sentences: int) -> list[float]:

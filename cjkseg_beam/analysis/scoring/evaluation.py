@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from cjkseg_beam.analysis.scoring import bootstrap
 from cjkseg_beam.analysis.scoring.alignment import Alignment
-from cjkseg_beam.analysis.scoring.mistakes import Mistake
+from cjkseg_beam.analysis.scoring.mistakes import Misses, Mistake
 from cjkseg_beam.analysis.scoring.tally import Tally, tally_alignment
 
 LENGTHS = ("1", "2", "3", "4", "5", "6 or more")
@@ -39,6 +39,7 @@ class Evaluation:
     # Filled in last, and only for a report, as they are ranked over the whole corpus.
     mistakes: tuple[Mistake, ...] = ()
     mistakes_by_type: Counter[str] = field(default_factory=Counter)
+    missed_words: tuple[Misses, ...] = ()
 
     def __add__(self, other: "Evaluation") -> "Evaluation":
         return Evaluation(**{name: value + getattr(other, name) for name, value in vars(self).items()})

@@ -18,9 +18,14 @@ from cjkseg_beam.analysis.scoring.alignment import Alignment
 ERROR_TYPES = ("split", "joined", "crossing")
 MISTAKES_PER_TYPE = 12
 EXAMPLES_PER_MISTAKE = 2
+MISSED_WORDS = 10
 # In characters: how much of a mistake is shown, and how much of the sentence on either side.
 _SHOWN = 24
 _CONTEXT = 4
+
+
+# A gold word, with how often the prediction lacks it and how often it occurs.
+Misses = tuple[str, tuple[int, int]]
 
 
 class Piece(NamedTuple):
@@ -53,6 +58,16 @@ class Mistake:
     def rank(self) -> tuple[int, Example]:
         """A sort key that puts the most frequent mistake first, and breaks ties by corpus order."""
         return -self.count, self.examples[0]
+
+
+def count_misses(alignment: Alignment) -> Iterable[Misses]:
+    """Counts each distinct gold word of a batch."""
+    words = alignment.gold.words.dictionary_encode()
+    numbers = words.indices.to_numpy()
+    missed, occurrences = np.bincount(numbers, ~alignment.recalled).astype(int), np.bincount(numbers)
+    return zip(
+        words.dictionary.to_pylist(), zip(missed.tolist(), occurrences.tolist(), strict=True), strict=True
+    )
 
 
 def merge_mistakes(same: Iterable[Mistake]) -> Mistake:

@@ -124,3 +124,14 @@ def test_crowded_labels_do_not_overlap(width):
         {f"method-{i}": tuple(dot) for i, dot in enumerate(spots)}, charts.Box(0, 0, width, 400)
     )
     assert not any(first.box.overlaps(second.box) for first, second in combinations(labels, 2))
+
+
+def test_the_reports_repeat_the_warnings_and_name_the_models(cjkseg, parse):
+    Path("<b>.txt").write_text("研究 生命 的 起源\n很 甜", "utf-8")
+    run = cjkseg("compare --train <b>.txt --test <b>.txt --output out --methods unigram --learning-curve")
+    page, markdown = (Path(f"out/comparison.{suffix}").read_text("utf-8") for suffix in ("html", "md"))
+    listed = parse(Path("out/comparison.json").read_text(), "comparison")["warnings"]
+    for warning in ("in the training corpus too", "too few different sentences", "No learning curve"):
+        assert all(warning in text for text in (run.err, page, markdown, str(listed)))
+    assert "<b>.txt" not in page + markdown
+    assert "<code>unigram.cjkseg</code></dt><dd>The known words that maximise" in page

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import apache_beam as beam
@@ -157,3 +158,12 @@ def test_the_report_is_small_ranked_and_keeps_markup_as_text(cjkseg):
 def test_the_report_distrusts_the_intervals_of_a_tiny_gold(cjkseg):
     cjkseg("score gold.txt --model m.cjkseg --report report.html")
     assert "too narrow to trust" in Path("report.html").read_text("utf-8")
+
+
+def test_the_report_lists_the_most_missed_words_however_they_were_missed(cjkseg):
+    Path("gold.txt").write_text("起源 很 甜\n的 起源\n起源 的\n很 好", "utf-8")
+    Path("cut.txt").write_text("起 源 很 甜\n的起源\n起源 的\n很 好", "utf-8")
+    cjkseg("score gold.txt --predicted cut.txt --report report.html")
+    table = Path("report.html").read_text("utf-8").partition("Most missed words")[2].partition("</table>")[0]
+    cells = re.sub("<.*?>", " ", table.partition("<tbody>")[2]).split()
+    assert cells == ["起源", "2", "3", "33.33", "的", "1", "2", "50.00"]
