@@ -13,10 +13,9 @@ from cjkseg_beam.counts.components import Lexicon
 from cjkseg_beam.counts.junctures import RARE, common_words
 from cjkseg_beam.counts.tables import count_rows
 from cjkseg_beam.methods.common.counting import plan_counts
+from cjkseg_beam.methods.juncture import as_arrays, derive_tables
 from cjkseg_beam.methods.juncture.component_counts import ComponentCounts
-from cjkseg_beam.methods.juncture.decoder import as_arrays
 from cjkseg_beam.methods.juncture.estimate import juncture_stage
-from cjkseg_beam.methods.juncture.joining import derive_tables
 from cjkseg_beam.methods.juncture.settings import Settings
 from cjkseg_beam.models.model import Model
 from cjkseg_beam.training.lexicon import read_lexicon

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cjkseg_beam.corpus.formats import LineError, Lines, Sentence, sentence_of
-from cjkseg_beam.corpus.schema import SENTENCES, WORDS
+from cjkseg_beam.corpus.schema import WORDS, sentence_batch
 from cjkseg_beam.records import json_values
 from cjkseg_beam.records.text_columns import is_binary
 
@@ -125,14 +125,6 @@ def clean_sentences(column: pa.Array, first_row: int, source: str, part: int) ->
     texts = pc.binary_join(words, "")
     if pc.any(pc.match_substring_regex(texts, _SPACE)).as_py():
         return None
-    size = len(words)
-    lines = first_row + np.flatnonzero(has_words)
-    columns = [
-        texts,
-        words,
-        pa.nulls(size, WORDS),
-        pa.repeat(source, size),
-        lines,
-        np.full(size, part, np.int32),
-    ]
-    return pa.record_batch(columns, schema=SENTENCES)
+    return sentence_batch(
+        words, texts=texts, source=source, lines=first_row + np.flatnonzero(has_words), part=part
+    )

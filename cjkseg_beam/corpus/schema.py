@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pyarrow as pa
 
 WORDS = pa.list_(pa.string())
@@ -37,19 +38,23 @@ def sentence_batch(
     *,
     texts: Sequence[str] | None = None,
     source: str = "<memory>",
-    lines: Sequence[int] | None = None,
+    lines: Sequence[int] | np.ndarray | None = None,
     part: int = 0,
 ) -> pa.RecordBatch:
-    """A batch of `SENTENCES`. Texts default to the joined words, and lines to 1, 2, 3..."""
+    """A batch of `SENTENCES`, from lists or arrays. Texts default to the joined words, lines to 1, 2, 3..."""
     size = len(words)
-    return pa.RecordBatch.from_pydict(
-        {
-            "text": list(map("".join, words)) if texts is None else texts,
-            "words": words,
-            "tags": [None] * size if tags is None else tags,
-            "source": [source] * size,
-            "line": range(1, size + 1) if lines is None else lines,
-            "part": [part] * size,
-        },
-        schema=SENTENCES,
-    )
+    columns = {
+        "text": list(map("".join, words)) if texts is None else texts,
+        "words": words,
+        "tags": pa.nulls(size, WORDS) if tags is None else tags,
+        "source": pa.repeat(source, size),
+        "line": np.arange(1, size + 1) if lines is None else lines,
+        "part": np.full(size, part, np.int32),
+    }
+    return pa.RecordBatch.from_pydict(columns, schema=SENTENCES)
+
+
+def with_columns(sentences: pa.RecordBatch, **columns: pa.Array | list) -> pa.RecordBatch:
+    """Replace some columns of a batch."""
+    kept = dict(zip(sentences.schema.names, sentences.columns, strict=True))
+    return pa.RecordBatch.from_pydict(kept | columns, schema=sentences.schema)

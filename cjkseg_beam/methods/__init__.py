@@ -4,7 +4,7 @@ Each method is one module or package that defines `METHOD` (see `base.Method`); 
 several of them share. A method's module is imported only when the method is used.
 """
 
-import importlib
+import pkgutil
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,14 +13,15 @@ from cjkseg_beam.methods.base import Method
 
 DEFAULT_METHOD = "crf"
 
+# A module that defines several methods is followed by a colon and the name of one.
 METHODS = {
     "crf": "cjkseg_beam.methods.crf",
     "boundary-hmm": "cjkseg_beam.methods.boundary_hmm",
-    "juncture": "cjkseg_beam.methods.juncture.integrated",
-    "juncture-two-stage": "cjkseg_beam.methods.juncture.two_stage",
-    "juncture-char": "cjkseg_beam.methods.juncture.by_character",
-    "bigram": "cjkseg_beam.methods.juncture.bigram",
-    "unigram": "cjkseg_beam.methods.juncture.unigram",
+    "juncture": "cjkseg_beam.methods.juncture:INTEGRATED",
+    "juncture-two-stage": "cjkseg_beam.methods.juncture:TWO_STAGE",
+    "juncture-char": "cjkseg_beam.methods.juncture:BY_CHARACTER",
+    "bigram": "cjkseg_beam.methods.juncture:BIGRAM",
+    "unigram": "cjkseg_beam.methods.juncture:UNIGRAM",
     "max-match": "cjkseg_beam.methods.max_match",
     "maxent": "cjkseg_beam.methods.maxent",
     "class-hmm": "cjkseg_beam.methods.class_hmm",
@@ -34,8 +35,8 @@ def find_method(name: str) -> Method:
     """Import the method with this name. An unknown name is an InputError."""
     if name not in METHODS:
         raise InputError(f"there is no method {name!r}; choose from {', '.join(METHODS)}")
-    method: Method = importlib.import_module(METHODS[name]).METHOD
-    return method
+    place = METHODS[name]
+    return pkgutil.resolve_name(place if ":" in place else f"{place}:METHOD")
 
 
 def check_request(method: str, settings: Mapping[str, Any], has_lexicon: bool) -> None:

@@ -81,10 +81,8 @@ def _best_states(text: Text, pairs: np.ndarray, costs: Costs) -> np.ndarray:
             cuts[at(i)] = 3 * (cut < joined)
             joined, cut, from_joined, from_cut = IMPOSSIBLE, 0, _START, _START
             continue
-        stay, resume = (
-            joined + transitions[from_joined, _CONTINUATION],
-            cut + transitions[from_cut, _CONTINUATION],
-        )
+        stay = joined + transitions[from_joined, _CONTINUATION]
+        resume = cut + transitions[from_cut, _CONTINUATION]
         end, repeat = joined + transitions[from_joined, _BOUNDARY], cut + transitions[from_cut, _BOUNDARY]
         cuts[at(i)] = (resume < stay) << _CONTINUATION | (repeat < end) << _BOUNDARY
         pair, gap = pairs[at(i - 1)], gaps[at(i)]

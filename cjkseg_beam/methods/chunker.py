@@ -158,11 +158,8 @@ def _analyse_sentences(sentences: pa.RecordBatch, hmm: ClassHmm, n_best: int) ->
     text, _ = read_constrained(as_utf8(sentences["text"]), rules)
     gold = read_gold(sentences)
     positions = np.flatnonzero(gold.text.gaps == FREE)
-    return Analysed(
-        decode_in_windows(lambda window: analyse(window, hmm, n_best), text),
-        positions,
-        1 - gold.cuts[positions],
-    )
+    symbols = decode_in_windows(lambda window: analyse(window, hmm, n_best), text)
+    return Analysed(symbols, positions, 1 - gold.cuts[positions])
 
 
 def _analyse_shard(shard: Shard, hmm: Arrays, counts: pa.Table, n_best: int) -> Analysed:
@@ -170,10 +167,8 @@ def _analyse_shard(shard: Shard, hmm: Arrays, counts: pa.Table, n_best: int) -> 
     folds, parts, size = shard.folds(_FOLDS), [], 0
     for fold in np.unique(folds).tolist():
         own = counts.filter(pc.equal(counts["fold"], fold))
-        held_out_hmm = ClassHmm(
-            class_hmm.without_counts(hmm, own["word"].to_numpy(), own["count"].to_numpy())
-        )
-        part = _analyse_sentences(shard.sentences.filter(folds == fold), held_out_hmm, n_best)
+        others = class_hmm.without_counts(hmm, own["word"].to_numpy(), own["count"].to_numpy())
+        part = _analyse_sentences(shard.sentences.filter(folds == fold), ClassHmm(others), n_best)
         parts.append(part._replace(positions=part.positions + size))
         size += part.symbols.shape[1]
     return Analysed(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)))

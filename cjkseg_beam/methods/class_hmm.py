@@ -78,13 +78,8 @@ def without_counts(arrays: Arrays, words: np.ndarray, counts: np.ndarray) -> Arr
     left = arrays["word_counts"].copy()
     left[words] -= counts
     kept = np.flatnonzero(left)
-    posteriors = arrays["class_shares"][np.append(kept, -1)]
-    return {
-        **arrays,
-        "words": arrays["words"].take(kept),
-        "word_counts": left[kept],
-        "class_shares": posteriors,
-    }
+    shares = arrays["class_shares"][np.append(kept, -1)]
+    return arrays | {"words": arrays["words"].take(kept), "word_counts": left[kept], "class_shares": shares}
 
 
 METHOD = Method(Settings, train_class_hmm, ClassHmm, paper=Paper("Asahara et al. 2003, HMM alone", 92.4))

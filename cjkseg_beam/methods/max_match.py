@@ -25,11 +25,5 @@ def _choose_words(tables: Tables, lexicon: pa.Array | None, settings: NoSettings
     return {"words": tables["words"]["word"].combine_chunks() if lexicon is None else lexicon}
 
 
-METHOD = counting_method(
-    NoSettings,
-    ("words",),
-    _choose_words,
-    MaxMatch,
-    takes_lexicon=True,
-    paper=Paper("Fu and Luke 2003, M6", 90.7),
-)
+_PAPER = Paper("Fu and Luke 2003, M6", 90.7)
+METHOD = counting_method(NoSettings, ("words",), _choose_words, MaxMatch, takes_lexicon=True, paper=_PAPER)

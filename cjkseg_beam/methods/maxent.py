@@ -15,8 +15,7 @@ from cjkseg_beam.methods.base import Arrays, Method, Paper, setting
 from cjkseg_beam.methods.common.tagging import character_model
 from cjkseg_beam.methods.common.tagging.character_model import character_symbols, label_characters
 from cjkseg_beam.methods.common.tagging.classifier import Labelled, choose_features, train_classifier
-from cjkseg_beam.methods.common.tagging.features import Templates
-from cjkseg_beam.methods.common.tagging.scorer import Scorer, tabulate, to_potentials
+from cjkseg_beam.methods.common.tagging.features import Scorer, Templates, tabulate, to_potentials
 from cjkseg_beam.methods.common.tagging.tags import cuts_after
 from cjkseg_beam.methods.common.tagging.viterbi import HISTORY, Chain, best_tags
 from cjkseg_beam.text.arrays import Text

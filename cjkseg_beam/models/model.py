@@ -19,8 +19,7 @@ from cjkseg_beam.text.arrays import normalize
 from cjkseg_beam.text.characters import CODE_POINTS
 from cjkseg_beam.text.scripts import NO_VARIANTS, Scripts, compile_scripts
 from cjkseg_beam.training.plan import Plan, Value
-from cjkseg_beam.training.steps import vocabulary_counts
-from cjkseg_beam.training.variants import without_variants
+from cjkseg_beam.training.steps import vocabulary_counts, without_variants
 
 # The names under which a model's own arrays are stored, among those of its method.
 _VOCABULARY, _LEXICON, _VARIANTS = "/vocabulary", "/lexicon", "/variants"

@@ -1,16 +1,12 @@
 """The entries of `--lexicon` files: words, with a frequency and a tag where the file gives them."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 ENTRIES = pa.schema([("word", pa.string()), ("frequency", pa.int64()), ("tag", pa.string())])
-
-# A table of `ENTRIES` that is sorted by word, or only its distinct words, or no lexicon.
-AnyLexicon: TypeAlias = pa.Table | pa.Array | None
 
 
 def distinct_entries(entries: pa.Table) -> pa.Table:
@@ -46,16 +42,13 @@ def read_lexicon(paths: Sequence[str], encoding: str | None = None) -> pa.Array 
     return words_of(read_lexicon_entries(paths, encoding))
 
 
-def words_of(lexicon: AnyLexicon) -> pa.Array | None:
-    """Give the words of a lexicon in either form."""
-    return lexicon["word"].combine_chunks() if isinstance(lexicon, pa.Table) else lexicon
+def words_of(entries: pa.Table | None) -> pa.Array | None:
+    """Give the words of a lexicon, if there is one."""
+    return None if entries is None else entries["word"].combine_chunks()
 
 
-def entries_of(lexicon: AnyLexicon) -> pa.Table:
-    """Give a lexicon in either form as a table of `ENTRIES`, which is empty if there is no lexicon."""
-    if isinstance(lexicon, pa.Table):
-        return lexicon
-    words = pa.nulls(0, pa.string()) if lexicon is None else lexicon
+def entries_of(words: pa.Array) -> pa.Table:
+    """Make a table of `ENTRIES` of bare words."""
     return pa.table(
-        [words, *(pa.nulls(len(words), field.type) for field in list(ENTRIES)[1:])], schema=ENTRIES
+        [words, pa.nulls(len(words), pa.int64()), pa.nulls(len(words), pa.string())], ENTRIES.names
     )

@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam.counts.tables import RunningCounts, sort_counts
-from cjkseg_beam.training.lexicon import AnyLexicon, words_of
+from cjkseg_beam.training.lexicon import entries_of, words_of
 from cjkseg_beam.training.shards import Shard, ShardCounts, build_band, measure, plan_shards
 
 T = TypeVar("T")
@@ -106,14 +106,14 @@ class Plan(abc.ABC):
 
     Attributes:
         corpus: The training corpus, in shards.
-        lexicon_entries: The lexicon with its frequencies and tags; pass it to `lexicon.entries_of`.
+        lexicon_entries: The lexicon as a table of `lexicon.ENTRIES`, sorted by word, or None.
 
     Example:
         >>> words = plan.count("Count words", count_words_of_shard, plan.corpus)
         >>> arrays = plan.derive("Estimate", estimate, words, settings)
     """
 
-    def __init__(self, corpus: Data[Shard], lexicon: Value[AnyLexicon]) -> None:
+    def __init__(self, corpus: Data[Shard], lexicon: Value[pa.Table | None]) -> None:
         self.corpus, self.lexicon_entries = corpus, lexicon
         self._steps: dict[tuple[Any, ...], Any] = {}
 
@@ -200,7 +200,7 @@ class Plan(abc.ABC):
 class LocalPlan(Plan):
     """Runs each step at once, in this process: the plain twin of the Beam plan. A handle is the result."""
 
-    def __init__(self, batches: Sequence[pa.RecordBatch], lexicon: AnyLexicon = None) -> None:
+    def __init__(self, batches: Sequence[pa.RecordBatch], lexicon: pa.Table | pa.Array | None = None) -> None:
         measures = [measure(batch) for batch in batches]
         sharding = plan_shards(measures)
         bands: dict[range, list[pa.RecordBatch]] = {}
@@ -211,7 +211,9 @@ class LocalPlan(Plan):
             shard for band in sorted(bands, key=min) for shard in build_band(bands[band], band, sharding)
         ]
         self._counts = sharding.counts
-        super().__init__(Data(shards), Value(lexicon))
+        super().__init__(
+            Data(shards), Value(entries_of(lexicon) if isinstance(lexicon, pa.Array) else lexicon)
+        )
 
     def _map(self, label: str, function: Step, data: Data[Any], *args: Any) -> Any:
         return [self._derive(label, function, element, *args) for element in data.handle]

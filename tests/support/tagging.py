@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cjkseg_beam.methods.common.tagging.classifier import KEYS, WEIGHTS
+from cjkseg_beam.methods.common.tagging.features import KEYS, WEIGHTS
 from cjkseg_beam.methods.common.tagging.tags import position_tags
 from cjkseg_beam.text.gold import Gold
 from tests.support.exhaustive import all_cuts

@@ -135,6 +135,5 @@ def make_examples(found: Found, inventory: Inventory, counts: HeldOut, hiding: H
     matches = Matches(offsets, inventory.lengths[found.strings], found.strings)
     strings = _features(matches, *map(np.concatenate, zip(*by_fold, strict=True)))
     table = character_table(inventory.alphabet, inventory.clusters)
-    return as_examples(found.number, found.text, found.cuts, table, strings)._replace(
-        is_taught=found.is_taught
-    )
+    examples = as_examples(found.number, found.text, found.cuts, table, strings)
+    return examples._replace(is_taught=found.is_taught)

@@ -13,7 +13,7 @@ from cjkseg_beam.methods.crf.lexicon_features import LexiconFeatures, describe_e
 from cjkseg_beam.text.arrays import normalize, read_text
 from cjkseg_beam.text.characters import CODE_BITS, CODE_MASK, CODE_POINTS, PAD, char_types_of
 from cjkseg_beam.text.utf8 import Strings, from_codes, to_codes
-from cjkseg_beam.training.lexicon import AnyLexicon, distinct_entries, entries_of
+from cjkseg_beam.training.lexicon import ENTRIES, distinct_entries
 from cjkseg_beam.training.shards import Shard
 from cjkseg_beam.training.steps import commonest_rows, with_gold_counts
 
@@ -130,13 +130,13 @@ def _number(chosen: np.ndarray) -> np.ndarray:
     return np.where(chosen, np.cumsum(chosen) - 1, NONE).astype(np.int32)
 
 
-def take_inventory(words: pa.Table, short: pa.Table, lexicon: AnyLexicon, seed: int) -> Inventory:
+def take_inventory(words: pa.Table, short: pa.Table, lexicon: pa.Table | None, seed: int) -> Inventory:
     """Build the inventory from the pruned totals of `count_tagged_words` and `count_short_strings`."""
     # So that a word's first row has its commonest tag: in the gold corpus, if that gives it one.
     order = np.lexsort((-words["count"].to_numpy(), -words["gold"].to_numpy(), pc.equal(words["tag"], "")))
     words = words.take(order)
     word_codes, counts, tags = to_codes(words["word"]), words["count"].to_numpy(), _number_tags(words)
-    entries = entries_of(lexicon)
+    entries = lexicon or ENTRIES.empty_table()
     entries = distinct_entries(entries.set_column(0, "word", normalize(entries["word"])))
     listed, totals = entries["word"].combine_chunks(), merge_counts([words.drop_columns("tag")])
     listed_tags = _number_tags(

@@ -49,9 +49,7 @@ class Layout(NamedTuple):
 class _Step(NamedTuple):
     """The buffers for one sentence. Positions count from the first of the pads before it."""
 
-    features: (
-        np.ndarray
-    )  # int32[:, 4]: a row's first weight, its first score, its string's length, its template
+    features: np.ndarray  # int32[:, 4]: a row's first weight, first score, string length and template
     scores: np.ndarray  # float32, interleaved
     gradient: np.ndarray  # float32, one for each of `scores`
     odds: np.ndarray  # float64[characters, 3]

@@ -119,10 +119,8 @@ def string_rows(inventory: Inventory, evidence: Evidence) -> np.ndarray:
     # Two characters that met once, across a cut, say too little to be worth a place in the model.
     familiar = seen > (cut_shares[1] == 1)
     known, tags, types = counts > 0, inventory.tags[strings], inventory.end_types[strings]
-    (first, last), lexicon = (
-        inventory.ends.take(strings, axis=1),
-        LexiconFeatures(*(a[strings] for a in inventory.lexicon)),
-    )
+    first, last = inventory.ends.take(strings, axis=1)
+    lexicon = LexiconFeatures(*(feature[strings] for feature in inventory.lexicon))
     status, new = (there > 0).astype(np.uint8) + known, listed & ~known
     starting, ending = _bins(affixes, [1, 2, 4, 10])
     reliability = np.where(known, _bins(shares, [0.25, 0.75], right=True), 3)

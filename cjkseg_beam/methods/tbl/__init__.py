@@ -26,9 +26,8 @@ import numpy as np
 
 from cjkseg_beam.methods.base import Arrays, Method, Paper
 from cjkseg_beam.methods.tbl.alphabet import character_ids, tag_shard
-from cjkseg_beam.methods.tbl.held_out import train_rules
-from cjkseg_beam.methods.tbl.initial import initial_tagger, join_arrays, train_tagger
-from cjkseg_beam.methods.tbl.lexicon import LEXICON
+from cjkseg_beam.methods.tbl.initial import LEXICON, initial_tagger, join_arrays, train_tagger
+from cjkseg_beam.methods.tbl.learning import train_rules
 from cjkseg_beam.methods.tbl.merging import Merger
 from cjkseg_beam.methods.tbl.rules import TAG, apply_rules, describe_rules, find_occurrences, prepare_rules
 from cjkseg_beam.methods.tbl.settings import Settings
@@ -60,12 +59,10 @@ class Tbl:
 
 def _train(plan: Plan, settings: Settings) -> Value[Arrays]:
     data = plan.map("Tag characters", tag_shard, plan.corpus)
-    parts = (
-        train_tagger(plan, data, settings),
-        train_rules(plan, data, settings),
-        learn_word_lists(plan, data),
+    tagger, rules = train_tagger(plan, data, settings), train_rules(plan, data, settings)
+    return plan.derive(
+        "Join tagger, rules and lists", join_arrays, tagger, rules, learn_word_lists(plan, data)
     )
-    return plan.derive("Join tagger, rules and lists", join_arrays, *parts)
 
 
 def _describe(arrays: Arrays) -> list[str]:

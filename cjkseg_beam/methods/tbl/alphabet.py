@@ -63,10 +63,8 @@ def tally_tags(table: pa.Table, held_out: int) -> Arrays:
     totals = np.bincount(codes, counts)
     frequent = np.argsort(-totals, kind="stable")[: min(np.count_nonzero(totals), (1 << ID_BITS) - 2)]
     alphabet = np.concatenate(([PAD], frequent)).astype(np.int32)
-    tag_counts, transitions = (
-        np.zeros((len(alphabet) + 1, TAGS), np.int64),
-        np.zeros((HISTORY, TAGS), np.int64),
-    )
+    tag_counts = np.zeros((len(alphabet) + 1, TAGS), np.int64)
+    transitions = np.zeros((HISTORY, TAGS), np.int64)
     np.add.at(tag_counts, (character_ids(alphabet)[codes], tags), counts * (folds != held_out))
     np.add.at(transitions, (previous, tags), counts * (folds != held_out))
     return {"alphabet": alphabet, "tag_counts": tag_counts, "transitions": transitions}

@@ -1,14 +1,19 @@
-"""The two initial taggers of `tbl`, a linear SVM and a hidden Markov model, and their training steps."""
+"""The two initial taggers of `tbl`, a linear SVM and a hidden Markov model, and their training steps.
+
+With a `--lexicon`, the SVM has a further feature, which describes the lexicon's matches in the text.
+"""
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from cjkseg_beam.kernels.jit import kernel
 from cjkseg_beam.methods.base import Arrays
-from cjkseg_beam.methods.common.lattice import Dictionary
+from cjkseg_beam.methods.common.counting import plan_lexicon
+from cjkseg_beam.methods.common.lattice import Dictionary, Lattice
 from cjkseg_beam.methods.common.tagging.classifier import Labelled, choose_features, train_classifier
-from cjkseg_beam.methods.common.tagging.features import Templates
+from cjkseg_beam.methods.common.tagging.features import Scorer, Templates, tabulate, to_potentials
 from cjkseg_beam.methods.common.tagging.linear import HINGE, Objective
-from cjkseg_beam.methods.common.tagging.scorer import Scorer, tabulate, to_potentials
 from cjkseg_beam.methods.common.tagging.tags import NO_TAG, TAGS, obeys_constraints
 from cjkseg_beam.methods.common.tagging.viterbi import HISTORY, Chain, best_tags, next_tags
 from cjkseg_beam.methods.tbl.alphabet import (
@@ -19,11 +24,13 @@ from cjkseg_beam.methods.tbl.alphabet import (
     row_probabilities,
     tally_tags,
 )
-from cjkseg_beam.methods.tbl.lexicon import LEXICON, match_symbols, plan_lexicon_array
 from cjkseg_beam.methods.tbl.settings import Settings
 from cjkseg_beam.text.arrays import Text
 from cjkseg_beam.text.characters import PAD
 from cjkseg_beam.training.plan import Data, Plan, Value
+
+LEXICON = "lexicon_words"  # The name of the array, which only a model trained with a lexicon has.
+_LENGTHS = 6  # Matches of five characters or more count as five.
 
 # Lu's Table 1: c is a character, t a tag and a an ambiguity class.
 TEMPLATES = Templates(
@@ -48,6 +55,30 @@ _HIDDEN = HISTORY  # No feature has this symbol.
 _PAD_CLASS = 1 << TAGS
 _CLASSES = _PAD_CLASS + 1
 _UNSEEN = np.float32(1e-9)  # Replaces a probability of 0, so that the HMM has a path under any constraints.
+
+
+@kernel
+def _longest_matches(lattice: Lattice) -> np.ndarray:
+    """Return int32[3, characters]: the longest word that begins at, passes through and ends at each."""
+    longest = np.zeros((3, len(lattice.offsets) - 1), np.int32)
+    for last in range(longest.shape[1]):
+        for node in range(lattice.offsets[last], lattice.offsets[last + 1]):
+            start = lattice.starts[node]
+            length = min(last + 1 - start, _LENGTHS - 1)
+            for i in range(start, last + 1):
+                role = 0 if i == start else 1 if i < last else 2
+                longest[role, i] = max(longest[role, i], length)
+    return longest
+
+
+def match_symbols(lexicon: Dictionary, text: Text) -> np.ndarray:
+    """Describe the lexicon's matches at each character as one int32 symbol.
+
+    The symbol combines three lengths: those of the longest words that begin at the character, that pass
+    through it, and that end at it. A length is 0 where there is no such word.
+    """
+    begins, passes, ends = _longest_matches(lexicon.lattice(text))
+    return (begins * _LENGTHS + passes) * _LENGTHS + ends
 
 
 def _ambiguity_classes(tag_counts: np.ndarray) -> np.ndarray:
@@ -101,9 +132,8 @@ class HmmTagger:
 
     def __init__(self, arrays: Arrays) -> None:
         self._lexical = np.maximum(row_probabilities(arrays["tag_counts"]), _UNSEEN)
-        self._history = np.tile(
-            np.maximum(row_probabilities(arrays["transitions"]), _UNSEEN), (1, HISTORY, 1, 1)
-        )
+        transitions = np.maximum(row_probabilities(arrays["transitions"]), _UNSEEN)
+        self._history = np.tile(transitions, (1, HISTORY, 1, 1))
 
     def tags(self, text: Text, ids: np.ndarray) -> np.ndarray:
         """Return one uint8 position tag per character. `ids` are the characters' ids in the alphabet."""
@@ -140,13 +170,20 @@ def join_arrays(*parts: Arrays) -> Arrays:
     return {name: array for part in parts for name, array in part.items()}
 
 
+def _add_lexicon(tallies: Arrays, lexicon: pa.Array | None) -> Arrays:
+    """Store the lexicon's normalized words of two or more characters, if there is one."""
+    if lexicon is None:
+        return tallies
+    return tallies | {LEXICON: lexicon.filter(pc.greater(pc.utf8_length(lexicon), 1))}
+
+
 def train_tagger(
     plan: Plan, data: Data[Tagged], settings: Settings, held_out: int = NO_FOLD
 ) -> Value[Arrays]:
     """Add the steps that train an `initial_tagger` on all folds but `held_out`."""
     counts = plan.count("Count tags", count_tags, data)
     tallies = plan.derive("Tally tags", tally_tags, counts, held_out)
-    tallies = plan.derive("Add the lexicon", join_arrays, tallies, plan_lexicon_array(plan))
+    tallies = plan.derive("Add the lexicon", _add_lexicon, tallies, plan_lexicon(plan))
     if settings.tagger == "hmm":
         return tallies
     labelled = plan.map("Label characters", label_characters, data, tallies, held_out)

@@ -13,6 +13,7 @@ from cjkseg_beam.kernels.jit import inline, kernel
 from cjkseg_beam.methods.base import Arrays
 from cjkseg_beam.methods.common.tagging.tags import BEGIN, END, SINGLE, cuts_after
 from cjkseg_beam.methods.tbl.alphabet import row_probabilities
+from cjkseg_beam.methods.tbl.initial import LEXICON
 from cjkseg_beam.methods.tbl.known import (
     FIXED,
     KNOWN,
@@ -25,7 +26,6 @@ from cjkseg_beam.methods.tbl.known import (
     Words,
     is_listed,
 )
-from cjkseg_beam.methods.tbl.lexicon import LEXICON
 from cjkseg_beam.methods.tbl.names import find_names
 from cjkseg_beam.methods.tbl.patterns import Spans, find_numbers, find_reduplications, find_words, is_han
 from cjkseg_beam.methods.tbl.settings import Settings
@@ -87,11 +87,8 @@ def _filter_non_words(
         if i < done:
             continue
         if tags[i] == BEGIN and tags[i + 1] == END:
-            if (
-                is_han(text.char_types[i])
-                and is_han(text.char_types[i + 1])
-                and _is_non_word(known, codes, ids, i)
-            ):
+            are_han = is_han(text.char_types[i]) and is_han(text.char_types[i + 1])
+            if are_han and _is_non_word(known, codes, ids, i):
                 _make_word(text, cuts, i, i + 1)
         elif tags[i] == SINGLE:
             if tags[i + 1] == SINGLE:

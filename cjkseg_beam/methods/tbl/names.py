@@ -108,7 +108,7 @@ def find_names(text: Text, in_names: np.ndarray, words: Words) -> Spans:
     `in_names` has one bool per code point.
     """
     found, count = np.zeros((3, len(text.codes) // _SHORTEST_NAME), np.int64), 0
-    after = 0
+    char_types, after = text.char_types, 0
     while after < len(text.codes):
         start, after = after, after + 1
         if not _may_be_in_name(text, in_names, start):
@@ -122,11 +122,7 @@ def find_names(text: Text, in_names: np.ndarray, words: Words) -> Spans:
         for size in (1, 2):
             while end - start >= _SHORTEST_NAME and _starts_a_word(words, text.codes, end, size):
                 end -= size
-        if (
-            end - start >= _SHORTEST_NAME
-            and is_han(text.char_types[start])
-            and is_han(text.char_types[end - 1])
-        ):
+        if end - start >= _SHORTEST_NAME and is_han(char_types[start]) and is_han(char_types[end - 1]):
             found[0, count], found[1, count] = start, end
             count += 1
     return Spans(found[0, :count], found[1, :count], found[2, :count])

@@ -46,7 +46,7 @@ class Occurrences(NamedTuple):
     """An inverted index: the character with id k occurs at `positions[starts[k]:starts[k + 1]]`."""
 
     starts: np.ndarray  # int64[ids + 1]
-    positions: np.ndarray  # int32
+    positions: np.ndarray  # int64
 
 
 class Rules(NamedTuple):
@@ -99,19 +99,10 @@ def prepare_rules(triggers: list[int], tags: list[int]) -> Rules:
     return Rules(np.array(triggers, np.int64), np.array(tags, np.int64), conditions)
 
 
-@kernel
 def find_occurrences(ids: np.ndarray, alphabet_size: int) -> Occurrences:
-    """Index the positions of each id, from 0 to `alphabet_size`, by a counting sort."""
-    starts = np.zeros(alphabet_size + 3, np.int64)
-    for character in ids:
-        starts[character + 2] += 1
-    for character in range(2, len(starts)):
-        starts[character] += starts[character - 1]
-    positions = np.empty(len(ids), np.int32)
-    for i in range(len(ids)):
-        positions[starts[ids[i] + 1]] = i
-        starts[ids[i] + 1] += 1
-    return Occurrences(starts, positions)
+    """Index the positions of each id, from 0 to `alphabet_size`."""
+    starts = np.append(0, np.cumsum(np.bincount(ids, minlength=alphabet_size + 1)))
+    return Occurrences(starts, np.argsort(ids.astype(np.uint16), kind="stable"))  # For 16 bits, a radix sort.
 
 
 @inline

@@ -110,12 +110,9 @@ def unambiguous_suffixes(counts: dict[str, int]) -> set[str]:
     uses, han = collections.defaultdict(list), han_among(set().union(*counts))
     for word, count in counts.items():
         for length in (1, 2):
-            if (
-                len(word) >= length + SHORTEST_ROOT
-                and word[:-length] in counts
-                and han.issuperset(word[-length:])
-            ):
-                uses[word[-length:]].append(count)
+            root, suffix = word[:-length], word[-length:]
+            if len(root) >= SHORTEST_ROOT and root in counts and han.issuperset(suffix):
+                uses[suffix].append(count)
     return {
         suffix
         for suffix, bound in uses.items()
@@ -141,10 +138,8 @@ def _is_long(word: str) -> bool:
 def _choose(candidates: _Candidates, matches: Totals) -> Arrays:
     word_matches, numeric_matches, reduplication_matches = matches
     counts = dict(zip(candidates.words.to_pylist(), candidates.counts.tolist(), strict=True))
-    always, mostly = (
-        word_matches[1] == word_matches[0],
-        word_matches[1] > _LONG_WORD_PRECISION * word_matches[0],
-    )
+    always = word_matches[1] == word_matches[0]
+    mostly = word_matches[1] > _LONG_WORD_PRECISION * word_matches[0]
     backwards = {word[::-1]: count for word, count in counts.items()}
     lists = {
         KNOWN: {word for word in counts if len(word) > 1},

@@ -10,8 +10,15 @@ from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.methods import maxent
 from cjkseg_beam.methods.common.tagging import character_model
 from cjkseg_beam.methods.common.tagging.character_model import CharacterModel, character_symbols
-from cjkseg_beam.methods.common.tagging.classifier import KEYS, WEIGHTS, Labelled, choose_features
-from cjkseg_beam.methods.common.tagging.features import Templates
+from cjkseg_beam.methods.common.tagging.classifier import Labelled, choose_features
+from cjkseg_beam.methods.common.tagging.features import (
+    KEYS,
+    WEIGHTS,
+    Scorer,
+    Templates,
+    tabulate,
+    to_potentials,
+)
 from cjkseg_beam.methods.common.tagging.linear import (
     HINGE,
     MAXIMUM_ENTROPY,
@@ -19,7 +26,6 @@ from cjkseg_beam.methods.common.tagging.linear import (
     Objective,
     fit_examples,
 )
-from cjkseg_beam.methods.common.tagging.scorer import Scorer, tabulate, to_potentials
 from cjkseg_beam.methods.common.tagging.tags import NO_TAG, TAGS, cuts_after, position_tags
 from cjkseg_beam.methods.common.tagging.viterbi import HISTORY, Chain, best_tags
 from cjkseg_beam.text.arrays import JOIN, read_text

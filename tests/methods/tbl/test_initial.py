@@ -5,8 +5,8 @@ from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.methods.common.tagging.tags import BEGIN, END, NO_TAG, SINGLE
 from cjkseg_beam.methods.tbl.alphabet import NO_FOLD, character_ids, count_tags, tag_shard, tally_tags
-from cjkseg_beam.methods.tbl.held_out import choose_sentences
 from cjkseg_beam.methods.tbl.initial import TEMPLATES, initial_tagger, label_characters, train_tagger
+from cjkseg_beam.methods.tbl.learning import choose_sentences
 from cjkseg_beam.methods.tbl.settings import FOLDS, Settings
 from cjkseg_beam.training.plan import LocalPlan
 from tests.support.exhaustive import short_text

@@ -6,7 +6,7 @@ from cjkseg_beam import Segmenter
 from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.methods.common.lattice import Dictionary
 from cjkseg_beam.methods.tbl import METHOD
-from cjkseg_beam.methods.tbl.lexicon import match_symbols
+from cjkseg_beam.methods.tbl.initial import match_symbols
 from tests.support.exhaustive import short_text
 from tests.support.models import SAMPLES, sample_model, train
 

@@ -7,9 +7,8 @@ import numpy as np
 
 from cjkseg_beam.methods.base import Arrays
 from cjkseg_beam.methods.common.tagging.classifier import Labelled, choose_features, train_classifier
-from cjkseg_beam.methods.common.tagging.features import Templates
+from cjkseg_beam.methods.common.tagging.features import Scorer, Templates, to_potentials
 from cjkseg_beam.methods.common.tagging.linear import MAXIMUM_ENTROPY, Objective
-from cjkseg_beam.methods.common.tagging.scorer import Scorer, to_potentials
 from cjkseg_beam.methods.common.tagging.tags import TAGS, position_tags
 from cjkseg_beam.text.arrays import Text
 from cjkseg_beam.text.characters import CHAR_TYPE_NAMES, DATE_UNIT, DIGIT, HAN, HAN_NUMERAL, PAD
@@ -57,6 +56,5 @@ class CharacterModel:
     def probabilities(self, text: Text) -> np.ndarray:
         """Return P(tag | context) as float32[characters, TAGS], always above 0. Pads get arbitrary values."""
         potentials = to_potentials(self._scorer.scores(character_symbols(text)))
-        return (
-            potentials / (potentials[:, 0] + potentials[:, 1] + potentials[:, 2] + potentials[:, 3])[:, None]
-        )
+        totals = potentials[:, 0] + potentials[:, 1] + potentials[:, 2] + potentials[:, 3]
+        return potentials / totals[:, None]

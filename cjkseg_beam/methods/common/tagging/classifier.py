@@ -6,14 +6,13 @@ import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam.methods.base import Arrays
-from cjkseg_beam.methods.common.tagging.features import Templates, feature_keys
+from cjkseg_beam.methods.common.tagging.features import KEYS, WEIGHTS, Templates, feature_keys
 from cjkseg_beam.methods.common.tagging.linear import Examples, Objective, fit_examples
 from cjkseg_beam.methods.common.tagging.tags import NO_TAG
 from cjkseg_beam.text.hashing import build_table, find_all
 from cjkseg_beam.training.mixing import Learner, learn_weights
 from cjkseg_beam.training.plan import Data, Plan, Value
 
-KEYS, WEIGHTS = "feature_keys", "feature_weights"  # The names of its arrays in a model file.
 _BLOCK = 1 << 14  # Examples whose features are looked up together: so few that their rows stay in the cache.
 
 

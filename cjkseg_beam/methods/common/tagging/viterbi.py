@@ -24,8 +24,8 @@ HISTORY = TAGS + 1  # The number of values of a previous tag, which may be NO_TA
 class Chain(NamedTuple):
     """The potentials (unnormalized probabilities) of a second-order Markov chain over position tags.
 
-    After the tags u and v, tag t at character i has the potential `own[i, t] * history[contexts[i], u, v,
-    t]`.
+    After the tags u and v, tag t at character i has the potential
+    `unary[i, t] * history[contexts[i], u, v, t]`.
     """
 
     unary: np.ndarray  # float32[characters, TAGS], above 0
@@ -65,9 +65,8 @@ def _extend(
                 path /= total
             for tag in next_tags(previous):
                 if obeys_constraints(tag, text.gaps[i], text.gaps[i + 1]):
-                    potential = (
-                        path * chain.unary[i, at(tag)] * chain.history[context, older, previous, at(tag)]
-                    )
+                    history = chain.history[context, older, previous, at(tag)]
+                    potential = path * chain.unary[i, at(tag)] * history
                     better = potential > after[previous, at(tag)]
                     after[previous, at(tag)] = max(potential, after[previous, at(tag)])
                     back[i, previous, at(tag)] = older if better else back[i, previous, at(tag)]

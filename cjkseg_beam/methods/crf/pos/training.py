@@ -37,7 +37,7 @@ from cjkseg_beam.methods.crf.settings import Settings
 from cjkseg_beam.text.arrays import PADDING
 from cjkseg_beam.text.gold import read_gold
 from cjkseg_beam.text.hashing import MISSING, HashTable, build_table, find_all
-from cjkseg_beam.training.lexicon import AnyLexicon, entries_of
+from cjkseg_beam.training.lexicon import ENTRIES
 from cjkseg_beam.training.plan import Plan, Value
 from cjkseg_beam.training.shards import Shard
 from cjkseg_beam.training.steps import with_gold_counts
@@ -136,14 +136,18 @@ def _entries(counts: pa.Table) -> Entries:
 
 
 def _learn(
-    names: pa.Array, counts: pa.Table, samples: list[_Sample | None], lexicon: AnyLexicon, settings: Settings
+    names: pa.Array,
+    counts: pa.Table,
+    samples: list[_Sample | None],
+    lexicon: pa.Table | None,
+    settings: Settings,
 ) -> Arrays:
     if not len(counts):
         return {}
     counts = _weigh(counts, settings.gold_weight)
     sample = _Sample(*map(np.concatenate, zip(*filter(None, samples), strict=True)))
     starts, keys = hash_words(sample.codes, sample.cuts)
-    listed = lexicon_classes(entries_of(lexicon))
+    listed = lexicon_classes(lexicon or ENTRIES.empty_table())
     profiles = find_profiles(build_dictionary(listed), keys)
     for fold in range(_FOLDS):
         others = _entries(counts.filter(pc.not_equal(counts["fold"], fold)))
