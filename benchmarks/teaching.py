@@ -23,10 +23,9 @@ from cjkseg_beam.jobs.runner import pipeline_options
 from cjkseg_beam.jobs.train import Training, teach_model
 from cjkseg_beam.models.model import Model
 from cjkseg_beam.teaching import MAX_WORDS, sampling
-from cjkseg_beam.teaching.agreement import measure_agreement
 from cjkseg_beam.teaching.labelling import label
 from cjkseg_beam.teaching.process import borrow
-from cjkseg_beam.teaching.report import unseen_sentences
+from cjkseg_beam.teaching.report import measure_agreement, unseen_sentences
 from cjkseg_beam.teaching.teacher import Teacher, parse_teacher
 
 TINY_RUNS = ["mecab --raw {text} --unseen cjkseg_beam/corpus/samples/ja.txt --words 900 --rounds 1"]

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cjkseg_beam.corpus.schema import FIRST_TAUGHT_PART, FORMS, SENTENCES, WORDS
+from cjkseg_beam.corpus.schema import FIRST_TAUGHT_PART, FORMS, SENTENCES, WORDS, sentence_batch, with_columns
 from cjkseg_beam.dictionaries.features import parse_features
 from cjkseg_beam.errors import JobError
 from cjkseg_beam.teaching.process import CRASHED, Answer, TeacherProcess
@@ -64,9 +64,8 @@ class Labelled(NamedTuple):
 
     def without_tags(self) -> "Labelled":
         """Drop the teacher's parts of speech, and its forms."""
-        columns = {name: self.sentences[name] for name in SENTENCES.names}
-        columns["tags"] = pa.nulls(len(self.sentences), WORDS)
-        return self._replace(sentences=pa.RecordBatch.from_pydict(columns, schema=SENTENCES))
+        untagged = with_columns(self.sentences, tags=pa.nulls(len(self.sentences), WORDS))
+        return self._replace(sentences=untagged).without_forms()
 
     def without_forms(self) -> "Labelled":
         """Drop the teacher's forms."""
@@ -111,23 +110,22 @@ def label(process: TeacherProcess, sentences: pa.Array, bucket: int = 0) -> Labe
         answers += more
         if done := sum(len(text) for text, answer in zip(texts, more, strict=True) if answer[0] is None):
             speeds.append(done / max(seconds, 1e-9))
-    kept = [row for row, (reason, *_) in enumerate(answers) if reason is None]
+    kept = [answer for reason, *answer in answers if reason is None]
     failures = [(reason, explanation) for reason, explanation, *_ in answers if reason is not None]
-    columns = {
-        "text": sentences.take(pa.array(kept, pa.int64())),
-        "words": _as_lists([answers[row][1] for row in kept]),
-        "tags": _as_lists([answers[row][2] for row in kept]),
-        "source": ["<taught>"] * len(kept),
-        "line": np.arange(1, len(kept) + 1),
-        "part": np.full(len(kept), FIRST_TAUGHT_PART + bucket, np.int32),
-    }
+    batch = sentence_batch(
+        _as_lists([words for words, _, _ in kept]),
+        _as_lists([tags for _, tags, _ in kept]),
+        texts=sentences.filter(pa.array([reason is None for reason, *_ in answers], pa.bool_())),
+        source="<taught>",
+        part=FIRST_TAUGHT_PART + bucket,
+    )
     totals = Totals(
         len(sentences),
         pc.sum(pc.utf8_length(sentences)).as_py() or 0,
-        len(columns["words"].flatten()),
+        len(batch["words"].flatten()),
         tuple(speeds),
         collections.Counter(reason for reason, _ in failures),
         tuple(dict(reversed(failures)).items()),
     )
-    batch, features = pa.RecordBatch.from_pydict(columns, schema=SENTENCES), [answers[row][3] for row in kept]
+    features = [features for _, _, features in kept]
     return Labelled(batch.append_column(FORMS, _as_forms(features)) if any(features) else batch, totals)

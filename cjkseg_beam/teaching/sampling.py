@@ -21,7 +21,6 @@ from cjkseg_beam.text.utf8 import Utf8, as_plain, as_utf8
 
 LONGEST_SENTENCE = 500  # Characters. BERT takes 512 tokens.
 SKETCH_SIZE = 20_000  # Sentences. They give the size of the text to within about 1%.
-NO_SENTENCES = pa.array([], pa.string())
 
 _FEW_HELD_OUT, _MOST_HELD_OUT, _HELD_OUT_SHARE = 100, 5000, 0.05
 _SPARE = 1.05  # The words to teach are an estimate, so a few more are taught than will be used.
@@ -114,10 +113,8 @@ class Selection(NamedTuple):
         places = (hashes_of(sentences) - np.uint64(self.first)) / float(self.last - self.first + 1)
         numbers = np.minimum((places * self.buckets).astype(int), self.buckets - 1)
         for number, start, count in zip(*np.unique(numbers, True, return_counts=True), strict=True):
-            yield (
-                int(number),
-                sentences.take(np.arange(start, start + count)),
-            )  # A slice pickles as the whole.
+            # Not a slice, which would be pickled with the whole array.
+            yield int(number), sentences.take(np.arange(start, start + count))
 
 
 def select(sketch: pa.Array, held_out: int, words_per_character: float, max_words: int) -> Selection:

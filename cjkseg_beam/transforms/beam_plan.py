@@ -31,6 +31,7 @@ from cjkseg_beam.training.tasks import Call, Part, Run, Task
 from cjkseg_beam.training.work import Stored, WorkFolder, digest_of
 from cjkseg_beam.transforms.lexicon import ReadLexicon, stage_lexicon
 from cjkseg_beam.transforms.sentences import AsSentences, check_segmented
+from cjkseg_beam.transforms.staging import clear_after
 
 # Batches of sentences, or lists of words. Several are not flattened until they are in files.
 Corpus: TypeAlias = beam.PCollection | Sequence[beam.PCollection]
@@ -101,11 +102,6 @@ def _read_lexicon(_: None, read: ReadLexicon, work: WorkFolder) -> Stored:
     return work.store(read())
 
 
-def _clear(work: WorkFolder, result: Any, *_ends: Any) -> Any:
-    work.clear()
-    return result
-
-
 def _side_inputs(args: Iterable[Any]) -> list[Any]:
     return [AsSingleton(arg.handle) if isinstance(arg, Value) else arg for arg in args]
 
@@ -143,11 +139,8 @@ class BeamPlan(Plan):
 
     def clear_after(self, last: beam.PCollection) -> beam.PCollection:
         """Pass on the one element of `last`, and delete the work files once it and every step are done."""
-        # A runner keeps side inputs, so a retry of this step needs none of the files.
-        ends = [AsIter(handle) for handle in self._steps.values() if id(handle) not in self._used]
-        # Not `self._run`: the local runner holds a Flatten of results back until all its readers have run.
-        work = last.pipeline | "Work folder" >> beam.Create([self._work])
-        return work | "Delete the work" >> beam.Map(_clear, AsSingleton(last), *ends)
+        ends = [handle for handle in self._steps.values() if id(handle) not in self._used]
+        return clear_after(self._work, last, "Delete the work", ends)
 
     def _unique(self, label: str) -> str:
         self._labels[label] += 1

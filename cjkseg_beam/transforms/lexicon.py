@@ -39,7 +39,7 @@ def stage_lexicon(read: ReadLexicon, pipeline: beam.Pipeline) -> ReadLexicon:
     """Move the lexicon out of a cluster job's graph, and off the driver's disk, if it can be staged."""
     if not staging.can_stage(pipeline) or (entries := read()) is None:
         return read
-    return functools.partial(staging.read_table, staging.stage_table(entries, pipeline))
+    return staging.stage_value(entries, pipeline).load
 
 
 def _read_words(_: None, read: ReadLexicon) -> pa.Array | None:

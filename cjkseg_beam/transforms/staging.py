@@ -12,12 +12,13 @@ import shutil
 import tempfile
 import uuid
 import weakref
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import apache_beam as beam
 import pyarrow as pa
 from apache_beam.options.pipeline_options import GoogleCloudOptions, TestOptions
+from apache_beam.pvalue import AsIter, AsSingleton
 
 from cjkseg_beam import storage
 from cjkseg_beam.analysis.scoring.vocabulary import VocabularyFile
@@ -26,6 +27,7 @@ from cjkseg_beam.segmenter.spec import SegmenterSpec
 from cjkseg_beam.training.work import Stored, WorkFolder
 
 _LOCAL_RUNNERS = ("FnApiRunner", "SwitchingDirectRunner", "BundleBasedDirectRunner")
+_load_once = functools.lru_cache(16)(Stored.load)
 
 
 def is_remote(pipeline: beam.Pipeline) -> bool:
@@ -49,6 +51,32 @@ def new_work_folder(pipeline: beam.Pipeline) -> WorkFolder:
     folder = tempfile.mkdtemp(prefix="cjkseg-work-")
     weakref.finalize(pipeline, shutil.rmtree, folder, ignore_errors=True)
     return WorkFolder(f"{folder}/steps")
+
+
+def choose_work_folder(
+    given: storage.PathLike | WorkFolder | None, pipeline: beam.Pipeline, subfolder: str = ""
+) -> WorkFolder:
+    """Resolve a transform's `work_folder`. A `WorkFolder` is returned as it is, and its owner clears it."""
+    if given is None:
+        return new_work_folder(pipeline)
+    if isinstance(given, WorkFolder):
+        return given
+    return WorkFolder(posixpath.join(storage.absolute(given), subfolder).rstrip("/"))
+
+
+def _clear(work: WorkFolder, result: Any, *_ends: Any) -> Any:
+    work.clear()
+    return result
+
+
+def clear_after(
+    work: WorkFolder, last: beam.PCollection, label: str, others: Iterable[beam.PCollection] = ()
+) -> beam.PCollection:
+    """Pass on the one element of `last`, and delete the work files once it and the `others` are done."""
+    # A runner keeps side inputs, so a retry of this step needs none of the files. It has a root of its own,
+    # because the local runner holds a Flatten of results back until all its readers have run.
+    folder = last.pipeline | f"{label}: folder" >> beam.Create([work])
+    return folder | label >> beam.Map(_clear, AsSingleton(last), *map(AsIter, others))
 
 
 def _upload(contents: Mapping[str, bytes], pipeline: beam.Pipeline) -> str:
@@ -77,19 +105,6 @@ def stage_value(value: Any, pipeline: beam.Pipeline) -> Stored:
     return Stored(f"{_upload({'value': WorkFolder(None).store(value).data}, pipeline)}/value")
 
 
-def stage_table(table: pa.Table, pipeline: beam.Pipeline) -> str:
-    """Stage a table that the driver has computed, for `read_table`. The caller has asked `can_stage`."""
-    sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, table.schema, options=pa.ipc.IpcWriteOptions(compression="zstd")) as writer:
-        writer.write_table(table)
-    return f"{_upload({'table.arrows': sink.getvalue().to_pybytes()}, pipeline)}/table.arrows"
-
-
-@functools.lru_cache(16)
-def read_table(url: str) -> pa.Table:
-    return pa.ipc.open_stream(storage.read_bytes(url)).read_all().combine_chunks()
-
-
 def stage_segmenter(spec: SegmenterSpec, pipeline: beam.Pipeline) -> SegmenterSpec:
     """Stage a model and its dictionaries. The digests stay the same, as they cover contents, not paths."""
     if not can_stage(pipeline):
@@ -103,11 +118,11 @@ def stage_segmenter(spec: SegmenterSpec, pipeline: beam.Pipeline) -> SegmenterSp
 
 class _StagedVocabulary(VocabularyFile):
     def get(self) -> pa.Array:
-        return read_table(self.path)["word"].combine_chunks()
+        return _load_once(Stored(self.path))
 
 
 def stage_vocabulary(file: VocabularyFile, pipeline: beam.Pipeline) -> VocabularyFile:
     """Stage the words themselves, which the driver has already read from a model, list or corpus."""
     if not can_stage(pipeline):
         return file
-    return _StagedVocabulary(stage_table(pa.table({"word": file.get()}), pipeline), None, False, ())
+    return _StagedVocabulary(str(stage_value(file.get(), pipeline).url), None, False, ())

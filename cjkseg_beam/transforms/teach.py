@@ -24,7 +24,7 @@ from cjkseg_beam.teaching.teacher import Teacher, parse_teacher
 from cjkseg_beam.training.work import Stored, WorkFolder
 from cjkseg_beam.transforms.read import ReadCorpus
 from cjkseg_beam.transforms.read_texts import ReadTexts
-from cjkseg_beam.transforms.staging import new_work_folder, stage
+from cjkseg_beam.transforms.staging import choose_work_folder, clear_after, stage
 from cjkseg_beam.transforms.train import TrainModel
 
 _BUFFER_BYTES = 16 << 20  # Repeats within this much of the chosen text never reach the shuffle.
@@ -67,18 +67,8 @@ class _Intake(NamedTuple):
     drops_forms: bool
 
 
-class _Sketch(beam.CombineFn):
-    def create_accumulator(self) -> pa.Array:
-        return sampling.NO_SENTENCES
-
-    def add_input(self, sketch: pa.Array, sentences: pa.Array) -> pa.Array:
-        return self.merge_accumulators([sketch, sentences])
-
-    def merge_accumulators(self, sketches: Iterable[pa.Array]) -> pa.Array:
-        return sampling.in_hash_order(sketches, sampling.SKETCH_SIZE)
-
-    def extract_output(self, sketch: pa.Array) -> pa.Array:
-        return sketch
+def _sketch(sentences: Iterable[pa.Array]) -> pa.Array:
+    return sampling.in_hash_order(sentences, sampling.SKETCH_SIZE)
 
 
 def _label_once(sentences: pa.Array, number: int, job: _Job) -> tuple[Stored, Labelled]:
@@ -214,11 +204,6 @@ def _report(
     return make_report(model, step, unseen_sentences(held_out.sentences, seen), totals, is_limited)
 
 
-def _clear(_: None, report: Report, work: WorkFolder) -> Report:
-    work.clear()
-    return report
-
-
 class TeachModel(beam.PTransform):
     """A root transform that trains a model to cut raw text as another segmenter, the teacher, does.
 
@@ -286,12 +271,9 @@ class TeachModel(beam.PTransform):
 
 def teach_and_report(teach: TeachModel, begin: beam.pvalue.PBegin | beam.Pipeline) -> beam.PCollection:
     """Add the steps of a `TeachModel`, and return a PCollection of one `Report`, which holds the model."""
-    start, work = begin | "Start teaching" >> beam.Create([None]), teach._work_folder
-    if work is None:
-        work = new_work_folder(start.pipeline)
-    elif not isinstance(work, WorkFolder):
-        # `TrainModel` empties the folder itself before the report is made.
-        work = WorkFolder(f"{storage.absolute(work).rstrip('/')}/taught")
+    start = begin | "Start teaching" >> beam.Create([None])
+    # A subfolder, as `TrainModel` empties the folder itself before the report is made.
+    work = choose_work_folder(teach._work_folder, start.pipeline, subfolder="taught")
     job = teach._job._replace(work=work)
     if job.teacher.kind == "model":
         staged = stage(job.teacher.argument, start.pipeline)
@@ -300,7 +282,7 @@ def teach_and_report(teach: TeachModel, begin: beam.pvalue.PBegin | beam.Pipelin
         begin
         | "Read to sample" >> teach._raw
         | "Split sentences" >> beam.Map(sampling.split_sentences)
-        | "Sketch" >> beam.CombineGlobally(_Sketch())
+        | "Sketch" >> beam.CombineGlobally(_sketch)
     )
     plan = start | "Plan the sample" >> beam.Map(_plan, AsSingleton(sketch), job)
     progress.expect_pass()
@@ -325,6 +307,4 @@ def teach_and_report(teach: TeachModel, begin: beam.pvalue.PBegin | beam.Pipelin
         corpus = (begin | "Read gold" >> teach._gold, corpus)
     compare = beam.Map(_report, AsSingleton(plan), intake, AsIter(buckets), AsIter(sizes), gold_hashes, job)
     report = corpus | teach._train | "Compare with the teacher" >> compare
-    if work is teach._work_folder:  # Whoever passes a `WorkFolder` clears it.
-        return report
-    return start | "Delete the taught text" >> beam.Map(_clear, AsSingleton(report), work)
+    return report if work is teach._work_folder else clear_after(work, report, "Delete the taught text")

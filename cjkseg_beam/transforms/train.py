@@ -14,7 +14,7 @@ from cjkseg_beam.text.scripts import NO_VARIANTS
 from cjkseg_beam.training.work import WorkFolder
 from cjkseg_beam.transforms.beam_plan import BeamPlan
 from cjkseg_beam.transforms.lexicon import lexicon_reader
-from cjkseg_beam.transforms.staging import new_work_folder, stage_value
+from cjkseg_beam.transforms.staging import choose_work_folder, stage_value
 
 
 class TrainModel(beam.PTransform):
@@ -67,14 +67,8 @@ class TrainModel(beam.PTransform):
     def expand(self, corpus: Any) -> beam.PCollection:  # Beam warns of a union as a hint.
         read_lexicon = lexicon_reader(*self._lexicon)
         variants = traditional_variants() if self._traditional else NO_VARIANTS
-        work, pipeline = (
-            self._work_folder,
-            (corpus if isinstance(corpus, beam.PCollection) else corpus[0]).pipeline,
-        )
-        if work is None:
-            work = new_work_folder(pipeline)
-        elif not isinstance(work, WorkFolder):
-            work = WorkFolder(storage.absolute(work).rstrip("/"))
+        pipeline = (corpus if isinstance(corpus, beam.PCollection) else corpus[0]).pipeline
+        work = choose_work_folder(self._work_folder, pipeline)
         plan = BeamPlan(corpus, read_lexicon, work)
         trained = plan_model(plan, self._method, self._settings, variants)
         # A Chinese model's lemma is the simplified spelling, whatever its corpus says.
@@ -85,5 +79,4 @@ class TrainModel(beam.PTransform):
             samples = plan.gather("Read forms", sample_forms, plan.corpus)
             trained = plan.derive("Learn forms", add_forms, trained, samples, listed)
         model = plan.result(trained)
-        # Whoever passes a `WorkFolder` has more to do with it, and clears it.
         return model if work is self._work_folder else plan.clear_after(model)
