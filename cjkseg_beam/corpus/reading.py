@@ -5,7 +5,7 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import Any, TypeAlias, cast
 
@@ -73,10 +73,8 @@ def _head(url: str, encoding: str) -> list[str]:
 
 def _find_files(path: str) -> list[storage.FileInfo]:
     files = without_sidecars(storage.expand(path), path, _DOCUMENTATION)
-    if all(
-        file.url != storage.absolute(path) and _DOCUMENTATION.fullmatch(file.relative.lower())
-        for file in files
-    ):
+    is_named = any(file.url == storage.absolute(path) for file in files)
+    if not is_named and all(_DOCUMENTATION.fullmatch(file.relative.lower()) for file in files):
         raise InputError(f"{path}: holds only documentation; check the path")
     return files
 
@@ -114,31 +112,24 @@ def find_corpus(
     text_urls = [url for url in urls if not tables[url]]
     encodings = dict(zip(text_urls, detect_encodings(text_urls, encoding), strict=True))
 
-    files = []
-    for part, item in enumerate(found):
+    def describe(part: int, item: str | named.NamedFile) -> CorpusFile:
         if isinstance(item, named.NamedFile):
-            file = CorpusFile(
+            return CorpusFile(
                 item.path, item.name, item.format, UTF8, part, is_named=True, tenths=item.tenths
             )
-        elif item in encodings:
-            head = _head(item, encodings[item])
-            chosen = format or detect(item, head)
-            if chosen == "jsonl" and json_values.is_document("\n".join(head[:3])):
-                chosen = "json"
-            file = CorpusFile(
-                item,
-                item,
-                chosen,
-                encodings[item],
-                part,
-                not format,
-                words_column=words_column,
-                size=found[item],
-            )
-        else:
-            file = CorpusFile(item, item, str(tables[item]), UTF8, part, words_column=words_column)
+        file = CorpusFile(item, item, tables[item] or "", UTF8, part, words_column=words_column)
+        if tables[item]:
             _check_has_words(file)
-        files.append(file)
+            return file
+        head = _head(item, encodings[item])
+        chosen = format or detect(item, head)
+        if chosen == "jsonl" and json_values.is_document("\n".join(head[:3])):
+            chosen = "json"
+        return replace(
+            file, format=chosen, encoding=encodings[item], is_detected=not format, size=found[item]
+        )
+
+    files = [describe(part, item) for part, item in enumerate(found)]
     for chosen, count in Counter(file.format for file in files if not file.is_named).items():
         logger.info("Corpus format %s: %d file%s", chosen, count, "s" * (count > 1))
     return files
@@ -171,10 +162,8 @@ def _check_has_words(file: CorpusFile) -> None:
 
 def _wanted_columns(file: CorpusFile, names: list[str]) -> list[str]:
     others = [file.tags_column] if file.words_column else ["text", "tags"]
-    return [
-        listed_words.words_field(names, 1, file.words_column),
-        *(name for name in names if name in others),
-    ]
+    words = listed_words.words_field(names, 1, file.words_column)
+    return [words, *(name for name in names if name in others)]
 
 
 def text_blocks(file: CorpusFile, byte_range: ByteRange = WHOLE_FILE) -> Iterator[Block]:
@@ -245,9 +234,8 @@ def _batches(sentences: Iterator[formats.Sentence], file: CorpusFile) -> Iterato
     while run := list(islice(sentences, _BATCH_ROWS)):
         lines, texts, words, tags, forms = zip(*run, strict=True)
         batch = sentence_batch(words, tags, texts=texts, source=file.source, lines=lines, part=file.part)
-        yield (
-            batch.append_column(FORMS, pa.array(forms, WORDS)) if file.format in formats.WITH_FORMS else batch
-        )
+        has_forms = file.format in formats.WITH_FORMS
+        yield batch.append_column(FORMS, pa.array(forms, WORDS)) if has_forms else batch
 
 
 def _read_table(piece: Piece, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -306,9 +294,8 @@ def read_corpus(
 
 def first_sentences(file: CorpusFile, count: int) -> list[list[str]]:
     """The words of up to `count` sentences at the start of a file."""
-    return list(
-        islice(chain.from_iterable(batch["words"].to_pylist() for batch in read_corpus([file])), count)
-    )
+    sentences = chain.from_iterable(batch["words"].to_pylist() for batch in read_corpus([file]))
+    return list(islice(sentences, count))
 
 
 def check_trainable(paths: CorpusPaths) -> None:

@@ -90,11 +90,8 @@ def _has_readings(pattern: re.Pattern[str], sample: Sequence[str]) -> bool:
     """Whether most rows have a reading. Unlike a tag, a reading differs from row to row, as the word does."""
     rows = [row for line in sample if (row := _split_reading(pattern, line))]
     readings, words = [row["reading"] for row in rows], [row["rest"] for row in rows]
-    if (
-        2 * len(rows) <= len(sample)
-        or mostly(fields.is_part_of_speech, words)
-        or mostly(re.compile("[,;]").search, words)
-    ):
+    are_not_words = mostly(fields.is_part_of_speech, words) or mostly(re.compile("[,;]").search, words)
+    if 2 * len(rows) <= len(sample) or are_not_words:
         return False
     if pattern is _READING_FIRST:
         is_code = re.compile(f"[a-z]+|[{fields.HIRAGANA}]+").fullmatch

@@ -1,9 +1,12 @@
-"""The rows of MeCab's and Sudachi's CSV, which both start with a word, two context ids and a cost."""
+"""MeCab's and Sudachi's entries, which both start with a word, two context ids and a cost."""
 
 import re
+import struct
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
+
+import numpy as np
 
 from cjkseg_beam.dictionaries.features import KATAKANA, read_features
 from cjkseg_beam.dictionaries.fields import Entry, Features
@@ -11,6 +14,9 @@ from cjkseg_beam.records.cells import split_cells
 
 is_row = re.compile(r'(?:"(?:[^"]|"")*"|[^,]*)(?:,\s*+"?(?:-?\d+|\*)?"?\s*+){3},').match
 
+# The header of a compiled dictionary: ten numbers, then the name of its encoding.
+_HEADER = struct.Struct("<10I32s")
+_TOKEN = np.dtype([("contexts", "<u2", 3), ("cost", "<i2"), ("features", "<u4"), ("unused", "<u4")])
 _SUDACHI_COLUMNS = 18
 _ESTIMATED_COST = -32768  # Asks Sudachi to choose the cost.
 USUAL_COST = 7000  # The middle of what Sudachi recommends for nouns. It stands in for a missing one.
@@ -97,3 +103,12 @@ def parse_row(rows: Sequence[str], line: str) -> list[Entry]:
     first = 5 if len(cells) > 7 and cells[4] == cells[0] and not _is_part_of_speech(cells[4]) else 4
     features = Features(_cost(cells[3]), _given(base), _given(lemma), _reading(reading))
     return [Entry(cells[0], None, _tag(*cells[first : first + 2]), features)]
+
+
+def split_compiled(compiled: bytes) -> tuple[np.ndarray, np.ndarray, Callable[[int], str]]:
+    """Find a compiled dictionary's double array, its entries, and a reader of their `features`."""
+    *_, trie_size, tokens_size, _, _, _ = _HEADER.unpack_from(compiled)
+    trie = np.frombuffer(compiled, "<i4", trie_size // 4, _HEADER.size).reshape(-1, 2)
+    tokens = np.frombuffer(compiled, _TOKEN, tokens_size // _TOKEN.itemsize, _HEADER.size + trie_size)
+    start = _HEADER.size + trie_size + tokens_size
+    return trie, tokens, lambda at: compiled[start + at : compiled.index(b"\0", start + at)].decode()

@@ -12,14 +12,12 @@ import pyarrow.compute as pc
 
 from cjkseg_beam import storage
 from cjkseg_beam.dictionaries.fields import Entry, Features, parse_entry
-from cjkseg_beam.dictionaries.layouts import CSV_LAYOUTS, LAYOUT_HELP, check_layout, choose_layout
+from cjkseg_beam.dictionaries.layouts import CSV_LAYOUTS, check_layout, choose_layout
 from cjkseg_beam.dictionaries.rows import CSV_NAME, ENCODING_OPTIONS, Rows, text_rows, worksheet_rows
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import signatures
 from cjkseg_beam.records.encodings import detect_encodings
 from cjkseg_beam.storage.sidecars import without_sidecars
-
-__all__ = ["COLUMNS", "LAYOUT_HELP", "Dictionary", "dictionary_files", "parse_entry", "read_dictionary"]
 
 logger = logging.getLogger(__name__)
 

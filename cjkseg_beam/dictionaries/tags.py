@@ -134,9 +134,8 @@ def annotated_layout(rows: Sequence[str], is_given: bool = False) -> Layout | No
     layout = Layout("hanlp" if is_hanlp else "jieba", file.parse)
     has_repeats = len({each.word for each in annotated.values()}) < 0.7 * len(annotated)
     for row, (word, _, _, tag) in () if is_given else annotated.items():
-        if "\t" not in row and (
-            not is_sure or has_repeats or (tag and tag not in usual and not tag.isupper())
-        ):
+        has_odd_tag = tag and tag not in usual and not tag.isupper()
+        if "\t" not in row and (not is_sure or has_repeats or has_odd_tag):
             return layout._replace(warning=_doubt(row, "jieba", word))
     return layout
 
@@ -171,17 +170,13 @@ def lac_layout(rows: Sequence[str], is_given: bool = False) -> Layout | None:
     tagged = [row for line in sample if (row := _SLASH_TAG.fullmatch(line.strip()))]
     counts = Counter(row[2] for row in tagged)
     evidence = [row for row in tagged if counts[row[2]] > 1 or (fields.has_cjk(row[1]) and row[2].isascii())]
-    layout = Layout(
-        "lac", partial(_parse_lac, frozenset(row[2] for row in (tagged if is_given else evidence)))
-    )
+    tags = frozenset(row[2] for row in (tagged if is_given else evidence))
+    layout = Layout("lac", partial(_parse_lac, tags))
     if is_given or 2 * len(evidence) * len(slashed) > len(rows) * len(sample) > 0:
         return layout
     # In a few rows of a plain list, a slash before a letter or two is part of the word, as in `元/kg`.
     for row in evidence:
-        if (
-            fields.has_cjk(row[1])
-            and row[2].isascii()
-            and len(row[2]) + bool(fields.is_part_of_speech(row[2])) > 2
-        ):
+        is_tag = row[2].isascii() and len(row[2]) + bool(fields.is_part_of_speech(row[2])) > 2
+        if is_tag and fields.has_cjk(row[1]):
             return layout._replace(warning=_doubt(row[0], "LAC", row[1]))
     return None

@@ -13,15 +13,13 @@ import pyarrow.csv
 from cjkseg_beam import storage
 from cjkseg_beam.dictionaries.features import read_features, split_row
 from cjkseg_beam.dictionaries.layouts import choose_layout
+from cjkseg_beam.dictionaries.mecab import split_compiled
 from cjkseg_beam.dictionaries.reading import dictionary_files, is_workbook
 from cjkseg_beam.dictionaries.rows import ENCODING_OPTIONS, text_rows
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.forms.lexicon import ENTRIES, UNKNOWN, Lexicon
 from cjkseg_beam.records.encodings import detect_encodings
 
-# The header of a compiled dictionary: ten numbers, then the name of its encoding.
-_HEADER = struct.Struct("<10I32s")
-_TOKEN = np.dtype([("contexts", "<u2", 3), ("cost", "<i2"), ("features", "<u4"), ("unused", "<u4")])
 # MeCab's name for each of our character types, under which it lists the entries of unknown words.
 _CATEGORIES = ("DEFAULT", "KANJI", "KANJINUMERIC", "KANJI", "HIRAGANA", "KATAKANA", "NUMERIC", "ALPHA")
 _BATCH_ROWS = 1 << 15
@@ -62,16 +60,13 @@ def _keys(trie: np.ndarray) -> Iterator[tuple[str, int]]:
 
 
 def _compiled_rows(compiled: bytes) -> Iterator[Row]:
-    *_, trie_size, tokens_size, _, _, _ = _HEADER.unpack_from(compiled)
-    trie = np.frombuffer(compiled, "<i4", trie_size // 4, _HEADER.size).reshape(-1, 2)
-    tokens = np.frombuffer(compiled, _TOKEN, tokens_size // _TOKEN.itemsize, _HEADER.size + trie_size)
-    starts = (tokens["features"] + _HEADER.size + trie_size + tokens_size).tolist()
+    trie, tokens, features = split_compiled(compiled)
+    starts = tokens["features"].tolist()
     (lefts, rights, _), costs = tokens["contexts"].T.tolist(), tokens["cost"].tolist()
     for word, value in _keys(trie):
         first, count = divmod(value, 256)
         for i in range(first, first + count):
-            features = compiled[starts[i] : compiled.index(b"\0", starts[i])].decode()
-            yield word, lefts[i], rights[i], costs[i], split_row(features)
+            yield word, lefts[i], rights[i], costs[i], split_row(features(starts[i]))
 
 
 def read_compiled(words: bytes, unknown: bytes, matrix: bytes) -> Lexicon:

@@ -16,7 +16,7 @@ from cjkseg_beam.errors import InputError
 from cjkseg_beam.jobs.runner import run_for_result
 from cjkseg_beam.models.model import Model
 from cjkseg_beam.models.ready_models import INDEX_ONLY, build_step, find_recipe
-from cjkseg_beam.models.recipes.recipe import Teaching
+from cjkseg_beam.models.recipes.recipe import Recipe, Teaching
 from cjkseg_beam.storage.downloads import DownloadError, state_terms
 from cjkseg_beam.teaching import MAX_SET_ASIDE
 from cjkseg_beam.teaching.labelling import label
@@ -41,8 +41,7 @@ class _TeachChunk(beam.DoFn):
         with borrow(teacher) as process:
             taught = label(process, sentences, number)
         taught.totals.check(teacher.name, MAX_SET_ASIDE)
-        if teaching.revise:
-            taught = taught._replace(sentences=teaching.revise(taught.sentences, number))
+        taught = taught._replace(sentences=teaching.revise(taught.sentences, number))
         progress.finish_shard()
         yield from taught.without_forms().batches(sys.maxsize)
 
@@ -50,10 +49,10 @@ class _TeachChunk(beam.DoFn):
         close_idle()  # Training needs the memory.
 
 
-def _missing_treebanks(treebanks: tuple[str, ...]) -> dict[str, str]:
+def _missing_treebanks(recipe: Recipe) -> dict[str, str]:
     """Fetch treebanks, and give the reason for each that cannot be had."""
     missing = {}
-    for treebank in treebanks:
+    for treebank in recipe.treebanks:
         try:
             find_corpus([treebank], None, None)
         except InputError as error:
@@ -69,9 +68,9 @@ def build_model(name: str, options: PipelineOptions, index_only: bool = False, s
 
     `size` is the share of the recipe's generated text to use.
     """
-    recipe, treebanks = find_recipe(name), find_recipe(name).treebanks
-    left_out = dict.fromkeys(treebanks, INDEX_ONLY) if index_only else _missing_treebanks(treebanks)
-    corpora = [corpus for corpus in (*recipe.corpora, *treebanks) if corpus not in left_out]
+    recipe = find_recipe(name)
+    left_out = dict.fromkeys(recipe.treebanks, INDEX_ONLY) if index_only else _missing_treebanks(recipe)
+    corpora = [corpus for corpus in (*recipe.corpora, *recipe.treebanks) if corpus not in left_out]
     files = find_corpus(corpora, None, None) if corpora else []
     for source in recipe.sources:
         source.fetch()
@@ -94,9 +93,7 @@ def build_model(name: str, options: PipelineOptions, index_only: bool = False, s
         return tuple(parts) | train
 
     model: Model = run_for_result(build, options)
-    if teaching and teaching.is_real:
-        real = model.vocabulary.filter(
-            [teaching.is_real(word, chunks) for word in model.vocabulary.to_pylist()]
-        )
-        model = dataclasses.replace(model, vocabulary=real)
+    if teaching:
+        is_real = [teaching.is_real(word, chunks) for word in model.vocabulary.to_pylist()]
+        model = dataclasses.replace(model, vocabulary=model.vocabulary.filter(is_real))
     return dataclasses.replace(model, lineage=(build_step(name, left_out, size),), forms=forms)

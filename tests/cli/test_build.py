@@ -11,7 +11,6 @@ from cjkseg_beam import InputError, Segmenter
 from cjkseg_beam.analysis.scoring.vocabulary import VocabularyFile
 from cjkseg_beam.cli.main import main
 from cjkseg_beam.corpus import named
-from cjkseg_beam.corpus.personal_names import join_personal_names
 from cjkseg_beam.corpus.schema import sentence_batch
 from cjkseg_beam.dictionaries import named_lexicons
 from cjkseg_beam.jobs.build import build_model
@@ -19,6 +18,7 @@ from cjkseg_beam.jobs.nightly_config import read_config
 from cjkseg_beam.jobs.runner import pipeline_options
 from cjkseg_beam.models.lineage import describe_lineage
 from cjkseg_beam.models.recipes import chinese
+from cjkseg_beam.models.recipes.chinese import join_personal_names
 from cjkseg_beam.models.recipes.recipe import Recipe
 from cjkseg_beam.segmenter.spec import SegmenterSpec
 from cjkseg_beam.storage import downloads

@@ -2,7 +2,8 @@ import logging
 
 import pytest
 
-from cjkseg_beam.dictionaries.reading import parse_entry, read_dictionary
+from cjkseg_beam.dictionaries.fields import parse_entry
+from cjkseg_beam.dictionaries.reading import read_dictionary
 from cjkseg_beam.errors import InputError
 
 

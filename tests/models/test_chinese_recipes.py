@@ -4,7 +4,7 @@ import gzip
 
 import pytest
 
-from cjkseg_beam.dictionaries.named_lexicons import LEXICONS, wordfreq_words
+from cjkseg_beam.dictionaries.named_lexicons import LEXICONS
 from cjkseg_beam.models.recipes import chinese, chinese_sources
 from cjkseg_beam.models.recipes.chinese_text import reconcile
 
@@ -16,7 +16,7 @@ def test_zh_open_has_no_corpus_and_not_jiebas_dictionary():
 def test_wordfreqs_arrays_are_hundredths_of_a_power_of_ten():
     header = b"\xdc\x00\x66\x82\xa6format\xa2cB\xa7version\x01"
     packed = header + b"\x91\xa3" + "的".encode() + b"\x90" * 99 + b"\xdc\x00\x02\xa1a\xd9\x20" + b"x" * 32
-    lines = wordfreq_words(gzip.compress(packed)).decode().splitlines()
+    lines = chinese_sources.WORDFREQ.convert(gzip.compress(packed)).decode().splitlines()
     assert lines == ["的\t1000000000", "a\t100000000", f"{'x' * 32}\t100000000"]
 
 

@@ -108,5 +108,5 @@ def test_the_lexicon_leaves_out_only_long_regular_forms_that_no_text_has(monkeyp
     lines = "".join(f"{word}\t4\t動詞-一般-{form}\n" for word, form in forms.items())
     monkeypatch.setenv("CJKSEG_CACHE", str(tmp_path))
     monkeypatch.setattr(japanese, "_vocabulary", lambda: Vocabulary({}, {"あそぼう": 50}))
-    monkeypatch.setattr(japanese, "_read", lambda _: lines)
+    monkeypatch.setattr(japanese.FromPackage, "read", lambda _: lines)
     assert read_lexicon([japanese.write_lexicon()]).to_pylist() == ["あそぼう", "におわす", "匂え"]

@@ -3,13 +3,15 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cjkseg_beam.corpus.personal_names import join_personal_names
-from cjkseg_beam.corpus.schema import FIRST_TAUGHT_PART
+from cjkseg_beam.corpus.schema import FIRST_TAUGHT_PART, with_columns
 from cjkseg_beam.dictionaries.named_lexicons import LEXICONS, TRADITIONAL
 from cjkseg_beam.models.recipes import chinese_sources as sources
 from cjkseg_beam.models.recipes.chinese_tags import add_tags
 from cjkseg_beam.models.recipes.chinese_text import correct, generate, is_real
 from cjkseg_beam.models.recipes.recipe import Recipe, Teaching
+
+_NAME_TAG = "nr"
+_LONGEST_PART = 2  # Of a Chinese or Japanese name. A longer name is a foreign one, and is whole already.
 
 _WAPIC_TERMS = (
     "wapic and wapic-cws-model 0.1.0, by Ismantic, MIT licence; by its author's notes, trained on "
@@ -20,6 +22,28 @@ _ZH_CHUNKS = 16  # About as many words as its corpus has.
 _TAGGED_CHUNKS = 4  # UDPipe is slow.
 # A ready model mostly meets text unlike its corpus, so it is trained to expect more unknown words.
 _SETTINGS = {"epochs": 3, "margin": 2.0, "word_dropout": 1.0, "lexicon_dropout": 0.4}
+
+
+def _join_in_sentence(words: list[str], tags: list[str] | None) -> tuple[list[str], list[str] | None]:
+    if tags is None or _NAME_TAG not in tags:
+        return words, tags
+    joined: list[str] = []
+    kept_tags, after_surname = [], False
+    for word, tag in zip(words, tags, strict=True):
+        is_part = tag == _NAME_TAG and len(word) <= _LONGEST_PART
+        if is_part and after_surname:
+            joined[-1] += word
+        else:
+            joined.append(word)
+            kept_tags.append(tag)
+        after_surname = is_part and not after_surname  # Names in a list alternate: surname, given name.
+    return joined, kept_tags
+
+
+def join_personal_names(sentences: pa.RecordBatch) -> pa.RecordBatch:
+    """Make one word of each surname and the given name after it, which Peking University writes apart."""
+    rows = list(map(_join_in_sentence, sentences["words"].to_pylist(), sentences["tags"].to_pylist()))
+    return with_columns(sentences, words=[words for words, _ in rows], tags=[tags for _, tags in rows])
 
 
 def _correct_and_tag(sentences: pa.RecordBatch, number: int) -> pa.RecordBatch:
@@ -33,7 +57,7 @@ def _level_with_taught(sentences: pa.RecordBatch) -> pa.RecordBatch:
     If it outweighed that, the model would split the words that news of 1998 lacks.
     """
     parts = pc.add(sentences["part"], pa.scalar(FIRST_TAUGHT_PART + _ZH_CHUNKS, pa.int32()))
-    return join_personal_names(sentences).set_column(sentences.schema.get_field_index("part"), "part", parts)
+    return with_columns(join_personal_names(sentences), part=parts)
 
 
 ZH = Recipe(

@@ -3,11 +3,9 @@
 import functools
 import json
 import re
-from pathlib import Path
 
-from cjkseg_beam.dictionaries.named_lexicons import LEXICONS, FromPackage, wordfreq_words
-from cjkseg_beam.storage import downloads
-from cjkseg_beam.storage.files import write_bytes
+from cjkseg_beam.dictionaries.named_lexicons import LEXICONS, FromPackage
+from cjkseg_beam.models.recipes.recipe import save_lexicon, wordfreq
 
 is_han = re.compile("[一-鿿]+").fullmatch
 
@@ -55,15 +53,11 @@ CEDICT = FromPackage(
     _cedict_entries,
     "a third party's copy of CC-CEDICT of May 2026, published by MDBG, CC BY-SA 4.0",
 )
-WORDFREQ = FromPackage(
-    "recipes/wordfreq-zh.txt",
+WORDFREQ = wordfreq(
+    "zh",
     "b50bd449f30e4bfbe6b74a99244e8bd61d4088c456170369aabb5d4a3a874725",
-    "wordfreq==3.1.1",
-    "4b1c6ecffc6198be3396d5cf871c4423ca71c907c231348d352dd54d62b97473",
-    ("wordfreq/data/large_zh.msgpack.gz",),
-    wordfreq_words,
-    "word frequencies, by Robyn Speer, CC BY-SA 4.0; merged from seven sources, among them jieba's word list "
-    "and the freely available SUBTLEX-CH of Cai and Brysbaert",
+    "; merged from seven sources, among them jieba's word list and the freely available SUBTLEX-CH of Cai "
+    "and Brysbaert",
 )
 SENTENCES = FromPackage(
     "recipes/hsk-sentences.txt",
@@ -87,7 +81,7 @@ TAGGER = FromPackage(
 
 def read_rows(source: FromPackage) -> list[list[str]]:
     """Split each line of a source at whitespace."""
-    return [line.split() for line in Path(source.fetch()).read_text(encoding="utf-8").splitlines()]
+    return [line.split() for line in source.read().splitlines()]
 
 
 @functools.cache
@@ -103,10 +97,7 @@ def kinds() -> dict[str, str]:
 
 
 def _write_lexicon(name: str, entries: dict[str, tuple[int, str]]) -> str:
-    path = downloads.cache_folder() / "recipes" / f"{name}-lexicon.txt"
-    lines = (f"{word} {frequency} {tag}\n" for word, (frequency, tag) in sorted(entries.items()))
-    write_bytes(path, "".join(lines).encode())
-    return str(path)
+    return save_lexicon(name, (f"{word} {count} {tag}\n" for word, (count, tag) in sorted(entries.items())))
 
 
 def open_lexicon() -> str:

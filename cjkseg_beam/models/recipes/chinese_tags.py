@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from cjkseg_beam.corpus.schema import WORDS
+from cjkseg_beam.corpus.schema import with_columns
 from cjkseg_beam.models.recipes.chinese_sources import TAGGER, frequencies, kinds
 from cjkseg_beam.storage import downloads
 
@@ -48,5 +48,4 @@ def _tagger() -> Callable[[list[str]], list[str]]:
 
 def add_tags(sentences: pa.RecordBatch) -> pa.RecordBatch:
     """Tag the words of a batch of `SENTENCES`."""
-    tags = pa.array(list(map(_tagger(), sentences["words"].to_pylist())), WORDS)
-    return sentences.set_column(sentences.schema.get_field_index("tags"), "tags", tags)
+    return with_columns(sentences, tags=list(map(_tagger(), sentences["words"].to_pylist())))

@@ -5,14 +5,14 @@ words are replaced by others of the same kind. Made-up names and numbers go into
 """
 
 import functools
-import itertools
 import random
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import pyarrow as pa
 
-from cjkseg_beam.corpus.schema import WORDS
+from cjkseg_beam.corpus.schema import with_columns
 from cjkseg_beam.models.recipes import chinese_sources as sources
+from cjkseg_beam.models.recipes.recipe import Urn
 
 _SENTENCES = 8000  # In a chunk: about 65,000 words.
 _FLATTENING = 0.75  # A word is drawn in proportion to this power of its frequency.
@@ -45,16 +45,6 @@ class _Name(str):
     """A made-up name, which is one word whatever the teacher says."""
 
 
-class _Urn:
-    """Draws words in proportion to their weights."""
-
-    def __init__(self, weights: Mapping[str, float]) -> None:
-        self._words, self._totals = list(weights), list(itertools.accumulate(weights.values()))
-
-    def draw(self, chance: random.Random) -> str:
-        return chance.choices(self._words, cum_weights=self._totals)[0]
-
-
 class _Writer:
     """Makes sentences, as lists of words."""
 
@@ -70,10 +60,10 @@ class _Writer:
         for word, weight in weights.items():
             if self._is_content(word):
                 by_kind.setdefault(self._kind(word), {})[word] = weight
-        self._any, self._by_kind = _Urn(weights), {kind: _Urn(each) for kind, each in by_kind.items()}
-        self._latin = _Urn({word: n**0.5 for word, n in counts.items() if word.isascii() and word.isalpha()})
+        self._any, self._by_kind = Urn(weights), {kind: Urn(each) for kind, each in by_kind.items()}
+        self._latin = Urn({word: n**0.5 for word, n in counts.items() if word.isascii() and word.isalpha()})
         entries = sources.read_rows(sources.CEDICT)
-        self._units = _Urn(
+        self._units = Urn(
             {word: weights[word] for word, kind in entries if kind == "classifier" and word in weights}
         )
         self._people = [word for word, kind in entries if kind == "person" and len(word) <= 3]
@@ -102,20 +92,14 @@ class _Writer:
         spelt = chance.choice(
             [first, first, f"十{first}", f"{first}十{second}", f"{first}百", f"第{first}", "几", "两"]
         )
-        return chance.choice(
-            [
-                [str(number), unit],
-                [str(number), unit],
-                [spelt, unit],
-                [spelt, unit],
-                [f"{number}{chance.choice(['', '', '%', '万'])}"],
-                [f"{number}.{other}{chance.choice(['', '%', '万', '亿'])}"],
-                [str(other), chance.choice("~-～/"), str(number), unit],
-                [f"{chance.randint(1900, 2030)}年", f"{other}月", f"{number % 28 + 1}日"][
-                    chance.randrange(2) :
-                ],
-            ]
-        )
+        whole = f"{number}{chance.choice(['', '', '%', '万'])}"
+        decimal = f"{number}.{other}{chance.choice(['', '%', '万', '亿'])}"
+        span = [str(other), chance.choice("~-～/"), str(number), unit]
+        date = [f"{chance.randint(1900, 2030)}年", f"{other}月", f"{number % 28 + 1}日"][
+            chance.randrange(2) :
+        ]
+        counted = [[str(number), unit]] * 2 + [[spelt, unit]] * 2
+        return chance.choice([*counted, [whole], [decimal], span, date])
 
     def _clause(self, chance: random.Random) -> Iterator[str]:
         for _ in range(chance.randint(2, 9)):
@@ -205,9 +189,6 @@ def reconcile(drawn: Sequence[str], taught: Sequence[str]) -> Iterator[str]:
 
 def correct(sentences: pa.RecordBatch, number: int) -> pa.RecordBatch:
     """Reconcile the teacher's cuts of a chunk."""
-    drawn, rows = (
-        _chunk(number),
-        zip(sentences["text"].to_pylist(), sentences["words"].to_pylist(), strict=True),
-    )
-    words = pa.array([list(reconcile(drawn[text], taught)) for text, taught in rows], WORDS)
-    return sentences.set_column(sentences.schema.get_field_index("words"), "words", words)
+    drawn = _chunk(number)
+    rows = zip(sentences["text"].to_pylist(), sentences["words"].to_pylist(), strict=True)
+    return with_columns(sentences, words=[list(reconcile(drawn[text], taught)) for text, taught in rows])

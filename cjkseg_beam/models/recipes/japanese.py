@@ -2,22 +2,18 @@
 
 import functools
 import gzip
-import itertools
 import random
 import re
-from pathlib import Path
 
 import pyarrow as pa
 
 from cjkseg_beam.corpus.schema import FORMS, sentence_batch
 from cjkseg_beam.dictionaries.features import Features
-from cjkseg_beam.dictionaries.named_lexicons import LEXICONS, FromPackage, wordfreq_words
+from cjkseg_beam.dictionaries.named_lexicons import LEXICONS, FromPackage
 from cjkseg_beam.models.forms import unidic_forms
 from cjkseg_beam.models.recipes.japanese_tags import Word, universal_tags
 from cjkseg_beam.models.recipes.japanese_variants import Vocabulary, mend, vary
-from cjkseg_beam.models.recipes.recipe import Recipe, Teaching
-from cjkseg_beam.storage.downloads import cache_folder
-from cjkseg_beam.storage.files import write_bytes
+from cjkseg_beam.models.recipes.recipe import Recipe, Teaching, Urn, save_lexicon, wordfreq
 
 _CHUNKS = 48
 _REGULAR_FORM = re.compile(r"(\S{4,})\t\d+\t\S+-一般-(意志推|命令形|仮定形)")
@@ -45,54 +41,40 @@ TEXT = FromPackage(
     "only its copies of Tatoeba's sentences, by the Tatoeba contributors, CC BY 2.0, and of JMdict, by James "
     "William Breen and the Electronic Dictionary Research and Development Group, CC BY-SA 3.0",
 )
-WORDFREQ = FromPackage(
-    "recipes/wordfreq-ja.txt",
-    "7c8d5bf67f34ae2014771bd34641b867b76665c3b9cfc9901d62935b9ff1337d",
-    "wordfreq==3.1.1",
-    "4b1c6ecffc6198be3396d5cf871c4423ca71c907c231348d352dd54d62b97473",
-    ("wordfreq/data/large_ja.msgpack.gz",),
-    wordfreq_words,
-    "word frequencies, by Robyn Speer, CC BY-SA 4.0",
-)
-
-
-def _read(source: FromPackage) -> str:
-    return Path(source.fetch()).read_text(encoding="utf-8")
+WORDFREQ = wordfreq("ja", "7c8d5bf67f34ae2014771bd34641b867b76665c3b9cfc9901d62935b9ff1337d")
 
 
 def write_lexicon() -> str:
     """Write UniDic's words, less the regular forms that no text has, which would only slow the decoder."""
-    counts, path = _vocabulary().frequencies, cache_folder() / "recipes" / "ja-lexicon.txt"
-    lines = _read(LEXICONS["unidic"]).splitlines(keepends=True)
+    counts, lines = _vocabulary().frequencies, LEXICONS["unidic"].read().splitlines(keepends=True)
     kept = (line for line in lines if not (found := _REGULAR_FORM.match(line)) or found[1] in counts)
-    write_bytes(path, "".join(kept).encode())
-    return str(path)
+    return save_lexicon("ja", kept)
 
 
 @functools.cache
 def _text() -> list[list[str]]:
-    return [part.split("\n") for part in _read(TEXT).split("\n\n")]
+    return [part.split("\n") for part in TEXT.read().split("\n\n")]
 
 
 @functools.cache
 def _vocabulary() -> Vocabulary:
-    tags = dict(re.findall(r"(.+)\t.+\t(.+)", _read(LEXICONS["unidic"])))
-    return Vocabulary(tags, {word: int(count) for word, count in re.findall(r"(.+)\t(.+)", _read(WORDFREQ))})
+    tags = dict(re.findall(r"(.+)\t.+\t(.+)", LEXICONS["unidic"].read()))
+    return Vocabulary(tags, {word: int(count) for word, count in re.findall(r"(.+)\t(.+)", WORDFREQ.read())})
 
 
 @functools.cache
-def _nouns() -> tuple[list[str], list[float]]:
-    counts = _vocabulary().frequencies
-    nouns = list(filter(_NOUN.fullmatch, counts))
-    return nouns, list(itertools.accumulate(counts[noun] ** 0.5 for noun in nouns))
+def _nouns() -> Urn:
+    return Urn(
+        {word: count**0.5 for word, count in _vocabulary().frequencies.items() if _NOUN.fullmatch(word)}
+    )
 
 
 def generate(chunk: int) -> list[str]:
     """List a chunk's sentences, each followed by a copy with other nouns, which are often compounds."""
-    (sentences, headwords), (nouns, weights), chance = _text(), _nouns(), random.Random(chunk)
+    (sentences, headwords), nouns, chance = _text(), _nouns(), random.Random(chunk)
 
     def replace(found: re.Match[str]) -> str:
-        compound = "".join(chance.choices(nouns, cum_weights=weights, k=chance.choice((1, 1, 1, 2, 2, 3))))
+        compound = "".join(nouns.draw(chance) for _ in range(chance.choice((1, 1, 1, 2, 2, 3))))
         return chance.choice((found[0], chance.choice(headwords), compound, compound))
 
     # A copy must be in the same cross-validation fold as its sentence, or no word would seem new.
@@ -110,9 +92,8 @@ def _word(text: str, forms: str) -> Word:
 def revise(taught: pa.RecordBatch, chunk: int) -> pa.RecordBatch:
     """Mend MeCab's cuts, vary the words of the copies, and give them universal tags."""
     vocabulary, chance, sentences = _vocabulary(), random.Random(-1 - chunk), []
-    for row, columns in enumerate(
-        zip(taught["words"].to_pylist(), taught[FORMS.name].to_pylist(), strict=True)
-    ):
+    rows = zip(taught["words"].to_pylist(), taught[FORMS.name].to_pylist(), strict=True)
+    for row, columns in enumerate(rows):
         words = mend(list(map(_word, *columns)), vocabulary)
         sentences.append(vary(words, vocabulary, chance) if row % 2 else words)
     texts, tags = [[word.text for word in words] for words in sentences], list(map(universal_tags, sentences))

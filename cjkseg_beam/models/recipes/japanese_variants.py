@@ -10,6 +10,7 @@ import re
 from collections.abc import Mapping
 
 from cjkseg_beam.models.recipes.japanese_tags import Word
+from cjkseg_beam.models.recipes.recipe import Urn
 
 # The share of the words that each change suits to which it is made.
 RARER, HIRAGANA, NAMED, MADE_UP, MISTYPED, DRAWN_OUT = 0.3, 0.25, 0.35, 0.25, 0.04, 0.02
@@ -42,14 +43,11 @@ class Vocabulary:
         for text, tag in tags.items():
             if len(text) > 1:
                 classes[_class_of(text, tag)][text] = (frequencies.get(text, 0) + _SMOOTHING) ** 0.5
-        self._classes = {
-            key: (list(words), list(itertools.accumulate(words.values()))) for key, words in classes.items()
-        }
+        self._classes = {key: Urn(weights) for key, weights in classes.items()}
 
     def draw(self, like: WordClass, chance: random.Random, default: str = "") -> str:
         """Draw a word of a class, by the square root of its frequency."""
-        words, weights = self._classes.get(like, ([default], [1]))
-        return chance.choices(words, cum_weights=weights)[0]
+        return (self._classes.get(like) or Urn({default: 1})).draw(chance)
 
     def make_up(self, like: WordClass, chance: random.Random, default: str) -> str:
         """Join the start of one word of a class to the end of another, unless that is two words."""
