@@ -7,6 +7,7 @@ import os
 import posixpath
 import sys
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, BinaryIO, cast
 
 from cjkseg_beam.errors import InputError, NotFoundError
@@ -14,6 +15,7 @@ from cjkseg_beam.storage.drivers import is_local, object_store, open_fs
 from cjkseg_beam.storage.failures import explained, http_status
 
 _BLOCK_BYTES = 16 << 20
+_SYNC_BYTES = 2 << 20
 # These show a file while it is being written, and can rename it.
 _WITH_FOLDERS = {"hdfs", "arrow_hdfs", "viewfs", "webhdfs", "sftp", "ssh", "smb", "ftp"}
 
@@ -170,14 +172,40 @@ def _in_new_folder(path: str, action: Callable[[], Any]) -> Any:
         return action()
 
 
+class _SyncingFile(io.BufferedWriter):
+    """A file that a thread flushes to the disk as it grows, so that `sync` has little to wait for."""
+
+    def __init__(self, raw: io.FileIO) -> None:
+        super().__init__(raw)
+        self._thread, self._unsynced = ThreadPoolExecutor(1), 0
+        self._syncs: list[Future[None]] = []
+
+    def write(self, data: Any) -> int:
+        count = super().write(data)
+        self._unsynced += count
+        if self._unsynced >= _SYNC_BYTES and all(each.done() for each in self._syncs[-1:]):
+            self._syncs.append(self._thread.submit(os.fsync, self.fileno()))
+            self._unsynced = 0
+        return count
+
+    def sync(self) -> None:
+        self.flush()
+        for each in self._syncs:
+            each.result()  # The system reports a failure only once.
+        os.fsync(self.fileno())
+
+    def close(self) -> None:
+        self._thread.shutdown()
+        super().close()
+
+
 @contextlib.contextmanager
 def _renaming_locally(path: str, temporary: str, guard: Callable[[], None], sync: bool) -> Iterator[BinaryIO]:
     try:
-        with _in_new_folder(temporary, lambda: open(temporary, "wb")) as stream:
+        with _SyncingFile(_in_new_folder(temporary, lambda: io.FileIO(temporary, "wb"))) as stream:
             yield stream
             if sync:
-                stream.flush()
-                os.fsync(stream.fileno())
+                stream.sync()
         guard()
         _in_new_folder(path, lambda: os.replace(temporary, path))
     except BaseException:

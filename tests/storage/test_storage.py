@@ -1,9 +1,11 @@
+import errno
 import os
 
 import pytest
 
 from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.storage import writing
 
 
 @pytest.fixture(params=["local", "memory"])
@@ -66,3 +68,23 @@ def test_a_failed_write_keeps_the_old_file(tmp_path):
     with pytest.raises(TypeError):
         storage.write_bytes(tmp_path / "file", "not bytes")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+def test_a_large_file_is_published_only_if_every_flush_to_the_disk_succeeds(tmp_path, monkeypatch):
+    def write():
+        with writing.publishing(str(tmp_path / "a"), str(tmp_path / "a.tmp")) as stream:
+            for byte in b"123":
+                stream.write(bytes([byte]) * 3_000_000)
+
+    failures = [OSError(errno.EIO, "Input/output error")]
+
+    def fail_once(descriptor):
+        if failures:
+            raise failures.pop()
+
+    with monkeypatch.context() as patched, pytest.raises(OSError, match="Input/output"):
+        patched.setattr(os, "fsync", fail_once)
+        write()
+    assert not list(tmp_path.iterdir())
+    write()
+    assert (tmp_path / "a").read_bytes() == b"1" * 3_000_000 + b"2" * 3_000_000 + b"3" * 3_000_000
