@@ -7,10 +7,10 @@ from typing import BinaryIO
 import pyarrow as pa
 
 from cjkseg_beam import storage
-from cjkseg_beam.errors import InputError
 from cjkseg_beam.records.conforming import row_type
+from cjkseg_beam.records.parquet import explained
 from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange
-from cjkseg_beam.records.source import Columns, Inspection, Rows, Source
+from cjkseg_beam.records.source import Columns, Inspection, Rows, Source, empty_batch
 
 _BATCH_BYTES = 2 << 20
 
@@ -39,21 +39,13 @@ def _to_the_end(reader: pa.ipc.RecordBatchStreamReader, stream: BinaryIO) -> Ite
 @contextlib.contextmanager
 def open_arrow(url: str) -> Iterator[tuple[pa.Schema, Iterator[pa.RecordBatch]]]:
     """The file's schema and its batches. Raises an `InputError` if it is damaged."""
-    with storage.open_decompressed(url) as stream:
-        try:
-            if stream.peek(6).startswith(b"ARROW1"):  # type: ignore[attr-defined]
-                file = pa.ipc.open_file(stream if stream.seekable() else stream.read())
-                yield file.schema, map(_checked, map(file.get_batch, range(file.num_record_batches)))
-            else:
-                reader = pa.ipc.open_stream(stream)
-                yield reader.schema, _to_the_end(reader, stream)
-        except (pa.ArrowException, OSError) as error:
-            if storage.is_from_store(error) or isinstance(error, MemoryError):
-                raise
-            cause = " ".join(str(error).split())[:160]
-            raise InputError(
-                f"{url}: is not a valid Arrow file ({cause}); replace or remove it, and run again"
-            ) from error
+    with storage.open_decompressed(url) as stream, explained(url, "valid Arrow"):
+        if stream.peek(6).startswith(b"ARROW1"):  # type: ignore[attr-defined]
+            file = pa.ipc.open_file(stream if stream.seekable() else stream.read())
+            yield file.schema, map(_checked, map(file.get_batch, range(file.num_record_batches)))
+        else:
+            reader = pa.ipc.open_stream(stream)
+            yield reader.schema, _to_the_end(reader, stream)
 
 
 def inspect(source: Source, columns: Columns) -> Inspection:
@@ -66,7 +58,7 @@ def inspect(source: Source, columns: Columns) -> Inspection:
 def read(source: Source, columns: Columns, byte_range: ByteRange = WHOLE_FILE) -> Iterator[Rows]:
     """The rows, a few megabytes at a time however large the file's own batches are."""
     with open_arrow(source.url) as (schema, batches):
-        yield Rows(pa.RecordBatch.from_arrays([pa.nulls(0, field.type) for field in schema], schema=schema))
+        yield Rows(empty_batch(schema))
         for batch in batches:
             rows = max(1, len(batch) * _BATCH_BYTES // max(1, batch.nbytes))
             yield from (Rows(batch.slice(start, rows)) for start in range(0, len(batch), rows))

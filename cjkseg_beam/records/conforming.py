@@ -33,10 +33,7 @@ def conformed_schema(schema: pa.Schema, target: pa.Schema, source: Source) -> pa
 
     The columns keep their order, as readers of a folder go by their names.
     """
-    types, own = (
-        dict(zip(target.names, target.types, strict=True)),
-        {*schema.names, *source.partition_values()},
-    )
+    types, own = {field.name: field.type for field in target}, {*schema.names, *source.partition_values()}
     fields = [field.with_type(types.get(field.name, field.type)) for field in schema]
     fields += [field for field in target if field.name not in own]
     if [field.type for field in fields] == schema.types:

@@ -107,16 +107,12 @@ def _text_position(table: Sequence[list[str]]) -> int | None:
     return sizes.index(most) if most > 2 * second else None
 
 
-def _too_wide(source: Source) -> InputError:
-    return InputError(
-        f"{source.url}: has over {_MOST_COLUMNS:,} columns, or a header of over {_LONGEST_HEADER:,} "
-        "characters; export only the columns that you need"
-    )
-
-
-def _check_width(source: Source, width: int) -> None:
-    if width > _MOST_COLUMNS:
-        raise _too_wide(source)
+def _check_width(source: Source, width: int, characters: int = 0) -> None:
+    if width > _MOST_COLUMNS or characters > _LONGEST_HEADER:
+        raise InputError(
+            f"{source.url}: has over {_MOST_COLUMNS:,} columns, or a header of over {_LONGEST_HEADER:,} "
+            "characters; export only the columns that you need"
+        )
 
 
 def _without_named_header(source: Source, columns: Columns, lines: Sequence[str], delimiters: str) -> Header:
@@ -150,6 +146,16 @@ def _without_named_header(source: Source, columns: Columns, lines: Sequence[str]
     raise InputError(f"{source.url}: its header is not clear; remove what stands above it")
 
 
+def _unique(names: list[str]) -> list[str]:
+    """Parquet's readers need every column to have a name of its own."""
+    unique: dict[str, None] = {}
+    for position, name in enumerate(names, 1):
+        while not name or name in unique:
+            name = f"{name or 'column'}_{position}"
+        unique[name] = None
+    return list(unique)
+
+
 def read_header(source: Source, columns: Columns) -> Header | None:
     """What the first lines say, or None for a blank file. Raises an `InputError` if a column is missing."""
     delimiters = _DELIMITERS[source.format]
@@ -175,8 +181,6 @@ def read_header(source: Source, columns: Columns) -> Header | None:
         if (header.lines if header else 1) in block.damaged:
             block.checked()
     header = header or _without_named_header(source, columns, lines, delimiters)
-    if header.lines and len(lines[header.lines - 1]) > _LONGEST_HEADER:
-        raise _too_wide(source)
-    _check_width(source, len(header.names))
+    _check_width(source, len(header.names), len(lines[header.lines - 1]) if header.lines else 0)
     columns.check_present(source, header.names)
-    return header
+    return header._replace(names=_unique(header.names))

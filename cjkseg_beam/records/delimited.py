@@ -7,9 +7,10 @@ read differently under two rules.
 
 import dataclasses
 import enum
+import functools
 import logging
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import BinaryIO, NamedTuple
 
 import pyarrow as pa
@@ -43,24 +44,9 @@ _SEARCH_BYTES = 1 << 18
 _CONFIRMING_ROWS = 16
 
 
-def _unique(names: list[str]) -> list[str]:
-    """Parquet's readers need every column to have a name of its own."""
-    unique: dict[str, None] = {}
-    for position, name in enumerate(names, 1):
-        while not name or name in unique:
-            name = f"{name or 'column'}_{position}"
-        unique[name] = None
-    return list(unique)
-
-
-def _header(source: Source, columns: Columns) -> Header | None:
-    header = read_header(source, columns)
-    return header and header._replace(names=_unique(header.names))
-
-
 def inspect(source: Source, columns: Columns) -> Inspection:
     """Checks the header, and returns the columns."""
-    if (header := _header(source, columns)) is None:
+    if (header := read_header(source, columns)) is None:
         return Inspection({})
     columns.check_free(source, header.names)
     return Inspection(dict.fromkeys(header.names, STRING), header.remark)
@@ -174,29 +160,30 @@ class _Reader:
         return _Outcome(sum(rows for rows, _ in counts), sum(unreadable for _, unreadable in counts))
 
 
-def _fits_better(backslash: Sequence[_Outcome], doubled: Sequence[_Outcome]) -> bool:
-    """Spark's `\\",` can pass for the end of a field, and then shows only in the number of fields."""
-    unreadable = [sum(each.unreadable for each in outcomes) for outcomes in (backslash, doubled)]
-    return unreadable[0] < unreadable[1] and not any(each.error for each in backslash)
+def _best_fit(quoting: Quoting, outcomes: Callable[[Quoting], Sequence[_Outcome]]) -> Quoting:
+    """Choose a rule for quotes, given the first one under which every range of the file parses.
+
+    Spark's `\\",` can pass for the end of a field, and then shows only in the number of fields.
+    """
+    if quoting is Quoting.DOUBLED and (unreadable := sum(each.unreadable for each in outcomes(quoting))):
+        escaped = outcomes(Quoting.BACKSLASH)
+        if not any(each.error for each in escaped) and sum(each.unreadable for each in escaped) < unreadable:
+            return Quoting.BACKSLASH
+    return quoting
 
 
 def _quoting_of_file(source: Source, header: Header) -> Quoting:
     """The first rule under which the file parses or, if there is none, the one that gets furthest."""
 
-    def outcome(quoting: Quoting) -> _Outcome:
-        return _Outcome() if quoting is Quoting.NONE else _Reader(source, header, WHOLE_FILE, quoting).count()
+    @functools.cache
+    def outcomes(quoting: Quoting) -> list[_Outcome]:
+        return [_Reader(source, header, WHOLE_FILE, quoting).count()]
 
     reached = {}
     for quoting in _QUOTINGS[source.format]:
-        found = outcome(quoting)
-        if found.error is None:
-            is_doubtful = quoting is Quoting.DOUBLED and found.unreadable
-            return (
-                Quoting.BACKSLASH
-                if is_doubtful and _fits_better([outcome(Quoting.BACKSLASH)], [found])
-                else quoting
-            )
-        reached[quoting] = found.error.line
+        if quoting is Quoting.NONE or (error := outcomes(quoting)[0].error) is None:
+            return _best_fit(quoting, outcomes)
+        reached[quoting] = error.line
     return max(reached, key=reached.__getitem__)
 
 
@@ -224,7 +211,7 @@ def _next_row_start(stream: BinaryIO, offset: int, header: Header) -> int:
 
 def survey(source: Source, columns: Columns, index: int, count: int) -> Survey:
     """Finds range `index` of `count`, and counts its rows under each rule for quotes."""
-    if (header := _header(source, columns)) is None:
+    if (header := read_header(source, columns)) is None:
         return Survey(0, 0, 0, 0, dict.fromkeys(Quoting, _Outcome()))
     with storage.open_decompressed(source.url) as stream:
         first_row = sum(len(stream.readline()) for _ in range(header.lines))
@@ -249,15 +236,15 @@ def combine(source: Source, columns: Columns, surveys: Sequence[Survey]) -> list
     A range starts at a row if the one before it did, and parsed to its end. Where that cannot be shown
     for every range, the first takes the whole file.
     """
+
+    def outcomes(quoting: Quoting) -> list[_Outcome]:
+        return [each.findings[quoting] for each in surveys]
+
     for quoting in _QUOTINGS[source.format] if all(each.start <= each.stop for each in surveys) else ():
-        outcomes = [each.findings[quoting] for each in surveys]
-        error = next((outcome.error for outcome in outcomes if outcome.error), None)
+        error = next((outcome.error for outcome in outcomes(quoting) if outcome.error), None)
         if error is None:
-            escaped = [each.findings[Quoting.BACKSLASH] for each in surveys]
-            if quoting is Quoting.DOUBLED and _fits_better(escaped, outcomes):
-                quoting, outcomes = Quoting.BACKSLASH, escaped
-            counted = [each._replace(rows=found.rows) for each, found in zip(surveys, outcomes, strict=True)]
-            return ranges.numbered(counted, quoting)
+            best = _best_fit(quoting, outcomes)
+            return ranges.numbered([each._replace(rows=each.findings[best].rows) for each in surveys], best)
         if error.is_open:
             break
     logger.info("%s: its quotes leave no safe place to split it, so one worker reads it all", source.url)
@@ -266,7 +253,7 @@ def combine(source: Source, columns: Columns, surveys: Sequence[Survey]) -> list
 
 def read(source: Source, columns: Columns, byte_range: ByteRange = WHOLE_FILE) -> Iterator[Rows]:
     """The rows, with a column of strings for each of the header's names."""
-    header = _header(source, columns)
+    header = read_header(source, columns)
     names = header.names if header else columns.texts
     yield Rows(pa.record_batch({name: pa.array([], pa.string()) for name in names}))
     try:

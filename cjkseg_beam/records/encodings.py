@@ -166,10 +166,9 @@ def _is_binary(sample: bytes) -> bool:
     controls = head.translate(None, _TEXT_BYTES)
     # Hive separates fields with the bytes 1 to 3, and a text may have a stray control character or two.
     is_varied = len(set(controls)) > 2 and not set(controls) <= {1, 2, 3}
-    is_dense = (is_varied and len(controls) > _MOST_NON_TEXT * len(head)) or head.count(0) > 8 + len(
-        head
-    ) / 10
-    return (is_dense or (bool(sample) and not head)) and not _wide_encodings(sample)
+    has_many_controls = is_varied and len(controls) > _MOST_NON_TEXT * len(head)
+    has_many_zeros = head.count(0) > 8 + len(head) / 10 or (bool(sample) and not head)
+    return (has_many_controls or has_many_zeros) and not _wide_encodings(sample)
 
 
 def possible_encodings(sample: bytes) -> list[str]:
@@ -243,7 +242,7 @@ def _examine(url: str, override: str | None, option: str) -> list[str]:
         if is_plain_ascii(sample) and _ESCAPED_JSON.match(sample):
             return [UTF8]
         limit = _LOCAL_SCAN_BYTES if storage.is_local(url) else _REMOTE_SCAN_BYTES
-        evidence, tail, size, scanned = bytearray(), b"", 0, 0
+        evidence, tail, scanned = bytearray(), b"", 0
         while sample and scanned < limit:
             scanned += len(sample)
             data = tail + sample
@@ -258,8 +257,7 @@ def _examine(url: str, override: str | None, option: str) -> list[str]:
             lines, tail, sample = data[:end], data[end:], more
             if not is_plain_ascii(lines) or not (evidence or more):
                 evidence += lines
-                size += len(lines)
-                if size < 4 * SAMPLE_BYTES and _is_surely_utf8(bytes(evidence)):
+                if len(evidence) < 4 * SAMPLE_BYTES and _is_surely_utf8(bytes(evidence)):
                     return [UTF8]
     return possible_encodings(bytes(evidence))
 

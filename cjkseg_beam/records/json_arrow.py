@@ -5,7 +5,6 @@ So it is always given the types, and a block is rejected if it has any other key
 else that Arrow might read otherwise than `json_values` does.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from cjkseg_beam.records.byte_search import slices
 from cjkseg_beam.records.json_strings import unescaped
 from cjkseg_beam.records.json_types import EXACT_INTEGERS
 from cjkseg_beam.records.lines import Block
+from cjkseg_beam.records.text_columns import leaf_arrays
 
 _LARGEST_BLOCK = 1 << 30
 _LARGEST_COPY = 16 << 20
@@ -36,21 +36,11 @@ class ParsedBlock(NamedTuple):
         return slices(self.data, self.starts, self.stops)
 
 
-def _leaves(values: pa.Array) -> Iterator[pa.Array]:
-    if pa.types.is_struct(values.type):
-        for inner in values.flatten():
-            yield from _leaves(inner)
-    elif pa.types.is_list(values.type):
-        yield from _leaves(values.values)
-    else:
-        yield values
-
-
 def _is_exact(batch: pa.RecordBatch, may_hold_surrogates: bool) -> bool:
     for column in batch.columns:
         # Arrow builds invalid lists from `[null]`, and invalid UTF-8 from half of a surrogate pair.
         column.validate(full=may_hold_surrogates)
-        for values in _leaves(column):
+        for values in leaf_arrays(column):
             # A large number may have been an integer, and Arrow accepts more names for infinity.
             if (
                 values.type == pa.float64()

@@ -7,27 +7,20 @@ of all the files beforehand, and `json_patterns` keeps that first pass cheap.
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records import (
-    json_arrow,
-    json_objects,
-    json_patterns,
-    json_strings,
-    json_types,
-    json_values,
-    ranges,
-    text_columns,
-)
+from cjkseg_beam.records import json_arrow, json_objects, json_patterns, json_types, json_values, text_columns
 from cjkseg_beam.records.json_objects import Objects, as_objects
+from cjkseg_beam.records.json_strings import outlines
 from cjkseg_beam.records.json_types import RowType, type_of_rows, unify_rows
 from cjkseg_beam.records.line_ends import TOO_LONG
 from cjkseg_beam.records.lines import Block, read_blocks
-from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange, Survey
-from cjkseg_beam.records.source import VERBATIM, Columns, Inspection, Rows, Source
+from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange, Survey, line_range, numbered
+from cjkseg_beam.records.source import VERBATIM, Columns, Inspection, Rows, Source, empty_batch
 
 _INSPECTED_BYTES = 1 << 17
 _LINES_TO_LEARN_FROM = 32
@@ -48,7 +41,7 @@ def _first_values(source: Source) -> list[json_values.JsonValue]:
         values = json_objects.parse_lines(block, np.arange(min(len(block.newlines), _LINES_TO_LEARN_FROM)))
         if len(block.newlines) > _LINES_TO_LEARN_FROM:
             seen = type_of_rows(as_objects(values, {}).objects)
-            others = np.flatnonzero(json_patterns.may_change_types(json_strings.outlines(block), seen))
+            others = np.flatnonzero(json_patterns.may_change_types(outlines(block), seen))
             values += json_objects.parse_lines(block, others[others >= _LINES_TO_LEARN_FROM])
         if any(each.problem != TOO_LONG for each in values):
             return values
@@ -113,14 +106,14 @@ class _Parser:
         if self._source.format == "json":
             for values in json_values.read_document(url, encoding):
                 rows = self._most_rows()
-                yield from (self._careful(values[at : at + rows]) for at in range(0, len(values), rows))
+                yield from (self.careful(values[at : at + rows]) for at in range(0, len(values), rows))
             return
         for whole in read_blocks(url, encoding, self._range):
             for block in whole.pieces(self._most_rows()):
                 if fast := self._fast(block):
                     yield fast
                 elif values := json_objects.parse_lines(block):
-                    yield self._careful(values)
+                    yield self.careful(values)
 
     def _most_rows(self) -> int:
         return _MOST_CELLS // (1 + json_types.count_keys(self._types))
@@ -135,16 +128,13 @@ class _Parser:
                     return parsed, texts
         return None
 
-    def _careful(self, values: list[json_values.JsonValue]) -> tuple[Objects, dict[str, pa.Array]]:
+    def careful(self, values: list[json_values.JsonValue]) -> tuple[Objects, dict[str, pa.Array]]:
+        """Rows that Python parsed, with their text columns."""
         objects = as_objects(values, self._depths)
         return objects, {
             name: pa.array(objects.texts[name], text_columns.text_type(depth))
             for name, depth in self._depths.items()
         }
-
-    def no_texts(self) -> dict[str, pa.Array]:
-        """The text columns of no rows."""
-        return self._careful([])[1]
 
     def learn(self, objects: Objects) -> None:
         """Widens `schema` to a block that Arrow rejected, in the hope that it can read the next."""
@@ -165,7 +155,7 @@ def _with_rows(seen: RowType, source: Source, objects: Objects) -> RowType:
 
 def _with_block(seen: RowType, source: Source, block: Block, depths: Mapping[str, int]) -> RowType:
     """Parses only the lines that may change the types. The first few usually account for all the others."""
-    lines, unknown = json_strings.outlines(block), np.arange(len(block.newlines))
+    lines, unknown = outlines(block), np.arange(len(block.newlines))
     for limit in (_LINES_TO_LEARN_FROM, None):
         if seen:
             rest = lines if len(unknown) == len(lines) else lines.take(unknown)
@@ -193,7 +183,7 @@ def _survey(source: Source, columns: Columns, byte_range: ByteRange, depths: Map
 
 def survey(source: Source, columns: Columns, index: int, count: int) -> Survey:
     """Counts the lines and rows of range `index` of `count` and, unless they stay JSON, finds their types."""
-    byte_range = ranges.line_range(source, index, count) if count > 1 else WHOLE_FILE
+    byte_range = line_range(source, index, count) if count > 1 else WHOLE_FILE
     return _survey(source, columns, byte_range, _depths(source, columns))
 
 
@@ -202,7 +192,7 @@ def combine(source: Source, columns: Columns, surveys: Sequence[Survey]) -> list
     types: RowType = {}
     for each in surveys:
         json_types.check_keys(types := unify_rows(types, each.findings), source.url)
-    return ranges.numbered(surveys, types) if len(surveys) > 1 else [ByteRange(facts=types)]
+    return numbered(surveys, types) if len(surveys) > 1 else [ByteRange(facts=types)]
 
 
 def _as_batch(source: Source, block: Objects, schema: pa.Schema) -> pa.RecordBatch:
@@ -236,10 +226,7 @@ def read(source: Source, columns: Columns, byte_range: ByteRange = WHOLE_FILE) -
         types = byte_range.facts or _survey(source, columns, byte_range, _depths(source, columns)).findings
         schema = json_types.stored_schema(columns.with_texts(types))
     parser = _Parser(source, columns, byte_range, schema)
-    yield Rows(
-        pa.RecordBatch.from_arrays([pa.nulls(0, each) for each in schema.types], schema=schema),
-        texts=parser.no_texts(),
-    )
+    yield Rows(empty_batch(schema), texts=parser.careful([])[1])
     for block, texts in parser:
         if isinstance(block, Objects):
             yield Rows(_as_batch(source, block, schema), block.lines, block.unreadable, texts)
@@ -247,25 +234,23 @@ def read(source: Source, columns: Columns, byte_range: ByteRange = WHOLE_FILE) -
             yield Rows(block.batch, block.lines, texts=texts)
 
 
+def _as_strings(values: list[Any]) -> pa.Array:
+    return pa.array([None if each is None else str(each) for each in values], pa.string())
+
+
 def _read_verbatim(source: Source, columns: Columns, byte_range: ByteRange) -> Iterator[Rows]:
+    """The rows as the file writes them, and the language column wherever some row has it."""
     parser, language = _Parser(source, columns, byte_range, columns.known), columns.language
     for block, texts in parser:
         if isinstance(block, Objects):
             names, arrays = block.names(), {VERBATIM: pa.array(block.verbatim, pa.string())}
             columns.check_free(source, names)
             parser.learn(block)
-            languages = block.values(language) if language in names else None
+            if language in names:
+                arrays[language] = _as_strings(block.values(language))
+            yield Rows(pa.record_batch(arrays), block.lines, block.unreadable, texts)
         else:
             arrays = {VERBATIM: block.verbatim()}
-            is_there = language in block.batch.schema.names and block.batch[language].null_count < len(
-                block.batch
-            )
-            languages = block.batch[language] if is_there else None
-        if isinstance(languages, pa.Array) and languages.type != pa.string():
-            languages = languages.to_pylist()
-        if isinstance(languages, list):
-            languages = pa.array([None if each is None else str(each) for each in languages], pa.string())
-        if languages is not None:
-            arrays[str(language)] = languages
-        unreadable = block.unreadable if isinstance(block, Objects) else {}
-        yield Rows(pa.record_batch(arrays), block.lines, unreadable, texts)
+            if language in parser.schema.names and (found := block.batch[language]).null_count < len(found):
+                arrays[str(language)] = found if found.type == pa.string() else _as_strings(found.to_pylist())
+            yield Rows(pa.record_batch(arrays), block.lines, texts=texts)

@@ -4,7 +4,6 @@ A type is plain JSON, so that a manifest can record it: the name of a scalar, `[
 `{key: type}` for an object. A row's type is an object. `unify` gives the same type in any order.
 """
 
-import base64
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -13,6 +12,7 @@ from typing import Any, TypeAlias
 import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.storage.snapshot import pack_schema, unpack_schema
 from cjkseg_beam.text.utf8 import is_text
 
 JsonType: TypeAlias = str | list["JsonType"] | dict[str, "JsonType"]
@@ -136,7 +136,7 @@ def stored_type(json_type: JsonType) -> pa.DataType:
         return pa.list_(stored_type(json_type[0]))
     if json_type in _STORED:
         return _STORED[json_type]
-    return pa.ipc.read_schema(pa.py_buffer(base64.b64decode(json_type.removeprefix(_ARROW)))).types[0]
+    return unpack_schema(json_type.removeprefix(_ARROW)).types[0]
 
 
 def stored_schema(row: RowType) -> pa.Schema:
@@ -163,7 +163,7 @@ def from_arrow(data_type: pa.DataType) -> JsonType:
     try:
         return _from_arrow(data_type)
     except TypeError:
-        return _ARROW + base64.b64encode(pa.schema({"": data_type}).serialize()).decode()
+        return _ARROW + pack_schema(pa.schema({"": data_type}))
 
 
 def _as_stored(value: Any, data_type: pa.DataType) -> Any:

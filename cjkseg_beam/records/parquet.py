@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -18,6 +19,7 @@ from cjkseg_beam.records import json_types, parquet_types, text_columns
 from cjkseg_beam.records.conforming import row_type
 from cjkseg_beam.records.json_types import RowType
 from cjkseg_beam.records.source import Columns, Rows, Source
+from cjkseg_beam.storage.failures import brief
 from cjkseg_beam.storage.snapshot import TableFile, unpack_rows, unpack_schema
 from cjkseg_beam.storage.tables.projection import project
 from cjkseg_beam.text.utf8 import as_utf8
@@ -35,7 +37,7 @@ class RowGroup(NamedTuple):
 
 
 @contextlib.contextmanager
-def explained(name: str) -> Iterator[None]:
+def explained(name: str, what: str = "sound Parquet") -> Iterator[None]:
     """Turn Arrow's parse errors into an InputError for a corrupt file. Storage errors keep their types."""
     try:
         yield
@@ -45,9 +47,8 @@ def explained(name: str) -> Iterator[None]:
         if storage.is_from_store(error):
             with storage.explained(name):
                 raise
-        cause = " ".join(str(error).split())[:160]
         raise InputError(
-            f"{name}: is not a sound Parquet file ({cause}); replace or remove it, and run again"
+            f"{name}: is not a {what} file ({brief(error, 160)}); replace or remove it, and run again"
         ) from error
 
 
@@ -154,14 +155,8 @@ def _int96_unit(url: str) -> str:
     """Choose a unit in which the file's INT96 timestamps fit. In nanoseconds, the year 9999 overflows."""
     with _opened(url, "us") as (file, _):
         for batch in file.iter_batches(columns=_int96_leaves(file), use_threads=False):
-            pending = list(batch.columns)
-            while pending:
-                values = pending.pop()
-                if pa.types.is_struct(values.type):
-                    pending += values.flatten()
-                elif pa.types.is_nested(values.type):
-                    pending.append(values.values)
-                elif pa.types.is_timestamp(values.type):
+            for values in itertools.chain.from_iterable(map(text_columns.leaf_arrays, batch.columns)):
+                if pa.types.is_timestamp(values.type):
                     furthest = pc.max(pc.abs(values.view(pa.int64()))).as_py() or 0
                     if furthest > _LATEST_NANOSECOND_TIME:
                         return "us"

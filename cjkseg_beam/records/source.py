@@ -107,6 +107,11 @@ class Inspection(NamedTuple):
     remark: str | None = None  # What the user should be told about how the file is read.
 
 
+def empty_batch(schema: pa.Schema) -> pa.RecordBatch:
+    """No rows, which still tell a writer the columns."""
+    return pa.RecordBatch.from_arrays([pa.nulls(0, each) for each in schema.types], schema=schema)
+
+
 @dataclass(frozen=True)
 class Rows:
     """Consecutive rows of a file. One that could not be read still has a place in the batch."""

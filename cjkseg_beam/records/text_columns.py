@@ -102,6 +102,15 @@ def leaf_names(fields: Any, prefix: str = "") -> Iterator[str]:
             yield prefix + field.name
 
 
+def leaf_arrays(values: pa.Array) -> Iterator[pa.Array]:
+    """The values inside all of a column's structs, maps and lists."""
+    if pa.types.is_nested(values.type):
+        for inner in values.flatten() if pa.types.is_struct(values.type) else [values.values]:
+            yield from leaf_arrays(inner)
+    else:
+        yield values
+
+
 def depth_of(data_type: pa.DataType) -> int:
     """How many lists enclose the strings of what `select` gave."""
     return 1 + depth_of(data_type.value_type) if pa.types.is_list(data_type) else 0

@@ -5,7 +5,6 @@ anything after a stream that is neither padding nor a whole stream is an error.
 """
 
 import bz2
-import functools
 import gzip
 import io
 import lzma
@@ -14,23 +13,11 @@ import zlib
 from collections.abc import Callable
 from typing import Any, BinaryIO, cast
 
+import pyarrow as pa
+
 from cjkseg_beam.errors import InputError
 
-_COMPRESSIONS = {
-    "gzip": re.compile(rb"\x1f\x8b\x08"),
-    "zstd": re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"),  # A frame, or a skippable one.
-    "xz": re.compile(rb"\xfd7zXZ\0"),
-    "bzip2": re.compile(rb"BZh[1-9](?:1AY&SY|\x17rE8P\x90)"),
-}
-_DECOMPRESSORS: dict[str, Callable[[], Any]] = {
-    "xz": functools.partial(lzma.LZMADecompressor, lzma.FORMAT_XZ),
-    "bzip2": bz2.BZ2Decompressor,
-}
 _BUFFER_BYTES = 1 << 16
-
-
-def _compression_of(head: bytes) -> str | None:
-    return next((name for name, magic in _COMPRESSIONS.items() if magic.match(head)), None)
 
 
 class _AllStreams(io.RawIOBase):
@@ -56,20 +43,22 @@ class _AllStreams(io.RawIOBase):
                 return len(plain)
 
 
+# Each codec's first bytes, and how to open it. Those of zstd are a frame, or a skippable one.
+_CODECS: dict[str, tuple[bytes, Callable[[Any], Any]]] = {
+    "gzip": (rb"\x1f\x8b\x08", lambda stored: gzip.GzipFile(None, "rb", fileobj=stored)),
+    "zstd": (
+        rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+        lambda stored: pa.CompressedInputStream(stored, "zstd"),
+    ),
+    "xz": (rb"\xfd7zXZ\0", lambda stored: _AllStreams(stored, lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ))),
+    "bzip2": (rb"BZh[1-9](?:1AY&SY|\x17rE8P\x90)", lambda stored: _AllStreams(stored, bz2.BZ2Decompressor)),
+}
+
+
 class _Decompressed(io.RawIOBase):
     def __init__(self, stored: BinaryIO, codec: str, name: str) -> None:
-        import pyarrow as pa
-
         self._stored, self._codec, self._name = stored, codec, name
-        self._stream: Any
-        if codec in _DECOMPRESSORS:
-            self._stream = _AllStreams(stored, _DECOMPRESSORS[codec])
-        else:
-            self._stream = (
-                gzip.GzipFile(None, "rb", fileobj=stored)
-                if codec == "gzip"
-                else pa.CompressedInputStream(stored, codec)
-            )
+        self._stream = _CODECS[codec][1](stored)
 
     def readable(self) -> bool:
         return True
@@ -95,5 +84,6 @@ class _Decompressed(io.RawIOBase):
 def decompressed(stream: BinaryIO, name: str) -> BinaryIO:
     """Undo any gzip, zstd, xz or bzip2 compression of `stream`, which need not be seekable."""
     buffered = stream if hasattr(stream, "peek") else io.BufferedReader(cast(Any, stream))
-    codec = _compression_of(cast(Any, buffered).peek(10))
+    head = cast(Any, buffered).peek(10)
+    codec = next((codec for codec, (magic, _) in _CODECS.items() if re.match(magic, head)), None)
     return io.BufferedReader(_Decompressed(buffered, codec, name), _BUFFER_BYTES) if codec else buffered

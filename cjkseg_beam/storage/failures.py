@@ -19,6 +19,11 @@ _BAD_CREDENTIALS = {
 _NO_CREDENTIALS = {"NoCredentialsError", "PartialCredentialsError", "DefaultCredentialsError", "RefreshError"}
 
 
+def brief(error: Exception, length: int = 200) -> str:
+    """The start of a library's message, on one line."""
+    return " ".join(str(error).split())[:length]
+
+
 def _causes(error: BaseException | None) -> Iterator[BaseException]:
     while error is not None:
         yield error

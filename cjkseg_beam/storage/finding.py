@@ -7,17 +7,15 @@ import posixpath
 import urllib.parse
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from cjkseg_beam.errors import InputError, NoMatchError, refuse_windows
 from cjkseg_beam.storage.drivers import Paths, absolute, as_list, is_local, map_files
 from cjkseg_beam.storage.listing import Entry, FileInfo, Selection, describe, is_hidden
+from cjkseg_beam.storage.snapshot import Snapshot, TableFile
 from cjkseg_beam.storage.tables import detection
 from cjkseg_beam.storage.tables.iceberg_versions import METADATA_FILE
 from cjkseg_beam.storage.writing import has_folders
-
-if TYPE_CHECKING:
-    from cjkseg_beam.storage.snapshot import Snapshot, TableFile
 
 
 class Found(NamedTuple):
@@ -25,7 +23,7 @@ class Found(NamedTuple):
 
     root: str  # The folder that the files are `relative` to, without a final slash.
     files: list[FileInfo]
-    tables: list["Snapshot"]
+    tables: list[Snapshot]
     is_missing: bool = False  # Whether `root` is not there. An object store has no folders to miss.
 
 
@@ -41,7 +39,7 @@ def _folders_above(url: str) -> Iterator[str]:
             return
 
 
-def _locations(url: str, file: "TableFile") -> list[str]:
+def _locations(url: str, file: TableFile) -> list[str]:
     """List the paths by which a user may mean a table's file: its own, and the one in Hive's layout."""
     folder, _, name = url.rpartition("/")
     own = [url] if url.startswith(f"{file.table}/") else []
@@ -54,7 +52,7 @@ def _locations(url: str, file: "TableFile") -> list[str]:
     return [*own, "/".join([file.table, *partitions, name])]
 
 
-def _current_files(table: "Snapshot", selection: Selection, listed: dict[str, Entry]) -> list[FileInfo]:
+def _current_files(table: Snapshot, selection: Selection, listed: dict[str, Entry]) -> list[FileInfo]:
     """Select from the log, not the listing, so that a current file that is missing is an error."""
     relatives = {}
     for url, file in table.files.items():
@@ -107,7 +105,7 @@ class Finder:
         files.sort(key=lambda file: file.url)
         return Found(selection.root, files, tables, is_missing=not selection.exists and has_folders(url))
 
-    def _tables(self, selection: Selection, seen: list[Entry], listed: dict[str, Entry]) -> list["Snapshot"]:
+    def _tables(self, selection: Selection, seen: list[Entry], listed: dict[str, Entry]) -> list[Snapshot]:
         """Read the tables that the selection takes in, reaches into, or lies inside."""
         candidates = defaultdict(list)
         for entry in seen:

@@ -11,14 +11,12 @@ import re
 import stat
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from cjkseg_beam.errors import InputError, NotFoundError
 from cjkseg_beam.storage.drivers import is_local, map_files, object_store, open_fs
 from cjkseg_beam.storage.failures import explained
-
-if TYPE_CHECKING:
-    from cjkseg_beam.storage.snapshot import TableFile
+from cjkseg_beam.storage.snapshot import TableFile
 
 # The metadata that changes when a file's contents do, best first. On GCS the etag also changes with an
 # object's storage class or metadata, and the generation does not.
@@ -34,7 +32,7 @@ class FileInfo:
     relative: str  # Below the folder given, or below the part of a glob before its first wildcard.
     size: int
     stamp: str  # Changes when the file does: its generation, ETag or modification time.
-    table: "TableFile | None" = None  # How to read it, if it belongs to a Delta or Iceberg table.
+    table: TableFile | None = None  # How to read it, if it belongs to a Delta or Iceberg table.
     etag: str | None = field(default=None, compare=False)  # The stamp that version 1 manifests have on GCS.
     modified: float = field(default=0.0, compare=False)  # In seconds since 1970, or 0 if unknown.
 

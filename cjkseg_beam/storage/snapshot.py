@@ -3,18 +3,20 @@
 import base64
 import functools
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from cjkseg_beam.errors import InputError
-
 # Keys in the metadata of a table's fields, by which each is found in a data file. The id comes first.
 FIELD_ID = b"PARQUET:field_id"
 STORED_NAMES = b"cjkseg.stored_names"  # A JSON list. Without this key or an id, the name is the field's own.
+
+
+class UnsupportedError(Exception):
+    """Why a table cannot be read exactly, as in "it has equality deletes"."""
 
 
 @dataclass(frozen=True)
@@ -73,16 +75,18 @@ def partition_text(value: Any) -> str | None:
     return None if value is None else str(value)
 
 
-def unreadable(url: str, table_format: str, cause: object) -> InputError:
-    """Make the error for a table that cannot be read exactly."""
-    return InputError(
-        f"{url}: this {table_format} table cannot be read exactly ({' '.join(str(cause).split())[:200]}); "
-        "export it to Parquet with the engine that wrote it"
-    )
+def restated(schema: pa.Schema, metadata_of: Callable[[pa.Field], dict[bytes, bytes]]) -> pa.Schema:
+    """Give a table's fields, at every level, plain types and the metadata that finds each in a file."""
 
+    def restate(field: pa.Field) -> pa.Field:
+        dtype = field.type
+        if pa.types.is_struct(dtype):
+            dtype = pa.struct(list(map(restate, dtype)))
+        elif pa.types.is_map(dtype):
+            dtype = pa.map_(restate(dtype.key_field), restate(dtype.item_field))
+        elif pa.types.is_nested(dtype):
+            dtype = pa.list_(restate(dtype.value_field))
+        dtype = {pa.large_string(): pa.string(), pa.large_binary(): pa.binary()}.get(dtype, dtype)
+        return pa.field(field.name, dtype, field.nullable, metadata_of(field) or None)
 
-def missing_extra(url: str, table_format: str) -> InputError:
-    return InputError(
-        f"{url}: is a table in {table_format} format, whose folder also holds deleted rows; "
-        f"to read it, pip install 'cjkseg-beam[{table_format.lower()}]'"
-    )
+    return pa.schema(list(map(restate, schema)))

@@ -12,21 +12,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from cjkseg_beam.errors import InputError, JobError, NotFoundError
+from cjkseg_beam.errors import NotFoundError
+from cjkseg_beam.storage import snapshot
 from cjkseg_beam.storage.drivers import is_local, map_files
 from cjkseg_beam.storage.files import read_bytes
 from cjkseg_beam.storage.listing import walk
-from cjkseg_beam.storage.snapshot import (
-    FIELD_ID,
-    STORED_NAMES,
-    Snapshot,
-    TableFile,
-    missing_extra,
-    pack_rows,
-    pack_schema,
-    partition_text,
-    unreadable,
-)
+from cjkseg_beam.storage.snapshot import FIELD_ID, STORED_NAMES, Snapshot, TableFile, UnsupportedError
 
 logger = logging.getLogger(__name__)
 
@@ -74,20 +65,13 @@ def _copy_log(table: str, copy: str) -> None:
     _download(needed, table, copy)
 
 
-def _with_stored_names(field: pa.Field, mode: str) -> pa.Field:
-    """Restate Delta's column mapping, at every level, in the metadata that `projection` reads."""
-    dtype, given, metadata = field.type, field.metadata or {}, {}
-    if pa.types.is_struct(dtype):
-        dtype = pa.struct([_with_stored_names(child, mode) for child in dtype])
-    elif pa.types.is_map(dtype):
-        dtype = pa.map_(_with_stored_names(dtype.key_field, mode), _with_stored_names(dtype.item_field, mode))
-    elif pa.types.is_nested(dtype):
-        dtype = pa.list_(_with_stored_names(dtype.value_field, mode))
-    if mode != "none" and (name := given.get(b"delta.columnMapping.physicalName")):
-        metadata[STORED_NAMES] = json.dumps([name.decode()]).encode()
-        if mode == "id":
-            metadata[FIELD_ID] = given[b"delta.columnMapping.id"]
-    return pa.field(field.name, dtype, field.nullable, metadata or None)
+def _column_mapping(field: pa.Field, mode: str) -> dict[bytes, bytes]:
+    """Restate Delta's metadata of a field in the terms that `projection` reads."""
+    given = field.metadata or {}
+    if mode == "none" or not (name := given.get(b"delta.columnMapping.physicalName")):
+        return {}
+    names = {STORED_NAMES: json.dumps([name.decode()]).encode()}
+    return names | {FIELD_ID: given[b"delta.columnMapping.id"]} if mode == "id" else names
 
 
 def _file_url(path: str, table: str, opened_at: str) -> str:
@@ -112,52 +96,45 @@ def _deleted_rows(log: Any, table: str, opened_at: str) -> dict[str, str]:
     for batch in pa.RecordBatchReader.from_stream(log.deletion_vectors()):
         for path, is_kept in zip(batch["filepath"].to_pylist(), batch["selection_vector"], strict=True):
             positions = np.flatnonzero(~is_kept.values.to_numpy(zero_copy_only=False))
-            deleted[_file_url(path, table, opened_at)] = pack_rows(positions)
+            deleted[_file_url(path, table, opened_at)] = snapshot.pack_rows(positions)
     return deleted
 
 
 def _snapshot(log: Any, table: str, opened_at: str) -> Snapshot:
     protocol = log.protocol()
     if unknown := set(protocol.reader_features or ()) - _READER_FEATURES:
-        raise unreadable(table, "Delta", f"it uses {', '.join(sorted(unknown))}")
+        raise UnsupportedError(f"it uses {', '.join(sorted(unknown))}")
     if protocol.min_reader_version > 3:
-        raise unreadable(table, "Delta", f"it needs reader version {protocol.min_reader_version}")
+        raise UnsupportedError(f"it needs reader version {protocol.min_reader_version}")
     mode = log.metadata().configuration.get("delta.columnMapping.mode", "none").lower()
-    schema = pack_schema(pa.schema([_with_stored_names(f, mode) for f in pa.schema(log.schema().to_arrow())]))
+    stored = pa.schema(log.schema().to_arrow())
+    schema = snapshot.pack_schema(snapshot.restated(stored, lambda field: _column_mapping(field, mode)))
     for field in json.loads(log.schema().to_json())["fields"]:
         if re.search(r'[tT]ype": "variant"', json.dumps(field)):
             logger.warning("%s: VARIANT in column %r becomes a struct of its two parts", table, field["name"])
 
     actions = pa.table(log.get_add_actions(flatten=False))
     urls = [_file_url(path, table, opened_at) for path in actions["path"].to_pylist()]
-    names = actions.schema.names
-    partitions = actions["partition"].to_pylist() if "partition" in names else [{}] * len(urls)
+    partitions = actions["partition"].to_pylist() if "partition" in actions.schema.names else [{}] * len(urls)
     deleted = {}
     if "deletionVectors" in (protocol.reader_features or ()):
         deleted = _deleted_rows(log, table, opened_at)
         if not deleted.keys() <= set(urls):
-            raise unreadable(table, "Delta", "a deletion vector names no file of the table")
-    files = {}
+            raise UnsupportedError("a deletion vector names no file of the table")
+    files, columns = {}, log.metadata().partition_columns
     for url, values in zip(urls, partitions, strict=True):
-        partition = tuple((name, partition_text(values[name])) for name in log.metadata().partition_columns)
+        partition = tuple((name, snapshot.partition_text(values[name])) for name in columns)
         files[url] = TableFile(table, schema, partition, deleted.get(url, ""))
     return Snapshot(table, "delta", str(log.version()), files, has_renamed_columns=mode != "none")
 
 
 def read_snapshot(table: str) -> Snapshot:
     """Read the latest version of the table whose folder is `table`."""
-    try:
-        from deltalake import DeltaTable
-    except ImportError as error:
-        raise missing_extra(table, "Delta") from error
+    from deltalake import DeltaTable
+
+    # The library takes a local path for a URL, and would decode a percent sign in it.
+    if is_local(table) and "%" not in table:
+        return _snapshot(DeltaTable(table), table, table)
     with tempfile.TemporaryDirectory(prefix="cjkseg-") as copy:
-        # The library takes a local path for a URL, and would decode a percent sign in it.
-        opened_at = table if is_local(table) and "%" not in table else copy
-        try:
-            if opened_at != table:
-                _copy_log(table, copy)
-            return _snapshot(DeltaTable(opened_at), table, opened_at)
-        except (InputError, JobError):
-            raise
-        except Exception as error:  # The library's errors share no base class.
-            raise unreadable(table, "Delta", error) from error
+        _copy_log(table, copy)
+        return _snapshot(DeltaTable(copy), table, copy)

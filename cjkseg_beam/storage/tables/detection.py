@@ -1,16 +1,15 @@
-"""Recognizes a table by the folder in which its format keeps the log."""
+"""Recognizes a table by the folder in which its format keeps the log, and has that log read."""
 
+import itertools
 import os
 import re
-from typing import TYPE_CHECKING
 
-from cjkseg_beam.errors import DeniedError, NotFoundError
+from cjkseg_beam.errors import DeniedError, InputError, JobError, NotFoundError
 from cjkseg_beam.storage.drivers import is_local, map_files
+from cjkseg_beam.storage.failures import brief
 from cjkseg_beam.storage.listing import children, is_hidden
+from cjkseg_beam.storage.snapshot import Snapshot, UnsupportedError
 from cjkseg_beam.storage.tables.iceberg_versions import CATALOG_URL, HINT, METADATA_FILE
-
-if TYPE_CHECKING:
-    from cjkseg_beam.storage.snapshot import Snapshot
 
 # Each log folder's format, and a file that it must hold. A table in two formats is read in the first.
 LOG_FOLDERS = {
@@ -54,9 +53,14 @@ def format_above(folder: str) -> str | None:
             # On a disk, a log that is there but locked is a table. A store denies what is not there, too.
             return is_local(folder) and name.startswith(("_", ".")) and os.path.isdir(f"{folder}/{name}")
 
-    found = map_files(may_have, LOG_FOLDERS, folder)
-    return next(
-        (LOG_FOLDERS[name][0] for name, is_log in zip(LOG_FOLDERS, found, strict=True) if is_log), None
+    found = itertools.compress(LOG_FOLDERS, map_files(may_have, LOG_FOLDERS, folder))
+    return next((LOG_FOLDERS[name][0] for name in found), None)
+
+
+def _missing_extra(url: str, table_format: str) -> InputError:
+    return InputError(
+        f"{url}: is a table in {table_format} format, whose folder also holds deleted rows; "
+        f"to read it, pip install 'cjkseg-beam[{table_format.lower()}]'"
     )
 
 
@@ -66,19 +70,32 @@ def locate(path: str) -> str:
         return path
     from cjkseg_beam.storage.tables.iceberg import metadata_in_catalog
 
-    return metadata_in_catalog(path)
+    try:
+        return metadata_in_catalog(path)
+    except ImportError as error:
+        raise _missing_extra(path, "Iceberg") from error
+    except Exception as error:  # Each type of catalog has errors of its own.
+        raise InputError(
+            f"{path}: the catalog gave no table ({brief(error)}); check .pyiceberg.yaml"
+        ) from error
 
 
-def read_snapshot(folder: str, table_format: str, metadata_url: str | None = None) -> "Snapshot":
+def read_snapshot(folder: str, table_format: str, metadata_url: str | None = None) -> Snapshot:
     """Read a table's log, or refuse its format by name."""
-    # Imported here because they load Arrow.
-    from cjkseg_beam.storage import snapshot
-    from cjkseg_beam.storage.tables import delta, iceberg
+    from cjkseg_beam.storage.tables import delta, iceberg  # Here, because they load Arrow's Parquet reader.
 
-    if table_format == "Delta":
-        return delta.read_snapshot(folder)
-    if table_format == "Iceberg":
-        return iceberg.read_snapshot(folder, metadata_url)
-    raise snapshot.unreadable(
-        folder, table_format, "its folder also holds old rows, and its log is not supported"
-    )
+    try:
+        if table_format == "Delta":
+            return delta.read_snapshot(folder)
+        if table_format == "Iceberg":
+            return iceberg.read_snapshot(folder, metadata_url)
+        raise UnsupportedError("its folder also holds old rows, and its log is not supported")
+    except ImportError as error:
+        raise _missing_extra(folder, table_format) from error
+    except (InputError, JobError):
+        raise
+    except Exception as error:  # The libraries' errors share no base class.
+        raise InputError(
+            f"{folder}: this {table_format} table cannot be read exactly ({brief(error)}); "
+            "export it to Parquet with the engine that wrote it"
+        ) from error

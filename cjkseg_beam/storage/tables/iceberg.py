@@ -5,26 +5,17 @@ import io
 import json
 import re
 from collections import defaultdict
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from cjkseg_beam.errors import InputError, JobError
+from cjkseg_beam.storage import snapshot
 from cjkseg_beam.storage.drivers import map_files
 from cjkseg_beam.storage.files import read_bytes
-from cjkseg_beam.storage.snapshot import (
-    FIELD_ID,
-    STORED_NAMES,
-    Snapshot,
-    TableFile,
-    missing_extra,
-    pack_rows,
-    pack_schema,
-    partition_text,
-    unreadable,
-)
+from cjkseg_beam.storage.snapshot import FIELD_ID, STORED_NAMES, Snapshot, TableFile, UnsupportedError
 from cjkseg_beam.storage.tables.iceberg_versions import CATALOG_URL, current_metadata, read_metadata
 
 
@@ -42,13 +33,7 @@ def _catalog(name: str) -> Any:
 def metadata_in_catalog(url: str) -> str:
     """Ask a catalog for the current metadata file of `iceberg://CATALOG/NAMESPACE.TABLE`."""
     catalog, _, name = url.removeprefix(CATALOG_URL).partition("/")
-    try:
-        return _as_url(_catalog(catalog).load_table(name).metadata_location)
-    except ImportError as error:
-        raise missing_extra(url, "Iceberg") from error
-    except Exception as error:  # Each type of catalog has errors of its own.
-        cause = " ".join(str(error).split())[:200]
-        raise InputError(f"{url}: the catalog gave no table ({cause}); check .pyiceberg.yaml") from error
+    return _as_url(_catalog(catalog).load_table(name).metadata_location)
 
 
 class _Files:
@@ -67,48 +52,31 @@ class _Files:
 
     def new_input(self, path: str) -> Any:
         url = self.url_of(path)
-
-        class Input:
-            location = url
-
-            def open(self, seekable: bool = True) -> io.BytesIO:
-                return io.BytesIO(read_bytes(url))
-
-        return Input()
-
-
-def _with_stored_names(field: pa.Field, names: dict[int, list[str]]) -> pa.Field:
-    """Give each field the names that it has in files without field ids, and plain string and list types."""
-    dtype, field_id = field.type, field.metadata[FIELD_ID]
-    if pa.types.is_struct(dtype):
-        dtype = pa.struct([_with_stored_names(child, names) for child in dtype])
-    elif pa.types.is_map(dtype):
-        dtype = pa.map_(*(_with_stored_names(each, names) for each in (dtype.key_field, dtype.item_field)))
-    elif pa.types.is_nested(dtype):
-        dtype = pa.list_(_with_stored_names(dtype.value_field, names))
-    dtype = {pa.large_string(): pa.string(), pa.large_binary(): pa.binary()}.get(dtype, dtype)
-    metadata = {FIELD_ID: field_id}
-    if int(field_id) in names:
-        metadata[STORED_NAMES] = json.dumps(names[int(field_id)]).encode()
-    return pa.field(field.name, dtype, field.nullable, metadata)
+        return SimpleNamespace(location=url, open=lambda seekable=True: io.BytesIO(read_bytes(url)))
 
 
 def _arrow_schema(metadata: Any) -> pa.Schema:
+    """The current schema. Each field has its id, and the names that it has in files without ids."""
     from pyiceberg.io.pyarrow import schema_to_pyarrow
 
     names, pending = {}, json.loads(metadata.properties.get("schema.name-mapping.default", "[]"))
     while pending:
         mapped = pending.pop()
-        names[mapped.get("field-id")] = mapped["names"]
+        names[mapped.get("field-id")] = json.dumps(mapped["names"]).encode()
         pending += mapped.get("fields", [])
-    return pa.schema([_with_stored_names(field, names) for field in schema_to_pyarrow(metadata.schema())])
+
+    def id_and_names(field: pa.Field) -> dict[bytes, bytes]:
+        found = {FIELD_ID: (field_id := field.metadata[FIELD_ID])}
+        return found | {STORED_NAMES: names[int(field_id)]} if int(field_id) in names else found
+
+    return snapshot.restated(schema_to_pyarrow(metadata.schema()), id_and_names)
 
 
 def _partition(file: Any, metadata: Any, schema: pa.Schema) -> tuple[tuple[str, str | None], ...]:
     """Return the identity partition values. Files imported from Hive hold these columns nowhere else."""
     columns = {int(field.metadata[FIELD_ID]): field for field in schema}
     return tuple(
-        (column.name, partition_text(pa.scalar(file.partition[index], column.type).as_py()))
+        (column.name, snapshot.partition_text(pa.scalar(file.partition[index], column.type).as_py()))
         for index, field in enumerate(metadata.specs()[file.spec_id].fields)
         if str(field.transform) == "identity"
         and (column := columns.get(field.source_id)) is not None
@@ -122,10 +90,11 @@ def _deleted_rows(tasks: list[Any], files: _Files, table: str) -> dict[str, str]
     for task in tasks:
         for delete in task.delete_files:
             if delete.content.name != "POSITION_DELETES":
-                raise unreadable(table, "Iceberg", "it has equality deletes")
+                raise UnsupportedError("it has equality deletes")
             if delete.file_format.name != "PARQUET":
-                cause = f"it has deletion vectors or delete files in {delete.file_format.name}"
-                raise unreadable(table, "Iceberg", cause)
+                raise UnsupportedError(
+                    f"it has deletion vectors or delete files in {delete.file_format.name}"
+                )
             targets[delete.file_path].add(task.file.file_path)
 
     def read(path: str) -> list[tuple[str, np.ndarray]]:
@@ -142,10 +111,11 @@ def _deleted_rows(tasks: list[Any], files: _Files, table: str) -> dict[str, str]
     for found in map_files(read, list(targets), table):
         for target, positions in found:
             deleted[target].append(positions)
-    return {target: pack_rows(np.concatenate(positions)) for target, positions in deleted.items()}
+    return {target: snapshot.pack_rows(np.concatenate(positions)) for target, positions in deleted.items()}
 
 
-def _snapshot(table: str, metadata_url: str | None) -> Snapshot:
+def read_snapshot(table: str, metadata_url: str | None) -> Snapshot:
+    """Read the table whose folder is `table`, as of a metadata file or else the current one."""
     from pyiceberg.table import DataScan
     from pyiceberg.table.metadata import TableMetadataUtil
 
@@ -154,13 +124,13 @@ def _snapshot(table: str, metadata_url: str | None) -> Snapshot:
     current = metadata.schema()
     for field_id in current.field_ids:
         if (field := current.find_field(field_id)).initial_default is not None:
-            raise unreadable(table, "Iceberg", f"column {field.name!r} has a default value for older rows")
+            raise UnsupportedError(f"column {field.name!r} has a default value for older rows")
     store: Any = _Files(metadata.location, table)
     tasks = list(DataScan(metadata, store).plan_files())
     if other := {task.file.file_format.name for task in tasks} - {"PARQUET"}:
-        raise unreadable(table, "Iceberg", f"it has {min(other)} data files")
+        raise UnsupportedError(f"it has {min(other)} data files")
     schema, deleted = _arrow_schema(metadata), _deleted_rows(tasks, store, table)
-    packed = pack_schema(schema)
+    packed = snapshot.pack_schema(schema)
     files = {
         store.url_of(task.file.file_path): TableFile(
             table, packed, _partition(task.file, metadata, schema), deleted.get(task.file.file_path, "")
@@ -168,20 +138,8 @@ def _snapshot(table: str, metadata_url: str | None) -> Snapshot:
         for task in tasks
     }
     if len(files) < len(tasks):
-        raise unreadable(table, "Iceberg", "it lists one data file twice")
+        raise UnsupportedError("it lists one data file twice")
     names = {(field.field_id, field.name) for each in metadata.schemas for field in each.fields}
     is_renamed = any(len(set(values)) < len(names) for values in zip(*names, strict=True))
     version = None if metadata.current_snapshot_id is None else str(metadata.current_snapshot_id)
     return Snapshot(table, "iceberg", version, files, is_renamed)
-
-
-def read_snapshot(table: str, metadata_url: str | None = None) -> Snapshot:
-    """Read the table whose folder is `table`, as of a metadata file or else the current one."""
-    try:
-        return _snapshot(table, metadata_url)
-    except ImportError as error:
-        raise missing_extra(table, "Iceberg") from error
-    except (InputError, JobError):
-        raise
-    except Exception as error:  # The library's errors share no base class.
-        raise unreadable(table, "Iceberg", error) from error
