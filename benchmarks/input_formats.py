@@ -11,6 +11,7 @@ import pyarrow.csv
 
 from benchmarks import workload
 from benchmarks.accuracy import print_table
+from benchmarks.pages import add_update_argument, updating
 
 TINY_RUNS = ["--model {model} --text {text} --characters 20000"]
 
@@ -20,7 +21,7 @@ PARQUET = "Parquet"
 _LINE_OF_ROW: dict[tuple[str, str], Callable[[dict[str, Any]], str]] = {
     ("JSON Lines", "rows.jsonl"): lambda row: json.dumps(row, ensure_ascii=False),
     ("JSON Lines with `\\u` escapes", "escaped.jsonl"): json.dumps,
-    ("Text", "rows.txt"): lambda row: row["text"],
+    ("plain text", "rows.txt"): lambda row: row["text"],
 }
 
 
@@ -41,6 +42,7 @@ def main() -> None:
     workload.add_arguments(parser)
     parser.add_argument("--characters", type=int, default=100_000_000)
     parser.add_argument("--repeats", type=int, default=1, help="the best counts")
+    add_update_argument(parser)
     args = parser.parse_args()
     with workload.prepared(args) as work:
         table = work.documents(args.characters)
@@ -77,6 +79,9 @@ def main() -> None:
             for name, (seconds, working, cpu_seconds, parts) in best.items()
         ),
     )
+    ratios = (f"{name} {best[name][0] / best[PARQUET][0]:.1f}" for name in best if name != PARQUET)
+    with updating(args):
+        print(f"Time against Parquet: {', '.join(ratios)}.")
 
 
 if __name__ == "__main__":

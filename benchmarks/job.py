@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 
 from benchmarks import workload
 from benchmarks.accuracy import print_table
+from benchmarks.pages import add_update_argument, updating
 from benchmarks.workload import CORES, Usage, Workload
 from cjkseg_beam.batch.word_numbers import number_words
 
@@ -73,20 +74,23 @@ def _print(best: dict[str, Result], characters: int) -> None:
             for name, (usage, size, *_) in best.items()
         ),
     )
+    peer, ours, floor = (best[name].usage.seconds for name in (RJIEBA, OURS, FLOOR))
+    print(
+        f"\nSo the job is {peer / ours:.1f} times as fast as the rjieba pipeline, and takes "
+        f"{ours / floor:.1f} times as long as the floor.\n"
+        f"Starting and exiting take {ours - best[OURS].working_seconds:.1f} s."
+    )
+
+
+def _print_details(best: dict[str, Result]) -> None:
     ours, pool = best[OURS], best[POOL]
-    print()
     print_table(
         ["Measure", "Result"],
         [
-            (
-                "Speed against the rjieba pipeline",
-                f"{best[RJIEBA].usage.seconds / ours.usage.seconds:.1f} times",
-            ),
-            ("Time against the floor", f"{ours.usage.seconds / best[FLOOR].usage.seconds:.1f} times"),
             ("Speed against the process pool", f"{pool.usage.seconds / ours.usage.seconds:.0%}"),
             ("The same, without start-up", f"{pool.working_seconds / ours.working_seconds:.0%}"),
-            ("Start-up and exit", f"{ours.usage.seconds - ours.working_seconds:.1f} s"),
-            ("Cores busy on one file, without start-up", f"{best[ONE_FILE].busy_cores:.2f} of {CORES}"),
+            ("Cores busy, without start-up", f"{ours.busy_cores:.2f} of {CORES}"),
+            ("The same, on one file", f"{best[ONE_FILE].busy_cores:.2f} of {CORES}"),
         ],
     )
 
@@ -98,6 +102,7 @@ def main() -> None:
     parser.add_argument(
         "--repeats", type=int, default=2, help="the best counts; the rjieba pipeline runs once"
     )
+    add_update_argument(parser)
     args = parser.parse_args()
     with workload.prepared(args, warm_up=["--offsets"]) as work:
         table = work.documents(args.characters)
@@ -123,7 +128,9 @@ def main() -> None:
                     results[name].append(_measure(work, run, rows))
         results[RJIEBA] = [_measure(work, lambda: baseline("beam_rjieba"), rows)]
     best = {name: min(each, key=lambda result: result.usage.seconds) for name, each in results.items()}
-    _print(best, args.characters)
+    with updating(args):
+        _print(best, args.characters)
+    _print_details(best)
 
 
 if __name__ == "__main__":
