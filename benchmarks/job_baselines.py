@@ -44,11 +44,10 @@ def pool(cores: int, inputs: Path, output: Path, model: str) -> None:
     from cjkseg_beam.batch import publishing
     from cjkseg_beam.batch.job import Job
     from cjkseg_beam.batch.planning import make_plan
-    from cjkseg_beam.batch.settings import ANY_LANGUAGE
     from cjkseg_beam.batch.worker import write_part
-    from cjkseg_beam.segmenter.spec import SegmenterSpec
+    from cjkseg_beam.segmenter.spec import resolve_all
 
-    plan = make_plan(Job([str(inputs)], str(output), {ANY_LANGUAGE: SegmenterSpec.resolve(model)}))
+    plan = make_plan(Job([str(inputs)], str(output), resolve_all(model)))
     publishing.submit(plan)
     with ProcessPoolExecutor(cores) as workers:
         written = workers.map(functools.partial(write_part, run=plan.run), publishing.begin(plan.run))

@@ -21,6 +21,7 @@ from cjkseg_beam.records import json_strings
 from cjkseg_beam.records.lines import Block
 from cjkseg_beam.segmenter import Segmenter
 from cjkseg_beam.segmenter.options import ColumnOptions
+from cjkseg_beam.segmenter.routing import Router
 from cjkseg_beam.text.rows import find_bad_rows
 from cjkseg_beam.training.plan import LocalPlan
 
@@ -40,6 +41,7 @@ def precompile(every_option: bool) -> None:
     number_words([segmenter.columns(texts, offsets=True)["words"].values])
     segmenter.columns(["行っ ｱ"], lemmas=True, readings=True)
     find_bad_rows(texts)
+    Router({"zh": segmenter, "other": segmenter}).segment(["图书馆", "a"])
     json_strings.unescaped(b"{}")
     json_strings.outlines(Block("the sample", "utf-8", 1, b"{}\n"))
     hash_rows(batches[0])

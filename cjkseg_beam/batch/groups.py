@@ -11,7 +11,7 @@ from cjkseg_beam.batch.settings import Settings
 from cjkseg_beam.batch.word_numbers import WordTable, are_in, number_words
 from cjkseg_beam.records.text_columns import depth_of, nest
 from cjkseg_beam.records.writers import Segmented, with_values
-from cjkseg_beam.segmenter.spec import SegmenterSpec
+from cjkseg_beam.segmenter.spec import SegmenterSpec, Specs
 
 # A row group's size in memory: large enough for dictionary encoding to save space.
 _GROUP_BYTES = 16 << 20
@@ -22,7 +22,22 @@ class SegmentedText(NamedTuple):
 
     texts: pa.Array
     columns: dict[str, pa.ListArray]  # As `Segmenter.columns` names them.
-    strings_by_spec: list[tuple[SegmenterSpec, np.ndarray]]  # The indices that each segmenter handled.
+    routes: np.ndarray | None  # The index of each string's segmenter, if there are several.
+
+    def combined(self) -> "SegmentedText":
+        """The same, without the chunks that very much text gives."""
+        whole = {
+            name: lists.combine_chunks() if isinstance(lists, pa.ChunkedArray) else lists
+            for name, lists in self.columns.items()
+        }
+        return self._replace(columns=whole)
+
+    def are_unknown(self, unknown: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        """Mark each word that its own model lacks, given `find_unknown` and the word's column in that."""
+        if self.routes is None:
+            return unknown[0][numbers]
+        counts = np.diff(self.columns["words"].offsets.to_numpy())
+        return unknown.take((self.routes * np.int64(unknown.shape[1])).repeat(counts) + numbers)
 
 
 class Piece(NamedTuple):
@@ -30,6 +45,7 @@ class Piece(NamedTuple):
 
     batch: pa.RecordBatch
     segmented: dict[str, SegmentedText]  # By text column.
+    languages: pa.Array | None
 
     def size(self) -> int:
         """Its bytes in memory."""
@@ -38,16 +54,25 @@ class Piece(NamedTuple):
 
 
 @functools.lru_cache(maxsize=16)
-def vocabulary_table(spec: SegmenterSpec) -> WordTable:
-    """Index the words of the model's training corpus."""
+def _vocabulary_table(spec: SegmenterSpec) -> WordTable:
     return number_words([spec.get().model.vocabulary.cast(pa.string())])[1]
+
+
+def find_unknown(specs: Specs, words: pa.Array) -> np.ndarray:
+    """bool[segmenters, words]: whether the model's training corpus lacks the word. False without a model."""
+    return np.array(
+        [
+            ~are_in(_vocabulary_table(spec), words) if spec.model else np.zeros(len(words), bool)
+            for spec in specs.values()
+        ]
+    )
 
 
 class Grouper:
     """Forms row groups. Once `groups` is exhausted, the attributes count all and out-of-vocabulary words."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._names = settings.added_columns()
+    def __init__(self, settings: Settings, specs: Specs) -> None:
+        self._names, self._language, self._specs = settings.added_columns(), settings.language_name(), specs
         self.words = self.unknown_words = 0
 
     def groups(self, pieces: Iterable[Piece]) -> Iterator[list[Segmented]]:
@@ -69,19 +94,17 @@ class Grouper:
         texts = [text for piece in pieces for text in piece.segmented.values()]
         encoded = number_words([text.columns["words"].values for text in texts])[0]
         self.words += len(encoded)
-        specs = {spec for text in texts for spec, _ in text.strings_by_spec}
-        is_known = {spec: are_in(vocabulary_table(spec), encoded.dictionary) for spec in specs}
-        group = []
-        for batch, segmented in pieces:
+        unknown, group = find_unknown(self._specs, encoded.dictionary), []
+        for batch, segmented, languages in pieces:
             added: dict[str, pa.Array] = {}
-            for column, (shape, columns, strings_by_spec) in segmented.items():
+            for column, text in segmented.items():
+                shape, columns, _ = text
                 count = len(columns["words"].values)
                 words, encoded = with_values(columns["words"], encoded[:count]), encoded[count:]
-                for spec, indices in strings_by_spec:
-                    own = (words if len(indices) == len(words) else words.take(indices)).values.indices
-                    self.unknown_words += len(own) - int(np.count_nonzero(is_known[spec][own.to_numpy()]))
+                numbers = words.values.indices.to_numpy()
+                self.unknown_words += int(np.count_nonzero(text.are_unknown(unknown, numbers)))
                 # The writers take encoded words only as one list for each row.
                 columns = columns if depth_of(shape.type) else columns | {"words": words}
                 added |= {new: nest(shape, columns[name]) for name, new in self._names[column].items()}
-            group.append(Segmented(batch, added))
+            group.append(Segmented(batch, added | ({self._language: languages} if self._language else {})))
         return group

@@ -13,7 +13,7 @@ from cjkseg_beam.batch.ledger import Ledger, Part, Superseded
 from cjkseg_beam.batch.settings import Settings
 from cjkseg_beam.errors import JobError
 from cjkseg_beam.records.source import Source
-from cjkseg_beam.segmenter.spec import SegmenterSpec
+from cjkseg_beam.segmenter.spec import Specs, digest_for
 from cjkseg_beam.text import reading
 
 
@@ -70,15 +70,13 @@ def has_old_rules(part: Part) -> bool:
     return part.counts is not None and part.counts.text_rules != reading.TEXT_RULES_VERSION
 
 
-def _why_redo(
-    part: Part, history: History, specs: Mapping[str, SegmenterSpec], new_rules: bool
-) -> str | None:
+def _why_redo(part: Part, history: History, specs: Specs, new_rules: bool) -> str | None:
     if part.counts is None:
         return "unfinished"
     if not history.has_rows(part) or (part.counts.set_aside and not is_intact(part, history.sizes.get)):
         return "its output is missing or altered"
-    for language, digest in part.counts.segmenters.items():
-        if digest != (specs[language].digest(part.counts.text_rules) if language in specs else None):
+    for tag, digest in part.counts.segmenters.items():
+        if digest != digest_for(tag, specs, part.counts.text_rules):
             return "new model or dictionary"
     return "new text rules" if new_rules and has_old_rules(part) else None
 
@@ -94,9 +92,7 @@ class Comparison(NamedTuple):
     reasons: dict[str, str]  # Why each input that has work does, by URL.
 
 
-def compare(
-    files: Sequence[storage.FileInfo], history: History, specs: Mapping[str, SegmenterSpec], new_rules: bool
-) -> Comparison:
+def compare(files: Sequence[storage.FileInfo], history: History, specs: Specs, new_rules: bool) -> Comparison:
     """Sort the files into done and to do. With `new_rules`, output under older text rules is to do."""
     found, earlier, by_url = Comparison([], [], [], [], [], {}), by_source(history.parts), defaultdict(list)
     for source in earlier:

@@ -1,7 +1,6 @@
 """What the user asks of a segmenting job, and what its workers are told."""
 
 import dataclasses
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -13,7 +12,7 @@ from cjkseg_beam.batch.folder import Folder
 from cjkseg_beam.batch.rewrites import Rule
 from cjkseg_beam.batch.settings import MAX_SET_ASIDE, Settings
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.segmenter.spec import SegmenterSpec
+from cjkseg_beam.segmenter.spec import ANY_LANGUAGE, Specs, segmenter_of
 
 # How a run may convert the files that stay, to fit new data: not at all, by adding columns, or in any way.
 Widening = Literal["nothing", "columns", "types"]
@@ -25,7 +24,7 @@ class Job:
 
     inputs: list[str]
     output: str
-    segmenters: Mapping[str, SegmenterSpec]  # By language, or one under ANY_LANGUAGE.
+    segmenters: Specs
     settings: Settings = dataclasses.field(default_factory=Settings)
     max_set_aside: float = MAX_SET_ASIDE
     # What becomes of another job's output in the folder. "update" keeps whatever is still right.
@@ -39,8 +38,12 @@ class Job:
     def __post_init__(self) -> None:
         if not 0 <= self.max_set_aside <= 1:
             raise InputError(f"the share of rows to set aside is {self.max_set_aside}; give one from 0 to 1")
-        for spec in self.segmenters.values() if self.settings.changed() else ():
-            spec.get().columns([], **self.settings.changed())  # Refuses columns that the model cannot give.
+        if self.settings.language_column and ANY_LANGUAGE in self.segmenters:
+            raise InputError(
+                "a language column needs models by language, as in --model zh=MODEL --model ja=MODEL"
+            )
+        if wanted := self.settings.changed():
+            segmenter_of(self.segmenters).columns([], **wanted)  # Refuses columns that no model can give.
         input_files.check_apart(self.inputs, self.output)
         Folder(self.output).check_is_folder()
 
@@ -51,7 +54,7 @@ class Run:
 
     id: str
     output: str
-    segmenters: Mapping[str, SegmenterSpec]
+    segmenters: Specs
     settings: Settings
     max_set_aside: float
     started: float

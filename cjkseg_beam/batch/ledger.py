@@ -21,10 +21,11 @@ from cjkseg_beam.records.json_types import RowType
 from cjkseg_beam.records.source import NO_COLUMNS, Source
 from cjkseg_beam.storage.snapshot import TableFile
 
-VERSION = 3
+VERSION = 4
 KIND = "cjkseg-manifest"
-# Rows in a language without a model are expected, so they do not count against the limit.
+# Why rows are set aside without `keep_other_languages`. They do not count against the limit.
 OTHER_LANGUAGE = "other_language"
+_BY_LANGUAGE = ("languages", "without_model")  # Counts that are stored only if there are any.
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,16 @@ class Counts:
     characters: int
     words: int
     unknown_words: int  # Those not in the training corpus.
-    segmenters: dict[str, str | None]  # For each language met, the digest of its segmenter, if it had one.
+    segmenters: dict[
+        str, str | None
+    ]  # For each language tag met, the digest of its segmenter, if it had one.
     run: str
     text_rules: int | None = None  # Their version. None if an older release did not record it.
+    languages: dict[str, int] = field(default_factory=dict)  # Rows by language, if the output gives that.
+    without_model: dict[str, int] = field(default_factory=dict)  # Chinese or Japanese rows that had none.
+
+    def to_json(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value or name not in _BY_LANGUAGE}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Counts":
@@ -96,7 +104,7 @@ class Part:
         return self.stop - self.start - (table.count_deleted(self.start, self.stop) if table else 0)
 
     def to_json(self) -> dict[str, Any]:
-        written = vars(self.counts) if self.counts else {}
+        written = self.counts.to_json() if self.counts else {}
         return {
             "path": self.path,
             "input": _source_to_json(self.source),
@@ -260,7 +268,10 @@ class Ledger:
 def summarise(parts: Sequence[Part], run: str, seconds: float) -> dict[str, Any]:
     """Total the counts of the parts that no manifest has listed yet. The speed is that of `run` alone."""
     fresh = [part.counts for part in parts if part.counts and not part.published]
-    set_aside = sum((Counter(counts.set_aside) for counts in fresh), Counter[str]())
+
+    def total(name: str) -> dict[str, int]:
+        return dict(sorted(sum((Counter(getattr(counts, name)) for counts in fresh), Counter[str]()).items()))
+
     words = sum(counts.words for counts in fresh)
     this_run = [counts for counts in fresh if counts.run == run]
     return {
@@ -269,7 +280,8 @@ def summarise(parts: Sequence[Part], run: str, seconds: float) -> dict[str, Any]
         "files_unchanged": len(parts) - len(fresh),
         "rows_read": sum(counts.rows_read for counts in fresh),
         "rows_written": sum(counts.rows_written for counts in fresh),
-        "set_aside": dict(sorted(set_aside.items())),
+        "set_aside": total("set_aside"),
+        **{name: rows for name in _BY_LANGUAGE if (rows := total(name))},
         "characters": sum(counts.characters for counts in fresh),
         "words": words,
         "unknown_word_share": round(sum(counts.unknown_words for counts in fresh) / max(1, words), 6),

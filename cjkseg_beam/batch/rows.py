@@ -2,8 +2,8 @@
 
 import urllib.parse
 from collections import Counter
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,15 +11,15 @@ import pyarrow.compute as pc
 
 from cjkseg_beam.batch.groups import Piece, SegmentedText
 from cjkseg_beam.batch.ledger import OTHER_LANGUAGE, Part
-from cjkseg_beam.batch.settings import ANY_LANGUAGE, Settings
+from cjkseg_beam.batch.settings import Settings
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import text_columns
 from cjkseg_beam.records.source import Rows, Source
-from cjkseg_beam.segmenter.spec import SegmenterSpec
+from cjkseg_beam.segmenter import Segmenter, languages
+from cjkseg_beam.segmenter.options import ColumnOptions
+from cjkseg_beam.segmenter.routing import Router
+from cjkseg_beam.segmenter.spec import ANY_LANGUAGE, Specs, segmenter_of
 from cjkseg_beam.text.rows import find_bad_rows
-
-# Each segmenter with the indices of the rows, or the strings, that it handles.
-_Assignment = list[tuple[SegmenterSpec, np.ndarray]]
 
 
 def take_rows(values: Any, indices: np.ndarray) -> Any:
@@ -35,48 +35,56 @@ def take_rows(values: Any, indices: np.ndarray) -> Any:
         return pa.concat_arrays([values[:0], *(values.slice(run[0], len(run)) for run in runs if len(run))])
 
 
-def _columns(spec: SegmenterSpec, strings: pa.Array, settings: Settings) -> dict[str, pa.ListArray]:
-    columns = spec.get().columns(strings, **settings.changed())
-    return {
-        name: lists.combine_chunks() if isinstance(lists, pa.ChunkedArray) else lists
-        for name, lists in columns.items()
-    }
+class Routes(NamedTuple):
+    """For each row: its language tag, the index of its segmenter or -1, and its language in the output."""
+
+    tags: pa.DictionaryArray
+    numbers: np.ndarray
+    languages: pa.Array
 
 
-def _segment_column(texts: pa.Array, rows_by_spec: _Assignment, settings: Settings) -> SegmentedText:
-    strings, rows = text_columns.flatten(texts), text_columns.row_of_each(texts)
-    if len(rows_by_spec) == 1:
-        spec = rows_by_spec[0][0]
-        return SegmentedText(texts, _columns(spec, strings, settings), [(spec, np.arange(len(strings)))])
-    assignment = [(spec, np.flatnonzero(np.isin(rows, own))) for spec, own in rows_by_spec]
-    results = [_columns(spec, strings.take(indices), settings) for spec, indices in assignment]
-    order = np.argsort(np.concatenate([indices for _, indices in assignment]))
-    columns = {name: pa.concat_arrays([each[name] for each in results]).take(order) for name in results[0]}
-    return SegmentedText(texts, columns, assignment)
+def route_rows(texts: Iterable[pa.Array], given: pa.Array | None, names: Collection[str]) -> Routes | None:
+    """Find each row's language, from all its text columns together. None if one model takes every row."""
+    if ANY_LANGUAGE in names:
+        return None
+    joined, *others = map(text_columns.as_lines, texts)
+    for other in others:
+        pair, space = (
+            [each.cast(pa.large_string()) for each in (joined, other)],
+            pa.scalar("\n", "large_string"),
+        )
+        joined = pc.coalesce(pc.binary_join_element_wise(*pair, space), *pair)
+    tags = languages.find_tags(joined, given, names)
+    return Routes(tags, languages.find_routes(tags, names), languages.language_column(tags, joined))
 
 
-def _bad_rows(texts: pa.Array) -> dict[int, str]:
-    rows = text_columns.row_of_each(texts)
-    return {int(rows[at]): reason for at, reason in find_bad_rows(text_columns.flatten(texts)).items()}
+def given_languages(batch: pa.RecordBatch, name: str | None, source: Source) -> pa.Array | None:
+    """Read the language column, which may be a Hive partition."""
+    if name is None or name in batch.schema.names:
+        return None if name is None else batch[name]
+    return pa.repeat(urllib.parse.unquote(source.partition_values().get(name, "")), len(batch))
 
 
-def rows_by_language(
-    batch: pa.RecordBatch, usable: np.ndarray, name: str | None, source: Source
-) -> dict[str, np.ndarray]:
-    """Group the `usable` row indices by the language column `name`. A row without a language has ""."""
-    if name is None or len(usable) == 0:
-        return {ANY_LANGUAGE: usable} if len(usable) else {}
-    if name not in batch.schema.names:
-        return {urllib.parse.unquote(source.partition_values().get(name, "")): usable}
-    encoded = batch[name].cast(pa.string()).fill_null("").take(usable).dictionary_encode()
-    codes = encoded.indices.to_numpy()
-    order = np.argsort(codes, kind="stable")
-    groups = np.split(usable[order], np.flatnonzero(np.diff(codes[order])) + 1)
-    languages = [raw.decode(errors="replace") for raw in encoded.dictionary.cast(pa.binary()).to_pylist()]
-    found: dict[str, np.ndarray] = {}
-    for language, group in zip(languages, groups, strict=True):
-        found[language] = np.union1d(found[language], group) if language in found else group
-    return found
+def segment_column(
+    segmenter: Segmenter, texts: pa.Array, wanted: ColumnOptions, routes: Routes | None
+) -> SegmentedText:
+    """Segment one text column, whose strings may be in lists."""
+    strings, names, numbers = text_columns.flatten(texts), tuple(wanted.column_names()), None
+    if routes and isinstance(segmenter, Router):
+        numbers = routes.numbers[text_columns.row_of_each(texts)]
+        columns = segmenter._lists(strings, names, numbers)
+    else:
+        columns = segmenter._lists(strings, names)
+    return SegmentedText(texts, columns, numbers)
+
+
+def bad_rows(columns: Iterable[pa.Array]) -> dict[int, str]:
+    """Find the rows whose text in any of the columns cannot be segmented, with the reasons."""
+    bad = {}
+    for texts in columns:
+        rows = text_columns.row_of_each(texts)
+        bad |= {int(rows[at]): reason for at, reason in find_bad_rows(text_columns.flatten(texts)).items()}
+    return bad
 
 
 class RowSegmenter:
@@ -86,7 +94,7 @@ class RowSegmenter:
         self,
         part: Part,
         settings: Settings,
-        specs: Mapping[str, SegmenterSpec],
+        specs: Specs,
         report: Callable[[list[dict[str, Any]]], None],
         first_row: int = 0,
     ) -> None:
@@ -98,7 +106,7 @@ class RowSegmenter:
         self._first_row, self._names = part.start + first_row, text_columns.as_names(settings.column)
         self.rows_read = self.characters = 0
         self.set_aside = Counter[str]()
-        self.languages = set[str]()
+        self.languages = Counter[str]()  # Rows by tag. With one model, an estimate.
 
     def __call__(self, rows: Rows) -> Piece:
         reasons, texts = dict(rows.unreadable), {name: rows.text(name) for name in self._names}
@@ -109,8 +117,7 @@ class RowSegmenter:
             segmented = self._segment(batch, texts, reasons)
         except InputError:
             # Decoding checks the text anyway, so only a batch with a bad row pays for the search.
-            bad = {row: reason for column in texts.values() for row, reason in _bad_rows(column).items()}
-            if not bad:
+            if not (bad := bad_rows(texts.values())):
                 raise
             reasons = bad | rows.unreadable
             segmented = self._segment(batch, texts, reasons)
@@ -144,26 +151,27 @@ class RowSegmenter:
     def _segment(
         self, batch: pa.RecordBatch, texts: Mapping[str, pa.Array], reasons: dict[int, str]
     ) -> Piece:
-        """Segments the rows that are not in `reasons`, and adds to it those of other languages."""
-        usable = np.delete(np.arange(len(batch)), list(reasons))
-        languages = rows_by_language(batch, usable, self._settings.language_column, self._part.source)
-        assignment: _Assignment = []
-        for language, indices in languages.items():
-            if language in self._specs:
-                assignment.append((self._specs[language], indices))
-            else:
-                reasons.update(dict.fromkeys(indices.tolist(), OTHER_LANGUAGE))
-        # Even no rows need columns of the right types.
-        assignment = assignment or [(next(iter(self._specs.values())), np.arange(0))]
-
-        kept = np.sort(np.concatenate([indices for _, indices in assignment]))
-        if len(kept) < len(batch):
+        """Segments the rows that are not in `reasons`, and adds to it those that no segmenter takes."""
+        given = given_languages(batch, self._settings.language_column, self._part.source)
+        routes, kept = (
+            route_rows(texts.values(), given, self._specs),
+            np.delete(np.arange(len(batch)), list(reasons)),
+        )
+        if routes:
+            met = languages.count_tags(routes.tags.take(kept))
+            reasons |= dict.fromkeys(kept[routes.numbers[kept] < 0].tolist(), OTHER_LANGUAGE)
+        else:
+            met = languages.estimate_languages(text_columns.as_lines(texts[self._names[0]]))
+        if reasons:
+            kept = np.delete(np.arange(len(batch)), list(reasons))
             batch, texts = take_rows(batch, kept), {name: column.take(kept) for name, column in texts.items()}
-            assignment = [(spec, kept.searchsorted(indices)) for spec, indices in assignment]
+            routes = routes and Routes(*(each.take(kept) for each in routes))
+        segmenter = segmenter_of(self._specs)
         segmented = {
-            name: _segment_column(column, assignment, self._settings) for name, column in texts.items()
+            name: segment_column(segmenter, column, self._settings, routes).combined()
+            for name, column in texts.items()
         }
-        self.languages.update(languages)
+        self.languages += met
         lengths = (pc.utf8_length(text_columns.flatten(column)) for column in texts.values())
         self.characters += sum(pc.sum(each).as_py() or 0 for each in lengths)
-        return Piece(batch, segmented)
+        return Piece(batch, segmented, routes and routes.languages)

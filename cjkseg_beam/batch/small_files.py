@@ -5,6 +5,7 @@ bad row or a read error, nested text, a language column, or an output format oth
 """
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -13,14 +14,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cjkseg_beam import storage
-from cjkseg_beam.batch.groups import vocabulary_table
+from cjkseg_beam.batch.groups import find_unknown
 from cjkseg_beam.batch.job import Run
 from cjkseg_beam.batch.ledger import Part
 from cjkseg_beam.batch.reading import read_part
-from cjkseg_beam.batch.word_numbers import are_in
+from cjkseg_beam.batch.rows import route_rows, segment_column
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.records.source import Columns
 from cjkseg_beam.records.writers import Segmented
+from cjkseg_beam.segmenter.languages import count_tags, estimate_languages
+from cjkseg_beam.segmenter.spec import segmenter_of
 
 _SMALL_FILE_BYTES = 1 << 16  # As stored.
 _MOST_BYTES_IN_MEMORY = 1 << 19  # Of one file, which may have been compressed a thousandfold.
@@ -29,6 +32,7 @@ FILES_AT_ONCE = 64
 
 class SegmentedFile(NamedTuple):
     group: list[Segmented]
+    languages: Counter[str]
     characters: int
     words: int
     unknown_words: int
@@ -71,23 +75,23 @@ def segment_together(parts: Sequence[Part], run: Run) -> dict[str, SegmentedFile
     settings, columns = run.settings, run.settings.columns(run.columns)
     if len(parts) < 2 or len(columns.texts) > 1 or columns.language or settings.output_format != "parquet":
         return {}
-    (column,), (spec,) = columns.texts, run.segmenters.values()
+    (column,), specs = columns.texts, run.segmenters
     read = storage.map_files(lambda part: _read(part, columns), parts, parts[0].source.url)
     if not any(read):
         return {}
     texts = pa.concat_arrays([batch.column(column) for batches in read for batch in batches])
+    if (routes := route_rows([texts], None, specs)) and (routes.numbers < 0).any():
+        return {}
     try:
-        found = spec.get().columns(texts, **settings.changed())
+        segmented = segment_column(segmenter_of(specs), texts, settings, routes).combined()
     except InputError:
         return {}
-    found = {
-        name: each.combine_chunks() if isinstance(each, pa.ChunkedArray) else each
-        for name, each in found.items()
-    }
+    found = segmented.columns
     words, is_null, names = found["words"].values, found["words"].is_null(), settings.added_columns()[column]
     # These three are totals before each row.
     word_counts = found["words"].offsets.to_numpy()
-    unknown_counts = _running_total(~are_in(vocabulary_table(spec), words))[word_counts]
+    unknown = segmented.are_unknown(find_unknown(specs, words), np.arange(len(words)))
+    unknown_counts = _running_total(unknown)[word_counts]
     character_counts = _running_total(pc.utf8_length(texts).fill_null(0).to_numpy())
 
     files, stop = {}, 0
@@ -98,12 +102,18 @@ def segment_together(parts: Sequence[Part], run: Run) -> dict[str, SegmentedFile
         start, stop = stop, stop + bounds[-1]
         offsets = word_counts[start : stop + 1]
         encoded = words[offsets[0] : offsets[-1]].dictionary_encode()
-        own = {name: lists[start:stop] for name, lists in found.items() if name != "words"}
-        own["words"] = pa.ListArray.from_arrays(offsets - offsets[0], encoded, mask=is_null[start:stop])
+        own = {new: found[name][start:stop] for name, new in names.items()}
+        if "words" in names:
+            own[names["words"]] = pa.ListArray.from_arrays(
+                offsets - offsets[0], encoded, mask=is_null[start:stop]
+            )
+        if routes and (language := settings.language_name()):
+            own[language] = routes.languages[start:stop]
         group = [
-            Segmented(batch, {new: own[name].slice(first, len(batch)) for name, new in names.items()})
+            Segmented(batch, {name: values.slice(first, len(batch)) for name, values in own.items()})
             for batch, first in zip(batches, bounds, strict=False)
         ]
+        languages = count_tags(routes.tags[start:stop]) if routes else estimate_languages(texts[start:stop])
         totals = (int(each[stop] - each[start]) for each in (character_counts, word_counts, unknown_counts))
-        files[part.path] = SegmentedFile(group, *totals)
+        files[part.path] = SegmentedFile(group, languages, *totals)
     return files

@@ -12,11 +12,12 @@ from cjkseg_beam.batch.folder_schema import expected_columns
 from cjkseg_beam.batch.inputs import check_unchanged, find_inputs
 from cjkseg_beam.batch.ledger import Part
 from cjkseg_beam.batch.reading import read_without_survey
-from cjkseg_beam.batch.rows import rows_by_language
-from cjkseg_beam.batch.settings import ANY_LANGUAGE, Settings
+from cjkseg_beam.batch.rows import given_languages, route_rows
+from cjkseg_beam.batch.settings import Settings
 from cjkseg_beam.batch.splitting import split_into_parts
 from cjkseg_beam.records import text_columns
 from cjkseg_beam.records.source import Columns
+from cjkseg_beam.segmenter.spec import ANY_LANGUAGE
 from cjkseg_beam.text.rows import find_bad_rows
 
 logger = logging.getLogger(__name__)
@@ -27,7 +28,8 @@ class TextPart(NamedTuple):
 
     part: Part
     columns: Columns
-    language: str = ANY_LANGUAGE  # With a language column, only the rows of this language are read.
+    language: str = ANY_LANGUAGE  # Only the rows that go to this segmenter are read,
+    languages: Sequence[str] = (ANY_LANGUAGE,)  # of all these.
 
 
 def find_text_parts(
@@ -49,14 +51,15 @@ def find_text_parts(
 
 def read_text_part(text_part: TextPart) -> Iterator[pa.Array]:
     """Yield a part's texts as Arrow strings. Nulls are skipped, and so, with a warning, are bad rows."""
-    part, columns, language = text_part
+    part, columns, language, names = text_part
     check_unchanged(part.source)
     skipped = 0
     for rows in read_without_survey(part, columns):
         skipped += len(rows.unreadable)
         usable = np.delete(np.arange(len(rows.batch)), list(rows.unreadable))
-        usable = rows_by_language(rows.batch, usable, columns.language, part.source).get(language, usable[:0])
         column = rows.text(columns.texts[0])
+        if routes := route_rows([column], given_languages(rows.batch, columns.language, part.source), names):
+            usable = usable[routes.numbers[usable] == names.index(language)]
         texts = text_columns.flatten(column.take(usable) if len(usable) < len(column) else column)
         if bad := list(find_bad_rows(texts)):
             texts, skipped = texts.take(np.delete(np.arange(len(texts)), bad)), skipped + len(bad)

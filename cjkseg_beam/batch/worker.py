@@ -4,7 +4,8 @@ import contextlib
 import dataclasses
 import functools
 import json
-from collections.abc import Mapping, Sequence, Set
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any, BinaryIO, NamedTuple
 
 from cjkseg_beam import storage
@@ -21,6 +22,8 @@ from cjkseg_beam.errors import InputError, JobError, StoreError
 from cjkseg_beam.records.ranges import WHOLE_FILE, ByteRange
 from cjkseg_beam.records.text_columns import as_names
 from cjkseg_beam.records.writers import OUTPUT_FORMATS, NotJsonError, count_lines, write_parquet
+from cjkseg_beam.segmenter.languages import language_of
+from cjkseg_beam.segmenter.spec import ANY_LANGUAGE, digest_for, lacks_model
 from cjkseg_beam.text import reading
 
 
@@ -29,7 +32,7 @@ class _Tally(NamedTuple):
 
     rows_read: int
     set_aside: Mapping[str, int]
-    languages: Set[str]
+    languages: Mapping[str, int]
     characters: int
     words: int
     unknown_words: int
@@ -40,7 +43,7 @@ def _write_segmented(part: Part, run: Run, folder: Folder, file: SegmentedFile) 
     with folder.publish(part.path, functools.partial(check_owner, run, folder), sync=False) as output:
         write_parquet(output, [file.group], as_names(run.settings.column))
     rows = sum(len(piece.batch) for piece in file.group)
-    return _Tally(rows, {}, set(run.segmenters), file.characters, file.words, file.unknown_words)
+    return _Tally(rows, {}, file.languages, file.characters, file.words, file.unknown_words)
 
 
 def _write(part: Part, run: Run, folder: Folder, byte_range: ByteRange) -> _Tally:
@@ -55,7 +58,7 @@ def _write(part: Part, run: Run, folder: Folder, byte_range: ByteRange) -> _Tall
             set_aside[0].write("".join(json.dumps(row) + "\n" for row in rows).encode())
 
         segmenter = RowSegmenter(part, run.settings, run.segmenters, report, byte_range.first_row)
-        grouper, columns = Grouper(run.settings), run.settings.columns(run.columns)
+        grouper, columns = Grouper(run.settings, run.segmenters), run.settings.columns(run.columns)
         write = OUTPUT_FORMATS[run.settings.output_format].write
         write(output, grouper.groups(map(segmenter, read_part(part, columns, byte_range))), columns.texts)
         check_unchanged(part.source)
@@ -75,7 +78,11 @@ def _reconcile(part: Part, run: Run, folder: Folder, tally: _Tally) -> Counts:
             f"{part.source.url}: {rows_in:,} rows went in, but {written:,} were written and {set_aside:,} "
             "set aside; check that the file is sound"
         )
-    digests = {language: spec.digest() for language, spec in run.segmenters.items()}
+    tags, by_language = sorted(tally.languages), Counter[str]()
+    for tag in tags:
+        by_language[language_of(tag)] += tally.languages[tag]
+    if ANY_LANGUAGE in run.segmenters:
+        tags = [ANY_LANGUAGE] if written else []
     return Counts(
         bytes=folder.size(part.path) or 0,
         rows_read=rows_in,
@@ -84,9 +91,11 @@ def _reconcile(part: Part, run: Run, folder: Folder, tally: _Tally) -> Counts:
         characters=tally.characters,
         words=tally.words,
         unknown_words=tally.unknown_words,
-        segmenters={language: digests.get(language) for language in sorted(tally.languages)},
+        segmenters={tag: digest_for(tag, run.segmenters) for tag in tags},
         run=run.id,
         text_rules=reading.TEXT_RULES_VERSION,
+        languages=dict(by_language) if run.settings.keep_other_languages else {},
+        without_model={name: rows for name, rows in by_language.items() if lacks_model(name, run.segmenters)},
     )
 
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from cjkseg_beam import storage
-from cjkseg_beam.batch.settings import ANY_LANGUAGE
 from cjkseg_beam.counts.packing import pack_table, unpack_table
 from cjkseg_beam.errors import InputError, NotFoundError
 from cjkseg_beam.models.model import Model
+from cjkseg_beam.segmenter.spec import ANY_LANGUAGE
 
 VERSION = 1
 _RECORD, _CANDIDATE = "current.json", "candidate.cjkseg"

@@ -22,7 +22,6 @@ from cjkseg_beam.batch.ledger import summarise
 from cjkseg_beam.batch.lock import locked
 from cjkseg_beam.batch.planning import WorkPlan, make_plan
 from cjkseg_beam.batch.scanning import scan_in_turn
-from cjkseg_beam.batch.settings import ANY_LANGUAGE
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.jobs.discover import discover_words
 from cjkseg_beam.jobs.nightly_adapt import Adaptation, adaptations_of, with_models_in_use
@@ -32,7 +31,7 @@ from cjkseg_beam.jobs.runner import is_local
 from cjkseg_beam.jobs.scan import WorkerScanner
 from cjkseg_beam.jobs.score import score_model
 from cjkseg_beam.jobs.segment import counted, run_plan
-from cjkseg_beam.segmenter.spec import SegmenterSpec
+from cjkseg_beam.segmenter.spec import ANY_LANGUAGE, SegmenterSpec, Specs, resolve_each
 
 logger = logging.getLogger(__name__)
 
@@ -40,16 +39,29 @@ KIND = "cjkseg-nightly"
 VERSION = 1
 
 
+def _keeps_other_languages(config: Config) -> bool:
+    """Unless the config says, a folder that sets other languages aside goes on so, and keeps its columns."""
+    if config.keep_other_languages is not None or ANY_LANGUAGE in config.models:
+        return bool(config.keep_other_languages)
+    last = Folder(config.output).last_job() if config.settings.language_column else None
+    return last is None or last.settings.keep_other_languages or not last.settings.language_column
+
+
+def _specs(config: Config, models: Mapping[str, str]) -> Specs:
+    """Describe the config's segmenters, with other `models` for some languages."""
+    paths = {language: own.model for language, own in config.models.items()}
+    return resolve_each(
+        {**paths, **models}, {language: own.options for language, own in config.models.items()}
+    )
+
+
 def _job(config: Config) -> Job:
-    specs = {
-        language: SegmenterSpec.resolve(own.model, **own.options.changed())
-        for language, own in config.models.items()
-    }
+    keeps = _keeps_other_languages(config)
     return Job(
         config.inputs,
         config.output,
-        specs,
-        config.settings,
+        {language: spec for language, spec in _specs(config, {}).items() if spec.model or keeps},
+        dataclasses.replace(config.settings, keep_other_languages=keeps),
         config.max_set_aside,
         existing="update",
         keep_orphans=config.keep_orphans,
@@ -72,6 +84,8 @@ def plan_night(config: Config, options: PipelineOptions) -> WorkPlan:
 def _warn_of(plan: WorkPlan) -> None:
     for warning in plan.update.warnings:
         logger.warning("%s", warning)
+    if not (ANY_LANGUAGE in plan.run.segmenters or plan.run.settings.keep_other_languages):
+        logger.info("Rows in other languages are set aside; keep_other_languages = true would keep them")
     if old := plan.with_old_rules():
         logger.info(
             'An older version of the text rules made %s; set when_text_rules_change = "redo" to redo that',
@@ -172,8 +186,7 @@ class Night:
         return failure
 
     def _f1(self, language: str, model: str) -> float:
-        spec = SegmenterSpec.resolve(model, **self._config.models[language].options.changed())
-        return self._score(language, spec).f1 or 0.0
+        return self._score(language, _specs(self._config, {language: model})[language]).f1 or 0.0
 
     def _score(self, language: str, spec: SegmenterSpec) -> Scores:
         own, key = self._config.models[language], (language, spec.model_digest)
@@ -187,7 +200,7 @@ class Night:
             )
         return self._scores[key]
 
-    def _pass_gate(self, specs: Mapping[str, SegmenterSpec]) -> None:
+    def _pass_gate(self, specs: Specs) -> None:
         failures = []
         for language, own in self._config.models.items():
             if not own.gold:
@@ -227,7 +240,9 @@ class Night:
         if not (config.new_words and self.summary["words"]):
             return
         logger.info("Looking for new words")
-        known = [path for own in config.models.values() for path in (own.model, *own.options.user_dict)]
+        known = [
+            path for own in config.models.values() for path in (own.model, *own.options.user_dict) if path
+        ]
         encodings = {
             own.options.user_dict_encoding for own in config.models.values() if own.options.user_dict
         }

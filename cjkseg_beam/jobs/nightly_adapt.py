@@ -17,7 +17,6 @@ from apache_beam.options.pipeline_options import PipelineOptions
 
 from cjkseg_beam import storage
 from cjkseg_beam.batch.planning import WorkPlan
-from cjkseg_beam.batch.settings import ANY_LANGUAGE
 from cjkseg_beam.batch.texts import TextPart
 from cjkseg_beam.corpus.corrections import read_corrections
 from cjkseg_beam.errors import NoMatchError
@@ -27,6 +26,7 @@ from cjkseg_beam.jobs.runner import run_for_result
 from cjkseg_beam.jobs.segment import counted
 from cjkseg_beam.models.adaptation import MIN_COUNT, adapt, character_map, check_adaptable, only_removes
 from cjkseg_beam.models.model import load_model
+from cjkseg_beam.segmenter.spec import ANY_LANGUAGE
 from cjkseg_beam.transforms.read_texts import ReadTextParts
 from cjkseg_beam.transforms.strings import CountStrings
 
@@ -53,7 +53,7 @@ def new_text_parts(plan: WorkPlan, language: str) -> list[TextPart]:
     """List the night's raw text: the rows in one language of the inputs that are new or changed."""
     columns = plan.run.settings.columns(plan.run.columns)
     return [
-        TextPart(part, columns._replace(texts=(name,), added=()), language)
+        TextPart(part, columns._replace(texts=(name,), added=()), language, tuple(plan.run.segmenters))
         for part in plan.pending()
         if plan.reasons.get(part.source.url) in ("new", "changed")
         for name in columns.texts

@@ -13,21 +13,25 @@ from cjkseg_beam import storage
 from cjkseg_beam.analysis.discovery.candidates import MAX_CANDIDATES
 from cjkseg_beam.batch.deletions import MAX_DELETED
 from cjkseg_beam.batch.rewrites import Rule
-from cjkseg_beam.batch.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
+from cjkseg_beam.batch.settings import MAX_SET_ASIDE, Settings
 from cjkseg_beam.corpus import named
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.models.ready_models import RECIPES, built_model
 from cjkseg_beam.records.encodings import detect_encoding
 from cjkseg_beam.records.lines import read_blocks
+from cjkseg_beam.segmenter.languages import OTHER, language_of
 from cjkseg_beam.segmenter.options import SegmenterOptions, split_commas
+from cjkseg_beam.segmenter.routing import NO_MODEL
+from cjkseg_beam.segmenter.spec import ANY_LANGUAGE
 
 VERSION = 1
 REPORTS = "_runs"
 MIN_GAIN = 0.001
 
+_OPTION_KEYS = {option.key: option.key_type for option in SegmenterOptions.with_keys()}
 _MODEL_KEYS: dict[str, type] = {
     **dict.fromkeys(("model", "gold_format", "gold_encoding", "corrections_encoding"), str),
-    **{option.key: option.key_type for option in SegmenterOptions.with_keys()},
+    **_OPTION_KEYS,
     **dict.fromkeys(("gold", "corrections"), list),
     **dict.fromkeys(("min_f1", "min_gain"), float),
     "adapt_to_input": bool,
@@ -94,6 +98,7 @@ class Config:
     max_deleted: float = MAX_DELETED
     redo_old_rules: bool = False
     widen: bool = False
+    keep_other_languages: bool | None = None  # As the config gives it. None follows the output folder.
 
 
 def _fits(value: Any, kind: type) -> bool:
@@ -154,7 +159,7 @@ def _model(table: Mapping[str, Any], folder: str, where: str = "") -> ModelConfi
         if table.get(key, False) is not False and not table.get("gold"):
             raise InputError(f'{key}{where} needs a gold set; add gold = "PATH"')
     return ModelConfig(
-        model=_model_path(_required(table, "model", where), folder),
+        model=table["model"] and _model_path(table["model"], folder),
         options=SegmenterOptions.from_keys(table, lambda path: _resolve(path, folder)),
         gold=[
             path if path.partition(":")[0] in named.CORPORA else _resolve(path, folder)
@@ -171,19 +176,29 @@ def _model(table: Mapping[str, Any], folder: str, where: str = "") -> ModelConfi
 
 
 def _models(table: Mapping[str, Any], folder: str) -> dict[str, ModelConfig]:
-    if bool(table.get("languages")) != bool(table.get("language_column")):
-        raise InputError("language_column and [languages.NAME] tables go together; give both, or neither")
     if not table.get("languages"):
+        for key in filter(table.get, ("language_column", "keep_other_languages")):
+            raise InputError(f"{key} and [languages.NAME] tables go together; add the tables, or remove it")
+        _required(table, "model")
         return {ANY_LANGUAGE: _model(table, folder)}
     shared = {key: value for key, value in table.items() if key in _MODEL_KEYS}
     if "model" in shared:
         raise InputError("model is given as well as [languages...] tables; give each language its own")
     models = {}
-    for language, own in table["languages"].items():
+    for language, own in {**table["languages"], OTHER: table["languages"].get(OTHER, {})}.items():
         where = f" in [languages.{language}]"
         if language == ANY_LANGUAGE:
-            raise InputError(f"'{language}' is no wildcard{where}; give a table for each value")
-        models[language] = _model(shared | _checked(own, _MODEL_KEYS, where), folder, where)
+            raise InputError(f"'{language}' is no wildcard{where}; call that table [languages.{OTHER}]")
+        if language_of(language) == OTHER != language and not table.get("language_column"):
+            raise InputError(
+                f"only zh and ja are detected, so add language_column for [languages.{language}]"
+            )
+        own = shared | _checked(own, _MODEL_KEYS, where)
+        if language == OTHER and "model" not in own:  # There is nothing to score or adapt.
+            own = {key: own[key] for key in own.keys() & _OPTION_KEYS} | {"model": NO_MODEL}
+        else:
+            _required(own, "model", where)
+        models[language] = _model(own, folder, where)
     return models
 
 
@@ -221,6 +236,7 @@ def _parse(text: str, folder: str) -> Config:
         max_deleted=table.get("max_deleted", MAX_DELETED),
         redo_old_rules=table["when_text_rules_change"] == "redo",
         widen=table["when_columns_change"] == "convert",
+        keep_other_languages=table.get("keep_other_languages"),
     )
 
 

@@ -27,6 +27,7 @@ logger = logging.getLogger(__name__)
 
 # Between two looks at the receipts, when progress goes to a bar and when it goes to a log.
 _BAR_SECONDS, _LOG_SECONDS = 0.5, 10.0
+_MANY_ROWS = 0.02  # The share of rows without a model of their language at which the summary warns.
 _FILES_FOR_A_PROCESS = 2000  # As many small files take a little longer than a worker process does to start.
 
 
@@ -125,6 +126,17 @@ def segment_files(job: Job, options: PipelineOptions) -> dict[str, Any] | None:
     return None if plan.is_complete else summary
 
 
+def _language_warning(summary: dict[str, Any]) -> str:
+    for language, rows in summary.get("without_model", {}).items():
+        if (share := rows / max(1, summary["rows_written"])) >= _MANY_ROWS:
+            name = {"zh": "Chinese", "ja": "Japanese"}[language]
+            return (
+                f"about {min(share, 1):.0%} of the rows are {name}, and had no {name} model; "
+                "give one for each language, as in --model zh=MODEL --model ja=MODEL"
+            )
+    return ""
+
+
 def describe(summary: dict[str, Any], output: str) -> str:
     """Format the summary for people."""
     reasons = ", ".join(f"{rows:,} {reason}" for reason, rows in summary["set_aside"].items())
@@ -133,11 +145,13 @@ def describe(summary: dict[str, Any], output: str) -> str:
         "Output": f"{counted(summary['files'], 'file')} in {output}"
         + (f", beside {kept:,} unchanged" * bool(kept)),
         "Rows": f"{summary['rows_read']:,} read, {summary['rows_written']:,} written",
+        "Languages": ", ".join(f"{rows:,} {name}" for name, rows in summary.get("languages", {}).items()),
         "Set aside": f"{reasons}; listed in {output}/{SET_ASIDE}" if reasons else "none",
         "Characters": f"{summary['characters']:,}",
         "Words": f"{summary['words']:,}, {summary['unknown_word_share']:.1%} unknown to the model",
         "Speed": f"{summary['characters_per_second']:,} characters/s over {summary['seconds']:.1f} s",
+        "Warning": _language_warning(summary),
     }
     if not summary["characters_per_second"]:
         del lines["Speed"]  # An earlier run did the work.
-    return "\n".join(f"{name:<11} {value}" for name, value in lines.items())
+    return "\n".join(f"{name:<11} {value}" for name, value in lines.items() if value)

@@ -71,8 +71,9 @@ class Columns(NamedTuple):
         """Raises an `InputError` if a column to be added is in `names`, or is a partition."""
         for name in sorted(set(self.added).intersection([*names, *source.partition_values()]), reverse=True):
             other = "segments" if "tokens" in self.added else "tokens"
+            route = f"route by it with --language-column {name}, or " * name.endswith("language")
             raise InputError(
-                f"{source.url}: already has a column {name!r}; choose another name, "
+                f"{source.url}: already has a column {name!r}; {route}choose another name, "
                 f"as in --output-column {other}"
             )
 

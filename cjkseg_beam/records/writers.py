@@ -53,19 +53,22 @@ def _stored_schema(first: Segmented) -> pa.Schema:
     return pa.schema([*first.batch.schema, *added], parquet_types.output_metadata(first.batch.schema, added))
 
 
-def _is_encoded(lists: pa.Array) -> bool:
-    return bool(pa.types.is_dictionary(lists.type.value_type))
+def _is_encoded(column: pa.Array) -> bool:
+    return bool(pa.types.is_list(column.type) and pa.types.is_dictionary(column.type.value_type))
 
 
 def _parquet_options(first: Segmented, text_columns: Sequence[str], types: StoredTypes) -> dict[str, Any]:
     """Dictionaries and statistics cost as much as segmenting, so only the columns that gain get them."""
-    plain = [name for name in first.batch.schema.names if name not in text_columns]
-    numbers = [name for name, column in first.added.items() if pa.types.is_integer(column.type.value_type)]
+    lists = {name: each.type.value_type for name, each in first.added.items() if pa.types.is_list(each.type)}
+    plain = [
+        name for name in (*first.batch.schema.names, *first.added) if name not in (*text_columns, *lists)
+    ]
+    numbers = [name for name, item in lists.items() if pa.types.is_integer(item)]
     unordered = types.opaque_columns()
     return {
         "compression": "zstd",
         "compression_level": 1,
-        "use_dictionary": plain + [f"{name}.list.element" for name in first.added if name not in numbers],
+        "use_dictionary": plain + [f"{name}.list.element" for name in lists if name not in numbers],
         "dictionary_pagesize_limit": 4 << 20,
         "column_encoding": {f"{name}.list.element": "DELTA_BINARY_PACKED" for name in numbers} or None,
         "write_statistics": [name for name in plain if name not in unordered],
@@ -181,10 +184,12 @@ def write_json_lines(stream: BinaryIO, groups: Groups, text_columns: Sequence[st
         quoted = None if words is None else _json_strings(words.values.dictionary)
         for batch, added in group:
             fields = [_open_objects(batch)]
-            for name, lists in added.items():
-                values = lists.values
-                values = pc.take(quoted, values.indices) if _is_encoded(lists) else _json_values(values)
-                fields += [f"{_encode(name)}:", _json_arrays(lists, values), ","]
+            for name, column in added.items():
+                if _is_encoded(column):
+                    values = _json_arrays(column, pc.take(quoted, column.values.indices))
+                else:
+                    values = _json_values(column)
+                fields += [f"{_encode(name)}:", values, ","]
             _write_lines(stream, *fields[:-1], "}")
 
 

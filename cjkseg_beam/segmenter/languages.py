@@ -7,6 +7,7 @@ part, so a text has the same language in every job.
 
 import functools
 import re
+from collections import Counter
 from collections.abc import Collection
 
 import numpy as np
@@ -40,12 +41,14 @@ _MARKS = {"・": 3, "の": 3, "々〆": 4, "\u3000": 1.5, "、「」": 1, "—":
 _IN_KAOMOJI = "ノツシヽヾゝゞっつへヘロェーｰﾉﾂｼﾍﾛｪﾟﾞ"  # These kana are also drawn with, so they say nothing.
 _SIMPLIFIED_PRIOR, _TRADITIONAL_PRIOR = -1.0, 0.5
 _UNITS = 8  # For each nat, in the table.
-_SURE = 24 * _UNITS
+_CLEAR, _SURE = 8 * _UNITS, 24 * _UNITS  # Odds that are enough for a warning, and to stop reading a row.
+_SAMPLED_ROWS, _SAMPLED_WORDS = 128, 2000
 # A row is in neither language if it has this many letters, and this many spaces, for each Han or kana.
 _LETTERS, _SPACES = 8, 2
 _WINDOW = 24  # Bytes. A row is first judged by a few windows, and read whole only if they leave a doubt.
 
 
+@functools.lru_cache(1024)
 def _subtags(tag: str) -> list[str]:
     """Split a tag of BCP 47, a locale such as zh_CN.UTF-8, or a label of fastText's."""
     return re.split(r"[-_.@,;( ]+", tag.lower().removeprefix("__label__").strip("_ "))
@@ -105,8 +108,8 @@ def _pop(packed: int) -> tuple[int, int]:
 
 
 @inline
-def _judge(data: np.ndarray, start: int, end: int, step: int, table: np.ndarray) -> tuple[int, bool]:
-    """Read a window at each step. Returns the language, and whether it is surely Chinese or Japanese."""
+def _judge(data: np.ndarray, start: int, end: int, step: int, table: np.ndarray) -> tuple[int, int]:
+    """Read a window at each step. Returns the language and, for Chinese or Japanese, its log odds."""
     simplified, traditional = int64(_SIMPLIFIED_PRIOR * _UNITS), int64(_TRADITIONAL_PRIOR * _UNITS)
     letters = spaces = 0
     while start < end:
@@ -120,31 +123,55 @@ def _judge(data: np.ndarray, start: int, end: int, step: int, table: np.ndarray)
         simplified, traditional = simplified + first, traditional + second
         letters, spaces, start = letters + third, spaces + fourth, start + step
     if letters >= 0 and spaces >= 0:
-        return NEITHER, False
+        return NEITHER, 0
     odds = min(simplified, traditional)
-    return int64(odds > 0), abs(odds) >= _SURE
+    return int64(odds > 0), abs(odds)
 
 
 @kernel
 def detect_rows(rows: Utf8, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give each row's index in LANGUAGES (int32), and whether it is surely Chinese or Japanese."""
+    """Give each row's index in LANGUAGES (int32), and whether it is clearly Chinese or Japanese."""
     data, offsets = rows
-    found, is_sure = np.empty(len(offsets) - 1, np.int32), np.empty(len(offsets) - 1, np.bool_)
+    found, is_clear = np.empty(len(offsets) - 1, np.int32), np.empty(len(offsets) - 1, np.bool_)
     for row in range(len(found)):
         start, end = offsets[row], offsets[row + 1]
         step = 3 * min((end - start) // 6 + 1, _WINDOW + (end - start) // 48)  # Han and kana take 3 bytes.
-        language, sure = _judge(data, start, end, max(step, _WINDOW), table)
-        if not sure and step > _WINDOW:
-            language, sure = _judge(data, start, end, _WINDOW, table)
-        found[row], is_sure[row] = language, sure
-    return found, is_sure
+        language, odds = _judge(data, start, end, max(step, _WINDOW), table)
+        if odds < _SURE and step > _WINDOW:
+            language, odds = _judge(data, start, end, _WINDOW, table)
+        found[row], is_clear[row] = language, odds >= _CLEAR
+    return found, is_clear
+
+
+def _spread(values: pa.Array, most: int) -> pa.Array:
+    """Sample evenly, but at no fixed step, which would miss every other row."""
+    places = np.arange(most) * (5**0.5 - 1) / 2 % 1
+    return values if len(values) <= most else values.take((places * len(values)).astype(np.int64))
+
+
+def estimate_languages(texts: pa.Array) -> Counter[str]:
+    """Estimate from a sample how many of the texts are clearly Chinese, and how many clearly Japanese."""
+    found, is_clear = detect_rows(as_utf8(_spread(texts, _SAMPLED_ROWS)), evidence_table())
+    counts = Counter(found[is_clear].tolist())
+    return Counter({LANGUAGES[each]: count * len(texts) // len(found) for each, count in counts.items()})
+
+
+def languages_of(vocabulary: pa.Array) -> set[str]:
+    """Tell a model's languages from its words. It may have been trained on both."""
+    text = "".join(_spread(vocabulary, _SAMPLED_WORDS).to_pylist())
+    if len(regex.findall(r"\p{Hiragana}", text)) <= 0.02 * len(text):
+        return {"zh"}
+    han = "".join(regex.findall(r"\p{Han}", text))
+    return {"zh", "ja"} if han.encode("cp932", "replace").count(b"?") > 0.05 * len(han) else {"ja"}
+
+
+def is_undetermined(tag: str, names: Collection[str]) -> bool:
+    """Whether a tag leaves the language to be detected. One of the segmenters' `names` never does."""
+    return tag not in names and _subtags(tag)[0] in _UNDETERMINED
 
 
 def find_tags(texts: pa.Array, given: pa.Array | None, names: Collection[str]) -> pa.DictionaryArray:
-    """Give each text a language tag: the given one, or the detected one where that is null or undetermined.
-
-    A tag that is one of the segmenters' `names` always stands, and a null counts as the empty string.
-    """
+    """Give each text a language tag: the given one, or the detected one if that is null or undetermined."""
     if given is None:
         found = detect_rows(as_utf8(texts), evidence_table())[0]
         return pa.DictionaryArray.from_arrays(found, pa.array(LANGUAGES), safe=False)
@@ -154,7 +181,7 @@ def find_tags(texts: pa.Array, given: pa.Array | None, names: Collection[str]) -
     encoded = encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
     tags = [raw.decode(errors="replace") for raw in encoded.dictionary.cast(pa.binary()).to_pylist()]
     found = encoded.indices.to_numpy().copy()
-    is_open = np.array([tag not in names and _subtags(tag)[0] in _UNDETERMINED for tag in tags], bool)
+    is_open = np.array([is_undetermined(tag, names) for tag in tags], bool)
     if len(rows := np.flatnonzero(is_open[found])):
         found[rows] = len(tags) + detect_rows(as_utf8(texts.take(rows)), evidence_table())[0]
     return pa.DictionaryArray.from_arrays(found, pa.array([*tags, *LANGUAGES]), safe=False)
@@ -171,3 +198,11 @@ def language_column(tags: pa.DictionaryArray, texts: pa.Array) -> pa.Array:
     """Give "zh", "ja" or "other" for each tag, or null where the text is."""
     column = pa.array(map(language_of, tags.dictionary.to_pylist()), pa.string()).take(tags.indices)
     return pc.if_else(texts.is_valid(), column, None) if texts.null_count else column
+
+
+def count_tags(tags: pa.DictionaryArray) -> Counter[str]:
+    """Count the rows with each tag. The dictionary may have a tag twice."""
+    counts = Counter[str]()
+    for tag, rows in zip(tags.dictionary.to_pylist(), np.bincount(tags.indices.to_numpy()), strict=False):
+        counts[tag] += int(rows)
+    return +counts

@@ -163,9 +163,14 @@ class _Options:
         return cls(**values)
 
     @classmethod
-    def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
+    def pick(cls, keywords: Mapping[str, Any]) -> dict[str, Any]:
         """Pick the options out of a function's keyword arguments, and ignore the rest."""
-        return cls(**{each.name: keywords[each.name] for each in cls.declared() if each.name in keywords})
+        return {each.name: keywords[each.name] for each in cls.declared() if each.name in keywords}
+
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
+        """Check the options that `pick` finds."""
+        return cls(**cls.pick(keywords))
 
     def __post_init__(self) -> None:
         for each in self.declared():

@@ -20,6 +20,7 @@ from cjkseg_beam.segmenter.languages import (
     evidence_table,
     find_routes,
     find_tags,
+    is_undetermined,
     language_column,
     language_of,
     route_of,
@@ -35,6 +36,12 @@ from cjkseg_beam.text.utf8 import Utf8, as_utf8
 from cjkseg_beam.text.word_columns import WordColumns
 
 NO_MODEL = ""  # In place of a model's path, for the rows that are cut at spaces and punctuation.
+_WITHOUT_MODEL: dict[str, Any] = {
+    "word_form": "surface",
+    "tag_set": None,
+    "keep_tags": (),
+    "user_match": "force",
+}
 
 
 class _AtPunctuation:
@@ -110,17 +117,20 @@ def fit_options(
         return not takes(name, option, value) and any(takes(each, option, value) for each in options)
 
     for name, own in options.items():
+        if name == OTHER and isinstance(model_of(name), _NoModel):
+            fitted[name] = dataclasses.replace(own, **_WITHOUT_MODEL)
+            continue
         changed = own.changed()
         for option in changed.keys() & {"word_form", "tag_set"}:
             if is_for_another(name, option, changed[option]):
                 del changed[option]
         tags = tuple(tag for tag in own.keep_tags if not is_for_another(name, "keep_tags", tag))
-        if own.keep_tags and not tags and name != OTHER:
+        if own.keep_tags and not tags:
             raise InputError(
                 f"keep_tags names no tag of the model for {name}, so all its words would go; "
                 "add its own tags, or give keep_tags for each language"
             )
-        fitted[name] = dataclasses.replace(SegmenterOptions(**changed), keep_tags=tags)
+        fitted[name] = SegmenterOptions(**changed | {"keep_tags": tags})
     return fitted
 
 
@@ -138,7 +148,7 @@ class Router(Segmenter):
 
     def __init__(self, segmenters: Mapping[str, Segmenter]) -> None:
         self.segmenters = dict(segmenters)
-        self._detected = [self.segmenters.get(route_of(name, segmenters)) for name in LANGUAGES]
+        self._by_tag = functools.lru_cache(1024)(self._look_up)
         self._steps = [step for each in segmenters.values() for step in each._steps]  # `_lists` reads it.
         self._given: dict[tuple[str, ...], list[tuple[str, ...]]] = {}
 
@@ -152,17 +162,23 @@ class Router(Segmenter):
     def __reduce__(self) -> tuple[Any, ...]:
         return Router, (self.segmenters,)
 
-    def _segmenter_of(self, text: str) -> Any:
-        return self._detected[detect_rows(_as_row(encode(text)), evidence_table())[0][0]]
+    def _choose(self, text: str, given: str = "") -> tuple[Segmenter, str]:
+        """Give one text's segmenter and language, as `find_tags` and `find_routes` do for many."""
+        if is_undetermined(given, self.segmenters):
+            given = LANGUAGES[detect_rows(_as_row(encode(text)), evidence_table())[0][0]]
+        return self._by_tag(given)
+
+    def _look_up(self, tag: str) -> tuple[Segmenter, str]:
+        return self.segmenters[route_of(tag, self.segmenters)], language_of(tag)
 
     def cut(self, text: str) -> list[str]:
-        return self._segmenter_of(text).cut(text)
+        return self._choose(text)[0].cut(text)
 
     def spans(self, text: str) -> list[tuple[int, int]]:
-        return self._segmenter_of(text).spans(text)
+        return self._choose(text)[0].spans(text)
 
     def split_sentences(self, text: str) -> list[str]:
-        return self._segmenter_of(text).split_sentences(text)
+        return self._choose(text)[0].split_sentences(text)
 
     def segment(self, strings: Any) -> ArrowStrings:
         return self._lists(strings, ("words",))["words"]

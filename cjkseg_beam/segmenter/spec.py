@@ -12,6 +12,7 @@ from typing import Any
 from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.models.ready_models import locate_model
+from cjkseg_beam.segmenter.languages import OTHER, languages_of, route_of
 from cjkseg_beam.segmenter.options import Files, SegmenterOptions
 from cjkseg_beam.segmenter.routing import NO_MODEL, Router, fit_options, model_at, split_options, with_other
 from cjkseg_beam.segmenter.segmenter import Segmenter
@@ -78,7 +79,7 @@ class SegmenterSpec:
         """
         if model == NO_MODEL:
             raise InputError("the model's path is empty; give a model file, or a ready model's name")
-        return cls._of(model, SegmenterOptions(user_dict=Files.of(user_dict), **options))
+        return cls._of(model, SegmenterOptions(user_dict=user_dict, **options))
 
     @classmethod
     def _of(cls, model: storage.PathLike, options: SegmenterOptions) -> "SegmenterSpec":
@@ -136,6 +137,7 @@ class SegmenterSpec:
 
 # A job's segmenters: by language, or one under ANY_LANGUAGE.
 Specs = Mapping[str, SegmenterSpec]
+Models = storage.PathLike | Mapping[str, storage.PathLike]
 
 
 def resolve_each(models: Mapping[str, storage.PathLike], options: Mapping[str, SegmenterOptions]) -> Specs:
@@ -145,7 +147,7 @@ def resolve_each(models: Mapping[str, storage.PathLike], options: Mapping[str, S
     return {name: SegmenterSpec._of(model, options[name]) for name, model in models.items()}
 
 
-def resolve_all(model: storage.PathLike | Mapping[str, storage.PathLike], **keywords: Any) -> Specs:
+def resolve_all(model: Models, **keywords: Any) -> Specs:
     """Describe the segmenters that `Segmenter.load` uses for these arguments."""
     if not isinstance(model, Mapping):
         return {ANY_LANGUAGE: SegmenterSpec.resolve(model, **keywords)}
@@ -162,3 +164,21 @@ def segmenter_of(specs: Specs) -> Segmenter:
     if ANY_LANGUAGE in specs:
         return specs[ANY_LANGUAGE].get()
     return _router(tuple((name, spec.get()) for name, spec in specs.items()))
+
+
+def digest_for(tag: str, specs: Specs, text_rules: int | None = None) -> str | None:
+    """The digest of the segmenter that takes the rows with a language tag, if one does."""
+    spec = specs.get(route_of(tag, specs))
+    return spec.digest(text_rules) if spec else None
+
+
+@functools.lru_cache(_CACHE_SIZE)
+def _languages(spec: SegmenterSpec) -> set[str]:
+    return languages_of(spec.get().model.vocabulary)
+
+
+def lacks_model(language: str, specs: Specs) -> bool:
+    """Whether the language is Chinese or Japanese, and its rows are cut without a model of it."""
+    if ANY_LANGUAGE in specs:
+        return language not in _languages(specs[ANY_LANGUAGE])
+    return language != OTHER and OTHER in specs and not specs[route_of(language, specs)].model

@@ -10,6 +10,7 @@ from apache_beam.typehints.row_type import RowTypeConstraint
 
 from cjkseg_beam import storage, transforms
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.segmenter.spec import Models
 
 
 def _describe(row: Any, error: tuple[type, str, list[str]]) -> beam.Row:
@@ -27,7 +28,7 @@ class SegmentText(beam.PTransform):
     """Add words to each row.
 
     Args:
-        model: The model's path or URL.
+        model: The model's path or URL, or a mapping of them by language.
         error_handling: As for Beam's own transforms: `output` names the output for the rows that fail.
         **options: The keywords of `cjkseg_beam.transforms.SegmentText`.
 
@@ -41,7 +42,7 @@ class SegmentText(beam.PTransform):
         >>> transform = SegmentText("zh.cjkseg", error_handling={"output": "rejected"}, normalize=True)
     """
 
-    def __init__(self, model: str, error_handling: dict[str, str] | None = None, **options: Any) -> None:
+    def __init__(self, model: Models, error_handling: dict[str, str] | None = None, **options: Any) -> None:
         super().__init__()
         if error_handling is not None and list(error_handling) != ["output"]:
             raise InputError(f"error_handling has the keys {list(error_handling)}; give it only 'output'")
@@ -71,7 +72,7 @@ class SegmentFiles(beam.PTransform):
 
     Args:
         inputs: Files, folders, globs or URLs.
-        model: The model's path or URL.
+        model: The model's path or URL, or a mapping of them by language.
         output: A new or empty folder, or that of a job to finish.
         **options: The keywords of `cjkseg_beam.transforms.SegmentFiles`.
 
@@ -85,7 +86,7 @@ class SegmentFiles(beam.PTransform):
         >>> transform = SegmentFiles("raw", "zh.cjkseg", "words", granularity="search")
     """
 
-    def __init__(self, inputs: storage.Paths, model: str, output: str, **options: Any) -> None:
+    def __init__(self, inputs: storage.Paths, model: Models, output: str, **options: Any) -> None:
         super().__init__()
         self._segment = transforms.SegmentFiles(inputs, model, output, **options)
 

@@ -11,6 +11,7 @@ from apache_beam.typehints.row_type import RowTypeConstraint
 
 from cjkseg_beam.records.text_columns import first_step
 from cjkseg_beam.segmenter.columns import Column
+from cjkseg_beam.segmenter.languages import LANGUAGE_COLUMN
 from cjkseg_beam.segmenter.options import COLUMNS
 
 _LIST_KINDS = ("array_type", "iterable_type")
@@ -39,12 +40,13 @@ def _depth(fields: Any, path: str) -> int:
     return depth + _depth(field_type.row_type.schema.fields, step[1])
 
 
-def with_added_columns(row_type: Any, added: Mapping[str, Mapping[str, str]]) -> Any:
+def with_added_columns(row_type: Any, added: Mapping[str, Mapping[str, str]], adds_language: bool) -> Any:
     """Extend a row type, or return Any if `row_type` has no schema.
 
     Args:
         row_type: The type of the input elements.
         added: For each text column, the output's name for each of the segmenter's columns.
+        adds_language: Whether the row's language follows them.
     """
     try:
         schema = schemas.schema_from_element_type(row_type)
@@ -60,6 +62,8 @@ def with_added_columns(row_type: Any, added: Mapping[str, Mapping[str, str]]) ->
             for _ in range(depth):
                 value_type = _nullable(list[value_type])  # type: ignore[valid-type]
             fields[output_name] = value_type
+    if adds_language:
+        fields[LANGUAGE_COLUMN] = _nullable(str)
     return RowTypeConstraint.from_fields(list(fields.items()))
 
 

@@ -16,13 +16,13 @@ from cjkseg_beam.batch.job import Job, Run
 from cjkseg_beam.batch.ledger import Part, summarise
 from cjkseg_beam.batch.planning import WorkPlan, make_plan
 from cjkseg_beam.batch.reading import is_surveyed
-from cjkseg_beam.batch.settings import ANY_LANGUAGE, MAX_SET_ASIDE, Settings
+from cjkseg_beam.batch.settings import MAX_SET_ASIDE, Settings
 from cjkseg_beam.batch.small_files import bundle
 from cjkseg_beam.batch.widening import widen_part
 from cjkseg_beam.batch.worker import write_part, write_together
 from cjkseg_beam.records.ranges import ByteRange
 from cjkseg_beam.segmenter.options import ColumnOptions, SegmenterOptions, takes_options
-from cjkseg_beam.segmenter.spec import SegmenterSpec
+from cjkseg_beam.segmenter.spec import ANY_LANGUAGE, Models, resolve_all
 from cjkseg_beam.storage.drivers import impersonate
 from cjkseg_beam.transforms.staging import stage_segmenter
 from cjkseg_beam.transforms.survey_ranges import SurveyRanges
@@ -141,10 +141,11 @@ class SegmentFiles(beam.PTransform):
     def __init__(
         self,
         inputs: storage.Paths,
-        model: storage.PathLike,
+        model: Models,
         output: storage.PathLike,
         *,
         column: str | Sequence[str] = "text",
+        language_column: str | None = None,
         output_column: str = "words",
         words: bool = True,
         format: str | None = None,
@@ -158,9 +159,11 @@ class SegmentFiles(beam.PTransform):
 
         Args:
             inputs: Files, folders, globs or fsspec URLs.
-            model: The model's name, path or URL. A cluster gets a local one through --temp_location.
+            model: The model's name, path or URL, or a mapping of them by language, as `Segmenter.load` takes
+                it. A cluster gets a local one through --temp_location.
             output: A new or empty folder, or that of a job to finish.
             column: The column of text, a field such as "meta.title", or a list of several.
+            language_column: A column or Hive partition that gives each row's language (default: detected).
             output_column: The column of words to add. If it is not "words", it prefixes the other columns.
             words: False, with `offsets`, writes the offsets without the words.
             format: The format of the inputs (default: detected).
@@ -174,19 +177,19 @@ class SegmentFiles(beam.PTransform):
         self.inputs, self.model, self.output = inputs, model, output
         self.column, self.output_column, self.words = column, output_column, words
         self.format, self.encoding, self.output_format = format, encoding, output_format
-        self.max_set_aside, self.overwrite = max_set_aside, overwrite
+        self.max_set_aside, self.overwrite, self.language_column = max_set_aside, overwrite, language_column
         declared = ColumnOptions.declared() + SegmenterOptions.declared()
         self.__dict__.update({option.name: option.default for option in declared} | options)
 
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
         if account := begin.pipeline.options.view_as(GoogleCloudOptions).impersonate_service_account:
             impersonate(account)
-        spec = SegmenterSpec.resolve(self.model, **SegmenterOptions.from_keywords(vars(self)).changed())
+        specs = resolve_all(self.model, **SegmenterOptions.pick(vars(self)))
         job = Job(
             storage.as_list(self.inputs),
             storage.absolute(self.output),
-            {ANY_LANGUAGE: spec},
-            Settings.from_attributes(self),
+            specs,
+            Settings.from_attributes(self, keep_other_languages=ANY_LANGUAGE not in specs),
             self.max_set_aside,
             existing="overwrite" if self.overwrite else "refuse",
         )

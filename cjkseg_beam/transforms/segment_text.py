@@ -10,15 +10,16 @@ import pyarrow as pa
 from apache_beam.typehints.decorators import IOTypeHints
 from apache_beam.utils.windowed_value import WindowedValue
 
-from cjkseg_beam import storage
-from cjkseg_beam.batch.rows import take_rows
+from cjkseg_beam.batch.rows import bad_rows, route_rows, segment_column, take_rows
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records import text_columns
 from cjkseg_beam.records.text_columns import NotTextError
+from cjkseg_beam.segmenter.languages import LANGUAGE_COLUMN
 from cjkseg_beam.segmenter.options import ColumnOptions, SegmenterOptions, takes_options
-from cjkseg_beam.segmenter.spec import SegmenterSpec
+from cjkseg_beam.segmenter.routing import Router
+from cjkseg_beam.segmenter.spec import ANY_LANGUAGE, Models, resolve_all, segmenter_of
 from cjkseg_beam.text.python import encode, from_python, to_python
-from cjkseg_beam.text.rows import MAX_ROW_CHARACTERS, REASONS, find_bad_rows
+from cjkseg_beam.text.rows import MAX_ROW_CHARACTERS, REASONS
 from cjkseg_beam.text.utf8 import is_text
 from cjkseg_beam.transforms.row_schemas import as_row, with_added_columns
 
@@ -36,6 +37,7 @@ class _Row(NamedTuple):
     fields: Mapping[str, Any] | None  # None for a bare string.
     texts: list[Any]  # Its text in each column: a string, None, or lists of those.
     strings: list[str | None]  # The same, without the lists.
+    tag: str  # Its value in the language column, or the empty string.
 
 
 def _strings_in(text: Any) -> Iterator[str | None]:
@@ -82,9 +84,10 @@ class SegmentText(beam.DoFn):
     @takes_options(ColumnOptions, SegmenterOptions)
     def __init__(
         self,
-        model: storage.PathLike,
+        model: Models,
         column: str | Sequence[str] = "text",
         *,
+        language_column: str | None = None,
         output_column: str = "words",
         dead_letter_tag: str | None = None,
         **options: Any,
@@ -92,9 +95,11 @@ class SegmentText(beam.DoFn):
         """Check the model and the options. Each worker process loads the files once.
 
         Args:
-            model: The model's path or URL, which the workers must be able to read.
+            model: The model's path or URL, which the workers must be able to read. A mapping by language, as
+                `Segmenter.load` takes it, also adds the column ``language``.
             column: The column of text, or a field such as "meta.title" or "messages.content". Text in lists
                 gives lists of words in lists. A list of names gives "title_words", "body_words" and so on.
+            language_column: A column that gives each row's language (default: detected).
             output_column: The column of words to add.
             dead_letter_tag: The output for rows that cannot be segmented, which then do not fail the job.
                 It gets ``(row, (error type, message, traceback))``, as from `with_exception_handling`, which
@@ -102,11 +107,17 @@ class SegmentText(beam.DoFn):
             **options
         """
         super().__init__()
-        self._spec = SegmenterSpec.resolve(model, **SegmenterOptions.from_keywords(options).changed())
-        self._wanted, self._dead_letter_tag = ColumnOptions.from_keywords(options).changed(), dead_letter_tag
-        empty = self._spec.get().columns([], **self._wanted)  # Refuses a column that the model cannot give.
+        self._specs = resolve_all(model, **SegmenterOptions.pick(options))
+        self._wanted, self._dead_letter_tag = ColumnOptions.from_keywords(options), dead_letter_tag
+        if language_column and ANY_LANGUAGE in self._specs:
+            raise InputError('language_column needs models by language, as in {"zh": ..., "ja": ...}')
+        self._language_column = language_column
+        self._adds_language = ANY_LANGUAGE not in self._specs and language_column != LANGUAGE_COLUMN
+        # This refuses a column that the model cannot give.
+        empty = segmenter_of(self._specs).columns([], **self._wanted.changed())
         if output_column != "words" and output_column in empty:
             raise InputError(f"output_column cannot be {output_column!r} as well; choose another name")
+        empty.pop(LANGUAGE_COLUMN, None)
         self._added = {
             text: {name: prefix + (output_column if name == "words" else name) for name in empty}
             for text, prefix in text_columns.output_prefixes(text_columns.as_names(column)).items()
@@ -116,10 +127,10 @@ class SegmentText(beam.DoFn):
         return IOTypeHints.empty()  # The annotations of `process` would overrule `infer_output_type`.
 
     def infer_output_type(self, input_type: Any) -> Any:
-        return with_added_columns(input_type, self._added)
+        return with_added_columns(input_type, self._added, self._adds_language)
 
     def start_bundle(self) -> None:
-        self._segmenter = self._spec.get()
+        self._segmenter, self._is_plain = segmenter_of(self._specs), not self._wanted.changed()
         self._held: list[tuple[_Row, Any, Any]] = []  # Each with its timestamp and window.
         self._characters = 0
 
@@ -134,9 +145,8 @@ class SegmentText(beam.DoFn):
         except (InputError, NotTextError) as error:
             yield self._reject(element, error)
             return
-        if window is beam.DoFn.WindowParam or not self._may_hold(
-            row
-        ):  # `with_exception_handling` gives none.
+        # `with_exception_handling` gives no window.
+        if window is beam.DoFn.WindowParam or not self._may_hold(row):
             yield from self._segment_rows([row])
             return
         self._held.append((row, timestamp, window))
@@ -176,16 +186,31 @@ class SegmentText(beam.DoFn):
         else:
             self._check_bare()
             texts = [text_columns.pick(element, "")]
-        return _Row(element, fields, texts, list(_strings_in(texts)))
+        tag = fields[self._language_column] if fields and self._language_column else None
+        return _Row(element, fields, texts, list(_strings_in(texts)), "" if tag is None else str(tag))
+
+    def _segment_strings(self, rows: list[_Row]) -> tuple[list[list[Any]], list[str | None]]:
+        """Give each column's values for the rows' strings, and each row's language."""
+        segmenter, strings = self._segmenter, [string for row in rows for string in row.strings]
+        language = routes = None
+        if len(rows) == len(strings) == 1 and self._is_plain and strings[0] is not None:
+            if isinstance(segmenter, Router):
+                segmenter, language = segmenter._choose(strings[0], rows[0].tag)
+            return [[segmenter.cut(strings[0])]], [language]
+        texts = from_python(strings)
+        if isinstance(segmenter, Router):
+            if any(len(row.strings) != 1 for row in rows):
+                texts = pa.ListArray.from_arrays(np.cumsum([0, *(len(row.strings) for row in rows)]), texts)
+            given = from_python([row.tag for row in rows]) if self._language_column else None
+            routes = route_rows([texts], given, self._specs)
+        columns = segment_column(segmenter, texts, self._wanted, routes).columns
+        languages = routes.languages.to_pylist() if routes else [None] * len(rows)
+        return list(map(to_python, columns.values())), languages
 
     def _segment_rows(self, rows: list[_Row]) -> Iterator[Any]:
-        strings = [string for row in rows for string in row.strings]
-        if len(strings) <= 1 and not self._wanted:
-            columns = [iter([None if each is None else self._segmenter.cut(each) for each in strings])]
-        else:
-            lists = self._segmenter.columns(from_python(strings), **self._wanted).values()
-            columns = [iter(to_python(each)) for each in lists]
-        for element, fields, texts, _ in rows:
+        values, languages = self._segment_strings(rows) if rows else ([], [])
+        columns = list(map(iter, values))
+        for (element, fields, texts, _, _), language in zip(rows, languages, strict=True):
             if fields is None:
                 yield next(columns[0])
                 continue
@@ -195,6 +220,8 @@ class SegmentText(beam.DoFn):
                     result[column] = None  # In place of NaN, which no writer takes for a string.
                 for name, results in zip(names.values(), columns, strict=True):
                     result[name] = _shaped_like(text, results)
+            if self._adds_language:
+                result[LANGUAGE_COLUMN] = language
             yield result if isinstance(element, Mapping) else as_row(result, type(element))
 
     def _segment_arrow(self, element: Any) -> Iterator[Any]:
@@ -205,12 +232,13 @@ class SegmentText(beam.DoFn):
         try:
             result = segment(element)
         except InputError:
-            bad: dict[int, str] = {}
-            for texts in self._select(element) if is_batch else [element]:
-                if self._dead_letter_tag is None or not is_text(text_columns.flatten(texts).type):
-                    raise
-                rows, reasons = text_columns.row_of_each(texts), find_bad_rows(text_columns.flatten(texts))
-                bad |= {int(rows[index]): reason for index, reason in reasons.items()}
+            columns = list(self._select(element)) if is_batch else [element]
+            if self._dead_letter_tag is None or not all(
+                is_text(text_columns.flatten(c).type) for c in columns
+            ):
+                raise
+            if not (bad := bad_rows(columns)):
+                raise
             result = segment(take_rows(element, np.delete(np.arange(len(element)), list(bad))))
             for row, reason in sorted(bad.items()):
                 error = InputError(f"the text {REASONS[reason]}")
@@ -225,12 +253,27 @@ class SegmentText(beam.DoFn):
                 raise _missing(column, text_columns.leaf_names(batch.schema)) from None
 
     def _with_columns(self, batch: Batch) -> Batch:
-        for texts, names in zip(list(self._select(batch)), self._added.values(), strict=True):
-            for name, lists in self._segmenter.columns(text_columns.flatten(texts), **self._wanted).items():
+        columns, given = (
+            list(self._select(batch)),
+            batch[self._language_column] if self._language_column else None,
+        )
+        routes = route_rows(columns, given, self._specs)
+        for texts, names in zip(columns, self._added.values(), strict=True):
+            for name, lists in segment_column(self._segmenter, texts, self._wanted, routes).columns.items():
                 batch = batch.append_column(names[name], text_columns.nest(texts, lists))
-        return batch
+        return (
+            batch.append_column(LANGUAGE_COLUMN, routes.languages)
+            if routes and self._adds_language
+            else batch
+        )
 
     def _check_names(self, names: Collection[str]) -> None:
+        if self._language_column and self._language_column not in names:
+            raise _missing(self._language_column, names, "language_column")
+        if self._adds_language and LANGUAGE_COLUMN in names:
+            raise InputError(
+                'a row has a column "language" already; give language_column="language", or rename it'
+            )
         for column, added in self._added.items():
             if not text_columns.first_step(names, column):
                 raise _missing(column, names)
@@ -240,13 +283,12 @@ class SegmentText(beam.DoFn):
                     raise InputError(f"a row has a column {output_name!r} already; {cure}")
 
     def _check_bare(self) -> None:
-        if self._wanted:
-            raise InputError(
-                f"{' and '.join(self._wanted)} need columns to go in; give rows or Arrow batches"
-            )
-        if len(self._added) > 1:
+        if not self._is_plain:
+            wanted = " and ".join(self._wanted.changed())
+            raise InputError(f"{wanted} need columns to go in; give rows or Arrow batches")
+        if len(self._added) > 1 or self._language_column:
             raise InputError("a string has no columns; give rows or Arrow batches, or one column")
 
 
-def _missing(column: str, names: Iterable[str]) -> InputError:
-    return InputError(f"a row has no column {column!r}; give column= one of: {', '.join(map(str, names))}")
+def _missing(column: str, names: Iterable[str], keyword: str = "column") -> InputError:
+    return InputError(f"a row has no column {column!r}; give {keyword}= one of: {', '.join(map(str, names))}")

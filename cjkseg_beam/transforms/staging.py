@@ -113,7 +113,7 @@ def stage_segmenter(spec: SegmenterSpec, pipeline: beam.Pipeline) -> SegmenterSp
         name: Files(stage(path, pipeline) for path in paths) for name, paths in spec.options.files().items()
     }
     options = dataclasses.replace(spec.options, **files)  # type: ignore[arg-type]
-    return dataclasses.replace(spec, model=stage(spec.model, pipeline), options=options)
+    return dataclasses.replace(spec, model=spec.model and stage(spec.model, pipeline), options=options)
 
 
 class _StagedVocabulary(VocabularyFile):

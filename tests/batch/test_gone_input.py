@@ -378,10 +378,8 @@ def test_output_comes_back_after_a_night_that_set_its_rows_aside(nightly, inbox,
         texts = with_bad_bytes([f"今天{id}" for id in range(20)], 0)
         write_table(inbox / "a.parquet", texts, lang=["zh"] * 20)
     for _ in range(2):
-        config = (
-            f'input = "in"\noutput = "out"\nlanguage_column = "lang"\n[languages.zh-CN]\nmodel = "{model()}"'
-        )
-        Path("other.toml").write_text(config)
+        config = 'input = "in"\noutput = "out"\nlanguage_column = "lang"\nkeep_other_languages = false\n'
+        Path("other.toml").write_text(f'{config}[languages.ja]\nmodel = "{model()}"')
         assert main(["nightly", "nightly.toml" if mistake == "max_set_aside" else "other.toml"]) == 1
     (inbox / "a.parquet").unlink()
     nightly()

@@ -98,16 +98,17 @@ def test_each_language_has_its_model_and_a_new_one_redoes_only_its_files(nightly
     assert {row["lang"]: row["words"] for row in rows(out)} == {
         "zh": ["今天", "我们"],
         "ja": ["今", "天我", "们"],
+        "ko": ["今天我们"],
     }
-    assert nights(out)[-1]["set_aside"] == {"other_language": 1}
+    assert nights(out)[-1]["languages"] == {"ja": 1, "other": 1, "zh": 1}
     assert work(nightly, LANGUAGES + '[languages.ko]\nmodel = "zh.cjkseg"').keys() == {"c"}
     shutil.copy("zh.cjkseg", "ja.cjkseg")
     assert work(nightly, LANGUAGES).keys() == {"b"}
 
 
 def test_mixed_languages_keep_their_order(nightly, inbox, out):
-    write_table(inbox / "a.parquet", ["今天我们"] * 4 + [None], lang=["ja", None, "zh", "ja", "zh"])
-    nightly(config="offsets = true\n" + LANGUAGES)
+    write_table(inbox / "a.parquet", ["今天我们"] * 4 + [None], lang=["ja", "en", "zh", "jpn", "zh"])
+    nightly(config="offsets = true\nkeep_other_languages = false\n" + LANGUAGES)
     assert [(row["id"], row["words"], row["starts"]) for row in rows(out)] == [
         (0, ["今", "天我", "们"], [0, 1, 3]),
         (2, ["今天", "我们"], [0, 2]),

@@ -175,11 +175,12 @@ def test_an_old_config():
         "utf-8",
         0.9,
     )
+    other = ModelConfig("", SegmenterOptions(keep_whole=["letters", "addresses"]), [], None, None, None)
     assert read_config(FIXTURES / "nightly-1.toml") == Config(
         inputs=["/data/in"],
         output="/data/out",
         reports="/data/reports",
-        models={"zh": zh},
+        models={"zh": zh, "other": other},
         settings=Settings("body", "tokens", True, "jsonl", "csv", "gb18030", "lang", offsets=True),
         max_set_aside=0.1,
         keep_orphans=False,

@@ -226,3 +226,33 @@ def test_rows_read_from_parquet_with_structs(tmp_path):
         )
         assert_that(found, equal_to([("学校", "我", ["学校"])]))
     assert pq.read_table(tmp_path / "out-00000-of-00001").to_pylist() == [rows[0] | {"words": ["学校"]}]
+
+
+@pytest.fixture
+def by_language(tmp_path):
+    paths = {name: str(tmp_path / name) for name in ("zh", "ja")}
+    train("max-match", ["这是 学校"]).save(paths["zh"])
+    train("max-match", ["これ は 学校"]).save(paths["ja"])
+    return paths
+
+
+MIXED = [
+    {"text": "这是学校", "lang": None, "words": ["这是", "学校"], "language": "zh"},
+    {"text": "これは学校", "lang": "", "words": ["これ", "は", "学校"], "language": "ja"},
+    {"text": "这是学校", "lang": "jpn", "words": ["这", "是", "学校"], "language": "ja"},
+    {"text": "A, b", "lang": "en", "words": ["A", ",", "b"], "language": "other"},
+    {"text": None, "lang": "zh", "words": None, "language": None},
+]
+
+
+def test_each_kind_of_element_goes_to_the_model_of_its_language(by_language):
+    given = [{"text": row["text"], "lang": row["lang"]} for row in MIXED]
+    nested = {"text": ["学校", "これは"], "lang": None}
+    expected = [*MIXED, nested | {"words": [["学校"], ["これ", "は"]], "language": "ja"}]
+    dofn = SegmentText(by_language, language_column="lang")
+    check([*given, nested], dofn, expected)
+    check([beam.Row(**row) for row in given], dofn, MIXED, lambda row: row._asdict())
+    check([pa.Table.from_pylist(given)], dofn, [MIXED], lambda table: table.to_pylist())
+    check(["这是学校", "これは学校"], SegmentText(by_language), [row["words"] for row in MIXED[:2]])
+    with pytest.raises(InputError, match='language_column="language"'):
+        check([{"text": "", "language": "zh"}], SegmentText(by_language), [])
