@@ -35,7 +35,7 @@ class SegmentedText(NamedTuple):
     def are_unknown(self, unknown: np.ndarray, numbers: np.ndarray) -> np.ndarray:
         """Mark each word that its own model lacks, given `find_unknown` and the word's column in that."""
         if self.routes is None:
-            return unknown[0][numbers]
+            return unknown[0].take(numbers)
         counts = np.diff(self.columns["words"].offsets.to_numpy())
         return unknown.take((self.routes * np.int64(unknown.shape[1])).repeat(counts) + numbers)
 

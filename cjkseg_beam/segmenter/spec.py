@@ -11,6 +11,7 @@ from typing import Any
 
 from cjkseg_beam import storage
 from cjkseg_beam.errors import InputError, JobError
+from cjkseg_beam.models.model import Model
 from cjkseg_beam.models.ready_models import locate_model
 from cjkseg_beam.segmenter.languages import OTHER, languages_of, route_of
 from cjkseg_beam.segmenter.options import Files, SegmenterOptions
@@ -83,11 +84,10 @@ class SegmenterSpec:
 
     @classmethod
     def _of(cls, model: storage.PathLike, options: SegmenterOptions) -> "SegmenterSpec":
-        model = locate_model(model)
-        model_digest = model_at(model).digest
+        loaded = model_at(model := locate_model(model))
         file_digests = tuple((name, _digest_files(paths)) for name, paths in options.files().items())
-        spec = cls(model and storage.absolute(model), model_digest, options, file_digests)
-        spec.get()
+        spec = cls(model and storage.absolute(model), loaded.digest, options, file_digests)
+        spec.get(loaded)
         return spec
 
     def without_rewriting(self) -> "SegmenterSpec":
@@ -114,18 +114,20 @@ class SegmenterSpec:
             **({"options": later} if later else {}),
         }
 
-    def get(self) -> Segmenter:
-        """The segmenter, loaded once in each process. A file that has changed since is a JobError."""
+    def get(self, model: Model | None = None) -> Segmenter:
+        """The segmenter, loaded once in each process. A file that has changed since is a JobError.
+
+        A caller that has read the model already passes it.
+        """
         with _loading:
             if self not in _loaded:
-                _loaded[self] = self._load()
+                _loaded[self] = self._load(model or model_at(self.model))
                 if len(_loaded) > _CACHE_SIZE:
                     _loaded.popitem(last=False)
             _loaded.move_to_end(self)
             return _loaded[self]
 
-    def _load(self) -> Segmenter:
-        model = model_at(self.model)
+    def _load(self, model: Model) -> Segmenter:
         if model.digest != self.model_digest:
             raise JobError(f"the model {self.model} changed while the job ran; run it again")
         segmenter = Segmenter(model, **self.options.changed())
