@@ -108,7 +108,8 @@ def _not_tagged(token: str) -> str:
     return f"{_quoted(token)} is not word/TAG; correct it, or if the file has no tags use --format spaced"
 
 
-CONLLU_WORD = re.compile(r"(\d{1,9})(?:([-.])(\d{1,9}))?\t([^\t]+)\t[^\t]*\t([^\t]*)(?:\t[^\t]*){5}\t(.*)")
+# ID, FORM, UPOS and MISC. Any columns after the tenth are ignored.
+CONLLU_WORD = re.compile(r"(\d{1,9})(?:([-.])(\d{1,9}))?\t([^\t]+)\t[^\t]*\t([^\t]*)(?:\t([^\t]*)){6}")
 
 
 def _conllu_forms(row: re.Match[str]) -> str:
@@ -117,9 +118,7 @@ def _conllu_forms(row: re.Match[str]) -> str:
     misc = dict(item.partition("=")[::2] for item in row[6].strip().split("|"))
     lemma, base = "" if lemma == "_" else lemma, "".join(misc.get("UnidicInfo", "").split(",")[3:4])
     base = "" if '"' in misc.get("UnidicInfo", "") else base  # A quoted comma shifts the fields.
-    return "\t".join(
-        (tag.strip("_"), "", "", base or lemma, lemma, misc.get("Reading", "").replace("\t", ""))
-    )
+    return "\t".join((tag.strip("_"), "", "", base or lemma, lemma, misc.get("Reading", "")))
 
 
 def _conllu_sentence(rows: list[tuple[int, re.Match[str]]], comment: str) -> Iterator[Sentence]:

@@ -57,11 +57,11 @@ def _as_item(given: Any) -> Item:
         raise InputError(f"the user word {given!r} can never match: give text on one line, and not blank")
     if len(strings) == len(items):
         return items
-    numbers = [float(each) for each in items if isinstance(each, Real)]
+    numbers: list[Any] = [each for each in items if isinstance(each, Real)]
     if len(strings) > 2 or len(numbers) > 1 or len(strings) + len(numbers) + items.count(None) < len(items):
         raise InputError(f"the user word {given!r} is not understood; write (word, frequency, tag)")
-    frequency = round(min(numbers[0], 2.0**62)) if numbers and not math.isnan(numbers[0]) else None
-    return items[0], None if frequency is None else max(frequency, 0), strings[1] if strings[1:] else None
+    clipped = float(min(max(numbers[0], 0), 2**62)) if numbers else math.nan  # NaN stays NaN.
+    return items[0], None if math.isnan(clipped) else round(clipped), strings[1] if strings[1:] else None
 
 
 def as_items(user_words: UserWordList | None) -> tuple[Item, ...]:

@@ -112,6 +112,13 @@ def test_conllu_text_is_rebuilt_from_space_after(saved):
     assert column("text", path) == ["Tom Lee来了"]
 
 
+def test_conllu_columns_after_the_tenth_are_no_part_of_misc(saved):
+    text = conllu(["Tom", "Lee", "来", "了"], spaced=["Tom"]).replace("=No\n", "=No\tB-PER\n", 1)
+    assert column("text", saved(text)) == ["Tom Lee来了"]
+    row = "1\t来\t来る\tVERB\t動詞\t_\t0\troot\t_\tUnidicInfo=クル,来る,来,来る\tO\n"
+    assert column("forms", saved(row)) == [["動詞\t\t\t来る\t来る\t"]]
+
+
 def test_conllu_ranges_and_empty_nodes(saved):
     rows = [("1-2", "来了"), ("1", "来"), ("2", "了"), ("2.1", "空"), ("3-4", "du"), ("3", "de"), ("4", "le")]
     path = saved("".join(f"{at}\t{form}\t_\tX\t_\t_\t_\t_\t_\tSpaceAfter=No\n" for at, form in rows))

@@ -1,8 +1,10 @@
 import logging
+import math
 
 import pytest
 
 from cjkseg_beam.dictionaries.fields import parse_entry
+from cjkseg_beam.dictionaries.python_words import as_items
 from cjkseg_beam.dictionaries.reading import read_dictionary
 from cjkseg_beam.errors import InputError
 
@@ -227,3 +229,9 @@ def test_rows_that_cannot_work_are_named_and_the_rest_counted(tmp_path, caplog):
 def test_a_file_that_would_be_misread_is_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
+
+
+def test_a_user_words_frequency_is_clipped_however_far_out_it_is():
+    given = [-math.inf, -3, 6.8, math.inf, 10**400, math.nan]
+    found = [frequency for _, frequency, _ in as_items([("果茶", number) for number in given])]
+    assert found == [0, 0, 7, 2**62, 2**62, None]
