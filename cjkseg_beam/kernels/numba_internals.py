@@ -4,35 +4,20 @@ Each use only saves time. If a release of numba drops a name, the loss is logged
 run. Elsewhere we use only numba's documented interface, which includes `extending`, `cgutils` and `event`.
 """
 
-import contextlib
 import functools
-import logging
 import pickle
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numba
 from llvmlite import binding as llvm
 
+from cjkseg_beam.guards import skipped_if_changed
 from cjkseg_beam.kernels.kernel_cache import KernelFiles
 from cjkseg_beam.kernels.portable_ir import is_portable
 
 _NO_CACHE = "kernels are compiled again in each process"
-
-
-@functools.cache
-def _warn(loss: str, cause: str) -> None:
-    message = f"numba {numba.__version__} has changed ({cause}), so {loss}; upgrade cjkseg-beam"
-    logging.getLogger(__name__).warning(message)
-
-
-@contextlib.contextmanager
-def _optional(loss: str) -> Iterator[None]:
-    """Skip the rest of a block if a private name that it uses has gone or changed, and log the `loss`."""
-    try:
-        yield
-    except (ImportError, AttributeError, TypeError, ValueError) as error:
-        _warn(loss, str(error))
+_optional = functools.partial(skipped_if_changed, f"numba {numba.__version__}")
 
 
 def _replace(owner: object, name: str, value: object) -> None:

@@ -15,8 +15,7 @@ from apache_beam.options import pipeline_options as beam_options
 from apache_beam.runners.portability.fn_api_runner import worker_handlers
 from apache_beam.runners.worker import sdk_worker
 
-from cjkseg_beam import errors
-from cjkseg_beam.jobs import beam_internals
+from cjkseg_beam import errors, guards
 from cjkseg_beam.jobs.beam_internals import loopback, options, stopping, worker_process
 from cjkseg_beam.jobs.beam_internals.failures import worker_error
 from cjkseg_beam.jobs.runner import pipeline_options, run_for_result
@@ -24,8 +23,8 @@ from cjkseg_beam.jobs.runner import pipeline_options, run_for_result
 
 @pytest.fixture
 def warnings(caplog):
-    beam_internals.warn.cache_clear()
-    return lambda: [record.message for record in caplog.records if record.name == beam_internals.__name__]
+    guards.warn_once.cache_clear()
+    return lambda: [record.message for record in caplog.records if record.name == guards.__name__]
 
 
 def total():

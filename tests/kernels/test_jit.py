@@ -43,6 +43,7 @@ file.write_bytes(pickle.dumps(((name, form, (machine_code, module.as_bitcode()))
 def package(tmp_path):
     folder = tmp_path / "cjkseg_beam"
     shutil.copytree(PACKAGE / "kernels", folder / "kernels", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(PACKAGE / "guards.py", folder)
     for name, source in {"__init__": "", "constants": "STEP = 1", "caller": CALLER}.items():
         (folder / f"{name}.py").write_text(source)
     return folder

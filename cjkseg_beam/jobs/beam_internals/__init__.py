@@ -3,24 +3,10 @@
 Each use is guarded. If a release drops a name, what is lost is logged once, and jobs still run.
 """
 
-import contextlib
 import functools
-import logging
-from collections.abc import Iterator
 
 import apache_beam as beam
 
+from cjkseg_beam.guards import skipped_if_changed
 
-@functools.cache
-def warn(loss: str, cause: str) -> None:
-    message = f"Beam {beam.__version__} or its gRPC has changed ({cause}), so {loss}; upgrade cjkseg-beam"
-    logging.getLogger(__name__).warning(message)
-
-
-@contextlib.contextmanager
-def optional(loss: str) -> Iterator[None]:
-    """Skip the rest of a block if a private name that it uses has gone or changed, and log the `loss`."""
-    try:
-        yield
-    except (ImportError, AttributeError, TypeError, LookupError) as error:
-        warn(loss, str(error))
+optional = functools.partial(skipped_if_changed, f"Beam {beam.__version__} or its gRPC")
