@@ -10,6 +10,8 @@ import pyarrow as pa
 from cjkseg_beam.corpus.format_detection import why_unsegmented
 from cjkseg_beam.corpus.schema import FORMS, SENTENCES, sentence_batch
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.text.arrays import normalize
+from cjkseg_beam.training.shards import EMPTY_CORPUS
 
 _BUCKETS = 1024
 _BATCH_ROWS = 4096
@@ -74,7 +76,9 @@ class AsSentences(beam.PTransform):
         return both | "Both" >> beam.Flatten()
 
 
-def check_segmented(sentences: pa.RecordBatch | pa.Table) -> None:
-    """Refuse a corpus whose first sentences look like raw text."""
-    if len(sentences) and (reason := why_unsegmented(sentences["words"][:_SAMPLE].to_pylist())):
+def check_segmented(sentences: pa.RecordBatch) -> None:
+    """Refuse a shard that has only invisible characters, or whose first sentences look like raw text."""
+    if not any(normalize(sentences["text"]).to_pylist()):
+        raise InputError(EMPTY_CORPUS)
+    if reason := why_unsegmented(sentences["words"][:_SAMPLE].to_pylist()):
         raise InputError(f"the corpus looks unsegmented ({reason}); training needs its words marked")

@@ -113,7 +113,11 @@ def test_lists_of_words_are_batched_alike_in_any_order():
 
 @pytest.mark.parametrize(
     ("corpus", "message"),
-    [([[" "]], "corpus is empty"), ([["今天下雨，不出门。"]], "looks unsegmented")],
+    [
+        ([[" "]], "corpus is empty"),
+        ([["\u200b", "\ufeff"]], "corpus is empty"),
+        ([["今天下雨，不出门。"]], "looks unsegmented"),
+    ],
 )
 def test_the_transform_refuses_a_corpus_that_teaches_nothing(corpus, message):
     with pytest.raises(InputError, match=message):
