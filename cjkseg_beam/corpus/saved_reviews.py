@@ -7,7 +7,6 @@ milliseconds since 1970. The first release wrote neither.
 """
 
 import contextlib
-import json
 import logging
 import os
 import re
@@ -18,6 +17,7 @@ from typing import NamedTuple
 from cjkseg_beam import storage
 from cjkseg_beam.corpus.reading import CorpusFile
 from cjkseg_beam.errors import NotFoundError
+from cjkseg_beam.records.json_values import parse_line
 
 logger = logging.getLogger(__name__)
 
@@ -43,13 +43,12 @@ class _Save(NamedTuple):
 def _read_save(url: str) -> _Save:
     modified = storage.describe(url).modified
     saved, review, texts = 1000 * modified, None, set()
-    for line in storage.read_bytes(url).splitlines():
-        with contextlib.suppress(
-            ValueError, KeyError, TypeError
-        ):  # A bad line is reported when it is parsed.
-            row = json.loads(line)
-            texts.add(row["text"])
-            saved, review = float(row["saved"]), str(row["review"])
+    for line in filter(str.strip, storage.read_bytes(url).decode("utf-8-sig", "replace").split("\n")):
+        row = parse_line(0, line.strip()).value
+        row = row if isinstance(row, dict) else {}  # A bad line is reported if the file is used.
+        texts.add(str(row.get("text", line)))
+        if "review" in row and isinstance(row.get("saved"), int):
+            saved, review = row["saved"], str(row["review"])
     return _Save(saved, modified, url, review, texts)
 
 
@@ -114,15 +113,18 @@ def without_earlier_saves(files: list[CorpusFile]) -> list[CorpusFile]:
     newest = {save.review: save for save in sorted(saves.values()) if save.review}
     copies: dict[str, list[CorpusFile]] = {}
     for file in files:
-        if save := saves.get(file.url):
-            if (later := newest.get(save.review or "", save)) is not save:
-                if dropped := len(save.texts - later.texts):
-                    logger.warning(
-                        "%s: %d of its clauses are left out, as a later save lacks them", file.url, dropped
-                    )
-                continue
-            logger.info("Reading %s, with %d of the review page's clauses", file.url, len(save.texts))
-        copies.setdefault(_SAVE.sub(r"\g<page>" + SUFFIX, file.url) if save else file.source, []).append(file)
+        save = saves.get(file.url)
+        if not save:
+            copies.setdefault(file.source, []).append(file)
+        elif (later := newest.get(save.review or "", save)) is save:
+            logger.info("Reading %s", file.url)
+            copies.setdefault(_SAVE.sub(r"\g<page>" + SUFFIX, file.url), []).append(file)
+        elif dropped := len(save.texts - later.texts):
+            logger.warning(
+                "%s: %d of its clauses are left out, as a later save lacks them", file.url, dropped
+            )
+        else:
+            logger.info("Skipping %s, as a later save has all its clauses", file.url)
     return [
         file for same in copies.values() for file in sorted(same, key=lambda each: saves.get(each.url, ()))
     ]

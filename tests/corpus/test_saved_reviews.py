@@ -65,9 +65,10 @@ def test_the_newest_is_found_by_time_when_the_first_was_moved_and_a_number_is_re
 
 def test_a_clause_that_a_later_save_lacks_is_left_out_with_a_warning(caplog):
     save(NAME, 1, "蓝莓", "很 甜")
+    Path(NAME).write_text(Path(NAME).read_text() + json.dumps({"words": ["下雨"]}))
     save("page.corrections (1).jsonl", 2, "蓝莓")
     assert read() == ["蓝莓"]
-    assert f"{NAME}: 1 of its clauses are left out" in caplog.text
+    assert f"{NAME}: 2 of its clauses are left out" in caplog.text
 
 
 @pytest.mark.parametrize("review", ["b", None])
