@@ -1,7 +1,6 @@
 """A comparison of methods: as a table for the terminal, JSON, Markdown, a chart and a page."""
 
 import functools
-import importlib
 import json
 import re
 from collections.abc import Callable
@@ -12,7 +11,6 @@ from cjkseg_beam.analysis.report.rendering import ABSENT, page, percent, text_ta
 from cjkseg_beam.analysis.report.scores import scores_json
 from cjkseg_beam.analysis.scoring import bootstrap
 from cjkseg_beam.analysis.scoring.comparison import Comparison, Result
-from cjkseg_beam.methods import METHODS
 
 # For each chart's heading: the title of its x axis, and the value plotted along it.
 _COSTS: dict[str, tuple[str, Callable[[Result], float]]] = {
@@ -20,16 +18,23 @@ _COSTS: dict[str, tuple[str, Callable[[Result], float]]] = {
     "training time": ("Training, CPU seconds", lambda result: max(result.training_seconds, 1e-3)),
     "model size": ("Model file, bytes", lambda result: result.model_bytes),
 }
+_COST_COLUMNS = ("M chars/s", "Training s", "Model MB")
+# The field of `Scores` that each of these columns shows.
+_SCORE_COLUMNS = {
+    "Precision": "precision",
+    "Recall": "recall",
+    **{
+        f"{words} {letter}": prefix + measure
+        for words, prefix in (("Known", "iv_"), ("Unknown", "oov_"))
+        for letter, measure in (("P", "precision"), ("R", "recall"), ("F1", "f1"))
+    },
+    "Boundary accuracy": "boundary_accuracy",
+}
+_STAR = f"* Significantly below the best (paired permutation test, p < {bootstrap.SIGNIFICANCE_LEVEL})."
 
 
 def model_file(method: str) -> str:
     return f"{method}.cjkseg"
-
-
-def _description(method: str) -> str:
-    """The first line of the docstring of the method's module, less the method's name."""
-    line = (importlib.import_module(METHODS[method]).__doc__ or "").partition("\n")[0]
-    return re.sub(r"^`.*?`: (.)", lambda found: found[1].upper(), line).replace("`", "")
 
 
 def _figure(value: float) -> str:
@@ -37,48 +42,23 @@ def _figure(value: float) -> str:
     return f"{value:,.{0 if value >= 100 else 1 if value >= 10 else 2}f}"
 
 
-def _gap(result: Result, best: Result) -> str:
-    if result is best:
-        return "best"
-    return f"{100 * (result.f1 - best.f1):.2f}{'*' if result.significant else ''}"
-
-
-def _p_value(result: Result) -> str:
-    if result.p_value is None:
-        return ABSENT
-    # Smaller values are limited by the number of permutations, so their digits mean little.
-    return "<0.01" if result.p_value < 0.01 else f"{result.p_value:.3f}"
-
-
-def _paper(result: Result) -> str:
-    if not (paper := result.paper):
-        return ABSENT
-    return f"{paper.score:g}{'' if paper.measure == 'F1' else ' ' + paper.measure}"
-
-
 def _cells(result: Result, best: Result) -> dict[str, str]:
     """Every column that any table shows."""
-    scores = result.scores
+    paper, p_value = result.paper, result.p_value
+    gap = f"{100 * (result.f1 - best.f1):.2f}{'*' if result.significant else ''}"
     return {
         "Method": result.method + " + lexicon" * result.used_lexicon,
         "F1": percent(result.f1),
         "95% interval": "–".join(map(percent, result.f1_interval)),
-        "Gap": _gap(result, best),
-        "p": _p_value(result),
-        "Precision": percent(scores.precision),
-        "Recall": percent(scores.recall),
-        "Known P": percent(scores.iv_precision),
-        "Known R": percent(scores.iv_recall),
-        "Known F1": percent(scores.iv_f1),
-        "Unknown P": percent(scores.oov_precision),
-        "Unknown R": percent(scores.oov_recall),
-        "Unknown F1": percent(scores.oov_f1),
-        "Boundary accuracy": percent(scores.boundary_accuracy),
+        "Gap": "best" if result is best else gap,
+        # Smaller values are limited by the number of permutations, so their digits mean little.
+        "p": ABSENT if p_value is None else "<0.01" if p_value < 0.01 else f"{p_value:.3f}",
+        **{column: percent(getattr(result.scores, name)) for column, name in _SCORE_COLUMNS.items()},
         "M chars/s": _figure(result.characters_per_second / 1e6),
         "Training s": _figure(result.training_seconds),
         "Model MB": _figure(result.model_bytes / 1e6),
-        "In the paper": _paper(result),
-        "Paper": result.paper.citation if result.paper else ABSENT,
+        "In the paper": f"{paper.score:g} {paper.measure}".removesuffix(" F1") if paper else ABSENT,
+        "Paper": paper.citation if paper else ABSENT,
     }
 
 
@@ -86,11 +66,6 @@ def _table(comparison: Comparison, *columns: str) -> list[list[str]]:
     """The header, and one row per method."""
     rows = (_cells(result, comparison.results[0]) for result in comparison.results)
     return [["Method", *columns], *([cells[column] for column in ("Method", *columns)] for cells in rows)]
-
-
-_COST_COLUMNS = ("M chars/s", "Training s", "Model MB")
-_WORD_COLUMNS = tuple(f"{words} {measure}" for words in ("Known", "Unknown") for measure in ("P", "R", "F1"))
-_STAR = f"* Significantly below the best (paired permutation test, p < {bootstrap.SIGNIFICANCE_LEVEL})."
 
 
 def _summary(comparison: Comparison) -> str:
@@ -116,7 +91,7 @@ def _markdown(comparison: Comparison) -> bytes:
         *("Warning: " + re.sub(r"[^\w ,*]", r"\\\g<0>", warning) + "." for warning in comparison.warnings),
         table("F1", "Gap", *_COST_COLUMNS, "In the paper", "Paper"),
         f"{_STAR} {_summary(comparison)} A paper's figure is on its own data.",
-        table("Precision", "Recall", *_WORD_COLUMNS, "Boundary accuracy"),
+        table(*_SCORE_COLUMNS),
     ]
     return ("\n\n".join(parts).replace("*", r"\*") + "\n").encode()
 
@@ -144,9 +119,7 @@ def _cost_chart(comparison: Comparison, cost: str, width: int = charts.WIDE) -> 
 
 
 def _page(comparison: Comparison) -> bytes:
-    drawings: dict[str, Callable[[int], str]] = {
-        cost: functools.partial(_cost_chart, comparison, cost) for cost in _COSTS
-    }
+    drawings = {cost: functools.partial(_cost_chart, comparison, cost) for cost in _COSTS}
     curves = {
         result.method: [(point.training_words, 100 * point.f1) for point in result.learning_curve]
         for result in comparison.results
@@ -158,11 +131,9 @@ def _page(comparison: Comparison) -> bytes:
         {"Training": comparison.train, "Test": comparison.test, "Lexicon": comparison.lexicon},
         comparison=comparison,
         summary=_summary(comparison),
-        methods=[
-            (each.method, _description(each.method), model_file(each.method)) for each in comparison.results
-        ],
+        model_file=model_file,
         overview=_table(comparison, "F1", "Gap", "p", "95% interval", *_COST_COLUMNS),
-        details=_table(comparison, "Precision", "Recall", *_WORD_COLUMNS, "Boundary accuracy"),
+        details=_table(comparison, *_SCORE_COLUMNS),
         papers=[row for row in _table(comparison, "F1", "In the paper", "Paper")[1:] if row[-1] != ABSENT],
         charts={name: (draw(charts.WIDE), draw(charts.NARROW)) for name, draw in drawings.items()},
         significance_level=bootstrap.SIGNIFICANCE_LEVEL,

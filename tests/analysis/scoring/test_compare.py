@@ -134,4 +134,4 @@ def test_the_reports_repeat_the_warnings_and_name_the_models(cjkseg, parse):
     for warning in ("in the training corpus too", "too few different sentences", "No learning curve"):
         assert all(warning in text for text in (run.err, page, markdown, str(listed)))
     assert "<b>.txt" not in page + markdown
-    assert "<code>unigram.cjkseg</code></dt><dd>The known words that maximise" in page
+    assert "<code>unigram.cjkseg</code></dt><dd>A baseline: the likeliest" in page
