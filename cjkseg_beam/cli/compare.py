@@ -1,6 +1,7 @@
 """`cjkseg compare`: trains several methods on one corpus and scores them on another."""
 
 import argparse
+import functools
 import logging
 
 from cjkseg_beam import storage
@@ -20,23 +21,12 @@ TAKES_BEAM_OPTIONS = True
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "--train",
-        required=True,
-        nargs="+",
-        action="extend",
-        metavar="CORPUS",
-        help="what the methods learn from",
-    )
-    add("--test", required=True, nargs="+", action="extend", metavar="CORPUS", help="what they are scored on")
+    add_list = functools.partial(add, nargs="+", action="extend")
+    add_list("--train", required=True, metavar="CORPUS", help="what the methods learn from")
+    add_list("--test", required=True, metavar="CORPUS", help="what they are scored on")
     add("--output", required=True, metavar="DIR", help="a folder for the models, the JSON and the page")
-    add(
-        "--methods",
-        nargs="+",
-        action="extend",
-        metavar="METHOD",
-        help=f"the methods to compare, separated by spaces or commas (default: all of {', '.join(METHODS)})",
-    )
+    about = f"the methods to compare, separated by spaces or commas (default: all of {', '.join(METHODS)})"
+    add_list("--methods", metavar="METHOD", help=about)
     add_lexicon_options(parser)
     add("--learning-curve", action="store_true", help="also train on 1/4, 1/16, 1/64 and 1/256 of the corpus")
     add("--format", choices=CORPUS_FORMATS, help="the format of both corpora (default: detected)")

@@ -19,16 +19,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("raw", nargs="+", metavar="RAW", help="raw text: whatever 'cjkseg segment' takes")
     add("--model", required=True, metavar="FILE", help="the model to be corrected")
     add("--output", required=True, metavar="FILE", help="PAGE.html for a browser, or FILE.txt for an editor")
-    add(
-        "--words", type=int, default=DEFAULT_WORDS, metavar="N", help="words to review (default: %(default)s)"
-    )
-    add(
-        "--corrections",
-        nargs="+",
-        action="extend",
-        metavar="CORPUS",
-        help="earlier corrections, which are not asked about again",
-    )
+    about = "words to review (default: %(default)s)"
+    add("--words", type=int, default=DEFAULT_WORDS, metavar="N", help=about)
+    about = "earlier corrections, which are not asked about again"
+    add("--corrections", nargs="+", action="extend", metavar="CORPUS", help=about)
     add("--column", action="append", metavar="NAME", help="the column of text (default: text)")
     add("--format", choices=FORMATS, help="the raw text's format (default: detected)")
     add("--encoding", metavar="NAME", help="the raw text's encoding (default: detected)")

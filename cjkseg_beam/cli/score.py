@@ -27,17 +27,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("gold", nargs="+", metavar="GOLD", help="a segmented corpus: a file, folder, glob, URL or name")
     system = parser.add_mutually_exclusive_group(required=True)
     system.add_argument("--model", metavar="FILE", help="segment the gold text with this model")
-    system.add_argument(
-        "--predicted",
-        action="append",
-        metavar="PATH",
-        help="the output of 'cjkseg segment', or any segmented corpus of the same text; may be repeated",
-    )
-    add(
-        "--vocabulary",
-        metavar="FILE",
-        help="known words: a model, word list or corpus (default: the model's)",
-    )
+    about = "the output of 'cjkseg segment', or any segmented corpus of the same text; may be repeated"
+    system.add_argument("--predicted", action="append", metavar="PATH", help=about)
+    about = "known words: a model, word list or corpus (default: the model's)"
+    add("--vocabulary", metavar="FILE", help=about)
     add("--json", action="store_true", help="print one JSON object instead of the table")
     add("--report", metavar="FILE.html", help="also write a page with intervals and the most frequent errors")
     add("--format", choices=CORPUS_FORMATS, help="the gold's format (default: detected)")
@@ -72,14 +65,8 @@ def run(args: argparse.Namespace) -> None:
     predicted, vocabulary = None, args.vocabulary
     if args.predicted:
         manifests = read_manifests(args.predicted)
-        predicted = read_segmented(
-            args.predicted,
-            args.words_column,
-            args.predicted_format,
-            args.predicted_encoding,
-            manifests,
-            with_tags=True,
-        )
+        layout = args.words_column, args.predicted_format, args.predicted_encoding
+        predicted = read_segmented(args.predicted, *layout, manifests, with_tags=True)
         vocabulary = vocabulary or find_source_model(args.predicted, manifests)
     evaluation = evaluate_corpus(
         ReadCorpus(args.gold, args.format, args.encoding, args.words_column if args.model else None),

@@ -23,7 +23,7 @@ from cjkseg_beam.jobs.runner import is_local, run_for_result
 from cjkseg_beam.jobs.train import check_writable
 from cjkseg_beam.methods import find_method
 from cjkseg_beam.methods.common.counting import CountingMethod
-from cjkseg_beam.transforms.compare import TrainAndEvaluate
+from cjkseg_beam.transforms.compare import train_and_evaluate
 from cjkseg_beam.transforms.lexicon import lexicon_reader
 from cjkseg_beam.transforms.read import ReadCorpus
 
@@ -66,14 +66,11 @@ def _group_into_pipelines(methods: Sequence[str], options: PipelineOptions) -> S
     return ([counting] if counting else []) + [[method] for method in methods if method not in counting]
 
 
-def _run_pipeline(job: ComparisonJob, transform: TrainAndEvaluate, options: PipelineOptions) -> Trial:
+def _run_pipeline(job: ComparisonJob, transform: beam.PTransform, options: PipelineOptions) -> Trial:
     def build(pipeline: beam.Pipeline) -> beam.PCollection:
         train = pipeline | "Read training" >> ReadCorpus(job.train)
-        test = pipeline | "Read test" >> ReadCorpus(job.test)
-        return (train, test) | transform
+        return (train, pipeline | "Read test" >> ReadCorpus(job.test)) | "TrainAndEvaluate" >> transform
 
-    portion = "" if transform.fraction == 1 else f" on 1/{1 / transform.fraction:.0f} of the corpus"
-    logger.info("Training %s%s", ", ".join(transform.methods), portion)
     trial: Trial = run_for_result(build, options)
     for method, model in trial.models.items():
         model.save(posixpath.join(job.output, model_file(method)))
@@ -90,11 +87,14 @@ def compare_methods(job: ComparisonJob, options: PipelineOptions) -> Comparison:
     if not len(texts):
         raise InputError(f"{job.test[0].source}: the test corpus is empty; give segmented sentences")
     read_lexicon = lexicon_reader(job.lexicon, job.lexicon_encoding, job.lexicon_layout)
-    pipelines, warnings = _group_into_pipelines(job.methods, options), []
+    warnings: list[str] = []
 
     def run_trial(fraction: float) -> Trial:
-        transforms = (TrainAndEvaluate(methods, read_lexicon, fraction) for methods in pipelines)
-        return functools.reduce(Trial.joined, (_run_pipeline(job, each, options) for each in transforms))
+        trials, portion = [], "" if fraction == 1 else f" on 1/{1 / fraction:.0f} of the corpus"
+        for methods in _group_into_pipelines(job.methods, options):
+            logger.info("Training %s%s", ", ".join(methods), portion)
+            trials.append(_run_pipeline(job, train_and_evaluate(methods, read_lexicon, fraction), options))
+        return functools.reduce(Trial.joined, trials)
 
     def warn(message: str) -> None:
         logger.warning("%s", message)

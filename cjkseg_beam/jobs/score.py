@@ -13,7 +13,7 @@ from cjkseg_beam.errors import InputError
 from cjkseg_beam.jobs.runner import run_for_result
 from cjkseg_beam.segmenter.spec import SegmenterSpec
 from cjkseg_beam.transforms.read import ReadCorpus
-from cjkseg_beam.transforms.score import EvaluateSegmentation
+from cjkseg_beam.transforms.score import evaluate_segmentation
 
 
 def evaluate_corpus(
@@ -28,11 +28,11 @@ def evaluate_corpus(
     files = find_corpus(gold.paths, gold.format, gold.encoding, gold.words_column)
     check_gold(files)
     spec = system if isinstance(system, SegmenterSpec) else None
-    evaluate = EvaluateSegmentation(spec, vocabulary, with_mistakes=with_mistakes)
+    evaluate = evaluate_segmentation(spec=spec, vocabulary=vocabulary, with_mistakes=with_mistakes)
 
     def build(pipeline: beam.Pipeline) -> beam.PCollection:
         sentences = pipeline | "ReadGold" >> ReadCorpus(files)
-        if isinstance(system, SegmenterSpec):
+        if spec:
             return sentences | evaluate
         return (sentences, pipeline | "ReadPredicted" >> system) | evaluate
 

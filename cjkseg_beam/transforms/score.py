@@ -3,11 +3,13 @@
 import dataclasses
 from collections import Counter
 from collections.abc import Iterable
+from itertools import starmap
 from typing import Any
 
 import apache_beam as beam
 import pyarrow as pa
 from apache_beam.pvalue import AsDict, AsList, AsSingleton
+from apache_beam.transforms.combiners import ToList, Top
 
 from cjkseg_beam import storage
 from cjkseg_beam.analysis.scoring import mistakes
@@ -25,40 +27,26 @@ from cjkseg_beam.transforms.staging import stage_segmenter, stage_vocabulary
 _Ranking = tuple[int, list[Mistake]]  # The number of mistakes of one type, and the most frequent ones.
 
 
-class EvaluateSegmentation(beam.PTransform):
+@beam.ptransform_fn
+def evaluate_segmentation(
+    corpus: Any, spec: SegmenterSpec | None, vocabulary: VocabularyFile | None, with_mistakes: bool = False
+) -> beam.PCollection:
     """Like `ScoreSegmentation`, but outputs an `Evaluation`: the scores, and all else that a report shows."""
-
-    def __init__(
-        self,
-        spec: SegmenterSpec | None = None,
-        vocabulary: VocabularyFile | None = None,
-        *,
-        with_mistakes: bool = False,
-    ) -> None:
-        super().__init__()
-        self.spec, self.vocabulary, self.with_mistakes = spec, vocabulary, with_mistakes
-
-    def expand(self, corpus: Any) -> beam.PCollection:
-        if isinstance(corpus, beam.PCollection) != (self.spec is not None):
-            raise InputError(
-                "give either a model or predictions: gold | ScoreSegmentation(model), "
-                "or (gold, predicted) | ScoreSegmentation()"
-            )
-        pipeline = (corpus if self.spec else corpus[0]).pipeline
-        spec = self.spec and stage_segmenter(self.spec, pipeline)
-        vocabulary = self.vocabulary and stage_vocabulary(self.vocabulary, pipeline)
-        if spec:
-            alignments = corpus | "Predict" >> beam.Map(lambda gold, spec: predict(gold, spec.get()), spec)
-        else:
-            alignments = corpus | "Pair" >> _pair_predictions()
-        evaluation = (
-            alignments
-            | "Evaluate" >> beam.Map(_evaluate, spec, vocabulary)
-            | "Sum" >> beam.CombineGlobally(add_evaluations)
+    if isinstance(corpus, beam.PCollection) != (spec is not None):
+        raise InputError(
+            "give either a model or predictions: gold | ScoreSegmentation(model), "
+            "or (gold, predicted) | ScoreSegmentation()"
         )
-        return (
-            (evaluation, alignments) | "AddMistakes" >> _add_mistakes() if self.with_mistakes else evaluation
-        )
+    pipeline = (corpus if spec else corpus[0]).pipeline
+    spec = spec and stage_segmenter(spec, pipeline)
+    vocabulary = vocabulary and stage_vocabulary(vocabulary, pipeline)
+    if spec:
+        alignments = corpus | "Predict" >> beam.Map(lambda gold, spec: predict(gold, spec.get()), spec)
+    else:
+        alignments = corpus | "Pair" >> _pair_predictions()
+    evaluations = alignments | "Evaluate" >> beam.Map(_evaluate, spec, vocabulary)
+    evaluation = evaluations | "Sum" >> beam.CombineGlobally(add_evaluations)
+    return (evaluation, alignments) | "AddMistakes" >> _add_mistakes() if with_mistakes else evaluation
 
 
 class ScoreSegmentation(beam.PTransform):
@@ -101,13 +89,13 @@ class ScoreSegmentation(beam.PTransform):
         super().__init__()
         if user_dict and model is None:
             raise InputError("a user dictionary cannot change finished predictions; give it with a model")
-        self._evaluate = EvaluateSegmentation(
-            None if model is None else SegmenterSpec.resolve(model, user_dict),
-            None if vocabulary is None else VocabularyFile.resolve(vocabulary),
-        )
+        self._spec = None if model is None else SegmenterSpec.resolve(model, user_dict)
+        self._vocabulary = None if vocabulary is None else VocabularyFile.resolve(vocabulary)
 
     def expand(self, corpus: Any) -> beam.PCollection:
-        evaluation = corpus | "Evaluate" >> self._evaluate
+        evaluation = corpus | "Evaluate" >> evaluate_segmentation(
+            spec=self._spec, vocabulary=self._vocabulary
+        )
         return evaluation | "Scores" >> beam.Map(lambda evaluation: evaluation.tally.scores())
 
 
@@ -119,14 +107,11 @@ def _pair_predictions(sides: tuple[beam.PCollection, beam.PCollection]) -> beam.
         gold | "BucketGold" >> beam.FlatMap(assign_to_buckets),
         predicted | "BucketPredicted" >> beam.FlatMap(assign_to_buckets),
     )
-    pairings = (
-        bucketed | beam.CoGroupByKey() | "Match" >> beam.MapTuple(lambda _, both: pair_sentences(*both))
-    )
+    buckets = bucketed | beam.CoGroupByKey()
+    pairings = buckets | "Match" >> beam.MapTuple(lambda _, both: pair_sentences(*both))
     unpaired = pairings | "Unpaired" >> beam.Map(lambda pairing: (pairing.missing, pairing.extra))
-    checked = unpaired | beam.combiners.ToList() | "RefuseUnpaired" >> beam.Map(refuse_unpaired)
-    return pairings | "Align" >> beam.FlatMap(
-        lambda pairing, _: (align(*pair) for pair in pairing.pairs), AsList(checked)
-    )
+    checked = AsList(unpaired | ToList() | "RefuseUnpaired" >> beam.Map(refuse_unpaired))
+    return pairings | "Align" >> beam.FlatMap(lambda pairing, _: starmap(align, pairing.pairs), checked)
 
 
 @beam.ptransform_fn
@@ -145,8 +130,7 @@ def _add_mistakes(inputs: tuple[beam.PCollection, beam.PCollection]) -> beam.PCo
         | "CountMisses" >> beam.FlatMap(mistakes.count_misses)
         | "AddMisses" >> beam.CombinePerKey(add_pairs)
         | "Missed" >> beam.Filter(lambda misses: misses[1][0])
-        | "KeepMostMissed"
-        >> beam.combiners.Top.Of(mistakes.MISSED_WORDS, key=lambda misses: (misses[1][0], misses[0]))
+        | "KeepMostMissed" >> Top.Of(mistakes.MISSED_WORDS, key=lambda misses: (misses[1][0], misses[0]))
     )
     return evaluation | "Add" >> beam.Map(_with_mistakes, AsDict(ranked), AsSingleton(missed))
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from markupsafe import Markup
@@ -14,7 +14,7 @@ WIDE, NARROW = 760, 360
 _HEIGHT = 440
 _LEFT, _RIGHT, _TOP, _BOTTOM = 38, 14, 34, 48
 _LINE_HEIGHT = 15
-_DOT_ROOM = 7
+_ROOM = 7  # Kept free around each dot.
 _LABEL_DISTANCES = (9, 22, 38, 56, 80, 110)
 
 Point = tuple[float, float]
@@ -78,9 +78,7 @@ class Scale:
 
 
 def _short(value: float) -> str:
-    return next(
-        (f"{value / size:g}{unit}" for size, unit in ((1e6, "M"), (1e3, "k")) if value >= size), f"{value:g}"
-    )
+    return f"{value / 1e6:g}M" if value >= 1e6 else f"{value / 1e3:g}k" if value >= 1e3 else f"{value:g}"
 
 
 def _f1_scale(values: Sequence[float]) -> Scale:
@@ -123,9 +121,7 @@ def _places(name: str, width: float, dot: Point, frame: Box) -> Iterator[Label]:
 
 def place_labels(dots: Mapping[str, Point], frame: Box) -> list[Label]:
     """Puts each label as near its dot as it can go without covering a dot, a label or a line."""
-    rooms = {
-        name: Box(x - _DOT_ROOM, y - _DOT_ROOM, x + _DOT_ROOM, y + _DOT_ROOM) for name, (x, y) in dots.items()
-    }
+    rooms = {name: Box(x - _ROOM, y - _ROOM, x + _ROOM, y + _ROOM) for name, (x, y) in dots.items()}
     placed: dict[str, Label] = {}
 
     def cost(label: Label) -> float:
@@ -149,11 +145,10 @@ def scatter_chart(points: Mapping[str, Point], x_title: str, width: int = WIDE) 
     """An SVG of named (positive x, F1 in per cent) points. The most accurate stands out."""
     xs, f1s = zip(*points.values(), strict=True)
     x, y = _log_scale(xs, width - _RIGHT, margin=0.1), _f1_scale(f1s)
-    dots = {
-        name: (x(value), y(f1)) for name, (value, f1) in sorted(points.items(), key=lambda item: -item[1][1])
-    }
+    ranked = sorted(points.items(), key=lambda item: -item[1][1])
+    dots = {name: (x(value), y(f1)) for name, (value, f1) in ranked}
     labels = place_labels(dots, Box(_LEFT + 2, _TOP - 6, width - 4, _HEIGHT - _BOTTOM))
-    return _draw(width, x, y, x_title, labels, lines={})
+    return _draw(width, x, y, x_title=x_title, labels=labels, lines={})
 
 
 def curve_chart(curves: Mapping[str, Sequence[Point]], x_title: str, width: int = WIDE) -> Markup:
@@ -166,22 +161,14 @@ def curve_chart(curves: Mapping[str, Sequence[Point]], x_title: str, width: int 
     # Each label goes at its line's height, or lower to clear the one above, or higher to leave room below.
     steps = np.arange(len(names)) * _LINE_HEIGHT
     wanted = np.array([lines[name][-1][1] - _LINE_HEIGHT / 2 for name in names])
-    tops = (
-        np.minimum(np.maximum.accumulate(wanted - steps), _HEIGHT - _BOTTOM - _LINE_HEIGHT * len(names))
-        + steps
-    )
+    lowest = _HEIGHT - _BOTTOM - _LINE_HEIGHT * len(names)
+    tops = np.minimum(np.maximum.accumulate(wanted - steps), lowest) + steps
     labels = [
         Label(name, lines[name][-1], Box(left, top, width - 6, top + _LINE_HEIGHT))
         for name, top in zip(names, tops.tolist(), strict=True)
     ]
-    return _draw(width, x, y, x_title, labels, lines)
+    return _draw(width, x, y, x_title=x_title, labels=labels, lines=lines)
 
 
-def _draw(
-    width: int, x: Scale, y: Scale, x_title: str, labels: list[Label], lines: Mapping[str, list[Point]]
-) -> Markup:
-    return Markup(
-        render(
-            "chart.html", width=width, height=_HEIGHT, x=x, y=y, x_title=x_title, labels=labels, lines=lines
-        )
-    )
+def _draw(width: int, x: Scale, y: Scale, **values: Any) -> Markup:
+    return Markup(render("chart.html", width=width, height=_HEIGHT, x=x, y=y, **values))

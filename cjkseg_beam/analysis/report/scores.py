@@ -5,7 +5,6 @@ import regex
 from cjkseg_beam.analysis.report.rendering import Subject, page, percent, text_table
 from cjkseg_beam.analysis.scoring import Scores, bootstrap
 from cjkseg_beam.analysis.scoring.evaluation import LENGTHS, SCRIPTS, Evaluation
-from cjkseg_beam.analysis.scoring.mistakes import ERROR_TYPES
 
 _SAME_TAG_SET = 0.25  # A lower tag accuracy suggests that the two sides name their tags differently.
 _KANA = regex.compile(r"[\p{Hiragana}\p{Katakana}]")
@@ -46,34 +45,20 @@ def _tag_summary(scores: Scores) -> str:
 
 def scores_page(evaluation: Evaluation, subject: Subject) -> bytes:
     """The HTML report."""
-    tally = evaluation.tally
-
-    def recall_rows(labels: tuple[str, ...]) -> list[tuple[str, int, int]]:
-        return [(label, evaluation.recalled[label], evaluation.gold[label]) for label in labels]
-
-    classes = {"Known": tally.known, "Unknown": tally.unknown}
     examples = [example for mistake in evaluation.mistakes for example in mistake.examples]
     # Browsers choose between the Chinese and Japanese shapes of a character by the language.
     has_kana = any(_KANA.search(piece.text) for example in examples for piece in example.pieces)
+    scores, samples = evaluation.tally.scores(), bootstrap.resample(evaluation.groups)
     return page(
         "scores.html",
         subject,
-        scores=tally.scores(),
-        tag_summary=_tag_summary(tally.scores()),
-        intervals={
-            measure: bootstrap.interval(samples)
-            for measure, samples in bootstrap.resample(evaluation.groups).items()
-        },
+        evaluation=evaluation,
+        scores=scores,
+        tag_summary=_tag_summary(scores),
+        intervals={measure: bootstrap.interval(values) for measure, values in samples.items()},
         is_tiny=bootstrap.is_too_small(evaluation.groups),
         resamples=bootstrap.RESAMPLES,
-        by_length=recall_rows(LENGTHS),
-        by_script=recall_rows(SCRIPTS),
-        by_vocabulary=[(name, words.correct, words.gold) for name, words in classes.items()],
-        mistakes={
-            error_type: [mistake for mistake in evaluation.mistakes if mistake.error_type == error_type]
-            for error_type in ERROR_TYPES
-        },
-        totals=evaluation.mistakes_by_type,
-        missed_words=evaluation.missed_words,
+        by_length=[(label, evaluation.recalled[label], evaluation.gold[label]) for label in LENGTHS],
+        by_script=[(label, evaluation.recalled[label], evaluation.gold[label]) for label in SCRIPTS],
         language="ja" if has_kana else "zh",
     )

@@ -27,11 +27,8 @@ def empty_groups() -> np.ndarray:
 def count_groups(alignment: Alignment) -> np.ndarray:
     """Counts each group's gold, predicted and correct words, as int64[GROUPS, 3]. Batches' counts add up."""
     gold, predicted = alignment.gold, alignment.predicted
-    counts = [
-        np.diff(gold.sentence_starts),
-        np.diff(predicted.sentence_starts),
-        gold.per_sentence(alignment.recalled),
-    ]
+    correct = gold.per_sentence(alignment.recalled)
+    counts = [np.diff(gold.sentence_starts), np.diff(predicted.sentence_starts), correct]
     groups = empty_groups()
     np.add.at(groups, gold.hashes() % GROUPS, np.stack(counts, axis=1))
     return groups

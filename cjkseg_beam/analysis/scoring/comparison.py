@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -62,7 +62,7 @@ class Result:
     model_bytes: int
     used_lexicon: bool
     paper: Paper | None
-    learning_curve: list[CurvePoint] = field(default_factory=list)
+    learning_curve: list[CurvePoint]
 
     @property
     def significant(self) -> bool | None:

@@ -5,9 +5,9 @@ further boundaries inside it. If only the prediction has those, a word was wrong
 has them, words were wrongly joined. If both have some, the error is a crossing one.
 """
 
-import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
+from hashlib import blake2b
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -15,7 +15,6 @@ import numpy as np
 
 from cjkseg_beam.analysis.scoring.alignment import Alignment
 
-ERROR_TYPES = ("split", "joined", "crossing")
 MISTAKES_PER_TYPE = 12
 EXAMPLES_PER_MISTAKE = 2
 MISSED_WORDS = 10
@@ -51,7 +50,7 @@ class Example(NamedTuple):
 class Mistake:
     """All occurrences of the same gold words predicted in the same wrong way. Its size is bounded."""
 
-    error_type: str
+    error_type: str  # "split", "joined" or "crossing".
     count: int
     examples: tuple[Example, ...]
 
@@ -65,9 +64,8 @@ def count_misses(alignment: Alignment) -> Iterable[Misses]:
     words = alignment.gold.words.dictionary_encode()
     numbers = words.indices.to_numpy()
     missed, occurrences = np.bincount(numbers, ~alignment.recalled).astype(int), np.bincount(numbers)
-    return zip(
-        words.dictionary.to_pylist(), zip(missed.tolist(), occurrences.tolist(), strict=True), strict=True
-    )
+    counts = zip(missed.tolist(), occurrences.tolist(), strict=True)
+    return zip(words.dictionary.to_pylist(), counts, strict=True)
 
 
 def merge_mistakes(same: Iterable[Mistake]) -> Mistake:
@@ -88,6 +86,7 @@ def find_mistakes(alignment: Alignment) -> Iterable[tuple[bytes, Mistake]]:
     gold_cuts, predicted_cuts = (
         np.diff(np.searchsorted(side.boundaries, shared)) > 1 for side in (gold, alignment.predicted)
     )
+    error_types = np.select([~gold_cuts, ~predicted_cuts], ["split", "joined"], "crossing").tolist()
     sentence_boundaries = gold.boundaries[gold.sentence_starts]
     parts, lines, sources = (alignment.sentences[name].to_pylist() for name in ("part", "line", "source"))
 
@@ -97,15 +96,9 @@ def find_mistakes(alignment: Alignment) -> Iterable[tuple[bytes, Mistake]]:
         row = int(np.searchsorted(sentence_boundaries, start, "right")) - 1
         first, last = sentence_boundaries[row : row + 2].tolist()
         pieces = _pieces(text, cuts, range(start, end), range(first, last))
-        error_type = (
-            "split" if not gold_cuts[stretch] else "crossing" if predicted_cuts[stretch] else "joined"
-        )
-        mistake = Mistake(
-            error_type, 1, (Example(parts[row], lines[row], start - first, sources[row], pieces),)
-        )
-        key = hashlib.blake2b(
-            text[start:end].encode() + cuts[:, start:end].tobytes(), digest_size=16
-        ).digest()
+        example = Example(parts[row], lines[row], start - first, sources[row], pieces)
+        mistake = Mistake(error_types[stretch], 1, (example,))
+        key = blake2b(text[start:end].encode() + cuts[:, start:end].tobytes(), digest_size=16).digest()
         found[key] = merge_mistakes([found[key], mistake]) if key in found else mistake
     return found.items()
 

@@ -47,9 +47,8 @@ def assign_to_buckets(sentences: pa.RecordBatch) -> Iterator[tuple[int, pa.Recor
 def pair_sentences(gold_batches: Iterable[pa.RecordBatch], predictions: Iterable[pa.RecordBatch]) -> Pairing:
     """Pairs the gold sentences of one bucket with its predictions, as (gold batch, words, tags)."""
     gold, predicted = _in_order(gold_batches), _in_order(predictions)
-    gold_texts, predicted_texts = (
-        Segmentation.of(side["words"]).texts.to_pylist() for side in (gold, predicted)
-    )
+    gold_texts = Segmentation.of(gold["words"]).texts.to_pylist()
+    predicted_texts = Segmentation.of(predicted["words"]).texts.to_pylist()
     waiting: dict[str, deque[int]] = defaultdict(deque)
     for row, text in enumerate(predicted_texts):
         waiting[text].append(row)
@@ -60,11 +59,9 @@ def pair_sentences(gold_batches: Iterable[pa.RecordBatch], predictions: Iterable
     for batch in sentences.to_batches(_BATCH_ROWS):
         pairs.append((batch, *(column[: len(batch)].combine_chunks() for column in found.columns)))
         found = found[len(batch) :]
-    return Pairing(
-        pairs,
-        _first_unpaired(gold, gold_texts, np.flatnonzero(~paired)),
-        _first_unpaired(predicted, predicted_texts, np.setdiff1d(np.arange(len(predicted)), partners)),
-    )
+    missing = _first_unpaired(gold, gold_texts, np.flatnonzero(~paired))
+    extra = _first_unpaired(predicted, predicted_texts, np.setdiff1d(np.arange(len(predicted)), partners))
+    return Pairing(pairs, missing, extra)
 
 
 def refuse_unpaired(unpaired: Iterable[tuple[Unpaired | None, Unpaired | None]]) -> None:
@@ -102,9 +99,8 @@ def _first_unpaired(sentences: pa.Table, texts: list[str], rows: np.ndarray) -> 
     # Of several equal sentences, any could be the unpaired one, so the message names the first too.
     if (twin := texts.index(texts[row])) != row:
         where += f" (or a copy of it, the first being {location(sentences, twin)})"
-    return Unpaired(
-        (sentences["part"][row].as_py(), sentences["line"][row].as_py()), where, texts[row], len(rows)
-    )
+    order = sentences["part"][row].as_py(), sentences["line"][row].as_py()
+    return Unpaired(order, where, texts[row], len(rows))
 
 
 def _earliest(unpaired: list[Unpaired | None]) -> Unpaired | None:

@@ -174,9 +174,8 @@ def tally_alignment(alignment: Alignment, vocabulary: pa.Array | None) -> Tally:
         unknown = WordCounts(*map(operator.sub, astuple(words), astuple(known)))
     sentences = int(np.count_nonzero(np.diff(gold.sentence_starts)))
     inner_boundaries = len(alignment.shared_boundaries) - sentences - 1
-    return Tally(
-        sentences, int(gold.boundaries[-1]), inner_boundaries, words, known, unknown, *_count_tags(alignment)
-    )
+    characters = int(gold.boundaries[-1])
+    return Tally(sentences, characters, inner_boundaries, words, known, unknown, *_count_tags(alignment))
 
 
 def _count_tags(alignment: Alignment) -> tuple[WordCounts, int]:
