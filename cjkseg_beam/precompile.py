@@ -37,6 +37,7 @@ def precompile(every_option: bool) -> None:
     texts = pa.concat_arrays([batch["text"] for batch in batches])
     segmenter = Segmenter(model, ["图书馆"])
     segmenter.cut("图书馆")
+    segmenter.spans("图书馆")
     segmenter.cut_many(texts.to_pylist())
     number_words([segmenter.columns(texts, offsets=True)["words"].values])
     segmenter.columns(["行っ ｱ"], lemmas=True, readings=True)

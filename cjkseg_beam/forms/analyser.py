@@ -1,5 +1,6 @@
 """Chooses an entry for each word by the Viterbi algorithm, and copies out the entries' texts."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,22 +9,20 @@ import pyarrow.compute as pc
 from numba import int64, uint64
 
 from cjkseg_beam.dictionaries.features import KATAKANA
-from cjkseg_beam.errors import InputError
 from cjkseg_beam.forms.lexicon import MOST_ENTRIES, TEXTS, UNKNOWN
 from cjkseg_beam.kernels.jit import at, inline, kernel
-from cjkseg_beam.kernels.lanes import load, prefetch, store
+from cjkseg_beam.kernels.lanes import prefetch
 from cjkseg_beam.text import characters as chars
 from cjkseg_beam.text.arrays import normalize
 from cjkseg_beam.text.hashing import MISSING, HashTable, empty_table, find, first_slot, insert, scramble
+from cjkseg_beam.text.respelling import SAME, replace_words, span, to_arrow
 from cjkseg_beam.text.utf8 import Strings, Utf8, as_utf8, from_codes, next_code, to_codes
-from cjkseg_beam.text.words import copy_bytes
 
 WORD, BASE, LEMMA, READING = range(_TEXTS := len(TEXTS))
 _LEFT, _RIGHT, _COST, _GRAMMAR = range(4)  # The numbers of an entry.
 _COUNT_BITS = 8  # A word's entries are given as (the first << _COUNT_BITS) + their number.
 _BEAM = 7000  # A path that costs this much more than the best is given up.
 _MOST_STATES = 1 << 16  # Once this many are undecided, the best path so far is taken.
-_VECTOR = 32  # Bytes that are copied at once.
 _AHEAD = 16  # What a word needs from memory is prefetched this many words before.
 # An unknown word counts as of the first of these types that any of its characters has.
 _TYPE_ORDER = (
@@ -32,15 +31,34 @@ _TYPE_ORDER = (
 )
 # A word may be another spelling of a known one if it has a drawn-out sound, a half-width or combining
 # mark, or an invisible character. Such a word is normalized, and these changes are then tried in turn.
-_IS_ODD = f"[ぁ-ゖ一-鿿][ー〜～~ぁぃぅぇぉ]|ーー|[ァ-ヺ][〜～~]|[ｦ-ﾟ\u3099\u309a]|{chars.INVISIBLE_PATTERN}"
+_DRAWN_OUT = (("[ぁ-ゖ一-鿿]", "[ー〜～~ぁぃぅぇぉ]"), ("ー", "ー"), ("[ァ-ヺ]", "[〜～~]"))
+_ODD_CHARACTER = f"[ｦ-ﾟ\u3099\u309a]|{chars.INVISIBLE_PATTERN}"
 _RESPELLINGS = (("[ー~]+", "ー"), ("([ぁ-ゖ一-鿿])[ーぁぃぅぇぉ]+", r"\1"), ("ー$", ""))
-_IS_KANA = "^[ぁ-ゖゝゞァ-ヺー-ヾｦ-ﾟ\u3099\u309a]+$"
+_OTHER_KANA = "ぁ-ゖゝゞｦ-ﾟ\u3099\u309a"  # Than full-width katakana.
+_IS_KANA = f"^[ァ-ヺー-ヾ{_OTHER_KANA}]+$"
+# A character's traits have a bit for each first half of _DRAWN_OUT, then for each second half, then these.
+_ODD, _HAS_OTHER_KANA = 1 << 6, 1 << 7
 
 
-class _Tables(NamedTuple):
+class Tables(NamedTuple):
+    """A lexicon of forms, as the kernels read it."""
+
+    texts: Utf8  # The TEXTS of each entry.
+    index: HashTable  # From a word's key to its entries.
+    unknown: np.ndarray  # int64: the entries of an unknown word of each character type
+    first_known: int  # The first entry of a real word.
     numbers: np.ndarray  # uint16[entries, 4]
     connections: np.ndarray  # uint8[left contexts, right contexts]
     step: int  # The cost of 1 in `connections`.
+    characters: np.ndarray  # As `Characters.table`.
+    traits: np.ndarray  # uint8 for each code point
+
+
+@functools.cache
+def _trait_table() -> np.ndarray:
+    firsts, seconds = zip(*_DRAWN_OUT, strict=True)
+    patterns = enumerate((*firsts, *seconds, _ODD_CHARACTER, f"[{_OTHER_KANA}]"))
+    return functools.reduce(np.add, (chars.classify({1 << i: each}).astype(np.uint8) for i, each in patterns))
 
 
 @inline
@@ -76,22 +94,36 @@ def _look_up(table: HashTable, words: Utf8) -> np.ndarray:
     return found
 
 
+@inline
+def _describe(tables: Tables, words: Utf8, word: int) -> tuple[int, int]:
+    """Give a bit for each character type in a word, and the traits of all its characters."""
+    (position, end), types, traits, previous = span(words, word), 0, 0, int64(0)
+    while position < end:
+        code, position = next_code(words.data, position, end)
+        own = int64(tables.traits[code])
+        types |= 1 << (tables.characters[code] >> chars.CODE_BITS & 7)
+        traits, previous = traits | own | (_ODD if previous & own >> 3 & 7 else 0), own
+    return types, traits
+
+
 @kernel
-def _fill_unknown(found: np.ndarray, words: Utf8, known: np.ndarray, unknown: np.ndarray) -> None:
-    for i in range(len(found)):
-        if found[i] == MISSING:
-            position, end, seen = words.offsets[i], words.offsets[i + 1], 0
-            while position < end:
-                code, position = next_code(words.data, position, end)
-                seen |= 1 << (known[code] >> chars.CODE_BITS & 7)
+def find_entries(tables: Tables, words: Utf8) -> tuple[np.ndarray, np.ndarray]:
+    """Find each word's entries, and mark the unknown words that may be another spelling of a known one."""
+    found = _look_up(tables.index, words)
+    is_odd = np.zeros(len(found), np.bool_)
+    for word in range(len(found)):
+        if found[word] == MISSING:
+            types, traits = _describe(tables, words, word)
+            is_odd[word] = traits & _ODD != 0
             for char_type in _TYPE_ORDER:
-                found[i] = unknown[char_type]
-                if seen >> char_type & 1:
+                found[word] = tables.unknown[char_type]
+                if types >> char_type & 1:
                     break
+    return found, is_odd
 
 
 @inline
-def _cheapest(tables: _Tables, states: np.ndarray, start: int, end: int, left: int) -> tuple[int, int]:
+def _cheapest(tables: Tables, states: np.ndarray, start: int, end: int, left: int) -> tuple[int, int]:
     """Give the least cost of going from one of these states to a left context, and that state."""
     best = int64(1) << 62
     for state in range(start, end):
@@ -108,11 +140,11 @@ def _trace(states: np.ndarray, state: int, chosen: np.ndarray, word: int) -> Non
 
 
 @kernel
-def _choose(tables: _Tables, found: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def choose_entries(tables: Tables, found: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Choose one of each word's entries. Row i has the words `rows[i]:rows[i + 1]`."""
     numbers, chosen = tables.numbers, np.empty(len(found), np.int32)
     # A state is a path's cost, its last right context, its last entry and its previous state.
-    states = np.empty((_MOST_STATES + MOST_ENTRIES, 4), np.int32)
+    states = np.empty((min(_MOST_STATES, (len(found) + 1) * MOST_ENTRIES) + MOST_ENTRIES, 4), np.int32)
     for row in range(len(rows) - 1):
         states[0, 0], states[0, 1], start, end, floor = 0, 0, 0, 1, 0
         for word in range(rows[row], rows[row + 1]):
@@ -134,33 +166,23 @@ def _choose(tables: _Tables, found: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _locate(texts: Utf8, entries: np.ndarray, field: int, known: int, words: Utf8) -> tuple[Any, ...]:
-    """Find each form's start in `texts` (-1: the word itself), its offset, and the total size."""
-    starts, offsets = np.empty(len(entries), np.int32), np.empty(len(entries) + 1, np.int32)
-    bounds, total = texts.offsets, 0
+def find_forms(tables: Tables, entries: np.ndarray, field: int) -> np.ndarray:
+    """Find the index of each entry's form in `texts`. It is SAME for an unknown word, or for no reading."""
+    bounds, indices = tables.texts.offsets, np.empty(len(entries), np.int32)
     for i in range(len(entries)):
         prefetch(bounds, _TEXTS * entries[at(min(i + _AHEAD, len(entries) - 1))])
         index = _TEXTS * entries[i] + field
         for _ in range(LEMMA):  # An empty lemma or base form is the same as the text before it.
             index -= (bounds[at(index)] == bounds[at(index + 1)]) & (field != READING)
-        starts[i], offsets[i], size = bounds[at(index)], total, bounds[at(index + 1)] - bounds[at(index)]
-        if entries[i] < known and field != READING:
-            starts[i], size = -1, words.offsets[i + 1] - words.offsets[i]
-        total += size
-    offsets[-1] = total
-    return starts, offsets, total
+        is_empty = bounds[at(index)] == bounds[at(index + 1)]
+        indices[i] = SAME if is_empty or (entries[i] < tables.first_known and field != READING) else index
+    return indices
 
 
-@kernel
-def _copy(texts: np.ndarray, starts: np.ndarray, words: Utf8, offsets: np.ndarray, data: np.ndarray) -> None:
-    """Copy the forms in whole vectors, for which `texts` and `data` need _VECTOR spare bytes."""
-    for i in range(len(starts)):
-        prefetch(texts, starts[at(min(i + _AHEAD, len(starts) - 1))])
-        if starts[i] < 0:
-            copy_bytes(words.data, words.offsets[i], words.offsets[i + 1], data, offsets[i])
-            continue
-        for done in range(0, offsets[i + 1] - offsets[i], _VECTOR):
-            store(data, offsets[i] + done, load(texts, starts[i] + done, _VECTOR))
+@inline
+def needs_kana_reading(tables: Tables, words: Utf8, word: int, field: int) -> bool:
+    """Whether `Analyser.forms` might respell a word for which `find_forms` gives SAME."""
+    return field == READING and _describe(tables, words, word)[1] & _HAS_OTHER_KANA != 0
 
 
 def _kana_readings(words: pa.Array) -> pa.Array:
@@ -176,54 +198,40 @@ class Analyser:
     def __init__(self, arrays: dict[str, Any]) -> None:
         numbers, connections, self.grammars = arrays["numbers"], arrays["connections"], arrays["grammars"]
         data, offsets = as_utf8(arrays["texts"])
-        self._texts = Utf8(np.pad(data, (0, _VECTOR)), offsets.astype(np.int32))
+        texts = Utf8(data, offsets.astype(np.int32))
         if len(arrays["texts"]) != _TEXTS * numbers.shape[1] or not np.all(
             numbers.max(axis=1) < (*connections.shape, 1 << 16, len(self.grammars))
         ):
             raise ValueError("its forms are out of range")  # Kernels check no bounds.
-        self._tables = _Tables(np.ascontiguousarray(numbers.T), connections, int(arrays["step"][0]))
-        self._grammar_numbers = numbers[_GRAMMAR].copy()
-        self._index = _index_words(self._texts)
-        self._unknown = _look_up(self._index, as_utf8(pa.array(UNKNOWN)))
-        if (self._unknown == MISSING).any():
+        index = _index_words(texts)
+        unknown = _look_up(index, as_utf8(pa.array(UNKNOWN)))
+        if (unknown == MISSING).any():
             raise ValueError("its forms have no entries for unknown words")
-        last = int(self._unknown.max())
-        self._first_known = (last >> _COUNT_BITS) + (last & MOST_ENTRIES)  # A space sorts before any word.
-
-    def _find_respelt(self, words: pa.Array, found: np.ndarray) -> None:
-        missing = np.flatnonzero(found == MISSING)
-        if len(missing):
-            is_odd = pc.match_substring_regex(words.take(missing), _IS_ODD)
-            missing = missing[is_odd.to_numpy(zero_copy_only=False)]
-        if len(missing):
-            spellings = [normalize(words.take(missing))]
-            for pattern, replacement in _RESPELLINGS:
-                spellings.append(pc.replace_substring_regex(spellings[-1], pattern, replacement))
-            for spelling in spellings:
-                so_far = found[missing]
-                found[missing] = np.where(so_far == MISSING, _look_up(self._index, as_utf8(spelling)), so_far)
+        last = int(unknown.max())
+        first_known = (last >> _COUNT_BITS) + (last & MOST_ENTRIES)  # A space sorts before any word.
+        costs = np.ascontiguousarray(numbers.T), connections, int(arrays["step"][0])
+        self.tables = Tables(
+            texts, index, unknown, first_known, *costs, chars.characters().table, _trait_table()
+        )
+        self.grammar_numbers = numbers[_GRAMMAR].copy()  # Each entry's index in `grammars`.
 
     def analyse(self, words: pa.Array, rows: np.ndarray) -> np.ndarray:
         """Choose each word's entry (int32). Row i has the words `rows[i]:rows[i + 1]`."""
-        found = _look_up(self._index, utf8 := as_utf8(words))
-        self._find_respelt(words, found)
-        _fill_unknown(found, utf8, chars.characters().table, self._unknown)
-        return _choose(self._tables, found, rows)
-
-    def grammar_numbers(self, entries: np.ndarray) -> np.ndarray:
-        """Give each entry's index in `grammars`."""
-        return self._grammar_numbers.take(entries)
+        found, is_odd = find_entries(self.tables, as_utf8(words))
+        if len(odd := np.flatnonzero(is_odd)):
+            spellings = [normalize(words.take(odd))]
+            for pattern, replacement in _RESPELLINGS:
+                spellings.append(pc.replace_substring_regex(spellings[-1], pattern, replacement))
+            for spelling in reversed(spellings):  # So that the first one that is known counts.
+                known = _look_up(self.tables.index, as_utf8(spelling))
+                found[odd] = np.where(known == MISSING, found[odd], known)
+        return choose_entries(self.tables, found, rows)
 
     def forms(self, words: pa.Array, entries: np.ndarray, field: int) -> pa.Array:
         """Give the BASE, LEMMA or READING of each word. Only a reading may be null."""
-        utf8 = as_utf8(words)
-        starts, offsets, size = _locate(self._texts, entries, field, self._first_known, utf8)
-        if size >= 1 << 31:
-            raise InputError("the forms of these texts take over 2 GiB; give them in several smaller arrays")
-        data = pa.allocate_buffer(size + _VECTOR)
-        _copy(self._texts.data, starts, utf8, offsets, np.frombuffer(data, np.uint8))
-        forms = pa.StringArray.from_buffers(len(words), pa.py_buffer(offsets), data)
-        if field != READING or not (lacking := offsets[1:] == offsets[:-1]).any():
+        indices = find_forms(self.tables, entries, field)
+        forms = to_arrow(replace_words(as_utf8(words), self.tables.texts, indices))
+        if field != READING or not (lacking := indices == SAME).any():
             return forms
         distinct = words.filter(lacking).dictionary_encode()
         return pc.replace_with_mask(

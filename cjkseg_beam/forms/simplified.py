@@ -6,9 +6,29 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cjkseg_beam.kernels.jit import kernel
 from cjkseg_beam.text.characters import OTHER, char_types_of
-from cjkseg_beam.text.scripts import variant_table
-from cjkseg_beam.text.utf8 import Strings, from_codes, to_codes
+from cjkseg_beam.text.respelling import (
+    SAME,
+    Translation,
+    find_word,
+    make_translation,
+    replace_words,
+    to_arrow,
+    translate,
+)
+from cjkseg_beam.text.trie import Trie, build_trie
+from cjkseg_beam.text.utf8 import Utf8, as_utf8, to_codes
+
+
+@kernel
+def simplify(words: Utf8, tables: tuple[Translation, Trie, Utf8]) -> Utf8:
+    """Respell words with `Simplifier.tables`."""
+    variants, exceptions, spellings = tables
+    replaced, indices = translate(words, variants)[0], np.empty(len(words.offsets) - 1, np.int32)
+    for word in range(len(indices)):
+        indices[word] = find_word(exceptions, replaced, word)
+    return replace_words(replaced, spellings, indices)
 
 
 class Simplifier:
@@ -21,25 +41,21 @@ class Simplifier:
 
     def __init__(self, variants: np.ndarray, word_lists: list[pa.Array]) -> None:
         variants = variants[:, char_types_of(variants[0]) != OTHER]
-        self._table = variant_table(variants)
+        characters = {chr(old): chr(new) for old, new in variants.T.tolist()}
+        table = make_translation(characters, np.full(variants[0].max(initial=0) + 2, SAME, np.int32))
         # The variants that simplified text has a use for are those in its character set.
         kept = "".join(filter(_is_simplified, map(chr, variants[0].tolist())))
         words = pa.concat_arrays(word_lists)
         found = words.filter(pc.match_substring_regex(words, f".[{kept}]|[{kept}].")) if kept else words[:0]
-        replaced = self._replace(found)
+        replaced = to_arrow(translate(as_utf8(found), table)[0])
         votes = Counter(found.to_pylist() + words.filter(pc.is_in(words, replaced)).to_pylist())
         pairs = zip(replaced.to_pylist(), found.to_pylist(), strict=True)
         spellings = {key: word for key, word in pairs if votes[word] > votes[key] and _is_simplified(word)}
-        self._keys = pa.array(list(spellings), pa.string())
-        self._spellings = pa.array(list(spellings.values()), pa.string())
-
-    def _replace(self, words: pa.Array) -> pa.Array:
-        codes, offsets = to_codes(words)
-        return from_codes(Strings(self._table[codes], offsets))
+        keys, values = (pa.array(list(each), pa.string()) for each in (spellings, spellings.values()))
+        self.tables = table, build_trie(to_codes(keys)), as_utf8(values)
 
     def __call__(self, words: pa.Array) -> pa.Array:
-        replaced = self._replace(words)
-        return pc.coalesce(self._spellings.take(pc.index_in(replaced, self._keys)), replaced)
+        return to_arrow(simplify(as_utf8(words), self.tables))
 
 
 def _is_simplified(word: str) -> bool:

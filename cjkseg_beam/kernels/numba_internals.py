@@ -108,3 +108,13 @@ def entry_point(dispatcher: Any, *args: Any) -> Callable[..., Any]:
     with _optional("cutting one short text takes longer"):
         return dispatcher.compile(types)
     return dispatcher
+
+
+def native_code(dispatcher: Any, types: tuple[Any, ...]) -> tuple[int, Any] | None:
+    """Compile a jitted function for these types. Gives the address of its code, and its result type."""
+    with _optional("cutting one short text with options takes longer"):
+        dispatcher.compile(types)
+        result = dispatcher.overloads[types]
+        address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+        return (address, result.signature.return_type) if address else None
+    return None

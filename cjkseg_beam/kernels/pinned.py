@@ -2,9 +2,13 @@
 
 numba converts every array of every argument on each call, at about 0.15 µs an array. A segmenter has some
 twenty, so that would be half the time of cutting a short text. `Pinned` converts them once.
+
+numba also compiles a copy of each kernel into those that call it. A kernel that is called through a `Link`
+is not copied, so kernels can be put together at run time without compiling each combination of them.
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -12,6 +16,7 @@ from numba.core import cgutils, types
 from numba.extending import NativeValue, intrinsic, models, register_model, typeof_impl, unbox
 
 from cjkseg_beam.kernels.jit import kernel
+from cjkseg_beam.kernels.numba_internals import native_code
 
 
 class _PinnedType(types.Type):
@@ -39,6 +44,12 @@ def _borrow(context: Any, builder: Any, value_type: types.Type, value: Any) -> A
             field = context.data_model_manager[value_type].get_field_position(owner)
             value = builder.insert_value(value, builder.extract_value(value, field).type(None), field)
     return value
+
+
+@intrinsic
+def borrow(_: Any, value: types.Type) -> Any:
+    """In a kernel, a value whose arrays cost no reference counting. It lasts only as long as the original."""
+    return value(value), lambda context, builder, _, args: _borrow(context, builder, value, args[0])
 
 
 @intrinsic
@@ -95,3 +106,35 @@ def unpin(_: Any, pinned: _PinnedType) -> Any:
         return builder.load(builder.bitcast(args[0], pointer), align=1)
 
     return pinned.content(pinned), generate
+
+
+class Link(NamedTuple):
+    """A compiled kernel, and the tables that are its first argument."""
+
+    code: int  # Its address.
+    tables: Pinned
+    result: types.Type
+
+
+def link(function: Callable[..., Any], tables: tuple[Any, ...], *arguments: types.Type) -> Link | None:
+    """Compile a kernel for its tables and the types of its other arguments. None if numba hides its code."""
+    pinned = Pinned(tables)
+    found = native_code(function, (pinned.numba_type, *arguments))
+    return found and Link(found[0], pinned, found[1])
+
+
+@intrinsic
+def call(_: Any, code: types.Integer, tables: types.Integer, result: types.TypeRef, arguments: Any) -> Any:
+    """In a kernel, call a `Link`, given its fields and a tuple of exactly the types that it was made for."""
+    returned, taken = result.instance_type, (types.voidptr, *arguments)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        convention = context.call_conv
+        function = builder.inttoptr(args[0], convention.get_function_type(returned, taken).as_pointer())
+        values = [builder.inttoptr(args[1], cgutils.voidptr_t), *cgutils.unpack_tuple(builder, args[3])]
+        status, value = convention.call_function(builder, function, returned, taken, values)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return value
+
+    return returned(code, tables, result, arguments), generate

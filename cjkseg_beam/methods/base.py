@@ -69,21 +69,6 @@ class Weigher(Protocol):
         """Compute the `Margins` that `cjkseg_beam.text.margins` describes."""
 
 
-@runtime_checkable
-class FusedDecoder(Protocol):
-    """A decoder with kernels that go from UTF-8 to words in a single call.
-
-    This is optional. It pays when the search is so fast that the overhead of calling several kernels from
-    Python would dominate.
-    """
-
-    tables: Any  # The model, in the form that the two kernels take.
-    # (one text's UTF-8, `Rules` and tables as one `Pinned`) -> its words, as `word_list` gives them.
-    cut_bytes: Callable[..., list[str]]
-    # (`Utf8` rows, `Rules`, tables, output, first row): appends the rows' words, as `append_words` does.
-    cut_rows: Callable[..., None]
-
-
 class Paper(NamedTuple):
     """The score that the method's paper reports, on the paper's own data."""
 

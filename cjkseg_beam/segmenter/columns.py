@@ -12,7 +12,8 @@ import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.methods.base import ConfidenceEstimator, FusedDecoder, Tagger
+from cjkseg_beam.methods.base import ConfidenceEstimator, Tagger
+from cjkseg_beam.methods.crf.decoder import CrfDecoder
 from cjkseg_beam.models.model import Model
 from cjkseg_beam.segmenter.forms import (
     ANALYSES,
@@ -26,8 +27,8 @@ from cjkseg_beam.segmenter.forms import (
 from cjkseg_beam.segmenter.user_entries import Entries
 from cjkseg_beam.text.arrays import Alignment, Text
 from cjkseg_beam.text.reading import Rules
-from cjkseg_beam.text.symbols import find_symbols
-from cjkseg_beam.text.tags import TagSet
+from cjkseg_beam.text.symbols import mark_symbols, symbol_table
+from cjkseg_beam.text.tags import TagSet, correct_tags
 from cjkseg_beam.text.utf8 import Utf8
 from cjkseg_beam.text.windows import decode_in_windows
 from cjkseg_beam.text.word_columns import WordColumns
@@ -43,7 +44,7 @@ class Tables:
     def __init__(self, model: Model, rules: Rules, user: Entries) -> None:
         self.model, self.decoder, self.rules, self.user = model, model.decoder, rules, user
         self.forms = Forms(model, user.tags, user.forms)
-        self.fused = self.decoder if isinstance(self.decoder, FusedDecoder) else None
+        self.crf = self.decoder if isinstance(self.decoder, CrfDecoder) else None  # It has faster paths.
 
     @functools.cached_property
     def tagger(self) -> Tagger:
@@ -70,12 +71,12 @@ class Tables:
 class Block(NamedTuple):
     """Some rows, or a window of one long row, just after they were decoded."""
 
-    rows: Utf8
     text: Text
     alignment: Alignment
     words: Words
-    tags: np.ndarray | None  # The second row of `Tagger.tag`, if a column `needs_tagger`.
-    entries: np.ndarray | None  # For each word, the index of the user's entry or -1. None without user words.
+    scores: np.ndarray | None  # As in a `crf` model's `Decoded`, if the block was decoded at once.
+    tags: np.ndarray | None  # For each word, the model's tag or -1, if a column `needs_tagger`.
+    entries: np.ndarray  # For each word, the index of the user's entry or -1. Empty without user words.
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,11 +106,14 @@ WORDS = Column("words", pa.string())
 STARTS, ENDS = Column("starts", pa.int32()), Column("ends", pa.int32())
 
 
+def _find_symbols(_tables: Tables, block: Block) -> np.ndarray:
+    return mark_symbols(block.text, block.words, symbol_table())
+
+
 def choose_tags(tables: Tables, block: Block) -> np.ndarray:
     assert block.tags is not None
-    return tables.tag_set.choose(
-        block.tags.take(block.words.firsts[:-1]), find_symbols(block.text, block.words), block.entries
-    )
+    correct_tags(tables.tag_set.corrections, block.tags, _find_symbols(tables, block), block.entries)
+    return block.tags
 
 
 def name_tags(tables: Tables, _rows: Utf8, columns: WordColumns) -> pa.Array:
@@ -139,7 +143,7 @@ def form_column(form: str) -> Column:
 # Columns that only other columns, the filters and MeCab's format read.
 INNER_COLUMNS = (
     Column(USER_ENTRIES, pa.int32(), from_block=lambda _, block: block.entries),
-    Column(SYMBOLS, pa.bool_(), from_block=lambda _, block: find_symbols(block.text, block.words)),
+    Column(SYMBOLS, pa.bool_(), from_block=_find_symbols),
     Column(ANALYSES, pa.int32(), from_rows=lambda tables, _, columns: tables.forms.analyses(columns)),
     _from_forms(SECOND_TAGS, Forms.second_tags, SYMBOLS),
     _from_forms(CONJUGATIONS, Forms.conjugations),

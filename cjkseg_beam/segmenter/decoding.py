@@ -8,7 +8,9 @@ from typing import cast
 import numpy as np
 import pyarrow as pa
 
-from cjkseg_beam.methods.base import Weigher
+from cjkseg_beam.methods.base import Tagger, Weigher
+from cjkseg_beam.methods.crf.decoder import cut_rows, decode
+from cjkseg_beam.methods.crf.pos.tagger import tag_words
 from cjkseg_beam.segmenter.columns import ENDS, STARTS, Block, Column, Tables
 from cjkseg_beam.text.arrays import Alignment, Text
 from cjkseg_beam.text.long_rows import cut_long_row
@@ -17,7 +19,7 @@ from cjkseg_beam.text.utf8 import Utf8
 from cjkseg_beam.text.weighing import weigh_matches
 from cjkseg_beam.text.windows import decode_in_windows
 from cjkseg_beam.text.word_columns import WordColumns, concatenate
-from cjkseg_beam.text.words import append_words, empty_output, output_values
+from cjkseg_beam.text.words import Output, append_words, empty_output, output_values
 
 BLOCK_BYTES = 1 << 17  # The text given to a decoder at once, unless a single row is longer.
 
@@ -58,10 +60,10 @@ def _decode(tables: Tables, rows: Utf8, columns: Sequence[Column]) -> WordColumn
     return concatenate(pieces)
 
 
-def _read(tables: Tables, rows: Utf8) -> tuple[tuple[Text, Alignment], np.ndarray | None]:
+def _read(tables: Tables, rows: Utf8) -> tuple[tuple[Text, Alignment], np.ndarray]:
     """Read rows with all their constraints, and give the user's entry at each character, if there are any."""
     if not len(tables.rules.user_words.gaps):
-        return read_constrained(rows, tables.rules), None
+        return read_constrained(rows, tables.rules), np.empty(0, np.int32)
     text, alignment, matches = read_matched(rows, tables.rules)
     if len(matches.weighed):
         margins = decode_in_windows(cast(Weigher, tables.decoder).margins, text)
@@ -69,20 +71,34 @@ def _read(tables: Tables, rows: Utf8) -> tuple[tuple[Text, Alignment], np.ndarra
     return (text, alignment), matches.entries
 
 
+def _decode_block(tables: Tables, rows: Utf8, tagger: Tagger | None, out: Output, first: int) -> Block:
+    """Add the words of some rows to `out`, which holds `first` rows already."""
+    if tables.crf and rows.offsets[-1] - rows.offsets[0] <= BLOCK_BYTES:
+        text, alignment, scores, cuts, entries = decode(rows, tables.rules, tables.crf.tables)
+        words = append_words(rows, (text, alignment), cuts, out, first)
+        tags = tag_words(text, cuts, tables.crf.pos_tagger.tables) if tagger else None
+    else:
+        ((text, alignment), entries), scores = _read(tables, rows), None
+        marks = decode_in_windows(tagger.tag if tagger else tables.decoder.cut, text)
+        words = append_words(
+            rows, (text, alignment), marks[0].astype(np.uint8) if tagger else marks, out, first
+        )
+        tags = marks[1].take(words.firsts[:-1]) if tagger else None
+    return Block(
+        text, alignment, words, scores, tags, entries[words.firsts[:-1]] if len(entries) else entries
+    )
+
+
 def _decode_blocks(tables: Tables, columns: Sequence[Column], offsets: bool, rows: Utf8) -> WordColumns:
     by_block = [(column, list[pa.Array]()) for column in columns if column.from_block]
     tagger = tables.tagger if any(column.needs_tagger for column, _ in by_block) else None
-    out, fused = empty_output(rows, offsets), None if by_block else tables.fused
+    out = empty_output(rows, offsets)
     for start, end in row_ranges(rows.offsets, BLOCK_BYTES):
         block = Utf8(rows.data, rows.offsets[start : end + 1])
-        if fused and rows.offsets[end] - rows.offsets[start] <= BLOCK_BYTES:
-            fused.cut_rows(block, tables.rules, fused.tables, out, start)
+        if tables.crf and not by_block and rows.offsets[end] - rows.offsets[start] <= BLOCK_BYTES:
+            cut_rows(block, tables.rules, tables.crf.tables, out, start)
             continue
-        read, entries = _read(tables, block)
-        marks = decode_in_windows(tagger.tag if tagger else tables.decoder.cut, read[0])
-        cuts, tags = (marks[0].astype(np.uint8), marks[1]) if tagger else (marks, None)
-        words = append_words(block, read, cuts, out, start)
-        decoded = Block(block, *read, words, tags, None if entries is None else entries[words.firsts[:-1]])
+        decoded = _decode_block(tables, block, tagger, out, start)
         for column, pieces in by_block:
             assert column.from_block
             found = column.from_block(tables, decoded)

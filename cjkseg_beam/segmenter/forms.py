@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.models.model import Model
-from cjkseg_beam.text.tags import TagSet
+from cjkseg_beam.text.tags import TagSet, correct_tags
 from cjkseg_beam.text.word_columns import WordColumns
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ class Forms:
         self.uses_entries = entry_tags is not None or entry_forms is not None
 
     @functools.cached_property
-    def _analyser(self) -> "Analyser":
+    def analyser(self) -> "Analyser":
         from cjkseg_beam.forms.analyser import Analyser
 
         assert self._model.forms
@@ -87,7 +87,7 @@ class Forms:
             raise InputError(f"the model is malformed ({error}); train it again") from error
 
     @functools.cached_property
-    def _simplifier(self) -> "Simplifier":
+    def simplifier(self) -> "Simplifier":
         from cjkseg_beam.forms.simplified import Simplifier
 
         lists = [self._model.vocabulary, self._model.lexicon]
@@ -100,47 +100,52 @@ class Forms:
         return TagSet(pa.array(self._model.forms.summary["tags"], pa.string()), self._entry_tags)
 
     @functools.cached_property
-    def _grammars(self) -> tuple[np.ndarray, pa.Array]:
-        """Each grammar's index in `tag_set`, or -1, and its conjugation."""
-        cells = [grammar.split("\t") for grammar in self._analyser.grammars.to_pylist()]
-        tags = pc.index_in(pa.array([tag for tag, *_ in cells]), self.tag_set.names).fill_null(-1)
-        return tags.to_numpy(), pa.array([f"{kind or '*'},{form or '*'}" for _, kind, form in cells])
+    def _grammars(self) -> list[list[str]]:
+        """Each grammar's tag, conjugation type and conjugation form."""
+        return [grammar.split("\t") for grammar in self.analyser.grammars.to_pylist()]
+
+    @functools.cached_property
+    def tags_of_entries(self) -> np.ndarray:
+        """For each entry of the model's forms, its int32 index in `tag_set`, or -1."""
+        tags = pc.index_in(pa.array([tag for tag, *_ in self._grammars]), self.tag_set.model_names)
+        return tags.fill_null(-1).to_numpy()[self.analyser.grammar_numbers]
+
+    @functools.cached_property
+    def _conjugations(self) -> pa.Array:
+        return pa.array([f"{kind or '*'},{form or '*'}" for _, kind, form in self._grammars])
 
     def analyses(self, columns: WordColumns) -> pa.Array:
         words = columns.values["words"]
         return (
-            pa.array(self._analyser.analyse(words, columns.rows))
+            pa.array(self.analyser.analyse(words, columns.rows))
             if self._model.forms
             else pa.nulls(len(words))
         )
 
     def second_tags(self, columns: WordColumns) -> pa.Array:
-        indices = self._grammars[0].take(self._analyser.grammar_numbers(columns.values[ANALYSES].to_numpy()))
-        entries = columns.values[USER_ENTRIES].to_numpy() if self.uses_entries else None
-        return self.tag_set.column(self.tag_set.choose(indices, np.asarray(columns.values[SYMBOLS]), entries))
+        tags = self.tags_of_entries.take(columns.values[ANALYSES].to_numpy())
+        entries = np.array(columns.values[USER_ENTRIES] if self.uses_entries else [], np.int32)
+        correct_tags(self.tag_set.corrections, tags, np.asarray(columns.values[SYMBOLS]), entries)
+        return self.tag_set.column(tags)
 
     def conjugations(self, columns: WordColumns) -> pa.Array:
-        return self._grammars[1].take(self._analyser.grammar_numbers(columns.values[ANALYSES].to_numpy()))
-
-    @staticmethod
-    def _of_entries(values: pa.Array | pa.ChunkedArray, columns: WordColumns) -> pa.Array:
-        entries = columns.values[USER_ENTRIES].to_numpy()
-        return values.take(pa.array(entries, mask=entries < 0))
+        return self._conjugations.take(self.analyser.grammar_numbers[columns.values[ANALYSES].to_numpy()])
 
     def column(self, form: str, columns: WordColumns) -> pa.Array:
         """Give one form of each word. That of a user's entry overrides the model's."""
         check_form(self._model, form)
         forms = columns.values["words"]
         if self._model.forms:
-            forms = self._analyser.forms(
+            forms = self.analyser.forms(
                 forms, columns.values[ANALYSES].to_numpy(), list(FORM_COLUMNS).index(form)
             )
         elif form == "lemma":
-            forms = self._simplifier(forms)
+            forms = self.simplifier(forms)
         if self._entry_forms is None:
             return forms
-        given = self._of_entries(self._entry_forms[form], columns).combine_chunks()
-        return pc.coalesce(given, forms)
+        entries = columns.values[USER_ENTRIES].to_numpy()
+        given = self._entry_forms[form].take(pa.array(entries, mask=entries < 0))
+        return pc.coalesce(given.combine_chunks(), forms)
 
     def with_terms(
         self, add_terms: Callable[[WordColumns], WordColumns], columns: WordColumns

@@ -9,8 +9,6 @@ import pyarrow as pa
 
 from cjkseg_beam.dictionaries.python_words import UserWordList
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.kernels.jit import bind
-from cjkseg_beam.kernels.pinned import Pinned
 from cjkseg_beam.models.model import Model, load_model
 from cjkseg_beam.segmenter.columns import Tables
 from cjkseg_beam.segmenter.decoding import BLOCK_BYTES, compute_columns, row_ranges
@@ -25,6 +23,7 @@ from cjkseg_beam.segmenter.forms import (
 from cjkseg_beam.segmenter.options import ColumnOptions, SegmenterOptions, takes_options, with_needed
 from cjkseg_beam.segmenter.postprocess.filters import match_tags
 from cjkseg_beam.segmenter.postprocess.steps import rewriting_steps
+from cjkseg_beam.segmenter.short_calls import ShortCall, no_short_call, plain_call, stepwise_call
 from cjkseg_beam.segmenter.user_entries import Entries, read_entries
 from cjkseg_beam.storage import PathLike, Paths
 from cjkseg_beam.text.constraints import CLASSES, KEEP_WHOLE, class_bits
@@ -156,15 +155,13 @@ class Segmenter:
         user_words = user.compile(self.model, self._options.ignore_case)
         rules = make_rules(class_bits(self._options.keep_whole), user_words, self.model.scripts)
         self._tables = Tables(self.model, rules, user)
-        self._fused = self._tables.fused
         self._tag_column = tag_column(self.model, self._options.tag_set)
         kept_tags = match_tags(self._options.keep_tags, self._tag_sets()) if self._options.keep_tags else {}
         self._read_by_steps = tuple(kept_tags)
         if self._options.word_form != "surface":
             self._read_by_steps += (FORM_COLUMNS[self._options.word_form],)
-        self._steps, self._hidden_columns = rewriting_steps(
-            self._options, self._tables, state.get("stop_words"), kept_tags
-        )
+        self._rewriting = rewriting_steps(self._options, self._tables, state.get("stop_words"), kept_tags)
+        self._steps = self._rewriting.steps
         if self._options.word_form != "surface" or SECOND_TAGS in (self._tag_column, *kept_tags):
             self._columns(_as_row(b""), ("words",))  # Loads the forms now, or refuses the model.
 
@@ -176,10 +173,23 @@ class Segmenter:
         return dict(sorted(found.items(), key=lambda item: item[0] != self._tag_column))
 
     @functools.cached_property
-    def _cut_bytes(self) -> tuple[Callable[..., list[str]], Pinned]:
-        assert self._fused
-        pinned = Pinned((self._tables.rules, self._fused.tables))
-        return bind(self._fused.cut_bytes, b"", pinned), pinned
+    def _short_cut(self) -> ShortCall:
+        if self._tables.crf and not self._steps:
+            return plain_call(self._tables.rules, self._tables.crf.tables, BLOCK_BYTES)
+        return self._in_steps(as_spans=False)
+
+    @functools.cached_property
+    def _short_spans(self) -> ShortCall:
+        return self._in_steps(as_spans=True)
+
+    def _in_steps(self, as_spans: bool) -> ShortCall:
+        from cjkseg_beam.segmenter.postprocess.short_steps import short_steps
+
+        tables, is_kept = self._tables, not self._rewriting.kept_tags
+        if not tables.crf:
+            return no_short_call
+        steps = short_steps(self._options, tables, self._rewriting)
+        return stepwise_call(tables.rules, tables.crf.tables, BLOCK_BYTES, steps, is_kept, as_spans)
 
     def cut(self, text: str) -> list[str]:
         """Cut one text into words.
@@ -197,11 +207,8 @@ class Segmenter:
             >>> segmenter.cut("我们在 学校")
             ['我们', '在', '学校']
         """
-        data = encode(text)
-        if self._fused is None or self._steps or len(data) > BLOCK_BYTES:
-            return self._one_text(data, "words")[0].tolist()
-        cut_bytes, pinned = self._cut_bytes
-        return cut_bytes(data, pinned)
+        words = self._short_cut(data := encode(text))
+        return self._one_text(data, "words")[0].tolist() if words is None else words
 
     def cut_many(self, texts: Iterable[str]) -> list[list[str]]:
         """Cut many texts into words. This is faster than calling `cut` on each.
@@ -237,7 +244,9 @@ class Segmenter:
             >>> segmenter.spans("我们在 学校")
             [(0, 2), (2, 3), (4, 6)]
         """
-        starts, ends = self._one_text(encode(text), "starts", "ends")
+        if (spans := self._short_spans(data := encode(text))) is not None:
+            return spans
+        starts, ends = self._one_text(data, "starts", "ends")
         return list(zip(starts.tolist(), ends.tolist(), strict=True))
 
     def split_sentences(self, text: str) -> list[str]:
@@ -341,7 +350,8 @@ class Segmenter:
         needed = with_needed(wanted)
         if self._tables.forms.uses_entries and any(column.name == ANALYSES for column in needed):
             needed = with_needed((USER_ENTRIES, *wanted))
-        columns = compute_columns(self._tables, rows, needed + self._hidden_columns)
+        search = self._rewriting.search
+        columns = compute_columns(self._tables, rows, (*needed, search.column) if search else needed)
         for step in self._steps:
             columns = step(columns)
         return columns.replace(tags=columns.values[self._tag_column]) if "tags" in names else columns

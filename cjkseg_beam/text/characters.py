@@ -99,13 +99,14 @@ class Characters(NamedTuple):
     composed: np.ndarray  # int32: the precomposed form of each pair
 
 
-def _classify(patterns: dict[int, str]) -> np.ndarray:
+def classify(patterns: dict[int, str]) -> np.ndarray:
+    """Give each code point the value (int32) of the last pattern that matches it, or 0."""
     values = np.zeros(CODE_POINTS, np.int32)
     # No other plane has any of these properties, but for those that `characters` fills in.
     for first, last in ((0, 0x20000), (0xE0000, 0xE1000)):
         block = np.arange(first, last, dtype="<u4").tobytes().decode("utf-32-le", "surrogatepass")
         for value, pattern in patterns.items():
-            for run in regex.finditer(f"(?V1){pattern}+", block):
+            for run in regex.finditer(f"(?V1)(?:{pattern})+", block):
                 values[first + run.start() : first + run.end()] = value
     return values
 
@@ -125,13 +126,11 @@ def _normal_forms() -> np.ndarray:
 @functools.cache
 def characters() -> Characters:
     """Build the table from the Unicode data of `regex`, once in each process."""
-    forms, char_types, subtypes = _normal_forms(), _classify(_CHAR_TYPES), _classify(_SUBTYPES)
+    forms, char_types, subtypes = _normal_forms(), classify(_CHAR_TYPES), classify(_SUBTYPES)
     char_types[0x20000:0x40000] = HAN  # Planes 2 and 3 are reserved for Han.
     subtypes[0xF0000:] = PUNCTUATION  # Planes 15 and 16 are for private use.
     types = char_types << CODE_BITS | np.where(char_types == OTHER, subtypes, NEUTRAL) << SUBTYPE_SHIFT
-    table = (
-        forms | types[forms] | _classify({_INVISIBLE: INVISIBLE_PATTERN}) | _classify(_ROLES) << ROLE_SHIFT
-    )
+    table = forms | types[forms] | classify({_INVISIBLE: INVISIBLE_PATTERN}) | classify(_ROLES) << ROLE_SHIFT
 
     compositions = {}
     for code in (*range(0xC0, 0x500), *range(0x1E00, 0x2000), *range(0x3040, 0x3100)):

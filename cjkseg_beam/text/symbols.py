@@ -3,12 +3,11 @@
 import functools
 
 import numpy as np
-import regex
 from numba import int64
 
 from cjkseg_beam.kernels.jit import at, inline, kernel
 from cjkseg_beam.text.arrays import Text
-from cjkseg_beam.text.characters import DIGIT, ESCAPE, LETTER, OTHER, PAD
+from cjkseg_beam.text.characters import DIGIT, ESCAPE, LETTER, OTHER, PAD, classify
 from cjkseg_beam.text.words import Words
 
 # What a character may be, as bits.
@@ -26,13 +25,9 @@ _LONGEST_FACE = 16
 
 
 @functools.cache
-def _table() -> np.ndarray:
-    table = np.zeros(_TABLE_SIZE, np.uint8)
-    every = np.arange(_TABLE_SIZE, dtype="<u4").tobytes().decode("utf-32-le", "surrogatepass")
-    for bit, pattern in _MEMBERS.items():
-        for run in regex.finditer(f"(?V1){pattern}+", every):
-            table[run.start() : run.end()] |= bit
-    return table
+def symbol_table() -> np.ndarray:
+    """Tabulate what each character may be."""
+    return np.sum([classify({bit: each})[:_TABLE_SIZE] for bit, each in _MEMBERS.items()], 0, np.uint8)
 
 
 @inline
@@ -69,7 +64,8 @@ def _is_feature(text: Text, table: np.ndarray, i: int) -> bool:
 
 
 @kernel
-def _find_symbols(text: Text, words: Words, table: np.ndarray) -> np.ndarray:
+def mark_symbols(text: Text, words: Words, table: np.ndarray) -> np.ndarray:
+    """Mark each word that is all symbols, a terminal's escape sequence, or part of a face such as m(_ _)m."""
     firsts = words.firsts
     found, face_end = np.zeros(len(firsts) - 1, np.bool_), int64(0)
     for word in range(len(found)):
@@ -86,8 +82,3 @@ def _find_symbols(text: Text, words: Words, table: np.ndarray) -> np.ndarray:
             i += 1
         found[word] = i == end or text.codes[first] == ESCAPE
     return found
-
-
-def find_symbols(text: Text, words: Words) -> np.ndarray:
-    """Mark each word that is all symbols, a terminal's escape sequence, or part of a face such as m(_ _)m."""
-    return _find_symbols(text, words, _table())

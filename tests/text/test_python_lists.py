@@ -22,9 +22,9 @@ def test_lists_are_those_that_arrow_gives(rows, skipped):
 
 
 def test_references_are_counted_and_the_collector_is_left_as_it_was():
-    rows = to_python(pa.array([["北京"] * 500, ["大学"] * 9]))
+    rows = to_python(pa.array([["甲乙丙丁"] * 500, ["大学"] * 9]))
     shared, alone = rows[0][0], object()  # Python's versions differ in what they count of a local name.
-    assert sys.getrefcount(shared) == 500 + sys.getrefcount(alone)
+    assert sys.getrefcount(shared) == 500 + 1 + sys.getrefcount(alone)  # The cache owns one.
     assert (sys.getrefcount(rows), sys.getrefcount(rows[0])) <= (2, 3)
     assert gc.isenabled()
     gc.disable()
@@ -33,6 +33,14 @@ def test_references_are_counted_and_the_collector_is_left_as_it_was():
         assert not gc.isenabled()
     finally:
         gc.enable()
+
+
+def test_the_cache_lets_go_of_the_strings_that_it_replaces():
+    lists = pa.array([list(map(str, range(start, start + 200_000))) for start in (0, 200_000)])
+    to_python(lists[:1])
+    before = sys.getallocatedblocks()
+    assert to_python(lists[1:]) == [list(map(str, range(200_000, 400_000)))]
+    assert sys.getallocatedblocks() - before < 5000
 
 
 def test_cut_leaks_nothing_and_keeps_its_tables_alive():

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cjkseg_beam.kernels.jit import kernel, python_kernel
-from cjkseg_beam.kernels.pinned import Pinned, unpin
+from cjkseg_beam.kernels.jit import kernel
 from cjkseg_beam.methods.base import Arrays
 from cjkseg_beam.methods.crf.confidence import word_probabilities
 from cjkseg_beam.methods.crf.pos.tagger import PosTagger
@@ -14,11 +13,10 @@ from cjkseg_beam.methods.crf.settings import Settings
 from cjkseg_beam.methods.crf.tables import build_tables
 from cjkseg_beam.text.arrays import Alignment, Text
 from cjkseg_beam.text.margins import Margins
-from cjkseg_beam.text.python_lists import word_list
 from cjkseg_beam.text.reading import Rules, read_constrained, read_matched
 from cjkseg_beam.text.utf8 import Utf8
 from cjkseg_beam.text.weighing import weigh_matches
-from cjkseg_beam.text.words import Output, append_words, find_words
+from cjkseg_beam.text.words import Output, append_words
 
 # The text that is decoded at once: so little that its arrays leave the processor's cache to the model.
 _TILE_BYTES = 1 << 14
@@ -51,18 +49,9 @@ def decode(rows: Utf8, rules: Rules, tables: Tables) -> Decoded:
     return Decoded(text, alignment, scores, best_cuts(scores, text.gaps), matches.entries)
 
 
-@python_kernel
-def _cut_bytes(data: bytes, pinned: Pinned) -> list[str]:
-    rules, tables = unpin(pinned)
-    offsets = np.empty(2, np.int64)
-    offsets[0], offsets[1] = 0, len(data)
-    rows = Utf8(np.frombuffer(data, np.uint8), offsets)
-    text, alignment, _, cuts, _ = decode(rows, rules, tables)
-    return word_list(rows.data, alignment, find_words(text, alignment, cuts))
-
-
 @kernel
-def _cut_rows(rows: Utf8, rules: Rules, tables: Tables, out: Output, first: int) -> None:
+def cut_rows(rows: Utf8, rules: Rules, tables: Tables, out: Output, first: int) -> None:
+    """Decode rows and add their words to `out`, as `append_words` does."""
     start, count = 0, len(rows.offsets) - 1
     while start < count:
         end = start + 1
@@ -75,12 +64,11 @@ def _cut_rows(rows: Utf8, rules: Rules, tables: Tables, out: Output, first: int)
 
 
 class CrfDecoder:
-    """A `Decoder`, a `FusedDecoder`, a `Tagger`, a `ConfidenceEstimator` and a `Weigher`."""
+    """A `Decoder`, a `Tagger`, a `ConfidenceEstimator` and a `Weigher`."""
 
     def __init__(self, arrays: Arrays, settings: Settings) -> None:
-        self.cut_bytes, self.cut_rows = _cut_bytes, _cut_rows
-        self._tagger = PosTagger(arrays)
-        self.tag_names = self._tagger.tag_names
+        self.pos_tagger = PosTagger(arrays)
+        self.tag_names = self.pos_tagger.tag_names
         self.has_confidence = "scale" in arrays
         temperature = 1 + _TEMPERATURE_PER_MARGIN * settings.margin
         scale = float(arrays["scale"][0]) if self.has_confidence else _USUAL_SCALE
@@ -90,7 +78,7 @@ class CrfDecoder:
         return best_cuts(score_text(text, self.tables), text.gaps)
 
     def tag(self, text: Text) -> np.ndarray:
-        return self._tagger.tag(text, self.cut(text))
+        return self.pos_tagger.tag(text, self.cut(text))
 
     def confidence(self, text: Text) -> np.ndarray:
         scores = score_text(text, self.tables)

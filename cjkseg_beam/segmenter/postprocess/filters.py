@@ -12,14 +12,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import regex
-from numba import int64
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.kernels.jit import at, kernel
-from cjkseg_beam.text.characters import CODE_POINTS, ESCAPE, INVISIBLE_PATTERN
+from cjkseg_beam.text.characters import CODE_POINTS, ESCAPE, INVISIBLE_PATTERN, classify
 from cjkseg_beam.text.hashing import MISSING
+from cjkseg_beam.text.respelling import find_word, span
 from cjkseg_beam.text.tags import TagSet
-from cjkseg_beam.text.trie import EMPTY_TRIE, ROOT, Trie, build_trie, step
+from cjkseg_beam.text.trie import EMPTY_TRIE, Trie, build_trie
 from cjkseg_beam.text.utf8 import Utf8, as_utf8, next_code, to_codes
 from cjkseg_beam.text.word_columns import WordColumns
 
@@ -29,7 +29,7 @@ _FULL_WIDTH = "".join(chr(ord(mark) + 0xFEE0) for mark in string.punctuation)
 # Unicode's punctuation, the other ASCII marks in both widths, the lines that are typed for dashes, accents
 # without a letter, control codes, private-use characters and the replacement character.
 _MARKS = rf"\p{{P}}{regex.escape(string.punctuation)}{_FULL_WIDTH}─━⋯´¨¯￣゛゜\p{{Cc}}\p{{Co}}\ufffd"
-_PUNCTUATION = f"(?:[{_MARKS}]|{INVISIBLE_PATTERN})+"
+_PUNCTUATION = f"[{_MARKS}]|{INVISIBLE_PATTERN}"
 _SEARCHED, _PRIVATE_PLANES = 0x20000, 0xF0000  # No punctuation lies between these code points.
 
 # The classes of words that most tag sets have, as PKU, jieba, LAC, UD and MeCab's dictionaries name them.
@@ -45,28 +45,22 @@ _WORD_CLASSES = {
 @functools.cache
 def _punctuation_table() -> np.ndarray:
     table = np.zeros(CODE_POINTS, np.bool_)
-    table[_PRIVATE_PLANES:] = True
-    every = np.arange(_SEARCHED, dtype="<u4").tobytes().decode("utf-32-le", "surrogatepass")
-    for run in regex.finditer(_PUNCTUATION, every):
-        table[run.start() : run.end()] = True
+    table[:_SEARCHED], table[_PRIVATE_PLANES:] = classify({1: _PUNCTUATION})[:_SEARCHED], True
     return table
 
 
 @kernel
-def _find_kept(words: Utf8, stop_words: Trie, is_punctuation: np.ndarray) -> np.ndarray:
+def find_kept(words: Utf8, tables: tuple[Trie, np.ndarray]) -> np.ndarray:
     """Mark the words that are neither stop words, nor punctuation, nor a terminal's escape sequences."""
-    data, offsets = words
-    kept = np.empty(len(offsets) - 1, np.bool_)
+    stop_words, is_punctuation = tables
+    kept = np.empty(len(words.offsets) - 1, np.bool_)
     for word in range(len(kept)):
-        position, end, node, all_punctuation = offsets[word], offsets[word + 1], int64(ROOT), True
-        while position < end and (all_punctuation or node != MISSING):
-            code, position = next_code(data, position, end)
-            all_punctuation &= is_punctuation[at(min(code, len(is_punctuation) - 1))]
-            if node != MISSING:
-                node = step(stop_words, node, code)
-        if len(is_punctuation) > 1 and offsets[word] < end and data[offsets[word]] == ESCAPE:
-            all_punctuation = True
-        kept[word] = not (all_punctuation or (node != MISSING and stop_words.values[node] != MISSING))
+        (position, end), all_punctuation = span(words, word), True
+        is_escape = len(is_punctuation) > 1 and position < end and words.data[at(position)] == ESCAPE
+        while position < end and all_punctuation:
+            code, position = next_code(words.data, position, end)
+            all_punctuation = is_punctuation[at(min(code, len(is_punctuation) - 1))]
+        kept[word] = not (all_punctuation | is_escape | (find_word(stop_words, words, word) != MISSING))
     return kept
 
 
@@ -120,12 +114,14 @@ class WordFilter:
     def __init__(
         self, stop_words: pa.Array | None, drop_punctuation: bool, tags: Mapping[str, pa.Array]
     ) -> None:
-        self._stop_words = EMPTY_TRIE if stop_words is None else build_trie(to_codes(stop_words))
-        self._is_punctuation = _punctuation_table() if drop_punctuation else np.zeros(1, np.bool_)
+        self.tables = (
+            EMPTY_TRIE if stop_words is None else build_trie(to_codes(stop_words)),
+            _punctuation_table() if drop_punctuation else np.zeros(1, np.bool_),
+        )
         self._tags = tags
 
     def __call__(self, columns: WordColumns) -> WordColumns:
-        kept = _find_kept(as_utf8(columns.values["words"]), self._stop_words, self._is_punctuation)
+        kept = find_kept(as_utf8(columns.values["words"]), self.tables)
         if self._tags:
             wanted = (pc.is_in(columns.values[name], tags) for name, tags in self._tags.items())
             kept &= functools.reduce(pc.or_, wanted).to_numpy(zero_copy_only=False)

@@ -7,14 +7,15 @@ import unicodedata
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import regex
 
-from cjkseg_beam.kernels.jit import at, kernel
 from cjkseg_beam.text.characters import INVISIBLE_PATTERN
-from cjkseg_beam.text.utf8 import Utf8, as_utf8, next_code
+from cjkseg_beam.text.respelling import SAME, UNLISTED, Translation, make_translation, to_arrow, translate
+from cjkseg_beam.text.utf8 import as_utf8
 from cjkseg_beam.text.word_columns import WordColumns
 
 _LONG_WORD = 128  # Characters.
-_INVISIBLE = re.compile(INVISIBLE_PATTERN)
+_INVISIBLE, _MARK = re.compile(INVISIBLE_PATTERN), regex.compile(r"\p{M}")
 # An emoji sequence needs its joiners, selectors and tags, so a word that starts with a picture keeps them.
 _INVISIBLE_OUTSIDE_EMOJI = re.compile(f"(?m)(^[\u2190-\u2bff\U0001f000-\U0001faff].*)|{INVISIBLE_PATTERN}")
 # NFKC would put a space in each of these: accents without a letter, and some Arabic ligatures. They stay.
@@ -23,24 +24,10 @@ _SPACED = (
     "\u1ffd\u1ffe\ufc5e-\ufc63\ufdfa\ufdfb\ufe49-\ufe4c\ufe70\ufe72\ufe74\ufe76\ufe78\ufe7a\ufe7c\ufe7e"
 )
 _FOLDED = re.compile(f"[^{_SPACED}]+")
-
-# No normal form changes these characters, and none combines with the one before it. Most words have no other.
-_STABLE = np.zeros(0xA001, np.bool_)
-for _first, _last in ("!@", "[~", "——", "‘’", "“”", "、】", "ぁゖ", "ァヾ", "\u3400\u9fff"):
-    _STABLE[ord(_first) : ord(_last) + 1] = True
-
-
-@kernel
-def _find_unstable(words: Utf8, stable: np.ndarray) -> np.ndarray:
-    data, offsets = words
-    unstable = np.empty(len(offsets) - 1, np.bool_)
-    for word in range(len(unstable)):
-        position, end, is_stable = offsets[word], offsets[word + 1], True
-        while position < end:
-            code, position = next_code(data, position, end)
-            is_stable &= stable[at(min(code, len(stable) - 1))]
-        unstable[word] = not is_stable
-    return unstable
+# No normal form changes Han or Hangul syllables, and none combines with the character before it.
+_STABLE = (slice(0x3400, 0xA000), slice(0xAC00, 0xD7A4))
+# The usual other characters. Those that give no mark combine with nothing, so each has one normal form.
+_USUAL = ("!~", "¡ÿ", "\u2010\u27bf", "、ヿ", "！ﾝ", "￠￦", "\U0001f300\U0001faff")
 
 
 @functools.cache
@@ -65,11 +52,22 @@ def _fold(text: re.Match[str]) -> str:
     return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text[0]).casefold())
 
 
+@functools.cache
+def simple_forms() -> Translation:
+    """Tabulate the normal forms of the usual characters that have the same one in any word."""
+    indices = np.full(0x20000, UNLISTED, np.int32)
+    for stable in _STABLE:
+        indices[stable] = SAME
+    usual = "".join(chr(code) for first, last in _USUAL for code in range(ord(first), ord(last) + 1))
+    forms = {each: _FOLDED.sub(_fold, each) for each in _INVISIBLE.sub("", usual)}
+    return make_translation({old: new for old, new in forms.items() if not _MARK.search(new)}, indices)
+
+
 def normal_forms(words: pa.StringArray) -> pa.StringArray:
     """Normalize words, none of which may hold a line feed."""
-    unstable = np.flatnonzero(_find_unstable(as_utf8(words), _STABLE))
-    if not len(unstable):
-        return words
+    simple, has_unlisted = translate(as_utf8(words), simple_forms())
+    if not len(unstable := np.flatnonzero(has_unlisted)):
+        return to_arrow(simple)
     distinct = words.take(unstable).dictionary_encode()
     # Arrow cannot fold case, so Python does it, for all the words in one string.
     lines = "\n".join(distinct.dictionary.to_numpy(zero_copy_only=False))
@@ -81,7 +79,7 @@ def normal_forms(words: pa.StringArray) -> pa.StringArray:
     lines = _FOLDED.sub(_fold, lines)
     indices = np.arange(len(words), dtype=np.int32)
     indices[unstable] = len(words) + distinct.indices.to_numpy()
-    return pa.concat_arrays([words, pa.array(lines.split("\n"), pa.string())]).take(indices)
+    return pa.concat_arrays([to_arrow(simple), pa.array(lines.split("\n"), pa.string())]).take(indices)
 
 
 def normalize_words(columns: WordColumns) -> WordColumns:

@@ -11,31 +11,27 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numba import int64
 
-from cjkseg_beam.errors import InputError
-from cjkseg_beam.kernels.jit import inline, kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel
 from cjkseg_beam.methods.base import Weigher
+from cjkseg_beam.methods.crf.search import find_margins
 from cjkseg_beam.segmenter.columns import Block, Column, Tables
-from cjkseg_beam.text.arrays import CUT, JOIN, Alignment, Text, normalize
+from cjkseg_beam.text.arrays import CUT, JOIN, PADDING, Alignment, Text, normalize
 from cjkseg_beam.text.characters import DATE_UNIT, DIGIT, ESCAPE, HIRAGANA, KATAKANA, OTHER, PAD
-from cjkseg_beam.text.hashing import MISSING
+from cjkseg_beam.text.hashing import MISSING, HashTable, build_table, find, scramble
 from cjkseg_beam.text.margins import AFTER_CUT, AFTER_JOIN, OVERALL, Margins, shortfall
+from cjkseg_beam.text.respelling import append, new_bytes, span, to_arrow
 from cjkseg_beam.text.scripts import variant_table
-from cjkseg_beam.text.trie import ROOT, Trie, build_trie, step
-from cjkseg_beam.text.utf8 import Strings, as_utf8, count_codes, to_codes
+from cjkseg_beam.text.utf8 import Strings, Utf8, as_utf8, count_codes, to_codes
 from cjkseg_beam.text.windows import decode_in_windows
 from cjkseg_beam.text.word_columns import WordColumns
-from cjkseg_beam.text.words import copy_bytes
+from cjkseg_beam.text.words import Words
 
 _SHORTEST = 2  # Characters in a term. Nearly any single character is a known word.
 _SHORTEST_IN_KANA = 3  # So is nearly any pair of kana, as ラン is in フランス.
 _LONGEST_NEW = 8  # Characters in a term that is no known word.
 _LONGEST = 64  # Characters in a known one.
+_PREFIX = 4  # A longer string is looked up only if a known word starts with this many of its characters.
 _APOSTROPHES = tuple(map(ord, "'’"))
-
-# The columns of an array of terms: the word that a term starts in, the term's bytes in the block, and the
-# code points of that word which lie before it.
-_WORD, _BEGIN, _END, _BEFORE = range(4)
-_TERM = pa.struct({"text": pa.large_string(), "before": pa.int32()})
 
 
 class Limits(NamedTuple):
@@ -51,12 +47,44 @@ _LIMITS = Limits(known=6.0, new=2.0, inner=3.0)
 _FIXED_MARGIN = _LIMITS.known / 2
 
 
+class Known(NamedTuple):
+    """What makes a string a term."""
+
+    keys: HashTable  # The hash of each known word, and the complement of the hash of its _PREFIX.
+    limits: Limits
+
+
+class FoundTerms(NamedTuple):
+    """The terms that start in word i are `spans[bounds[i]:bounds[i + 1]]`, in order. Both are int32."""
+
+    bounds: np.ndarray
+    spans: np.ndarray  # Two numbers for each term: where it begins and ends, in bytes from the word's start.
+
+
 class _Decoded(NamedTuple):
     text: Text
     alignment: Alignment
     is_first: np.ndarray  # bool for each character: whether it starts a word, or is a pad
     margins: Margins
-    data: np.ndarray  # The UTF-8 that `alignment` indexes.
+
+
+@inline
+def _extend(key: int, code: int) -> int:
+    """Hash a string from the hash of all but its last character. That of the empty string is 0."""
+    return int64(scramble(key ^ code))
+
+
+@kernel
+def _hash_known(words: Strings) -> np.ndarray:
+    keys, count = np.empty(2 * len(words.offsets), np.int64), 0
+    for word in range(len(words.offsets) - 1):
+        key = int64(0)
+        for length, code in enumerate(words.codes[words.offsets[word] : words.offsets[word + 1]]):
+            if length == _PREFIX:
+                keys[count], count = ~key, count + 1
+            key = _extend(key, code)
+        keys[count], count = key, count + 1
+    return keys[:count]
 
 
 @inline
@@ -99,85 +127,125 @@ def _run_ends(text: Text, start: int) -> tuple[int, int]:
 
 
 @inline
-def _term_ends(
-    block: _Decoded, known: Trie, limits: Limits, start: int, word_end: int, ends: np.ndarray
+def _add_terms_from(
+    block: _Decoded, known: Known, word: tuple[int, int], start: int, spans: np.ndarray, size: int
 ) -> int:
-    """Put in `ends` where the terms from `start` end, in ascending order, and count them."""
-    text, alignment, is_first, margins, _ = block
-    run_ends, count = _run_ends(text, start), 0
-    cost, given, node, is_plain = shortfall(margins, OVERALL, start, True), AFTER_CUT, int64(ROOT), True
-    walked = start  # The trie is slow, so it is walked only as far as a span that could be a term.
-    limit = limits.known if is_first[start] else limits.inner
+    """Put the terms from `start` after `size` numbers of `spans`, while they fit. Returns the new size."""
+    (text, alignment, is_first, margins), (keys, limits), (first, word_end) = block, known, word
+    run_ends, origin = _run_ends(text, start), alignment.begins[at(first)]
+    cost, given, key, is_plain = shortfall(margins, OVERALL, start, True), AFTER_CUT, int64(0), True
+    limit, has_prefix = limits.known if start == first else limits.inner, True
     for end in range(start + 1, len(text.codes)):
         length, total = end - start, cost + shortfall(margins, given, end, True)
-        is_plain = is_plain and text.char_types[end - 1] != OTHER and length <= _LONGEST_NEW
-        is_term = is_plain and total <= limits.new
-        is_word = is_first[start] and end == word_end
-        if length < _SHORTEST or is_word:
-            is_term = False
-        elif not is_term and (end <= word_end or total <= limit):
-            while walked < end and node != MISSING:
-                node, walked = step(known, node, text.codes[walked]), walked + 1
-            is_term = node != MISSING and known.values[node] != MISSING
-        if is_term and not is_first[start]:
-            is_term = _may_split(text, start, length)
-        if is_term and not is_first[end]:
-            is_term = _may_split(text, end, length)
-        if is_term or (end in run_ends and not is_word):
-            ends[count], count = end, count + 1
+        key = _extend(key, text.codes[at(end - 1)])
+        is_plain = is_plain and text.char_types[at(end - 1)] != OTHER and length <= _LONGEST_NEW
+        is_term = (
+            length >= _SHORTEST
+            and (end <= word_end or total <= limit)
+            and (start == first or _may_split(text, start, length))
+            and (is_first[at(end)] or _may_split(text, end, length))
+        )
+        if (start != first or end != word_end) and (
+            end in run_ends
+            or (is_term and ((is_plain and total <= limits.new) or find(keys, key) != MISSING))
+        ):
+            if size < len(spans):
+                spans[size] = alignment.begins[at(start)] - origin
+                spans[size + 1] = alignment.ends[at(end - 1)] - origin
+            size += 2
         cost, given = cost + shortfall(margins, given, end, False), AFTER_JOIN
-        may_be_known = node != MISSING and length < _LONGEST and (end < word_end or cost <= limit)
+        has_prefix = has_prefix and (length != _PREFIX or find(keys, ~key) != MISSING)
+        may_be_known = has_prefix and length < _LONGEST and (end < word_end or cost <= limit)
         if not (may_be_known or (is_plain and cost <= limits.new) or end < run_ends[1]):
             break
-        if text.codes[end] == PAD or (is_first[end] and alignment.begins[end] != alignment.ends[end - 1]):
+        is_apart = is_first[at(end)] and alignment.begins[at(end)] != alignment.ends[at(end - 1)]
+        if is_apart or text.codes[at(end)] == PAD:
             break
+    return size
+
+
+@inline
+def _list_starts(block: _Decoded, limits: Limits, starts: np.ndarray) -> int:
+    """List and count the characters at which a term might start, with their words. Most are ruled out."""
+    (codes, char_types, _), _, is_first, margins = block
+    count, word = 0, -1
+    for i in range(PADDING, len(codes) - PADDING):  # Without branches, which would be mispredicted.
+        is_real, begins, is_last = codes[at(i)] != PAD, is_first[at(i)], is_first[at(i + 1)]
+        is_pair = begins & ~is_last & is_first[at(i + 2)]  # A word of two characters, which is no term.
+        cost = shortfall(margins, OVERALL, i, True) + shortfall(margins, AFTER_CUT, i + 1, False)
+        longer = cost + shortfall(margins, AFTER_JOIN, i + 2, False)
+        may_cross = ~is_pair & (cost <= limits.inner) | begins & ~is_pair & (cost <= limits.known)
+        may_cross |= is_pair & (longer <= limits.known)
+        word += begins & is_real
+        starts[at(count), 0], starts[at(count), 1] = i, word
+        count += is_real & (may_cross | ~(is_last | is_pair) | (char_types[at(i)] >= DIGIT))
     return count
 
 
 @inline
-def _fill_terms(block: _Decoded, known: Trie, limits: Limits, ends: np.ndarray, terms: np.ndarray) -> int:
-    """Put in `terms` as many as fit, in order of their starts, and count them all."""
-    text, alignment, is_first, _, data = block
-    count, word, word_end, before, is_escape = 0, -1, int64(0), 0, False
-    for start in range(len(text.codes)):
-        if text.codes[start] == PAD:
-            continue
-        if is_first[start]:
-            word, word_end, before, is_escape = word + 1, start + 1, 0, text.codes[start] == ESCAPE
-            while not is_first[word_end]:
-                word_end += 1
-        for i in range(0 if is_escape else _term_ends(block, known, limits, start, word_end, ends)):
-            if count < len(terms):
-                terms[count, _WORD], terms[count, _BEFORE] = word, before
-                terms[count, _BEGIN], terms[count, _END] = (
-                    alignment.begins[start],
-                    alignment.ends[ends[i] - 1],
-                )
-            count += 1
-        before += count_codes(data, alignment.begins[start], alignment.begins[start + 1])
-    return count
+def _fill_terms(block: _Decoded, words: Words, known: Known, starts: np.ndarray, found: FoundTerms) -> int:
+    """Put in `found` as many terms as fit, and return the size that its spans need."""
+    codes, size = block.text.codes, int64(0)
+    for i in range(len(starts)):
+        start, word = int64(starts[i, 0]), starts[i, 1]
+        first, end = int64(words.firsts[at(word)]), int64(words.firsts[at(word + 1)])
+        while codes[at(end - 1)] == PAD:
+            end -= 1
+        if codes[at(first)] != ESCAPE:
+            size = found.bounds[at(word + 1)] = _add_terms_from(
+                block, known, (first, end), start, found.spans, size
+            )
+    for word in range(len(found.bounds) - 1):
+        found.bounds[word + 1] = max(found.bounds[word + 1], found.bounds[word])
+    return size
 
 
 @kernel
-def _list_terms(block: _Decoded, known: Trie, limits: Limits) -> np.ndarray:
+def list_terms(text: Text, alignment: Alignment, words: Words, margins: Margins, known: Known) -> FoundTerms:
     """List the terms other than the words themselves."""
-    ends, terms = np.empty(2 * _LONGEST, np.int32), np.empty((len(block.is_first), 4), np.int32)
-    count = _fill_terms(block, known, limits, ends, terms)
-    if count > len(terms):
-        terms = np.empty((count, 4), np.int32)
-        _fill_terms(block, known, limits, ends, terms)
-    return terms[:count]
+    is_first, starts = np.empty(len(text.codes), np.bool_), np.empty((len(text.codes), 2), np.int32)
+    for i in range(len(is_first)):
+        is_first[i] = text.codes[i] == PAD
+    for word in range(len(words.firsts) - 1):
+        is_first[at(words.firsts[word])] = True
+    block, bounds = _Decoded(text, alignment, is_first, margins), np.zeros(len(words.firsts), np.int32)
+    starts, size = starts[: _list_starts(block, known.limits, starts)], 2 * len(text.codes)
+    while True:  # At most twice.
+        found = FoundTerms(bounds, np.empty(size, np.int32))
+        size = _fill_terms(block, words, known, starts, found)
+        if size <= len(found.spans):
+            return FoundTerms(bounds, found.spans[:size])
 
 
 @kernel
-def _copy_terms(data: np.ndarray, terms: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    copied = np.empty(offsets[-1], np.uint8)
-    for i in range(len(terms)):
-        copy_bytes(data, terms[i, _BEGIN], terms[i, _END], copied, offsets[i])
-    return copied
+def add_terms(words: Utf8, found: FoundTerms) -> tuple[Utf8, np.ndarray, np.ndarray]:
+    """Put each word's terms after it. No term spans whitespace, so its bytes lie together in `words`.
+
+    Also gives, for each word or term, the word that it starts in, and that word's code points before it.
+    """
+    (bounds, spans), size = found, words.offsets[-1] - words.offsets[0]
+    for i in range(bounds[0], bounds[-1], 2):
+        size += spans[i + 1] - spans[i]
+    count = len(bounds) - 1 + (bounds[-1] - bounds[0]) // 2
+    data, offsets = new_bytes(size), np.empty(count + 1, np.int64)
+    hosts, skipped = np.empty(count, np.int32), np.empty(count, np.int32)
+    size = count = offsets[0] = 0
+    for word in range(len(bounds) - 1):
+        origin, end = span(words, word)
+        begin, before, i = origin, 0, int64(bounds[word])
+        while True:
+            size = offsets[at(count + 1)] = append(words.data, begin, end, data, size)
+            hosts[at(count)], skipped[at(count)], count = word, before, count + 1
+            if i == bounds[word + 1]:
+                break
+            before += count_codes(words.data, begin, origin + spans[i])
+            begin, end, i = origin + spans[i], min(origin + spans[i + 1], words.offsets[-1]), i + 2
+    return Utf8(data, offsets), hosts, skipped
 
 
 def _margins(tables: Tables, block: Block) -> Margins:
+    if tables.crf and block.scores is not None:
+        return find_margins(block.scores, block.text.gaps, tables.crf.tables.unit)
     if isinstance(tables.decoder, Weigher):
         return decode_in_windows(tables.decoder.margins, block.text)
     margins = np.full(len(block.text.gaps), -_FIXED_MARGIN, np.float32)
@@ -189,44 +257,26 @@ def _margins(tables: Tables, block: Block) -> Margins:
 class SearchTerms:
     """Finds each word's terms as the hidden `column`. Calling it then puts them among the words."""
 
-    def __init__(self, known_words: pa.Array, variants: np.ndarray) -> None:
-        codes, offsets = to_codes(normalize(known_words.filter(pc.greater(pc.utf8_length(known_words), 1))))
-        self._known = build_trie(Strings(variant_table(variants)[codes], offsets))
-        self.column = Column("terms", pa.list_(_TERM), from_block=self._find)
-
-    def _find(self, tables: Tables, block: Block) -> pa.Array:
-        data, firsts = block.rows.data[block.rows.offsets[0] :], block.words.firsts
-        is_first = block.text.codes == PAD
-        is_first[firsts[:-1]] = True
-        decoded = _Decoded(block.text, block.alignment, is_first, _margins(tables, block), data)
+    def __init__(self, tables: Tables) -> None:
+        words = pa.concat_arrays([tables.model.known_words.cast(pa.string()), tables.user.parts.flatten()])
+        codes, offsets = to_codes(normalize(words.filter(pc.greater(pc.utf8_length(words), 1))))
+        keys = _hash_known(Strings(variant_table(tables.model.variants)[codes], offsets))
         # Fixed margins cannot tell a likely word from an unlikely one, so they allow both.
         limits = _LIMITS if isinstance(tables.decoder, Weigher) else _LIMITS._replace(inner=_LIMITS.known)
-        terms = _list_terms(decoded, self._known, limits)
-        offsets = np.zeros(len(terms) + 1, np.int64)
-        np.cumsum(terms[:, _END] - terms[:, _BEGIN], out=offsets[1:])
-        buffers = pa.py_buffer(offsets), pa.py_buffer(_copy_terms(data, terms, offsets))
-        fields = [pa.LargeStringArray.from_buffers(len(terms), *buffers), terms[:, _BEFORE].copy()]
-        bounds = np.append(0, np.bincount(terms[:, _WORD], minlength=len(firsts) - 1).cumsum())
-        return pa.ListArray.from_arrays(bounds, pa.StructArray.from_arrays(fields, fields=list(_TERM)))
+        self.known = Known(build_table(keys), limits)
+        self.column = Column("terms", pa.list_(pa.int32()), from_block=self._find)
+
+    def _find(self, tables: Tables, block: Block) -> pa.Array:
+        found = list_terms(block.text, block.alignment, block.words, _margins(tables, block), self.known)
+        return pa.ListArray.from_arrays(*found)
 
     def __call__(self, columns: WordColumns) -> WordColumns:
         values = dict(columns.values)
-        lists, words = values.pop("terms"), values["words"]
-        texts, before = lists.flatten().flatten()
-        if not len(texts):
-            return WordColumns(columns.rows, values)
-        if as_utf8(texts).offsets[-1] + words.nbytes >= 1 << 31:
-            raise InputError("the search terms come to over 2 GiB; give fewer or shorter rows at a time")
-        hosts, texts = lists.value_parent_indices().to_numpy(), texts.cast(pa.string())
-        places = hosts + np.arange(1, len(hosts) + 1)  # Where the terms go in the result.
-        is_word = np.ones(len(words) + len(hosts), np.int32)
-        is_word[places] = 0
-        indices = is_word.cumsum(dtype=np.int32) - 1
-        order = indices.copy()
-        order[places] = np.arange(len(words), len(order))
-        own = {"words": texts}
+        lists = values.pop("terms")
+        found = FoundTerms(np.array(lists.offsets), np.array(lists.values))
+        words, hosts, skipped = add_terms(as_utf8(values["words"]), found)
+        own = {"words": to_arrow(words)}
         if "starts" in values:
-            own["starts"] = pc.add(values["starts"].take(hosts), before)
-            own["ends"] = pc.add(own["starts"], pc.utf8_length(texts))
-        merged = {name: pa.concat_arrays([values[name], array]).take(order) for name, array in own.items()}
-        return WordColumns(columns.rows, values).take(indices, **merged)
+            own["starts"] = pc.add(values["starts"].take(hosts), skipped)
+            own["ends"] = pc.add(own["starts"], pc.utf8_length(own["words"]))
+        return WordColumns(columns.rows, values).take(hosts, **own)

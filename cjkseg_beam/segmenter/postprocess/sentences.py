@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import regex
 
 from cjkseg_beam.kernels.jit import at, inline, kernel
-from cjkseg_beam.text.characters import INVISIBLE_PATTERN
+from cjkseg_beam.text.characters import INVISIBLE_PATTERN, classify
 from cjkseg_beam.text.utf8 import Strings, Utf8, decode_rows
 from cjkseg_beam.text.word_columns import WordColumns
 
@@ -64,12 +63,7 @@ class _Scan(NamedTuple):
 
 @functools.cache
 def _role_table() -> np.ndarray:
-    table = np.zeros(_TABLE_SIZE, np.uint8)
-    every = np.arange(_TABLE_SIZE, dtype="<u4").tobytes().decode("utf-32-le", "surrogatepass")
-    for role, pattern in _PATTERNS.items():
-        for run in regex.finditer(f"(?V1)(?:{pattern})+", every):
-            table[run.start() : run.end()] = role
-    return table
+    return classify(_PATTERNS)[:_TABLE_SIZE].astype(np.uint8)
 
 
 @inline

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from cjkseg_beam import InputError, Segmenter
 from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.segmenter.postprocess import normal_forms
+from cjkseg_beam.text.respelling import UNLISTED
 from tests.support.models import sample_model, train
 from tests.support.texts import awkward_text
 
@@ -74,6 +75,12 @@ def test_search_against_every_substring(places, text, known):
     assert Segmenter(places, sorted(known), granularity="search").spans(text) == expected
 
 
+def test_a_word_may_have_many_times_more_terms_than_characters(places):
+    known = ["a1" * count for count in range(1, 200)]
+    terms = Segmenter(places, known, granularity="search").cut(known[-1])
+    assert set(terms) == {"a", "1", *known}
+
+
 def test_search_adds_known_words_that_span_a_cut():
     segmenter = Segmenter(train("max-match", ["学生 生活 活"]), granularity="search")
     assert rows_of(segmenter, "学生活 学 生", offsets=True)[:3] == [
@@ -116,10 +123,15 @@ def test_normal_forms_keep_the_offsets_of_the_original(places):
     assert [text[start:end] for start, end in segmenter.spans(text)] == text.split()
 
 
-def test_the_characters_that_skip_normalizing_need_none():
-    stable = "".join(map(chr, np.flatnonzero(normal_forms._STABLE)))
-    assert fold(stable) == stable
-    assert not any(map(unicodedata.combining, stable))
+def test_the_characters_that_are_normalized_by_table_combine_with_nothing():
+    codes = np.flatnonzero(normal_forms.simple_forms().indices != UNLISTED)
+    listed = [each for each in map(chr, codes) if not each.isspace()]
+    forms = normal_forms.normal_forms(pa.array(listed)).to_pylist()
+    assert forms == [each if " " in fold(each) else fold(each) for each in listed]
+    parts = (unicodedata.decomposition(chr(code)).split() for code in range(0x20000))
+    seconds = {chr(int(each[1], 16)) for each in parts if len(each) == 2 and each[0][0] != "<"}
+    seconds |= set(map(chr, range(0x1160, 0x1200)))  # Hangul's vowels and final consonants.
+    assert not any(unicodedata.combining(each) or each in seconds for each in "".join(forms))
 
 
 @given(st.lists(st.text(st.characters(categories=["L", "N", "P", "S", "Mc"]), min_size=1)))

@@ -30,6 +30,7 @@ from cjkseg_beam.methods.crf.pos.features import (
     find_word_rows,
 )
 from cjkseg_beam.text.arrays import Text
+from cjkseg_beam.text.characters import PAD
 from cjkseg_beam.text.hashing import HashTable
 
 # The names of the tagger's arrays. A model that was trained without tags has none of them.
@@ -112,17 +113,18 @@ def tag_sentences(text: Sentences, weights: Weights) -> None:
 
 
 @kernel
-def _tag_text(text: Text, cuts: np.ndarray, dictionary: HashTable, weights: Weights) -> np.ndarray:
+def tag_words(text: Text, cuts: np.ndarray, tables: tuple[HashTable, Weights]) -> np.ndarray:
+    """Give each word's int32 index in the tag names, or -1. `cuts` must be 1 at every pad."""
+    dictionary, weights = tables
     starts, keys = hash_words(text.codes, cuts)
     chosen = np.empty(len(keys), np.uint8)
     profiles = find_profiles(dictionary, keys)
     tag_sentences(Sentences(text.codes, text.char_types, starts, keys, profiles, chosen), weights)
-    marks = np.empty((2, len(cuts)), np.int32)
-    for i in range(len(cuts)):
-        marks[0, i], marks[1, i] = cuts[i], -1
+    tags, count = np.empty(len(keys), np.int32), 0
     for i in range(len(keys)):
-        marks[1, at(starts[i])] = chosen[i] - 1
-    return marks
+        tags[at(count)] = chosen[i] - 1
+        count += text.codes[at(starts[i])] != PAD
+    return tags[:count]
 
 
 def _check(arrays: Arrays) -> None:
@@ -145,10 +147,13 @@ class PosTagger:
             _check(arrays)
 
     @functools.cached_property
-    def _tables(self) -> tuple[HashTable, Weights]:
+    def tables(self) -> tuple[HashTable, Weights]:
+        """What `tag_words` takes."""
         entries = Entries(self._arrays[KEYS], self._arrays[PROFILES])
         return build_dictionary(entries), lay_out(self._arrays[WEIGHTS], len(self.tag_names))
 
     def tag(self, text: Text, cuts: np.ndarray) -> np.ndarray:
         """Tag the words that `cuts` marks, which must be 1 at every pad; see `Tagger.tag`."""
-        return _tag_text(text, cuts, *self._tables)
+        marks = np.stack([cuts, np.full(len(cuts), -1)]).astype(np.int32)
+        marks[1, (cuts != 0) & (text.codes != PAD)] = tag_words(text, cuts, self.tables)
+        return marks
