@@ -19,7 +19,7 @@ from tests.support.forms import japanese_model, treebank
 from tests.support.models import train
 
 ROOT = Path(__file__).parents[1]
-RUN_BY_ANOTHER = {"benchmarks.job_baselines"}  # By benchmarks.job.
+RUN_BY_ANOTHER = {"benchmarks.job_baselines", "benchmarks.keyword_peers"}  # By `job` and `keywords`.
 
 
 def declared_runs(path):

@@ -27,7 +27,7 @@ MANIFEST = "_manifest.json"
 SET_ASIDE = "_set_aside"
 WORK = "_work"
 JOB = f"{WORK}/job.json"
-WORK_FILE = re.compile(rf"{WORK}/(job\.json|\.?[0-9a-f]{{32}}\.(plan|begun|receipt|backup|tmp))")
+WORK_FILE = re.compile(rf"{WORK}/(job\.json|\.?[0-9a-f]{{32}}\.(plan|begun|counts|receipt|backup|tmp))")
 
 
 def plan_path(run: str) -> str:

@@ -1,6 +1,7 @@
 """What the user asks of a segmenting job, and what its workers are told."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,6 +10,7 @@ import pyarrow as pa
 from cjkseg_beam.batch import inputs as input_files
 from cjkseg_beam.batch.deletions import MAX_DELETED
 from cjkseg_beam.batch.folder import Folder
+from cjkseg_beam.batch.ledger import Counts, Part
 from cjkseg_beam.batch.rewrites import Rule
 from cjkseg_beam.batch.settings import MAX_SET_ASIDE, Settings
 from cjkseg_beam.errors import InputError
@@ -62,3 +64,4 @@ class Run:
     lease: str | None = None  # The holder that the folder's lease must name. `SegmentFiles` takes none.
     may_widen: Widening = "nothing"
     max_deleted: float = 1
+    write: "Callable[[Part, Run, Folder], Counts] | None" = None  # Publishes a part, in place of segmenting.

@@ -153,6 +153,7 @@ class Ledger:
     superseded: Sequence[Superseded] = ()
     schema: RowType | None = None  # That of every file's input columns, if there is one: see `folder_schema`.
     widening: bool = False  # Some finished parts may still have a narrower one.
+    keywords: dict[str, Any] | None = None  # The options of a job that adds keywords to another's output.
 
     def superseded_parts(self) -> list[Part]:
         return [part for group in self.superseded for part in group.parts]
@@ -185,6 +186,8 @@ class Ledger:
             head["schema"] = self.schema
         if self.widening and self.summary is None:
             head["widening"] = True
+        if self.keywords:
+            head["keywords"] = self.keywords
         if self.tables:
             head["tables"] = self.tables
         sources = {part.source for part in (*self.parts, *self.superseded_parts())}
@@ -257,6 +260,7 @@ class Ledger:
             superseded,
             stored.get("schema"),
             stored.get("widening", False),
+            stored.get("keywords"),
         )
         if stored["version"] < 3:
             parts[:] = [

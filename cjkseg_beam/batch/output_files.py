@@ -17,6 +17,7 @@ from cjkseg_beam.batch.folder import MANIFEST, Folder
 from cjkseg_beam.batch.inputs import check_unchanged
 from cjkseg_beam.batch.ledger import Ledger, Part
 from cjkseg_beam.batch.scanning import output_as_input
+from cjkseg_beam.batch.settings import Settings
 from cjkseg_beam.corpus.reading import CorpusFile
 from cjkseg_beam.corpus.schema import WORDS
 from cjkseg_beam.errors import InputError, JobError
@@ -73,12 +74,12 @@ def rewriting_options(manifest: Ledger) -> dict[str, Any]:
     return {name: value for options in used for name, value in options.items() if name in names}
 
 
-def words_columns(manifest: Ledger, part: Part | None = None) -> tuple[str, ...]:
-    """Name the columns of words in an output folder, or in a part, which may have older settings."""
-    if part and part.added:
+def words_columns(settings: Settings, part: Part) -> tuple[str, ...]:
+    """Name the columns of words in a part. It may have older settings than its folder."""
+    if part.added:
         others = {*COLUMNS, "language"} - {"words"}
         return tuple(name for name in part.added if not any(f"_{name}".endswith(f"_{o}") for o in others))
-    return tuple(names["words"] for names in manifest.settings.added_columns().values())
+    return tuple(names["words"] for names in settings.added_columns().values())
 
 
 def find_output(path: storage.PathLike, words: Sequence[str] = ()) -> Output:
@@ -99,7 +100,7 @@ def find_output(path: storage.PathLike, words: Sequence[str] = ()) -> Output:
             raise InputError(f"{url}: is missing or altered; run the job that wrote {root} again")
         if words and own.source.format == "text":
             raise InputError(f"{url}: is spaced text, which has no columns; leave out --words-column")
-        if not (columns := tuple(words) or words_columns(manifest, part)):
+        if not (columns := tuple(words) or words_columns(manifest.settings, part)):
             raise InputError(f"{url}: has offsets but no words; segment without --offsets-only")
         own = dataclasses.replace(own, source=dataclasses.replace(own.source, stamp=file.stamp))
         files.append(OutputFile(own, columns, manifest.settings.tags))

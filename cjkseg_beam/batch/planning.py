@@ -42,9 +42,8 @@ class WorkPlan:
         return [part for part in self.ledger.parts if has_old_rules(part) and not part.gone]
 
 
-def _check_nothing_foreign(
-    folder: Folder, sizes: Mapping[str, int], last: Ledger | None, new: Ledger
-) -> None:
+def check_nothing_foreign(folder: Folder, sizes: Mapping[str, int], last: Ledger | None, new: Ledger) -> None:
+    """Refuse a folder with data that the last job did not write."""
     ours = last.paths() if last else set()
     for path in sorted(sizes.keys() - ours):
         if not is_data(path):
@@ -103,7 +102,7 @@ def make_plan(job: Job, lease: str | None = None, scanner: Scanner = scan_in_tur
     files, tables = input_files.find_inputs(job.inputs, may_be_empty, tables_may_be_empty=has_worked)
     described = {language: spec.describe() for language, spec in job.segmenters.items()}
     new = Ledger(uuid.uuid4().hex, paths, job.settings, described, [], tables=tables)
-    _check_nothing_foreign(folder, sizes, last, new)
+    check_nothing_foreign(folder, sizes, last, new)
 
     history = History([], sizes)
     if last and _reusable(job, last, new, files, bool(last.superseded or sizes.keys() & last.paths())):

@@ -112,12 +112,13 @@ def write_part(
     ):
         return done
     try:
-        if segmented:
+        if run.write:
+            counts = run.write(part, run, folder)
+        elif segmented:
             check_unchanged(part.source)
-            tally = _write_segmented(part, run, folder, segmented)
+            counts = _reconcile(part, run, folder, _write_segmented(part, run, folder, segmented))
         else:
-            tally = _write(part, run, folder, byte_range)
-        counts = _reconcile(part, run, folder, tally)
+            counts = _reconcile(part, run, folder, _write(part, run, folder, byte_range))
         folder.write_receipt(part.path, counts)
     except NotJsonError as error:
         raise InputError(f"{part.source.url}: cannot be written as JSON ({error}); write parquet") from error
@@ -137,7 +138,7 @@ def write_part(
 
 def write_together(parts: Sequence[Part], run: Run) -> list[Part]:
     """Write a bundle of small parts, as `write_part` would write each."""
-    files = segment_together(parts, run)
+    files = {} if run.write else segment_together(parts, run)
     return storage.map_files(
         lambda part: write_part(part, run, segmented=files.get(part.path)), parts, run.output
     )

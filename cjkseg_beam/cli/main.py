@@ -29,6 +29,7 @@ COMMANDS = {
     "cut": "lines in, spaced words out; a filter, without Beam",
     "compare": "train several methods on one corpus and score them on another",
     "count": "count each word of segmented output, and the rows that have it",
+    "keywords": "add each row's keywords, by TF-IDF, to segmented output",
     "discover": "list words in segmented output that the model does not know",
     "nightly": "segment what is new or changed, as a config file says",
     "info": "describe a model or a dictionary",

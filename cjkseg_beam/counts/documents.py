@@ -1,21 +1,23 @@
 """How often each word occurs and in how many documents, and the Parquet file that keeps those counts."""
 
+import itertools
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
 from cjkseg_beam import storage
-from cjkseg_beam.counts.packing import pack_table
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.kernels.jit import at, kernel
 from cjkseg_beam.records import parquet, text_columns
 
 COLUMNS = ("word", "count", "documents")
 FORMAT_VERSION = 1
+_PIECE_ROWS = 1 << 20
 _DESCRIPTION = b"cjkseg.counts"  # The key in the file's metadata: see schemas/document_counts.json.
 
 
@@ -73,7 +75,7 @@ def count_documents(documents: Documents, groups: Mapping[str, pa.Array]) -> pa.
     codes = [each.dictionary_encode(null_encoding="encode").indices.to_numpy() for each in groups.values()]
     keys = np.array(codes or [np.zeros(len(bounds) - 1)])
     order = np.lexsort(keys)
-    starts_group = np.diff(keys[:, order], prepend=-1).any(axis=0)
+    starts_group = np.count_nonzero(np.diff(keys[:, order], prepend=-1), axis=0) > 0
     word, count, spread, last = _count(numbers, bounds, len(words), order, starts_group).T.astype(
         np.int64, "C"
     )
@@ -81,11 +83,16 @@ def count_documents(documents: Documents, groups: Mapping[str, pa.Array]) -> pa.
     return pa.table({name: values.take(last) for name, values in groups.items()} | counted)
 
 
+def in_order(counts: pa.Table) -> Iterator[pa.Table]:
+    """Sort by group, falling count and word. The result comes in one piece or more, which saves memory."""
+    groups = [(name, "ascending") for name in counts.column_names[: -len(COLUMNS)]]
+    order = pc.sort_indices(counts, [*groups, ("count", "descending"), ("word", "ascending")])
+    return (counts.take(order[at : at + _PIECE_ROWS]) for at in range(0, max(1, len(order)), _PIECE_ROWS))
+
+
 def commonest_first(counts: pa.Table, top: int | None = None) -> pa.Table:
-    """Sort by group, falling count and word. `top` keeps that many words of each group."""
-    groups = counts.column_names[: -len(COLUMNS)]
-    order = [*((name, "ascending") for name in groups), ("count", "descending"), ("word", "ascending")]
-    counts = counts.combine_chunks().sort_by(order)
+    """Sort as `in_order` does. `top` keeps that many words of each group."""
+    counts, groups = pa.concat_tables(in_order(counts)), counts.column_names[: -len(COLUMNS)]
     if top is None:
         return counts
     places = np.arange(len(counts))
@@ -99,10 +106,16 @@ def spelling(options: Mapping[str, Any]) -> dict[str, Any]:
     return {name: options[name] for name in ("normalize", "word_form") if name in options}
 
 
-def save_document_counts(url: str, counts: pa.Table, description: Mapping[str, Any]) -> None:
-    """Write the counts, all at once. The description has at least `rows`, the number of documents."""
-    metadata = {_DESCRIPTION: json.dumps({"version": FORMAT_VERSION, **description})}
-    storage.write_bytes(url, pack_table(counts.replace_schema_metadata(metadata)))
+def save_document_counts(url: str, tables: Iterable[pa.Table], description: Mapping[str, Any]) -> None:
+    """Write one table or more, all at once. The description has at least `rows`, the number of documents."""
+    first, sink = next(tables := iter(tables)), pa.BufferOutputStream()
+    schema = first.schema.with_metadata(
+        {_DESCRIPTION: json.dumps({"version": FORMAT_VERSION, **description})}
+    )
+    with pq.ParquetWriter(sink, schema, compression="zstd") as writer:
+        for table in itertools.chain([first], tables):
+            writer.write_table(table)
+    storage.write_bytes(url, sink.getvalue().to_pybytes())
 
 
 def read_description(url: str) -> dict[str, Any]:

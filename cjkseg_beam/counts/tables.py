@@ -1,6 +1,6 @@
 """Count tables. Their int64 columns are counts; all others (strings, other integers) make up the key."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -32,8 +32,13 @@ def merge_counts(tables: Iterable[pa.Table]) -> pa.Table:
     return merged.combine_chunks()
 
 
+def is_due(sizes: Sequence[int], slack: int = _SLACK_ROWS) -> bool:
+    """Whether to merge tables with these numbers of rows. Waiting until they double keeps the work linear."""
+    return len(sizes) > _MOST_TABLES or sum(sizes) > 2 * sizes[0] + slack
+
+
 class RunningCounts:
-    """A running sum of count tables. They are merged whenever they have doubled, so the work stays linear.
+    """A running sum of count tables.
 
     Args:
         trim: Applied after each merge, to bound the size of the sum.
@@ -46,8 +51,7 @@ class RunningCounts:
     def add(self, table: pa.Table) -> None:
         """Add a table to the sum."""
         self.tables.append(table)
-        rows = sum(map(len, self.tables))
-        if len(self.tables) > _MOST_TABLES or rows > 2 * len(self.tables[0]) + _SLACK_ROWS:
+        if is_due(list(map(len, self.tables))):
             self.total()
 
     def total(self) -> pa.Table:

@@ -30,7 +30,7 @@ def _raw_texts(outputs: list[Output]) -> ReadTextParts | None:
     parts = [(file.part, output.manifest.settings) for output in outputs for file in output.files]
     if any(part.outdated or part.source.format == "text" for part, _ in parts):
         return None
-    if not any(rewriting_options(output.manifest) for output in outputs):
+    if not any(rewriting_options(output.manifest) and not output.manifest.keywords for output in outputs):
         return None
     texts = ((part, name) for part, settings in parts for name in settings.added_columns())
     return ReadTextParts([TextPart(part, Columns((name,), verbatim=True)) for part, name in texts])

@@ -5,7 +5,7 @@ import copy
 import logging
 import threading
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from apache_beam.options.pipeline_options import DirectOptions, PipelineOptions
@@ -35,6 +35,10 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def _step(plan: WorkPlan) -> str:
+    return "Weighing" if plan.ledger.keywords else "Segmenting"
+
+
 def _megabytes_by_receipt(plan: WorkPlan) -> dict[str, float]:
     """About how much of the input each pending part stands for, by the path of its receipt."""
     parts_of = Counter(part.source for part in plan.ledger.parts)
@@ -62,7 +66,7 @@ def _showing_progress(folder: Folder, plan: WorkPlan) -> Iterator[None]:
 
     with progress.tracking() as task:
         if task:
-            task.step, task.unit, task.total = "Segmenting", "MB", sum(sizes.values())
+            task.step, task.unit, task.total = _step(plan), "MB", sum(sizes.values())
         threading.Thread(target=watch, args=(task,), name="progress", daemon=True).start()
         try:
             yield
@@ -88,7 +92,9 @@ def _with_processes_if_faster(options: PipelineOptions, plan: WorkPlan) -> Pipel
     return direct
 
 
-def run_plan(plan: WorkPlan, options: PipelineOptions) -> dict[str, Any]:
+def run_plan(
+    plan: WorkPlan, options: PipelineOptions, transform: Callable[[WorkPlan], RunPlan] = RunPlan
+) -> dict[str, Any]:
     """Run the plan, and return the summary. The caller holds the folder's lock."""
     folder, pending = Folder(plan.run.output), plan.pending()
     if plan.is_complete:
@@ -97,7 +103,8 @@ def run_plan(plan: WorkPlan, options: PipelineOptions) -> dict[str, Any]:
     options = _with_processes_if_faster(options, plan)
     formats = Counter(source.format for source in {part.source for part in pending})
     logger.info(
-        "Segmenting %s into %s%s",
+        "%s %s into %s%s",
+        _step(plan),
         ", ".join(counted(count, f"{name} file") for name, count in sorted(formats.items()))
         or "no more files",
         folder.url,
@@ -105,7 +112,7 @@ def run_plan(plan: WorkPlan, options: PipelineOptions) -> dict[str, Any]:
     )
     with _showing_progress(folder, plan):
         try:
-            run_pipeline(lambda pipeline: pipeline | "SegmentFiles" >> RunPlan(plan), options)
+            run_pipeline(lambda pipeline: pipeline | "SegmentFiles" >> transform(plan), options)
         finally:
             if is_dry_run(options):
                 folder.delete([plan_path(plan.run.id)])

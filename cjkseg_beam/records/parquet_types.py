@@ -40,10 +40,7 @@ def remember(file: pq.ParquetFile, stream: Any) -> dict[bytes, bytes]:
     """Return the schema metadata from which `StoredTypes` restores the file's types. Most need none."""
     if not _AT_RISK.search(str(file.schema)):
         return {}
-    stream.seek(-8, io.SEEK_END)
-    size = int.from_bytes(stream.read(4), "little")
-    stream.seek(-8 - size, io.SEEK_END)
-    return {_INPUT_SCHEMA: footer.schema_bytes(stream.read(size))}
+    return {_INPUT_SCHEMA: footer.schema_bytes(footer.read_footer(stream))}
 
 
 def remembered(schema: pa.Schema) -> dict[bytes, bytes]:

@@ -16,6 +16,7 @@ from cjkseg_beam.transforms.counts import (
     CountWords,
 )
 from cjkseg_beam.transforms.from_counts import ModelFromCounts
+from cjkseg_beam.transforms.keywords import AddKeywords
 from cjkseg_beam.transforms.read import ReadCorpus
 from cjkseg_beam.transforms.score import ScoreSegmentation
 from cjkseg_beam.transforms.segment_files import SegmentFiles
@@ -25,6 +26,7 @@ from cjkseg_beam.transforms.train import TrainModel
 
 __all__ = [
     "AdaptModel",
+    "AddKeywords",
     "CountBoundaryPairs",
     "CountJunctures",
     "CountOutput",

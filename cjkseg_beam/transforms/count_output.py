@@ -20,6 +20,7 @@ from cjkseg_beam.batch.output_files import (
 from cjkseg_beam.corpus.schema import WORDS
 from cjkseg_beam.counts import documents
 from cjkseg_beam.counts.documents import Documents, commonest_first, count_documents
+from cjkseg_beam.counts.packing import pack_counts, unpack_counts
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.records.text_columns import as_names
 from cjkseg_beam.training.work import Stored
@@ -62,20 +63,14 @@ def _group_types(files: list[OutputFile], by: Sequence[str]) -> dict[str, pa.Dat
     return {name: found for name, found in types.items() if pa.types.is_primitive(found)}
 
 
-def _with_types(counts: pa.Table, types: Mapping[str, pa.DataType]) -> pa.Table:
-    """Groups are counted as strings. They stay so if the files differ in a column's type."""
-    for name, wanted in types.items():
+def _gather(packed: Iterable[bytes], types: Mapping[str, pa.DataType]) -> pa.Table:
+    """Groups were counted as strings. They stay so only if the files differ in a column's type."""
+    counts = pa.concat_tables(map(unpack_counts, packed))
+    for name in counts.column_names:  # One at a time, as each is copied.
+        column = counts[name]
         with contextlib.suppress(pa.ArrowException):
-            counts = counts.set_column(counts.column_names.index(name), name, counts[name].cast(wanted))
-    return counts
-
-
-def _gather(_: object, tables: Iterable[pa.Table], types: Mapping[str, pa.DataType]) -> pa.Table:
-    return commonest_first(_with_types(pa.concat_tables(tables), types))
-
-
-def _save(counts: pa.Table, url: str, description: Mapping[str, Any]) -> pa.Table:
-    documents.save_document_counts(url, counts, description)
+            column = column.cast(types.get(name, column.type)).combine_chunks()
+        counts = counts.set_column(counts.column_names.index(name), name, column)
     return counts
 
 
@@ -111,7 +106,8 @@ class CountOutput(beam.PTransform):
 
     Returns:
         A PCollection of one Arrow table, with the columns of `by`, `word`, `count` and `documents`
-        (schemas/document_counts.json). Each group's commonest words come first.
+        (schemas/document_counts.json). Each group's commonest words come first. With `output`, the
+        element is that file's URL instead.
 
     Raises:
         InputError: When the transform is applied, if a folder is incomplete or a column is missing.
@@ -133,7 +129,7 @@ class CountOutput(beam.PTransform):
         if top is not None and (top < 1 or output):
             raise InputError("--top must be at least 1, and saved counts have every word; correct or drop it")
         self._paths = [storage.absolute(path) for path in storage.as_list(folders)]
-        self._output, self._top = output and storage.absolute(output), top
+        self._output, self._top = storage.absolute(output) if output else None, top
         self._by, self._words = as_names(by), as_names(words_column)
 
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
@@ -144,10 +140,15 @@ class CountOutput(beam.PTransform):
         description, types = _describe(outputs, self._paths), _group_types(files, self._by)
         if self._output:
             _check_replaceable(self._output, self._paths)
-        tables = begin | CountFiles(files, self._by)
-        if self._top:
-            tables |= "Shortlist" >> beam.Map(commonest_first, self._top)
-        counts = begin | beam.Impulse() | "Sort" >> beam.Map(_gather, beam.pvalue.AsIter(tables), types)
-        if self._top:
-            return counts | "Top" >> beam.Map(commonest_first, self._top)
-        return counts | "Save" >> beam.Map(_save, self._output, description) if self._output else counts
+        tables, top, url = begin | CountFiles(files, self._by), self._top, self._output
+        if top:
+            tables |= "Shortlist" >> beam.Map(commonest_first, top)
+
+        def finish(_: object, packed: Iterable[bytes]) -> Any:
+            if not url:
+                return commonest_first(_gather(packed, types), top)
+            documents.save_document_counts(url, documents.in_order(_gather(packed, types)), description)
+            return url
+
+        packed = beam.pvalue.AsIter(tables | "Pack" >> beam.Map(pack_counts))
+        return begin | beam.Impulse() | "Sort" >> beam.Map(finish, packed)

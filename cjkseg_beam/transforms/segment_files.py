@@ -91,20 +91,24 @@ class RunPlan(beam.PTransform):
         super().__init__()
         self._run = plan.run
         columns = plan.run.settings.columns()
-        self._needs_survey = any(is_surveyed(part, columns) for part in plan.pending())
+        self._needs_survey = not plan.run.write and any(is_surveyed(part, columns) for part in plan.pending())
         self._finished = summarise(plan.ledger.parts, plan.run.id, 0) if plan.is_complete else None
         if not plan.is_complete:
             publishing.submit(plan)
 
+    def _prepare(self, start: beam.PCollection, run: Run) -> tuple[beam.PCollection, Run]:
+        """Stage what the workers need. Nothing is written before the returned PCollection has its element."""
+        staged = {name: stage_segmenter(spec, start.pipeline) for name, spec in run.segmenters.items()}
+        return start, dataclasses.replace(run, segmenters=staged)
+
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
         if self._finished:
             return begin | "NothingToDo" >> beam.Create([self._finished])
-        staged = {name: stage_segmenter(spec, begin.pipeline) for name, spec in self._run.segmenters.items()}
-        run = dataclasses.replace(self._run, segmenters=staged)
         start = begin | "Start" >> beam.Impulse()
+        ready, run = self._prepare(start, self._run)
         local_workers = begin.pipeline.options.view_as(DirectOptions).direct_num_workers
         ranges: Any = {}
-        ready, settled = start, cast(Any, run)
+        settled = cast(Any, run)
         if self._needs_survey:
             ranges = beam.pvalue.AsDict(start | SurveyRanges(run))
             ready = start | "SettleSchema" >> beam.Map(_settle_schema, run, ranges)
