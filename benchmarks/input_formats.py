@@ -15,12 +15,11 @@ from benchmarks.pages import add_update_argument, updating
 
 TINY_RUNS = ["--model {model} --text {text} --characters 20000"]
 
-PARQUET = "Parquet"
-
+PARQUET, ESCAPED = "Parquet", "JSON Lines with `\\u` escapes"
 
 _LINE_OF_ROW: dict[tuple[str, str], Callable[[dict[str, Any]], str]] = {
     ("JSON Lines", "rows.jsonl"): lambda row: json.dumps(row, ensure_ascii=False),
-    ("JSON Lines with `\\u` escapes", "escaped.jsonl"): json.dumps,
+    (ESCAPED, "escaped.jsonl"): json.dumps,
     ("plain text", "rows.txt"): lambda row: row["text"],
 }
 
@@ -45,6 +44,7 @@ def main() -> None:
     add_update_argument(parser)
     args = parser.parse_args()
     with workload.prepared(args) as work:
+        work.segment(write_inputs(work.folder, work.documents(100_000))[ESCAPED])  # Compiles JSON's kernels.
         table = work.documents(args.characters)
         rows = len(table)
         inputs = {PARQUET: work.write("parquet", table, group_rows=min(10_000, rows // 50))}
