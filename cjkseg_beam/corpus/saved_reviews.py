@@ -99,7 +99,9 @@ def with_copies(paths: storage.Paths) -> list[str]:
     saves = {save.url: save for _, found in searches for save in found}
     known = set[str]().union(*(saves[url].texts for url in chosen if url in saves))
     for url, save in saves.items():
-        if left_out := len(save.texts - known):
+        if not save.texts:
+            logger.warning("%s: is empty, as if its download had failed; save again, or delete it", url)
+        elif left_out := len(save.texts - known):
             message = (
                 "%s: is from another review, so %d of its clauses are left out; to learn them, give it too"
             )

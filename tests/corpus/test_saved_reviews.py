@@ -95,3 +95,10 @@ def test_a_missing_or_damaged_file_is_refused():
     Path("page.corrections (1).jsonl").write_text(Path(NAME).read_text() + '{"text": "很')
     with pytest.raises(InputError, match=r"\(1\).jsonl, line 2"):
         read()
+
+
+def test_an_empty_download_is_named(caplog):
+    save(NAME, 1, "蓝莓")
+    Path("page.corrections(1).jsonl").touch()
+    assert read() == ["蓝莓"]
+    assert "(1).jsonl: is empty" in caplog.text

@@ -74,8 +74,8 @@ function startOver() {
   const unsaved = acceptedReviews().length && !isSaved() ? " Some accepted clauses have not been saved." : "";
   if (!confirm(`Forget all your work on this page? Downloaded files are kept.${unsaved}`)) return;
   work = newWork();
-  byId("resumed").textContent = "";
   showWork();
+  drawResumed();
 }
 
 function moveCaret(step) {
@@ -151,8 +151,9 @@ function drawCounts() {
 // A page cannot see whether a download succeeded, or what the file was called, so this claims neither.
 function nextStep() {
   if (isSaved()) {
-    return `The browser was asked to download ${counted(work.download.count, "clause")} as ${fileName}, and may add a ` +
-      "number to that name. Once the file is in its downloads, run the command above: it finds the newest copy.";
+    const clauseCount = counted(work.download.count, "clause");
+    return `The browser was asked to download ${clauseCount} as ${fileName}, and may add a number to that name. ` +
+      "Once the file is in its downloads, run the command above: it finds the newest copy.";
   }
   if (!withVerdict(null).length) return "That was the last clause. Save your corrections.";
   if (work.download) return "You have made changes since you last saved. Save again when you stop.";
@@ -167,16 +168,16 @@ function drawSaving() {
   // The clause on show is still being edited, unless the user has just saved.
   const isLeftOut = (index) => reviewOf(index).isEdited && (index !== current || lastAction === download);
   const numbers = withVerdict(null).filter(isLeftOut).map((index) => index + 1);
-  byId("left-out").textContent = numbers.length
-    ? `✎ Edited but not accepted, so left out of the file: clause${numbers.length > 1 ? "s" : ""} ${numbers.join(", ")}.`
-    : "";
+  const which = `${numbers.length > 1 ? "clauses" : "clause"} ${numbers.join(", ")}`;
+  byId("left-out").textContent = numbers.length ? `✎ Edited but not accepted, so left out of the file: ${which}.` : "";
 }
 
 function drawResumed() {
   const done = [...clauses.keys()].filter((index) => reviewOf(index).verdict || reviewOf(index).isEdited).length;
   const earlier = clauses.length - offered.length;
-  const where = earlier ? ` The last ${counted(earlier, "clause")} in the list came from an earlier page of this name.` : "";
-  if (done) byId("resumed").textContent = `Your work on ${counted(done, "clause")} has been kept.${where} Go on, or start over.`;
+  const notes = [`Your work on ${counted(done, "clause")} has been kept.`, "Go on, or start over."];
+  if (earlier) notes.splice(1, 0, `The list ends with ${earlier} from an earlier page of this name.`);
+  byId("resumed").textContent = done ? notes.join(" ") : "";
 }
 
 function draw() {
@@ -242,12 +243,14 @@ function dropSecondClick(event) {
 addEventListener("click", dropSecondClick, { capture: true });
 
 // Two tabs of one page share their work, so that neither overwrites the other's.
-addEventListener("storage", (event) => {
-  if (event.key !== STORE_KEY) return;
+function catchUp() {
+  if (!isStored) return;
   restore();
   showWork();
   draw();
-});
+}
+addEventListener("storage", (event) => event.key === STORE_KEY && catchUp());
+addEventListener("pageshow", (event) => event.persisted && catchUp()); // After Back, it has missed those events.
 addEventListener("beforeunload", (event) => {
   if (!isStored && work.history.length && !isSaved()) event.preventDefault();
 });

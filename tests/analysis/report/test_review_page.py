@@ -208,14 +208,18 @@ def test_a_second_page_of_the_same_clauses_claims_no_save(browser, page):
         assert listed(other, ".accepted") == CLAUSES[:1]
 
 
-def test_when_downloads_are_blocked_the_text_can_be_copied(browser):
-    write_page()
-    page = browser.open(script="HTMLAnchorElement.prototype.click = () => {}")
+def test_when_downloads_are_blocked_the_text_can_be_copied(browser, page, request):
+    if browser.name == "chromium":
+        session = browser.context.new_cdp_session(browser.context.pages[0])
+        session.send("Browser.setDownloadBehavior", {"behavior": "deny"})
+        request.addfinalizer(lambda: session.send("Browser.setDownloadBehavior", {"behavior": "default"}))
+    else:
+        page.evaluate("void (HTMLAnchorElement.prototype.click = () => {})")
     press(page, "Enter Control+s")
     assert "Saved" not in page.inner_text("main")
     page.click("#blocked summary")
     Path("page.corrections.jsonl").write_text(page.inner_text("#content"), "utf-8")
-    assert learnt() == ["研究生命的起源。"]
+    assert (learnt(), list(browser.downloads.iterdir())) == (["研究生命的起源。"], [])
 
 
 def test_without_storage_it_warns_and_still_saves(browser):
