@@ -7,9 +7,11 @@ milliseconds since 1970. The first release wrote neither.
 """
 
 import contextlib
+import functools
 import logging
 import os
 import re
+from collections import defaultdict
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -24,6 +26,7 @@ logger = logging.getLogger(__name__)
 SUFFIX = ".corrections.jsonl"
 # After a hundred copies, Chromium adds the time instead of a number.
 _SAVE = re.compile(r"(?P<page>.*)\.corrections(?P<number> ?\(\d+\)| - \d{4}-[\dT.-]+)?\.jsonl")
+_OTHER_REVIEW = "%s: is from another review, so %d of its clauses are left out; to learn them, give it too"
 
 
 class _Save(NamedTuple):
@@ -32,7 +35,7 @@ class _Save(NamedTuple):
     saved: float
     modified: float
     url: str
-    review: str | None
+    review: str  # Empty if the file names none.
     texts: set[str]
 
     def goes_with(self, other: "_Save") -> bool:
@@ -40,16 +43,21 @@ class _Save(NamedTuple):
         return (self.review or Path(self.url).parent) == (other.review or Path(other.url).parent)
 
 
-def _read_save(url: str) -> _Save:
-    modified = storage.describe(url).modified
-    saved, review, texts = 1000 * modified, None, set()
-    for line in filter(str.strip, storage.read_bytes(url).decode("utf-8-sig", "replace").split("\n")):
+def _page_of(url: str) -> str | None:
+    """The page's name, without its suffix, if this is the name of a save."""
+    return name["page"] if (name := _SAVE.fullmatch(Path(url).name)) else None
+
+
+@functools.lru_cache(256)
+def _read_save(file: storage.FileInfo) -> _Save:
+    saved, review, texts = 1000 * file.modified, "", set()
+    for line in filter(str.strip, storage.read_bytes(file.url).decode("utf-8-sig", "replace").split("\n")):
         row = parse_line(0, line.strip()).value
         row = row if isinstance(row, dict) else {}  # A bad line is reported if the file is used.
         texts.add(str(row.get("text", line)))
         if "review" in row and isinstance(row.get("saved"), int):
             saved, review = row["saved"], str(row["review"])
-    return _Save(saved, modified, url, review, texts)
+    return _Save(saved, file.modified, file.url, review, texts)
 
 
 def _downloads_folder() -> Path:
@@ -62,8 +70,8 @@ def _downloads_folder() -> Path:
 
 
 def _saves_in(folder: Path, page: str) -> list[_Save]:
-    names = filter(None, (_SAVE.fullmatch(path.name) for path in folder.glob("*.jsonl") if path.is_file()))
-    return sorted(_read_save(str(folder / name[0])) for name in names if name["page"] == page)
+    paths = [path for path in folder.glob("*.jsonl") if _page_of(path.name) == page and path.is_file()]
+    return sorted(_read_save(storage.describe(str(path))) for path in paths)
 
 
 def _copies(path: str) -> tuple[list[str], list[_Save]]:
@@ -102,31 +110,24 @@ def with_copies(paths: storage.Paths) -> list[str]:
         if not save.texts:
             logger.warning("%s: is empty, as if its download had failed; save again, or delete it", url)
         elif left_out := len(save.texts - known):
-            message = (
-                "%s: is from another review, so %d of its clauses are left out; to learn them, give it too"
-            )
-            logger.warning(message, url, left_out)
+            logger.warning(_OTHER_REVIEW, url, left_out)
     return chosen
 
 
 def without_earlier_saves(files: list[CorpusFile]) -> list[CorpusFile]:
     """Keep only the newest save of each review. Other copies of one file are put in the order of saving."""
-    saves = {file.url: _read_save(file.url) for file in files if _SAVE.fullmatch(file.url)}
-    newest = {save.review: save for save in sorted(saves.values()) if save.review}
-    copies: dict[str, list[CorpusFile]] = {}
+    saves = {file.url: _read_save(storage.describe(file.url)) for file in files if _SAVE.fullmatch(file.url)}
+    newest = {(_page_of(save.url), save.review): save for save in sorted(saves.values()) if save.review}
+    copies: dict[str, list[CorpusFile]] = defaultdict(list)
     for file in files:
-        save = saves.get(file.url)
-        if not save:
-            copies.setdefault(file.source, []).append(file)
-        elif (later := newest.get(save.review or "", save)) is save:
+        if not (save := saves.get(file.url)):
+            copies[file.source].append(file)
+        elif (later := newest.get((_page_of(save.url), save.review), save)) is save:
             logger.info("Reading %s", file.url)
-            copies.setdefault(_SAVE.sub(r"\g<page>" + SUFFIX, file.url), []).append(file)
-        elif dropped := len(save.texts - later.texts):
-            logger.warning(
-                "%s: %d of its clauses are left out, as a later save lacks them", file.url, dropped
-            )
+            copies[_SAVE.sub(r"\g<page>" + SUFFIX, file.url)].append(file)
+        elif lacking := len(save.texts - later.texts):
+            logger.warning("%s: %d of its clauses are left out: a later save lacks them", file.url, lacking)
         else:
             logger.info("Skipping %s, as a later save has all its clauses", file.url)
-    return [
-        file for same in copies.values() for file in sorted(same, key=lambda each: saves.get(each.url, ()))
-    ]
+    in_order = (sorted(same, key=lambda file: saves.get(file.url, ())) for same in copies.values())
+    return list(chain.from_iterable(in_order))

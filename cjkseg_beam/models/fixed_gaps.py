@@ -33,11 +33,8 @@ def _fixed(text: str) -> Iterator[tuple[np.ndarray, bool, str]]:
             edges = (read.gaps == CUT) & (np.roll(inside, 1) | np.roll(inside, -1))
             yield offsets[edges], True, f"{name} is a word by itself"
     is_emoji = scripts >> SUBTYPE_SHIFT - CODE_BITS & 3 == EMOJI
-    yield (
-        offsets[(read.gaps == CUT) & (is_emoji | np.roll(is_emoji, 1))],
-        True,
-        "an emoji is a word by itself",
-    )
+    edges = (read.gaps == CUT) & (is_emoji | np.roll(is_emoji, 1))
+    yield offsets[edges], True, "an emoji is a word by itself"
 
 
 def fixed_gaps(text: str) -> dict[int, tuple[bool, str]]:

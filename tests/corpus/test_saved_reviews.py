@@ -82,10 +82,10 @@ def test_another_review_in_downloads_is_named_and_read_only_on_request(caplog, o
     assert f"Downloads/{NAME}: is from another review" in caplog.text
 
 
-def test_files_of_different_pages_keep_the_order_given():
-    save("a.corrections.jsonl", 2, "蓝 莓")
-    save("b.corrections.jsonl", 1, "蓝莓", review="b")
-    assert read("a.corrections.jsonl", "b.corrections.jsonl") == ["蓝莓"]
+def test_files_of_different_names_are_all_read_in_the_order_given():
+    save("a.corrections.jsonl", 2, "蓝 莓", "下雨")
+    save("b.corrections.jsonl", 1, "蓝莓", "很 甜")
+    assert read("a.corrections.jsonl", "b.corrections.jsonl") == ["蓝莓", "下雨", "很 甜"]
 
 
 def test_a_missing_or_damaged_file_is_refused():

@@ -136,21 +136,21 @@ function drawList() {
   if (isHidden) list.scrollTop = offsetTop - list.clientHeight / 3;
 }
 
-function drawCounts() {
+function drawCounts(saved) {
   const [accepted, skipped, waiting] = ["accepted", "skipped", null].map(withVerdict);
   const words = accepted.map(shown).flatMap(wordsOf).length;
   Object.assign(byId("progress"), { max: clauses.length, value: clauses.length - waiting.length });
   byId("counts").textContent =
     `${accepted.length} accepted (${words} words), ${skipped.length} skipped, ${waiting.length} to go`;
   byId("save").disabled = !accepted.length;
-  byId("save").classList.toggle("primary", !waiting.length && !isSaved());
+  byId("save").classList.toggle("primary", !waiting.length && !saved);
   byId("undo").disabled = !canUndo();
   byId("restart").disabled = !Object.keys(work.reviews).length;
 }
 
 // A page cannot see whether a download succeeded, or what the file was called, so this claims neither.
-function nextStep() {
-  if (isSaved()) {
+function nextStep(saved) {
+  if (saved) {
     const clauseCount = counted(work.download.count, "clause");
     return `The browser was asked to download ${clauseCount} as ${fileName}, and may add a number to that name. ` +
       "Once the file is in its downloads, run the command above: it finds the newest copy.";
@@ -160,11 +160,11 @@ function nextStep() {
   return "Only accepted clauses are saved." + (isStored ? " This browser remembers your work." : "");
 }
 
-function drawSaving() {
+function drawSaving(saved) {
   byId("unstored").hidden = isStored;
-  byId("next-step").textContent = nextStep();
-  byId("blocked").hidden = !isSaved();
-  byId("content").textContent = isSaved() ? fileContent() : "";
+  byId("next-step").textContent = nextStep(saved);
+  byId("blocked").hidden = !saved;
+  byId("content").textContent = saved ? fileContent() : "";
   // The clause on show is still being edited, unless the user has just saved.
   const isLeftOut = (index) => reviewOf(index).isEdited && (index !== current || lastAction === download);
   const numbers = withVerdict(null).filter(isLeftOut).map((index) => index + 1);
@@ -181,10 +181,11 @@ function drawResumed() {
 }
 
 function draw() {
+  const saved = isSaved();
   drawClause();
   drawList();
-  drawCounts();
-  drawSaving();
+  drawCounts(saved);
+  drawSaving(saved);
 }
 
 // Events
