@@ -32,7 +32,7 @@ def evaluate_corpus(
 
     def build(pipeline: beam.Pipeline) -> beam.PCollection:
         sentences = pipeline | "ReadGold" >> ReadCorpus(files)
-        if spec:
+        if isinstance(system, SegmenterSpec):
             return sentences | evaluate
         return (sentences, pipeline | "ReadPredicted" >> system) | evaluate
 

@@ -6,6 +6,8 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from markupsafe import Markup
+
 from cjkseg_beam.analysis.report import charts
 from cjkseg_beam.analysis.report.rendering import ABSENT, page, percent, text_table
 from cjkseg_beam.analysis.report.scores import scores_json
@@ -112,7 +114,7 @@ def _json(comparison: Comparison) -> bytes:
     return json.dumps(stored, indent=2).encode() + b"\n"
 
 
-def _cost_chart(comparison: Comparison, cost: str, width: int = charts.WIDE) -> str:
+def _cost_chart(comparison: Comparison, cost: str, width: int = charts.WIDE) -> Markup:
     title, value = _COSTS[cost]
     points = {result.method: (value(result), 100 * result.f1) for result in comparison.results}
     return charts.scatter_chart(points, title, width)
