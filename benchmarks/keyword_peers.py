@@ -8,20 +8,18 @@ CORES = 2
 
 
 def duckdb(source: Path, output: str) -> None:
-    """The same table as `cjkseg count` writes. Of the queries tried, this one is the fastest."""
+    """The same table as `cjkseg count` writes. Of four queries tried, this one is the fastest."""
     import duckdb
 
-    files = f"read_parquet('{source}/*.parquet', filename=true, file_row_number=true)"
     duckdb.sql(f"SET threads = {CORES}")
     duckdb.sql(
         f"""COPY (
-            SELECT word, count, documents
-            FROM (SELECT word, count(*) AS count FROM (SELECT unnest(words) AS word FROM {files}) GROUP BY 1)
-            JOIN (
-                SELECT word, count(*) AS documents
-                FROM (SELECT unnest(list_distinct(words)) AS word FROM {files}) GROUP BY 1
-            ) USING (word)
-            ORDER BY count DESC, word
+            SELECT word, sum(in_row)::BIGINT AS count, count(*) AS documents
+            FROM (
+                SELECT id, word, count(*) AS in_row
+                FROM (SELECT id, unnest(words) AS word FROM '{source}/*.parquet') GROUP BY ALL
+            )
+            GROUP BY word ORDER BY count DESC, word
         ) TO '{output}' (COMPRESSION zstd)"""
     )
 

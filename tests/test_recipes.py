@@ -45,6 +45,11 @@ def test_pandas(run):
     assert found["segmenter"].cut_many(found["frame"]["text"]) == expected
 
 
+def test_keywords(run):
+    found, _ = run("Coming from jieba.analyse")
+    assert found["pairs"] == [("蓝莓塔塔", 1.0)]
+
+
 def test_fugashi(run, tmp_path):
     japanese_model().save(tmp_path / "ja")  # A file wins over the name of a ready model.
     found, _ = run("Coming from fugashi or SudachiPy")

@@ -23,9 +23,9 @@ def write_with_columns(
         own = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(file.metadata.metadata[_ARROW_SCHEMA])))
     metadata, added = parquet_types.output_metadata(own, list(schema)), io.BytesIO()
     metadata[_ARROW_SCHEMA] = base64.b64encode(pa.schema([*own, *schema], metadata).serialize())
-    with pq.ParquetWriter(
-        added, schema, compression="zstd", write_statistics=False, store_schema=False
-    ) as writer:
+    encoded = [f"{field.name}.list.element" for field in schema if field.type == pa.list_(pa.string())]
+    options = {"compression": "zstd", "compression_level": 1, "use_dictionary": encoded}
+    with pq.ParquetWriter(added, schema, write_statistics=False, store_schema=False, **options) as writer:
         writer.add_key_value_metadata(metadata)
         for columns in groups:
             table = pa.table(columns, schema)
