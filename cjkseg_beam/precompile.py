@@ -42,7 +42,7 @@ def precompile(every_option: bool) -> None:
     number_words([segmenter.columns(texts, offsets=True)["words"].values])
     segmenter.columns(["行っ ｱ"], lemmas=True, readings=True)
     find_bad_rows(texts)
-    Router({"zh": segmenter, "other": segmenter}).segment(["图书馆", "a"])
+    Router(dict.fromkeys(("zh", "ja", "other"), segmenter)).segment(["图书馆", "a"])
     json_strings.unescaped(b"{}")
     json_strings.outlines(Block("the sample", "utf-8", 1, b"{}\n"))
     hash_rows(batches[0])

@@ -2,7 +2,7 @@
 
 import urllib.parse
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from cjkseg_beam.records.source import Rows, Source
 from cjkseg_beam.segmenter import Segmenter, languages
 from cjkseg_beam.segmenter.options import ColumnOptions
 from cjkseg_beam.segmenter.routing import Router
-from cjkseg_beam.segmenter.spec import ANY_LANGUAGE, Specs, segmenter_of
+from cjkseg_beam.segmenter.spec import Specs, segmenter_of
 from cjkseg_beam.text.rows import find_bad_rows
 
 
@@ -43,9 +43,9 @@ class Routes(NamedTuple):
     languages: pa.Array
 
 
-def route_rows(texts: Iterable[pa.Array], given: pa.Array | None, names: Collection[str]) -> Routes | None:
+def route_rows(texts: Iterable[pa.Array], given: pa.Array | None, specs: Specs) -> Routes | None:
     """Find each row's language, from all its text columns together. None if one model takes every row."""
-    if ANY_LANGUAGE in names:
+    if not isinstance(router := segmenter_of(specs), Router):
         return None
     joined, *others = map(text_columns.as_lines, texts)
     for other in others:
@@ -54,8 +54,8 @@ def route_rows(texts: Iterable[pa.Array], given: pa.Array | None, names: Collect
             pa.scalar("\n", "large_string"),
         )
         joined = pc.coalesce(pc.binary_join_element_wise(*pair, space), *pair)
-    tags = languages.find_tags(joined, given, names)
-    return Routes(tags, languages.find_routes(tags, names), languages.language_column(tags, joined))
+    tags = router._tags(joined, given)
+    return Routes(tags, languages.find_routes(tags, specs), languages.language_column(tags, joined))
 
 
 def given_languages(batch: pa.RecordBatch, name: str | None, source: Source) -> pa.Array | None:

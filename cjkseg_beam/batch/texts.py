@@ -12,11 +12,13 @@ from cjkseg_beam.batch.folder_schema import expected_columns
 from cjkseg_beam.batch.inputs import check_unchanged, find_inputs
 from cjkseg_beam.batch.ledger import Part
 from cjkseg_beam.batch.reading import read_without_survey
-from cjkseg_beam.batch.rows import given_languages, route_rows
+from cjkseg_beam.batch.rows import given_languages
 from cjkseg_beam.batch.settings import Settings
 from cjkseg_beam.batch.splitting import split_into_parts
 from cjkseg_beam.records import text_columns
 from cjkseg_beam.records.source import Columns
+from cjkseg_beam.segmenter.detection import evidence_of
+from cjkseg_beam.segmenter.languages import find_routes, find_tags
 from cjkseg_beam.segmenter.spec import ANY_LANGUAGE
 from cjkseg_beam.text.rows import find_bad_rows
 
@@ -29,7 +31,7 @@ class TextPart(NamedTuple):
     part: Part
     columns: Columns
     language: str = ANY_LANGUAGE  # Only the rows that go to this segmenter are read,
-    languages: Sequence[str] = (ANY_LANGUAGE,)  # of all these.
+    languages: Sequence[str] = ()  # of all these.
 
 
 def find_text_parts(
@@ -58,8 +60,10 @@ def read_text_part(text_part: TextPart) -> Iterator[pa.Array]:
         skipped += len(rows.unreadable)
         usable = np.delete(np.arange(len(rows.batch)), list(rows.unreadable))
         column = rows.text(columns.texts[0])
-        if routes := route_rows([column], given_languages(rows.batch, columns.language, part.source), names):
-            usable = usable[routes.numbers[usable] == names.index(language)]
+        if language != ANY_LANGUAGE:
+            given = given_languages(rows.batch, columns.language, part.source)
+            tags = find_tags(text_columns.as_lines(column), given, names, evidence_of())
+            usable = usable[find_routes(tags, names)[usable] == names.index(language)]
         texts = text_columns.flatten(column.take(usable) if len(usable) < len(column) else column)
         if bad := list(find_bad_rows(texts)):
             texts, skipped = texts.take(np.delete(np.arange(len(texts)), bad)), skipped + len(bad)

@@ -1,9 +1,4 @@
-"""Finds the language of each row: from a language tag such as zh-CN, or from its characters.
-
-Detection compares character unigram models of simplified Chinese, traditional Chinese and Japanese. Those of
-Han characters come from the national character sets, through `records.plausibility`. No trained model takes
-part, so a text has the same language in every job.
-"""
+"""Finds the language of each row, from a language tag such as zh-CN or by detection, and its segmenter."""
 
 import functools
 import re
@@ -14,16 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import regex
-from numba import int16, int64
 
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.kernels.jit import at, inline, kernel
-from cjkseg_beam.records.plausibility import RARE, cost
-from cjkseg_beam.text.characters import DIGIT, HAN, HIRAGANA, KATAKANA, LETTER, char_types_of
-from cjkseg_beam.text.utf8 import Utf8, as_utf8, next_code
+from cjkseg_beam.segmenter.detection import NEITHER, Evidence, detect_rows, evidence_of
+from cjkseg_beam.text.utf8 import as_utf8
 
-LANGUAGES = ("zh", "ja", "other")
-CHINESE, JAPANESE, NEITHER = range(3)  # Indices in LANGUAGES.
+LANGUAGES = ("zh", "ja", "other")  # As `detect_rows` numbers them.
 OTHER = LANGUAGES[NEITHER]
 LANGUAGE_COLUMN = "language"
 
@@ -34,18 +25,8 @@ _TAGS = {
 }
 _LANGUAGE_OF = {tag: language for language, tags in _TAGS.items() for tag in tags.split()}
 _UNDETERMINED = {"", "und", "un", "unk", "unknown", "mul", "auto", "none", "null", "nan", "hive"}
-
-# Log odds for Japanese over Chinese, in nats.
-_KANA, _KANJI = 4.0, 0.3  # Each kana; and each kanji, since Japanese text without kana has more of them.
-_MARKS = {"・": 3, "の": 3, "々〆": 4, "\u3000": 1.5, "、「」": 1, "—": -1, "“”《》；·": -2, "，": -3}
-_IN_KAOMOJI = "ノツシヽヾゝゞっつへヘロェーｰﾉﾂｼﾍﾛｪﾟﾞ"  # These kana are also drawn with, so they say nothing.
-_SIMPLIFIED_PRIOR, _TRADITIONAL_PRIOR = -1.0, 0.5
-_UNITS = 8  # For each nat, in the table.
-_CLEAR, _SURE = 8 * _UNITS, 24 * _UNITS  # Odds that are enough for a warning, and to stop reading a row.
 _SAMPLED_ROWS, _SAMPLED_WORDS = 128, 2000
-# A row is in neither language if it has this many letters, and this many spaces, for each Han or kana.
-_LETTERS, _SPACES = 8, 2
-_WINDOW = 24  # Bytes. A row is first judged by a few windows, and read whole only if they leave a doubt.
+_plain_evidence = functools.cache(evidence_of)
 
 
 @functools.lru_cache(1024)
@@ -73,76 +54,6 @@ def route_of(tag: str, names: Collection[str]) -> str:
     return min(fitting, key=lambda name: (-len(fitting[name] & details), len(fitting[name])), default=OTHER)
 
 
-@functools.cache
-def evidence_table() -> np.ndarray:
-    """Tabulate four int16 for each code point, viewed as one int64 so that one addition sums them all.
-
-    They are its log odds for Japanese over simplified and over traditional Chinese, and its share of the
-    row's excess of letters and of spaces. The last entry is zero, and stands for all higher code points.
-    """
-    codes = np.arange(0x40000)
-    table, types = np.zeros((len(codes) + 1, 4), np.float32), char_types_of(codes)
-    odds, excess = table[:-1, :2], table[:-1, 2:]
-    excess[types == LETTER] = 1, 0
-    excess[(types >= HAN) & (types < DIGIT)] = -_LETTERS, -_SPACES
-    excess[ord(" ")] = 0, 1
-    # Korean and Thai have few spaces for their length, and Korean may have Han characters too.
-    unspaced = regex.findall(r"[\p{Hangul}\p{Thai}]", "".join(map(chr, range(0xD800))))
-    excess[list(map(ord, unspaced))] = _LETTERS, _SPACES
-    odds[(types == HIRAGANA) | (types == KATAKANA)] = _KANA
-    han = list(map(chr, range(0x4E00, 0xA000)))
-    costs = np.array([[cost(c, name) for c in han] for name in ("simplified", "traditional", "japanese")])
-    odds[0x4E00:0xA000] = (costs[:2] - costs[2] + _KANJI * (costs[2] < RARE)).T
-    for marks, value in _MARKS.items():
-        odds[list(map(ord, marks))] = value
-    table[list(map(ord, _IN_KAOMOJI))] = 0.25, 0.25, -1, 0
-    odds *= _UNITS
-    return (table.round().astype(np.int64) << 16 * np.arange(4)).sum(axis=1)
-
-
-@inline
-def _pop(packed: int) -> tuple[int, int]:
-    """Take the lowest int16 out of a sum of the table's entries."""
-    lowest = int64(int16(packed))
-    return lowest, packed - lowest >> 16
-
-
-@inline
-def _judge(data: np.ndarray, start: int, end: int, step: int, table: np.ndarray) -> tuple[int, int]:
-    """Read a window at each step. Returns the language and, for Chinese or Japanese, its log odds."""
-    simplified, traditional = int64(_SIMPLIFIED_PRIOR * _UNITS), int64(_TRADITIONAL_PRIOR * _UNITS)
-    letters = spaces = 0
-    while start < end:
-        position, stop, packed = start, min(start + _WINDOW, end), 0
-        while position < stop:
-            code, position = next_code(data, position, end)  # Inside a character, this skips a byte.
-            packed += table[min(at(code), at(len(table) - 1))]
-        first, packed = _pop(packed)
-        second, packed = _pop(packed)
-        third, fourth = _pop(packed)
-        simplified, traditional = simplified + first, traditional + second
-        letters, spaces, start = letters + third, spaces + fourth, start + step
-    if letters >= 0 and spaces >= 0:
-        return NEITHER, 0
-    odds = min(simplified, traditional)
-    return int64(odds > 0), abs(odds)
-
-
-@kernel
-def detect_rows(rows: Utf8, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give each row's index in LANGUAGES (int32), and whether it is clearly Chinese or Japanese."""
-    data, offsets = rows
-    found, is_clear = np.empty(len(offsets) - 1, np.int32), np.empty(len(offsets) - 1, np.bool_)
-    for row in range(len(found)):
-        start, end = offsets[row], offsets[row + 1]
-        step = 3 * min((end - start) // 6 + 1, _WINDOW + (end - start) // 48)  # Han and kana take 3 bytes.
-        language, odds = _judge(data, start, end, max(step, _WINDOW), table)
-        if odds < _SURE and step > _WINDOW:
-            language, odds = _judge(data, start, end, _WINDOW, table)
-        found[row], is_clear[row] = language, odds >= _CLEAR
-    return found, is_clear
-
-
 def _spread(values: pa.Array, most: int) -> pa.Array:
     """Sample evenly, but at no fixed step, which would miss every other row."""
     places = np.arange(most) * (5**0.5 - 1) / 2 % 1
@@ -151,7 +62,7 @@ def _spread(values: pa.Array, most: int) -> pa.Array:
 
 def estimate_languages(texts: pa.Array) -> Counter[str]:
     """Estimate from a sample how many of the texts are clearly Chinese, and how many clearly Japanese."""
-    found, is_clear = detect_rows(as_utf8(_spread(texts, _SAMPLED_ROWS)), evidence_table())
+    found, is_clear = detect_rows(as_utf8(_spread(texts, _SAMPLED_ROWS)), _plain_evidence())
     counts = Counter(found[is_clear].tolist())
     return Counter({LANGUAGES[each]: count * len(texts) // len(found) for each, count in counts.items()})
 
@@ -170,10 +81,12 @@ def is_undetermined(tag: str, names: Collection[str]) -> bool:
     return tag not in names and _subtags(tag)[0] in _UNDETERMINED
 
 
-def find_tags(texts: pa.Array, given: pa.Array | None, names: Collection[str]) -> pa.DictionaryArray:
+def find_tags(
+    texts: pa.Array, given: pa.Array | None, names: Collection[str], evidence: Evidence
+) -> pa.DictionaryArray:
     """Give each text a language tag: the given one, or the detected one if that is null or undetermined."""
     if given is None:
-        found = detect_rows(as_utf8(texts), evidence_table())[0]
+        found = detect_rows(as_utf8(texts), evidence)[0]
         return pa.DictionaryArray.from_arrays(found, pa.array(LANGUAGES), safe=False)
     if len(given) != len(texts) or pa.types.is_nested(given.type):
         raise InputError(f"give one language for each text, not {len(given):,} of type {given.type}")
@@ -183,7 +96,7 @@ def find_tags(texts: pa.Array, given: pa.Array | None, names: Collection[str]) -
     found = encoded.indices.to_numpy().copy()
     is_open = np.array([is_undetermined(tag, names) for tag in tags], bool)
     if len(rows := np.flatnonzero(is_open[found])):
-        found[rows] = len(tags) + detect_rows(as_utf8(texts.take(rows)), evidence_table())[0]
+        found[rows] = len(tags) + detect_rows(as_utf8(texts.take(rows)), evidence)[0]
     return pa.DictionaryArray.from_arrays(found, pa.array([*tags, *LANGUAGES]), safe=False)
 
 

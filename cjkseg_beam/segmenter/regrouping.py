@@ -1,14 +1,21 @@
-"""Puts the words of rows that were segmented in groups back into the order of the rows."""
+"""Gathers rows into groups, and puts the groups' words back into the order of the rows.
 
-from collections.abc import Sequence
+This is several times quicker than Arrow's `take`. A row is copied in whole blocks, since a loop that ends at
+its last byte would be mispredicted each time. The next row overwrites the excess.
+"""
+
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from cjkseg_beam.kernels.jit import at, kernel
+from cjkseg_beam.kernels.jit import at, inline, kernel
+from cjkseg_beam.kernels.lanes import load, store
+from cjkseg_beam.text.utf8 import Utf8
 from cjkseg_beam.text.word_columns import WordColumns
-from cjkseg_beam.text.words import SPARE_BYTES
+
+_VECTOR, _BLOCK = 32, 192  # Bytes.
 
 
 class _Lists(NamedTuple):
@@ -19,25 +26,53 @@ class _Lists(NamedTuple):
     data: np.ndarray  # uint8
 
 
-@kernel
-def _measure(group: _Lists, indices: np.ndarray, sizes: np.ndarray) -> None:
-    """Write the words and the bytes of each of the group's rows into `sizes[:, index + 1]`."""
-    for row, index in enumerate(indices):
-        first, last = group.rows[row], group.rows[row + 1]
-        sizes[0, at(index + 1)] = last - first
-        sizes[1, at(index + 1)] = group.offsets[at(last)] - group.offsets[at(first)]
+@inline
+def _copy(source: np.ndarray, begin: int, end: int, target: np.ndarray, start: int) -> None:
+    """`target[start:] = source[begin:end]`, which may write up to _BLOCK bytes more."""
+    while begin < end and begin + _BLOCK <= len(source):
+        for i in range(0, _BLOCK, _VECTOR):
+            store(target, start + i, load(source, begin + i, _VECTOR))
+        begin, start = begin + _BLOCK, start + _BLOCK
+    for i in range(end - begin):
+        target[at(start + i)] = source[at(begin + i)]
 
 
 @kernel
-def _place(group: _Lists, indices: np.ndarray, starts: np.ndarray, out: _Lists) -> None:
-    """Copy each of the group's rows to its place in `out`, whose bytes begin at `starts[index]`."""
+def _gather(rows: Utf8, indices: np.ndarray, data: np.ndarray) -> np.ndarray:
+    offsets = np.zeros(len(indices) + 1, np.int64)
     for row, index in enumerate(indices):
-        first, target = group.rows[row], out.rows[at(index)]
-        begin, start = group.offsets[at(first)], starts[at(index)]
-        for i in range(group.rows[row + 1] - first):
-            out.offsets[at(target + i)] = group.offsets[at(first + i)] + (start - begin)
-        for i in range(starts[at(index + 1)] - start):
-            out.data[at(start + i)] = group.data[at(begin + i)]
+        begin, end = rows.offsets[at(index)], rows.offsets[at(index + 1)]
+        _copy(rows.data, begin, end, data, offsets[row])
+        offsets[row + 1] = offsets[row] + end - begin
+    return offsets
+
+
+def take_utf8(rows: Utf8, indices: np.ndarray) -> Utf8:
+    """Copy some of the rows, each at most once."""
+    data = np.frombuffer(pa.allocate_buffer(rows.offsets[-1] - rows.offsets[0] + _BLOCK), np.uint8)
+    offsets = _gather(rows, indices, data)
+    data.flags.writeable = False
+    return Utf8(data[: offsets[-1]], offsets)
+
+
+@inline
+def _append_row(groups: tuple[_Lists, ...], route: int, own: int, out: _Lists, row: int) -> None:
+    rows, offsets, data = groups[route]
+    first, count, target = rows[at(own)], rows[at(own + 1)] - rows[at(own)], out.rows[at(row)]
+    begin, start = offsets[at(first)], out.offsets[at(target)]
+    for i in range(1, count + 1):
+        out.offsets[at(target + i)] = offsets[at(first + i)] + (start - begin)
+    _copy(data, begin, offsets[at(first + count)], out.data, start)
+    out.rows[at(row + 1)] = target + count
+
+
+@kernel
+def _merge(groups: tuple[_Lists, ...], routes: np.ndarray, out: _Lists) -> None:
+    taken = np.zeros(len(groups), np.int64)
+    out.rows[0] = out.offsets[0] = 0
+    for row, route in enumerate(routes):
+        _append_row(groups, route, taken[route], out, row)
+        taken[route] += 1
 
 
 def _buffers(columns: WordColumns) -> _Lists:
@@ -47,26 +82,23 @@ def _buffers(columns: WordColumns) -> _Lists:
     return _Lists(columns.rows, bounds, np.frombuffer(data, np.uint8))
 
 
-def regroup(groups: Sequence[WordColumns], indices: Sequence[np.ndarray]) -> WordColumns:
-    """Join groups that have the same columns, so that row `i` of group `g` becomes row `indices[g][i]`.
-
-    The words are copied a row at a time, which is several times quicker than Arrow's `take`.
-    """
-    lists, sizes = list(map(_buffers, groups)), np.zeros((2, sum(map(len, indices)) + 1), np.int32)
-    for group, own in zip(lists, indices, strict=True):
-        _measure(group, own, sizes)
-    rows, starts = sizes.cumsum(axis=1, dtype=np.int32)
-    count, size = int(rows[-1]), int(starts[-1])
-    offsets, data = pa.allocate_buffer(4 * (count + 1)), pa.allocate_buffer(size + SPARE_BYTES)
-    out = _Lists(rows, np.frombuffer(offsets, np.int32), np.frombuffer(data, np.uint8))
-    out.offsets[count], out.data[size:] = size, 0
-    for group, own in zip(lists, indices, strict=True):
-        _place(group, own, starts, out)
+def regroup(groups: Mapping[int, WordColumns], routes: np.ndarray) -> WordColumns:
+    """Merge groups with the same columns, and keys in order. Row `i` is the next of `groups[routes[i]]`."""
+    lists = {route: _buffers(group) for route, group in groups.items()}
+    count = sum(len(each.offsets) - 1 for each in lists.values())
+    size = sum(int(each.offsets[-1] - each.offsets[0]) for each in lists.values())
+    offsets, data = pa.allocate_buffer(4 * (count + 1)), pa.allocate_buffer(size + _BLOCK)
+    out = _Lists(
+        np.empty(len(routes) + 1, np.int32), np.frombuffer(offsets, np.int32), np.frombuffer(data, np.uint8)
+    )
+    # Each length of tuple is compiled apart, so the usual three routes always get a place.
+    _merge(tuple(lists.get(route, lists[routes[0]]) for route in range(max(2, *lists) + 1)), routes, out)
+    out.data[size:] = 0
     values = {"words": pa.StringArray.from_buffers(count, offsets, data)}
-    if others := [name for name in groups[0].values if name != "words"]:
-        grouped = np.concatenate(indices)
-        counts, shifts = sizes[0, 1:], np.empty(len(grouped), np.int64)
-        shifts[grouped] = counts[grouped].cumsum() - rows[grouped + 1]
+    if others := groups[routes[0]].values.keys() - {"words"}:
+        counts, grouped, shifts = np.diff(out.rows), routes.argsort(kind="stable"), np.empty(len(routes), int)
+        shifts[grouped] = counts[grouped].cumsum() - out.rows[1:][grouped]
         order = np.arange(count) + shifts.repeat(counts)
-        values |= {name: pa.concat_arrays([g.values[name] for g in groups]).take(order) for name in others}
-    return WordColumns(rows, values)
+        for name in others:
+            values[name] = pa.concat_arrays([group.values[name] for group in groups.values()]).take(order)
+    return WordColumns(out.rows, values)

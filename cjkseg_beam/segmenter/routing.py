@@ -11,13 +11,12 @@ import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.models.model import Model, load_model
+from cjkseg_beam.segmenter.detection import detect_rows, evidence_of
 from cjkseg_beam.segmenter.forms import FORM_COLUMNS, available_forms
 from cjkseg_beam.segmenter.languages import (
     LANGUAGE_COLUMN,
     LANGUAGES,
     OTHER,
-    detect_rows,
-    evidence_table,
     find_routes,
     find_tags,
     is_undetermined,
@@ -26,13 +25,13 @@ from cjkseg_beam.segmenter.languages import (
     route_of,
 )
 from cjkseg_beam.segmenter.options import ColumnOptions, SegmenterOptions, takes_options
-from cjkseg_beam.segmenter.regrouping import regroup
+from cjkseg_beam.segmenter.regrouping import regroup, take_utf8
 from cjkseg_beam.segmenter.segmenter import Segmenter, _as_row, _as_strings
 from cjkseg_beam.storage import PathLike
 from cjkseg_beam.text import characters
 from cjkseg_beam.text.arrays import CUT, FREE, Text
 from cjkseg_beam.text.python import ArrowStrings, as_arrow, encode
-from cjkseg_beam.text.utf8 import Utf8, as_utf8
+from cjkseg_beam.text.utf8 import Utf8
 from cjkseg_beam.text.word_columns import WordColumns
 
 NO_MODEL = ""  # In place of a model's path, for the rows that are cut at spaces and punctuation.
@@ -134,9 +133,13 @@ def fit_options(
     return fitted
 
 
-def _take(rows: Utf8, indices: np.ndarray) -> Utf8:
-    buffers = pa.py_buffer(rows.offsets), pa.py_buffer(rows.data)
-    return as_utf8(pa.LargeStringArray.from_buffers(len(rows.offsets) - 1, *buffers).take(indices))
+def _with_all(names: tuple[str, ...], given: tuple[str, ...], found: WordColumns) -> WordColumns:
+    """Add the columns that a model cannot give. A word is its own base form and lemma; the rest are null."""
+    words, values = found.values["words"], {name: found.values[name] for name in given}
+    for name in set(names).difference(given):
+        is_word = name in (FORM_COLUMNS["base"], FORM_COLUMNS["lemma"])
+        values[name] = words if is_word else pa.nulls(len(words), pa.string())
+    return WordColumns(found.rows, values)
 
 
 class Router(Segmenter):
@@ -148,6 +151,8 @@ class Router(Segmenter):
 
     def __init__(self, segmenters: Mapping[str, Segmenter]) -> None:
         self.segmenters = dict(segmenters)
+        chosen = (segmenters.get(route_of(language, segmenters)) for language in ("zh", "ja"))
+        self._evidence = evidence_of(*(each and each.model for each in chosen))
         self._by_tag = functools.lru_cache(1024)(self._look_up)
         self._steps = [step for each in segmenters.values() for step in each._steps]  # `_lists` reads it.
         self._given: dict[tuple[str, ...], list[tuple[str, ...]]] = {}
@@ -162,10 +167,13 @@ class Router(Segmenter):
     def __reduce__(self) -> tuple[Any, ...]:
         return Router, (self.segmenters,)
 
+    def _tags(self, texts: pa.Array, given: pa.Array | None) -> pa.DictionaryArray:
+        return find_tags(texts, given, self.segmenters, self._evidence)
+
     def _choose(self, text: str, given: str = "") -> tuple[Segmenter, str]:
         """Give one text's segmenter and language, as `find_tags` and `find_routes` do for many."""
         if is_undetermined(given, self.segmenters):
-            given = LANGUAGES[detect_rows(_as_row(encode(text)), evidence_table())[0][0]]
+            given = LANGUAGES[detect_rows(_as_row(encode(text)), self._evidence)[0][0]]
         return self._by_tag(given)
 
     def _look_up(self, tag: str) -> tuple[Segmenter, str]:
@@ -191,7 +199,7 @@ class Router(Segmenter):
         strings = _as_strings(strings)
         if language is not None:
             language = pa.repeat(language, len(strings)) if isinstance(language, str) else as_arrow(language)
-        found = find_tags(strings, language, self.segmenters)
+        found = self._tags(strings, language)
         names = tuple(ColumnOptions(offsets=offsets, tags=tags, **options).column_names())
         lists = self._lists(strings, names, find_routes(found, self.segmenters))
         return lists | {LANGUAGE_COLUMN: language_column(found, strings)}
@@ -202,7 +210,7 @@ class Router(Segmenter):
         """`routes` has the index of each string's segmenter, if its language is not to be detected."""
         strings = _as_strings(strings)
         if routes is None:
-            routes = find_routes(find_tags(strings, None, self.segmenters), self.segmenters)
+            routes = find_routes(self._tags(strings, None), self.segmenters)
         return self._in_chunks(strings, names, functools.partial(self._routed, names, routes))
 
     def _columns_given(self, names: tuple[str, ...]) -> list[tuple[str, ...]]:
@@ -224,18 +232,12 @@ class Router(Segmenter):
 
     def _routed(self, names: tuple[str, ...], routes: np.ndarray, rows: Utf8, first: int) -> WordColumns:
         routes, given = routes[first : first + len(rows.offsets) - 1], self._columns_given(names)
-        groups, indices = [], []
-        for number, segmenter in enumerate(self.segmenters.values()):
-            if len(own := np.flatnonzero(routes == number)) or not (len(routes) or groups):
-                found = segmenter._columns(
-                    rows if len(own) == len(routes) else _take(rows, own), given[number]
-                )
-                words = found.values["words"]
-                # Without a model of them, a word is its own base form and lemma, and has no tag or reading.
-                forms = dict.fromkeys((FORM_COLUMNS["base"], FORM_COLUMNS["lemma"]), words)
-                values = {name: found.values[name] for name in given[number]}
-                for name in set(names).difference(values):
-                    values[name] = forms.get(name, pa.nulls(len(words), pa.string()))
-                groups.append(WordColumns(found.rows, values))
-                indices.append(own)
-        return groups[0] if len(groups) == 1 else regroup(groups, indices)
+        assert (routes >= 0).all(), "every row needs a segmenter"
+        groups: dict[int, WordColumns] = {}
+        for route, segmenter in enumerate(self.segmenters.values()):
+            if len(indices := np.flatnonzero(routes == route)) == len(routes):
+                return _with_all(names, given[route], segmenter._columns(rows, given[route]))
+            if len(indices):
+                found = segmenter._columns(take_utf8(rows, indices), given[route])
+                groups[route] = _with_all(names, given[route], found)
+        return regroup(groups, routes)

@@ -4,11 +4,14 @@ import functools
 import pickle
 import random
 
+import numpy as np
 import pyarrow as pa
 import pytest
 
 from cjkseg_beam import Segmenter
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.models.model import Model
+from cjkseg_beam.segmenter.detection import evidence_of
 from cjkseg_beam.segmenter.languages import LANGUAGES, find_tags, language_of, route_of
 from tests.support.forms import japanese_model
 from tests.support.models import train
@@ -50,8 +53,8 @@ EXAMPLES = {
 }
 
 
-def detected(texts):
-    return find_tags(pa.array(texts), None, LANGUAGES).to_pylist()
+def detected(texts, *models):
+    return find_tags(pa.array(texts), None, LANGUAGES, evidence_of(*models)).to_pylist()
 
 
 @pytest.mark.parametrize("language", EXAMPLES)
@@ -59,6 +62,25 @@ def test_the_language_is_detected_in_short_rows_and_in_long_ones(language):
     texts = EXAMPLES[language]
     assert dict(zip(texts, detected(texts), strict=True)) == dict.fromkeys(texts, language)
     assert detected([" ".join(texts) * times for times in (1, 7, 3000)]) == [language] * 3
+
+
+def test_the_words_of_large_models_settle_a_doubt():
+    def knowing(word, others):
+        rare = [chr(0x9000 + number // 100) + chr(0x9000 + number % 100) for number in range(others)]
+        return Model(
+            "max-match", {}, {}, pa.array([word, *rare]), variants=np.array([[ord("銀")], [ord("银")]])
+        )
+
+    texts = ["銀行", "名人", "これは銀行"]
+    assert detected(texts) == detected(texts, knowing("银行", 5000), knowing("名人", 9)) == ["ja", "zh", "ja"]
+    assert detected(texts, knowing("银行", 5000), knowing("名人", 5000)) == ["zh", "ja", "ja"]
+
+
+def test_any_bytes_can_be_judged():
+    chance, evidence = random.Random(0), evidence_of()
+    rows = [chance.randbytes(size) for size in range(300)] + [b"\x80" * 99, "日".encode() * 20 + b"\xe6"]
+    for row in rows:  # Each ends its buffer, so that a read past it is caught.
+        assert find_tags(pa.array([row]).view(pa.string()), None, LANGUAGES, evidence)[0].as_py() in LANGUAGES
 
 
 def test_a_quotation_at_the_start_does_not_decide():
