@@ -11,9 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from numba import int64, uint8
+from numba import int64
 
 from cjkseg_beam.kernels.jit import at, inline, kernel
+from cjkseg_beam.kernels.lanes import (
+    EIGHT,
+    bits_of,
+    convert,
+    count_ones,
+    counting_from,
+    gather,
+    load_padded,
+    store,
+    trailing_zeros,
+)
 from cjkseg_beam.text.characters import (
     CODE_BITS,
     CODE_MASK,
@@ -34,14 +45,23 @@ from cjkseg_beam.text.characters import (
     characters,
 )
 from cjkseg_beam.text.graphemes import follow
-from cjkseg_beam.text.utf8 import INVALID, Strings, Utf8, as_utf8, from_codes, next_code
+from cjkseg_beam.text.utf8 import (
+    BYTE_LANES,
+    INVALID,
+    Strings,
+    Utf8,
+    as_utf8,
+    from_codes,
+    next_code,
+    starts_code,
+    three_byte_codes,
+)
 
 FREE, CUT, JOIN = range(3)  # A gap is the decoder's to decide, or must be cut, or must not be.
 # A cut that a rule asks for, as opposed to whitespace. It has become CUT by the time a decoder sees it.
 RULE_CUT = 3
 PADDING = 2
 _FIRST_HASHED, _HASH_PRIME = 0xF0000, 130_003
-_COUNTED_AT_ONCE = 64  # Bytes. Their count fits 8 bits, so it is summed by SIMD instructions.
 _KEYCAP = 0x20E3  # The combining mark that makes an emoji of a digit.
 
 
@@ -70,27 +90,24 @@ class Alignment(NamedTuple):
 @inline
 def _capacity(data: np.ndarray, rows: int) -> int:
     """Bound the number of characters and pads. Every kind of line break ends in a byte tested here."""
-    blocks, rest = divmod(len(data), _COUNTED_AT_ONCE)
-    size = PADDING * (rows + 1) + 1 + (1 + PADDING) * rest
-    for block in range(blocks):
-        count = uint8(0)
-        for i in range(_COUNTED_AT_ONCE):
-            byte = data[at(block * _COUNTED_AT_ONCE + i)]
-            starts_code = np.int8(byte) > -65  # It is not one of the continuation bytes, 0x80 to 0xBF.
-            is_break = (byte < 0x20) | (byte == 0x85) | (uint8(byte & 0xFE) == 0xA8)
-            count = uint8(count + uint8(starts_code) + uint8(PADDING) * uint8(is_break))
-        size += int64(count)
+    size = PADDING * (rows + 1) + EIGHT  # A vector may be written past the last character.
+    for start in range(0, len(data), BYTE_LANES):
+        block = load_padded(data, start, BYTE_LANES)
+        is_break = (block - 1 < 0x1F) | (block == 0x85) | (block & 0xFE == 0xA8)
+        size += count_ones(bits_of(starts_code(block))) + PADDING * count_ones(bits_of(is_break))
     return size
 
 
 @inline
 def _end_sentence(text: Text, alignment: Alignment, size: int) -> int:
-    if size and text.codes[size - 1] == PAD:
+    if size and text.codes[at(size - 1)] == PAD:
         return size
-    for i in range(size, size + PADDING):
+    end = alignment.ends[at(size - 1)] if size else 0
+    for pad in range(PADDING):
+        i = at(size + pad)
         text.codes[i], text.char_types[i], text.gaps[i] = PAD, OTHER, CUT
-        alignment.begins[i] = alignment.ends[i] = alignment.ends[size - 1] if size else 0
-    text.gaps[size + PADDING] = CUT
+        alignment.begins[i], alignment.ends[i], alignment.scripts[i] = end, end, 0
+    text.gaps[at(size + PADDING)] = CUT
     return size + PADDING
 
 
@@ -105,6 +122,22 @@ def _compose(known: Characters, base: int, mark: int) -> int:
 
 
 @inline
+def _read_plain(
+    data: np.ndarray, position: int, known: Characters, text: Text, alignment: Alignment, size: int
+) -> int:
+    """Append eight characters as if each were a plain one of three bytes. Count how many in a row are."""
+    codes = three_byte_codes(data, position)
+    entries = gather(known.table, codes)  # Code 0 is a control code, and so not plain.
+    scripts, begins = convert(entries >> CODE_BITS & SCRIPTS - 1, np.uint8), counting_from(0) * 3 + position
+    store(text.codes, size, entries & CODE_MASK)
+    store(text.char_types, size, scripts & 7)
+    store(alignment.scripts, size, scripts)
+    store(alignment.begins, size, begins)
+    store(alignment.ends, size, begins + 3)
+    return trailing_zeros(~bits_of(entries >> ROLE_SHIFT == PLAIN))
+
+
+@inline
 def _read_row(
     data: np.ndarray, span: tuple[int, int], known: Characters, text: Text, alignment: Alignment, size: int
 ) -> int:
@@ -113,6 +146,16 @@ def _read_row(
     position, end = span
     state = CONTROL
     while position < end:
+        if data[at(position)] >> 4 == 0xE and state != PREPEND:
+            plain = _read_plain(data, position, known, text, alignment, size)
+            if plain == EIGHT and position + 3 * EIGHT <= end:  # A branch lets the next vector start at once.
+                position, size, state = position + 3 * EIGHT, size + EIGHT, PLAIN
+                continue
+            in_row = min(plain, (end - position) // 3)
+            if in_row:
+                position, size, state = position + 3 * in_row, size + in_row, PLAIN
+                if position == end:
+                    break
         code, after = next_code(data, position, end)
         if code == INVALID:
             return INVALID

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.kernels.jit import at, inline, kernel
+from cjkseg_beam.kernels.lanes import bits_of, load_padded, trailing_zeros
 from cjkseg_beam.text.addresses import address_at
 from cjkseg_beam.text.arrays import CUT, Alignment, Text
 from cjkseg_beam.text.characters import DIGIT, ESCAPE, LETTER, OTHER
@@ -14,6 +15,7 @@ NUMBERS, LETTERS, ADDRESSES = 1, 2, 4
 CLASSES = {"numbers": NUMBERS, "letters": LETTERS, "addresses": ADDRESSES}
 KEEP_WHOLE = tuple(CLASSES)
 
+_SCANNED = 32  # The characters that are tested at once.
 _DOT, _COLON, _AT, _PLUS, _SHARP, _SEMICOLON, _QUERY = map(ord, ".:@+#;?")
 _SMALL_A, _CAPITAL_A, _CAPITAL_Z = map(ord, "aAZ")
 _SHARP_LANGUAGES = tuple(map(ord, "CcFf"))
@@ -94,16 +96,27 @@ def _detach_marks(text: Text, start: int, end: int) -> None:
         ask_for_cut(text, end + 1)
 
 
+@inline
+def _next_to_mark(text: Text, start: int) -> int:
+    """Find the next digit, letter or @, or else give the text's length."""
+    for i in range(start, len(text.codes), _SCANNED):
+        is_at = load_padded(text.codes, i, _SCANNED) == _AT
+        found = bits_of((load_padded(text.char_types, i, _SCANNED) >= DIGIT) | is_at)
+        if found:
+            return i + trailing_zeros(found)
+    return len(text.codes)
+
+
 @kernel
 def keep_classes_whole(text: Text, alignment: Alignment, classes: int) -> None:
     """Set `text.gaps` in place: JOIN inside each run of the chosen classes, and the cuts around it."""
     codes, char_types, gaps = text
     i, floor = 0, 0
-    while i < len(codes):
+    while True:
+        i = _next_to_mark(text, i)
+        if i == len(codes):
+            return
         char_type = char_types[at(i)]
-        if char_type < DIGIT and codes[at(i)] != _AT:
-            i += 1
-            continue
         end = _mark_escape(text, i)
         if end > i:
             i = floor = end

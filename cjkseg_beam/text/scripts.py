@@ -12,6 +12,7 @@ import pyarrow as pa
 from numba import int64, uint8
 
 from cjkseg_beam.kernels.jit import at, inline, kernel
+from cjkseg_beam.kernels.lanes import Vector, bits_of, convert, load, load_padded, store, trailing_zeros
 from cjkseg_beam.text.arrays import (
     CUT,
     FREE,
@@ -34,7 +35,7 @@ from cjkseg_beam.text.characters import (
     OTHER,
     PAD,
     PUNCTUATION,
-    SCRIPTS,
+    SUBTYPE_SHIFT,
     SYMBOL,
     ZERO,
     Characters,
@@ -42,30 +43,40 @@ from cjkseg_beam.text.characters import (
 )
 from cjkseg_beam.text.hashing import MISSING, HashTable, build_table, find
 from cjkseg_beam.text.trie import EMPTY_TRIE, ROOT, Trie, build_trie, step
-from cjkseg_beam.text.utf8 import Strings, from_codes, to_codes
+from cjkseg_beam.text.utf8 import BYTE_LANES, Strings, from_codes, to_codes
 
 NO_VARIANTS = np.empty((2, 0), np.int32)
 
 _LONGEST_MIXED_WORD = 16
 _IN_DOUBT = 2  # In place of CUT, marks a change of script that may lie inside a known word.
+_MIXED = IN_MIXED_WORD >> CODE_BITS  # As a bit of a script.
+_SYMBOL, _PUNCTUATION, _EMOJI = (each << SUBTYPE_SHIFT - CODE_BITS for each in (SYMBOL, PUNCTUATION, EMOJI))
 
 
-def _script_changes() -> np.ndarray:
-    """Tabulate, for each pair of scripts, whether the gap between them is FREE, CUT or _IN_DOUBT."""
-    scripts = np.arange(SCRIPTS)
-    char_types, subtypes, mixed = scripts & 7, scripts >> 3 & 3, scripts << CODE_BITS & IN_MIXED_WORD != 0
-    symbol, punctuation, emoji = (subtypes == subtype for subtype in (SYMBOL, PUNCTUATION, EMOJI))
-    han_or_kana = (char_types != OTHER) & (char_types < DIGIT)
-    cuts = np.outer(han_or_kana, (char_types == LETTER) | symbol | punctuation)
-    cuts |= np.outer((char_types >= DIGIT) | symbol, punctuation) | emoji
+@inline
+def _stands_apart(script: Vector, other: Vector) -> Vector:
+    """Whether the first of two scripts demands a cut between them. Scripts sort by subtype, then by type."""
+    han_or_kana, alphanumeric_or_symbol = (
+        (script > OTHER) & (script < DIGIT),
+        (script >= DIGIT) & (script <= _SYMBOL),
+    )
     return (
-        np.where(cuts | cuts.T, np.where(np.outer(mixed, mixed), _IN_DOUBT, CUT), FREE)
-        .astype(np.uint8)
-        .ravel()
+        han_or_kana & (other >= LETTER)
+        | alphanumeric_or_symbol & (other == _PUNCTUATION)
+        | (script == _EMOJI)
     )
 
 
-_CHANGES = _script_changes()
+@kernel
+def _script_changes(scripts: np.ndarray) -> np.ndarray:
+    """Tell whether the gap before each character is FREE, CUT or _IN_DOUBT. Spare zeros follow."""
+    changes = np.zeros(len(scripts) + 1 + BYTE_LANES, np.uint8)
+    for i in range(0, len(scripts) - 1, BYTE_LANES):
+        left, right = load_padded(scripts, i, BYTE_LANES), load_padded(scripts, i + 1, BYTE_LANES)
+        is_mixed, left, right = left & right & _MIXED != 0, left & _MIXED - 1, right & _MIXED - 1
+        is_cut = _stands_apart(left, right) | _stands_apart(right, left)
+        store(changes, i + 1, convert(is_cut, np.uint8) + convert(is_cut & is_mixed, np.uint8))
+    return changes
 
 
 class Scripts(NamedTuple):
@@ -100,8 +111,8 @@ def compile_scripts(
     standard = variant_table(variants)
     table = known.table & ~CODE_MASK | standard[known.table & CODE_MASK]
     text, alignment = read_text(known_words)
-    codes, scripts = standard[text.codes], alignment.scripts.astype(np.intp)
-    changes = np.flatnonzero(_CHANGES[scripts[:-1] * SCRIPTS + scripts[1:]] & (text.gaps[1:] == FREE)) + 1
+    codes = standard[text.codes]
+    changes = np.flatnonzero(_script_changes(alignment.scripts)[: len(codes)] & (text.gaps == FREE))
     if not len(changes):
         return Scripts(known._replace(table=table), EMPTY_TRIE, EMPTY_TRIE.edges, overruling)
     flags = np.zeros(CODE_POINTS, np.int32)
@@ -142,12 +153,12 @@ def _in_mixed_word(text: Text, scripts: Scripts, gap: int) -> bool:
 def separate_scripts(text: Text, alignment: Alignment, scripts: Scripts) -> None:
     """Normalize the digits, and cut where the script changes, in place. No gap stays RULE_CUT."""
     normalize_digits(text)
-    own, gaps = alignment.scripts, text.gaps
-    changes = np.zeros(len(gaps), np.uint8)
-    for i in range(len(gaps) - 1):
-        change = changes[i + 1] = _CHANGES[at(int64(own[i]) * SCRIPTS + own[i + 1])]
-        if change == _IN_DOUBT:
-            changes[i + 1] = FREE if _in_mixed_word(text, scripts, i + 1) else CUT
+    gaps, changes = text.gaps, _script_changes(alignment.scripts)
+    for start in range(0, len(gaps), BYTE_LANES):
+        doubts = bits_of(load(changes, start, BYTE_LANES) == _IN_DOUBT)
+        while doubts:
+            i, doubts = start + trailing_zeros(doubts), doubts & doubts - 1
+            changes[at(i)] = FREE if _in_mixed_word(text, scripts, i) else CUT
     if len(scripts.corrected_words.values) > 1:  # It has more than its root.
         for i in range(len(gaps)):
             if gaps[i] == RULE_CUT and _in_word(text, scripts.corrected_words, i):

@@ -7,8 +7,12 @@ import pyarrow as pa
 from numba import int64
 
 from cjkseg_beam.kernels.jit import at, inline, kernel
+from cjkseg_beam.kernels.lanes import Vector, bits_of, count_ones, load, load_padded, pick, view, where
 
 INVALID = -1
+BYTE_LANES = 32  # The bytes that are tested at once.
+# Puts each of eight sequences of three bytes in an int32, with its lead byte highest.
+_THREE_BYTES_A_LANE = tuple(3 * code + byte for code in range(8) for byte in (2, 1, 0, 0))
 
 
 class Utf8(NamedTuple):
@@ -83,10 +87,26 @@ def next_code(data: np.ndarray, position: int, end: int) -> tuple[int, int]:
 
 
 @inline
+def three_byte_codes(data: np.ndarray, position: int) -> Vector:
+    """Decode eight code points of three bytes each, as int32. A lane without a valid one gets 0."""
+    lanes = view(pick(load_padded(data, position, BYTE_LANES), _THREE_BYTES_A_LANE), np.int32)
+    codes = lanes >> 4 & 0xF000 | lanes >> 2 & 0xFC0 | lanes & 0x3F
+    return where((lanes & 0xF0C0C0 == 0xE08080) & (codes >= 0x800) & (codes >> 11 != 0x1B), codes, 0)
+
+
+@inline
+def starts_code(data: Vector) -> Vector:
+    """Mark the bytes that are not continuation bytes, 0x80 to 0xBF."""
+    return view(data, np.int8) > -65
+
+
+@inline
 def count_codes(data: np.ndarray, start: int, end: int) -> int:
     """The number of code points in a span of valid UTF-8."""
-    count = 0
-    for i in range(start, end):
+    count, rest = 0, end - (end - start) % BYTE_LANES
+    for i in range(start, rest, BYTE_LANES):
+        count += count_ones(bits_of(starts_code(load(data, i, BYTE_LANES))))
+    for i in range(rest, end):
         count += data[at(i)] >> 6 != 2
     return count
 

@@ -7,9 +7,20 @@ import pyarrow as pa
 from numba import int64
 
 from cjkseg_beam.kernels.jit import at, inline, kernel
+from cjkseg_beam.kernels.lanes import (
+    EIGHT,
+    bits_of,
+    count_ones,
+    load,
+    load_padded,
+    set_bits,
+    store,
+    take,
+    trailing_zeros,
+)
 from cjkseg_beam.text.arrays import Alignment, Text
 from cjkseg_beam.text.characters import PAD
-from cjkseg_beam.text.utf8 import Utf8, count_codes
+from cjkseg_beam.text.utf8 import BYTE_LANES, Utf8, count_codes
 
 SPARE_BYTES = 16  # Follow the last word in its buffer, so that kernels can read any word as two integers.
 
@@ -19,6 +30,9 @@ class Words(NamedTuple):
 
     firsts: np.ndarray  # int32[words + 1]: each word's first character, then the length of the text
     rows: np.ndarray  # int32[rows + 1]: each row's first word
+    # int32, with spare ones at the end. Word i is the bytes from `begins[i]` to `ends[i + 1]`.
+    begins: np.ndarray
+    ends: np.ndarray
 
 
 class Output(NamedTuple):
@@ -33,23 +47,29 @@ class Output(NamedTuple):
 @kernel
 def find_words(text: Text, alignment: Alignment, cuts: np.ndarray) -> Words:
     """Lists the words that `cuts` marks."""
-    codes, bounds = text.codes, alignment.rows
-    firsts, rows = np.empty(len(codes) + 1, np.int32), np.zeros(len(bounds), np.int32)
+    size, bounds = len(text.codes), alignment.rows
+    found, rows = np.empty((4, size + 2 * EIGHT), np.int32), np.empty(len(bounds), np.int32)
+    firsts, begins, ends, steps = found[0], found[1], found[2], found[3]
     count = 0
-    for row in range(len(bounds) - 1):
-        for i in range(bounds[row], bounds[row + 1]):
-            # Written every time, and overwritten unless there is a cut: a branch would often be mispredicted.
-            firsts[at(count)] = i
-            count += cuts[at(i)] & (codes[at(i)] != PAD)
-        rows[row + 1] = count
-    firsts[count] = len(codes)
-    return Words(firsts[: count + 1], rows)
+    for step in range(size // EIGHT + 1):
+        i = EIGHT * step
+        starts = bits_of((load_padded(cuts, i, EIGHT) != 0) & (load_padded(text.codes, i, EIGHT) != PAD))
+        store(firsts, count, set_bits(starts) + i)
+        steps[at(2 * step)], steps[at(2 * step + 1)], count = count, starts, count + count_ones(starts)
+    for row in range(len(bounds)):
+        step, lane = divmod(bounds[row], EIGHT)
+        rows[row] = steps[at(2 * step)] + count_ones(steps[at(2 * step + 1)] & (1 << lane) - 1)
+    firsts[count], begins[count] = size, -1
+    take(alignment.begins, firsts[:count], begins)
+    for word in range(count + 1):
+        ends[word] = alignment.ends[at(firsts[word] - 1)]
+    return Words(firsts[: count + 1], rows, begins, ends)
 
 
 @inline
 def byte_span(alignment: Alignment, words: Words, word: int) -> tuple[int, int]:
     """Where a word begins and ends, in bytes from the start of the first row."""
-    return alignment.begins[at(words.firsts[at(word)])], alignment.ends[at(words.firsts[at(word + 1)] - 1)]
+    return words.begins[at(word)], words.ends[at(word + 1)]
 
 
 @inline
@@ -60,19 +80,21 @@ def copy_bytes(source: np.ndarray, begin: int, end: int, target: np.ndarray, pos
 
 
 @inline
-def _copy_words(rows: Utf8, alignment: Alignment, words: Words, out: Output, done: int) -> None:
-    """Appends the words to `out`, which holds `done` words already."""
-    data, offsets = rows.data[rows.offsets[0] :], out.offsets[done:]
-    # Words with no whitespace between them are copied as one run.
-    run_begin, run_end, run_target = 0, 0, int64(offsets[0])
-    for word in range(len(words.firsts) - 1):
-        begin, end = byte_span(alignment, words, word)
-        if begin != run_end:
-            copy_bytes(data, run_begin, run_end, out.data, run_target)
-            run_begin, run_target = begin, run_target + run_end - run_begin
-        run_end = end
-        offsets[word + 1] = run_target + end - run_begin
-    copy_bytes(data, run_begin, run_end, out.data, run_target)
+def _copy_words(rows: Utf8, words: Words, out: Output, done: int) -> None:
+    """Append the words to `out`, which holds `done` words already. Those that touch are copied as one run."""
+    origin, word = rows.offsets[0], 0
+    while word < len(words.firsts) - 1:
+        begin, target = int64(words.begins[at(word)]), int64(out.offsets[at(done + word)])
+        while True:
+            ends = load(words.ends, word + 1, EIGHT)
+            store(out.offsets, done + word + 1, ends + (target - begin))
+            apart = bits_of(load(words.begins, word + 1, EIGHT) != ends)
+            if apart:
+                break
+            word += EIGHT
+        word += trailing_zeros(apart) + 1
+        for i in range(0, words.ends[at(word)] - begin, BYTE_LANES):
+            store(out.data, target + i, load_padded(rows.data, origin + begin + i, BYTE_LANES))
 
 
 @kernel
@@ -100,7 +122,7 @@ def append_words(
     """Adds the words that `cuts` marks to `out`, which holds `first` rows already."""
     text, alignment = read
     words, done = find_words(text, alignment, cuts), int64(out.rows[first])
-    _copy_words(rows, alignment, words, out, done)
+    _copy_words(rows, words, out, done)
     for row in range(len(words.rows)):
         out.rows[first + row] = done + words.rows[row]
     if out.spans.size:
@@ -116,11 +138,11 @@ def empty_output(rows: Utf8, with_spans: bool) -> Output:
     They come from Arrow's memory pool, which reuses its pages; numpy's would cause a page fault for each.
     """
     first, last = rows.offsets[0], rows.offsets[-1]
-    most = count_codes(rows.data, first, last) + 1
+    most = count_codes(rows.data, first, last) + 1 + EIGHT  # Whole vectors are written.
     offsets = np.frombuffer(pa.allocate_buffer(4 * most), np.int32)
     offsets[0] = 0
     spans = np.frombuffer(pa.allocate_buffer(8 * most * with_spans), np.int32).reshape(2, most * with_spans)
-    data = np.frombuffer(pa.allocate_buffer(last - first + SPARE_BYTES), np.uint8)
+    data = np.frombuffer(pa.allocate_buffer(last - first + max(SPARE_BYTES, BYTE_LANES)), np.uint8)
     return Output(data, offsets, np.zeros(len(rows.offsets), np.int32), spans)
 
 

@@ -11,7 +11,7 @@ from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.methods.crf import double_array, features, learning
 from cjkseg_beam.methods.crf.search import best_cuts, score_text
 from cjkseg_beam.methods.crf.tables import build_tables
-from cjkseg_beam.text.arrays import JOIN
+from cjkseg_beam.text.arrays import CUT, FREE, JOIN
 from cjkseg_beam.text.characters import PAD
 from cjkseg_beam.text.utf8 import Strings
 from tests.support.exhaustive import all_cuts, short_text
@@ -65,10 +65,46 @@ def test_scores_equal_the_reference(low):
         "strings": pa.array(strings),
         "string_weights": rng.integers(low, 128, (len(strings), 11), np.int8),
     }
+    arrays["context_weights"][: features.NEIGHBOURS, features.NARROW_LANES :] = 0
+    arrays["string_weights"][[len(string) == 2 for string in strings], features.PAIR_LANES :] = 0
     tables = build_tables(arrays)
     for text in map(short_text, sentences):
         inner = slice(4, 2 * len(text.codes) - 4)
         assert score_text(text, tables)[inner].tolist() == reference_scores(text, arrays)[inner].tolist()
+
+
+def test_training_leaves_empty_the_lanes_that_the_decoder_skips():
+    arrays = sample_model().arrays
+    is_pair = [len(string) == 2 for string in arrays["strings"].to_pylist()]
+    assert not arrays["context_weights"][: features.NEIGHBOURS, features.NARROW_LANES :].any()
+    assert not arrays["string_weights"][is_pair, features.PAIR_LANES :].any()
+
+
+def reference_cuts(scores, gaps):
+    """The textbook Viterbi algorithm, with ties going to no cut."""
+    totals, back = np.array([-np.inf, 0.0]), []
+    for i in range(2, len(gaps) - 2):
+        paths = totals[:, None] + scores[2 * i + 1] * np.eye(2)
+        back.append(paths.argmax(axis=0))
+        totals = (
+            paths.max(axis=0)
+            + {FREE: [0, scores[2 * i + 2]], CUT: [-np.inf, 0], JOIN: [0, -np.inf]}[gaps[i + 1]]
+        )
+    cuts = [1]
+    for choices in reversed(back):
+        cuts.append(int(choices[cuts[-1]]))
+    return [1, 1, *reversed(cuts), 1]
+
+
+@pytest.mark.parametrize(("own", "agree"), [(50, 20), (3, 30_000), (26_000, 26_000), (1, 1)])
+def test_viterbi_equals_the_reference_on_long_texts(own, agree):
+    """Where agreeing counts for far more than cutting, each gap depends on all the others."""
+    rng = np.random.default_rng(0)
+    for length in (27, 28, 29, 60, 61, 300):
+        gaps = short_text("天" * length).gaps
+        gaps[3:-2] = rng.choice([FREE, CUT, JOIN], length - 1, p=[0.96, 0.02, 0.02])
+        scores = rng.integers([-own, -agree], [own + 1, agree + 1], (len(gaps), 2)).ravel()
+        assert best_cuts(scores.astype(np.int16), gaps).tolist() == reference_cuts(scores, gaps)
 
 
 def test_viterbi_finds_the_best_allowed_path():
@@ -103,13 +139,17 @@ def test_the_double_array_holds_its_strings_and_no_others():
     strings = sorted({tuple(ids[: 2 + i % 2]) for i, ids in enumerate(ranks.tolist())})
     weights = rng.integers(1, 128, (len(strings), 11), np.int8)
     packed = Strings(np.concatenate(strings).astype(np.int32), np.cumsum([0, *map(len, strings)]))
-    rows = double_array.build_rows(packed, weights, size)
+    links, bases = double_array.build_rows(packed, weights, size)
     expected = dict(zip(strings, weights.tolist(), strict=True))
     for string in [*strings, *itertools.product(range(0, size, 23), repeat=3)]:
-        row = double_array.ROOT_BASE + string[0]
-        for label in string[1:]:
-            row = double_array.child(rows.view(np.int64), row, label)
-        assert rows[16 * row : 16 * row + 11].tolist() == expected.get(string, [0] * 11)
+        double_array.find_pair_bases(bases, np.array(string, np.uint16), base := np.empty(1, np.int32))
+        row, lanes = double_array.checked(links, int(base[0]) + string[1], string[1]), 9
+        if len(string) == 3:
+            row, lanes = (
+                double_array.checked(links, double_array.base_of(links, row) + string[2], string[2]),
+                11,
+            )
+        assert links.view(np.int8)[16 * row :][:lanes].tolist() == expected.get(string, [0] * 11)[:lanes]
 
 
 def test_a_lexicon_is_evidence_for_words_that_the_corpus_lacks():

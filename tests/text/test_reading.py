@@ -97,6 +97,30 @@ def test_invalid_utf8_is_what_python_refuses(values):
     assert list(find_bad_rows(rows)) == ([2] if is_valid else [1, 2])
 
 
+@pytest.mark.parametrize(
+    "bad", [b"\xe0\x9f\xbf", b"\xed\xa0\x80", b"\xe4\xb8", b"\xe4\xb8a", b"\xe4\xf8\xad"]
+)
+def test_invalid_utf8_is_found_anywhere_in_a_run_of_three_byte_characters(bad):
+    for before, after in itertools.product(range(10), (0, 9)):
+        row = "中".encode() * before + bad + "中".encode() * after
+        with pytest.raises(UnicodeError):
+            read_text(pa.array([row, b"\xad" * (bad == b"\xe4\xb8" and not after)]).view(pa.string()))
+
+
+@given(st.lists(st.text("中文あカ。，ｱ７𩸽éa", max_size=40), max_size=4))
+def test_runs_of_plain_characters_read_as_they_do_one_by_one(rows):
+    text, places = read_text(pa.array(rows, pa.string()))
+    real, joined = text.codes != ch.PAD, "".join(rows)
+    entries = ch.characters().table[list(map(ord, joined))]
+    assert (
+        text.codes[real].tolist()
+        == np.where(np.isin(list(joined), "７"), ch.ZERO, entries & ch.CODE_MASK).tolist()
+    )
+    assert places.scripts[real].tolist() == (entries >> ch.CODE_BITS & ch.SCRIPTS - 1).tolist()
+    assert places.ends[real].tolist() == list(itertools.accumulate(len(each.encode()) for each in joined))
+    assert np.diff(places.rows).tolist() == [len(row) + 2 * bool(row) for row in rows]
+
+
 @given(st.lists(awkward_text))
 def test_codes_round_trip(strings):
     assert from_codes(to_codes(pa.array(strings, pa.string()))).to_pylist() == strings

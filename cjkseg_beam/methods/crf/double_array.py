@@ -2,24 +2,32 @@
 
 The child of a node by a character's id is the row at the node's base plus that id, if that row's label is
 the id. No two nodes share a base, so the label alone tells whose child a row is. Row DEAD has no weights and
-no children, and every failed step leads to it. The row of a single character is at ROOT_BASE plus its id.
+no children, and every failed step leads to it.
 
-A row's bytes: 0-10 the weights (int8), 11-13 the base (0 without children), 14-15 the label.
+A single character has no row. It may have thousands of children, between which few other rows would fit, so
+it has a base for each *band* of their ids. Ids go by frequency, so the common pairs lie close together, and
+take little of the processor's caches.
+
+A row's bytes: 0-10 the weights (int8), 11-13 the base (0 without children), 14-15 the label. A pair needs no
+weights in bytes 9 and 10. They hold a Bloom filter, with bit `label % 16` set for each of its children.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.kernels.jit import at, inline, kernel
-from cjkseg_beam.kernels.lanes import mask_of
-from cjkseg_beam.methods.crf.features import LANES, LONGEST_STRING, MOST_IDS
+from cjkseg_beam.kernels.lanes import Vector, convert, gather, mask_of, take, where
+from cjkseg_beam.methods.crf.features import LANES, LONGEST_STRING, MOST_IDS, PAIR_LANES
 from cjkseg_beam.text.utf8 import Strings
 
 ROW_BYTES = 16
-DEAD, ROOT_BASE = 0, 1
+DEAD = 0
+_BAND_BITS, _BANDS = 6, 32  # A band has 64 ids, and the last has all the rest.
 _BASE_SHIFT, _LABEL_SHIFT, _MOST_ROWS = 24, 48, 1 << 24  # In the second half of a row, as one integer.
+_FILTER_SHIFT = 8
 _NO_LABEL = MOST_IDS
 _FULL = np.uint64(2**64 - 1)
 
@@ -45,9 +53,31 @@ def checked(links: np.ndarray, row: int, label: int) -> int:
 
 
 @inline
-def child(links: np.ndarray, row: int, label: int) -> int:
-    """The row of a node's child, or DEAD."""
-    return checked(links, base_of(links, row) + label, label)
+def check_all(links: np.ndarray, places: Vector, labels: Vector) -> tuple[Vector, Vector, Vector]:
+    """Do as `checked` does for each int32 lane, with rows given by their places in `links`.
+
+    Returns the places, their bases, and their filters, which mean something only for pairs that were found.
+    """
+    link = gather(links, places + 1)
+    low, high = convert(link, np.int32), convert(link >> 32, np.int32)
+    found = high >> _LABEL_SHIFT - 32 & 0xFFFF == labels
+    bases = high << 32 - _BASE_SHIFT & 0xFFFF00 | low >> _BASE_SHIFT & 0xFF
+    return where(found, places, DEAD), where(found, bases, 0), where(found, low >> _FILTER_SHIFT, 0)
+
+
+@inline
+def triple_places(bases: Vector, filters: Vector, labels: Vector) -> Vector:
+    """Give the places that the children of pairs would have, or DEAD where a filter rules one out."""
+    return where(filters >> (labels & 15) & 1 != 0, (bases + labels) * 2, DEAD)
+
+
+@inline
+def find_pair_bases(bases: np.ndarray, ids: np.ndarray, out: np.ndarray) -> None:
+    """Set `out[i]` to the base of character i for the band of the next. `out` is one shorter than `ids`."""
+    id_count = len(bases) // _BANDS
+    for i in range(len(out)):
+        out[i] = min(int64(ids[i + 1]) >> _BAND_BITS, _BANDS - 1) * id_count + int64(ids[i])
+    take(bases, out, out)
 
 
 @kernel
@@ -79,25 +109,25 @@ def _set_bit(bits: np.ndarray, index: int) -> None:
 
 
 @kernel
-def _choose_bases(order: np.ndarray, children: Strings, id_count: int) -> np.ndarray:
+def _choose_bases(order: np.ndarray, children: Strings) -> np.ndarray:
     """Find a base for each node in `order` at which the rows of all its children are free (first fit).
 
     `children` has the labels of each node's children. Bitmaps let it test 64 bases at once. The search
-    resumes where the last one ended, and restarts from row 0 whenever the number of children has halved.
-    A node for which there is no room gets _MOST_ROWS.
+    resumes where the last one ended, and restarts from row 0 whenever the number of children has halved
+    or grown. A node for which there is no room gets _MOST_ROWS.
     """
     labels, offsets = children
     bases = np.zeros(len(offsets) - 1, np.int32)
     words = (_MOST_ROWS + MOST_IDS >> 6) + 3
     taken_rows, taken_bases = np.zeros(words, np.uint64), np.zeros(words, np.uint64)
-    for row in range(ROOT_BASE + id_count):
-        _set_bit(taken_rows, row)
+    _set_bit(taken_rows, DEAD)
     _set_bit(taken_bases, 0)
-    word, smallest = 0, MOST_IDS
+    word, smallest, previous = 0, MOST_IDS, MOST_IDS
     for node in order:
         start, end = offsets[node], offsets[node + 1]
-        if end - start < smallest:
+        if not smallest <= end - start <= previous:
             word, smallest = 0, (end - start + 2) // 2
+        previous = end - start
         while word << 6 < _MOST_ROWS:
             ruled_out, i = taken_bases[word], start
             while i < end and ruled_out != _FULL:
@@ -116,23 +146,39 @@ def _choose_bases(order: np.ndarray, children: Strings, id_count: int) -> np.nda
     return bases
 
 
-def build_rows(strings: Strings, weights: np.ndarray, id_count: int) -> np.ndarray:
-    """Build the trie's rows, as flat int8, from sorted strings of character ids below `id_count`."""
+def build_rows(strings: Strings, weights: np.ndarray, id_count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Build the trie from sorted strings of two or more ids below `id_count`.
+
+    Returns its rows as flat int64, and the bases of single characters, for `find_pair_bases`.
+    """
     parents, labels, ends = _list_nodes(strings)
-    sizes = np.bincount(parents[1:], minlength=len(parents))
-    children = Strings(labels[1:][np.argsort(parents[1:], kind="stable")], np.append(0, np.cumsum(sizes)))
-    inner = np.flatnonzero(sizes[1:]) + 1
-    largest_first = inner[np.argsort(~sizes[inner].astype(np.uint16), kind="stable")]
-    bases = _choose_bases(largest_first, children, id_count).astype(np.int64)
-    bases[0] = ROOT_BASE
+    count, nodes = len(parents), np.flatnonzero(parents)
+    pairs = nodes[parents[parents[nodes]] == 0]
+    # After the nodes comes one for each band of each character, which takes over its children in that band.
+    parents[pairs] = (
+        count + np.minimum(labels[pairs] >> _BAND_BITS, _BANDS - 1) * id_count + labels[parents[pairs]]
+    )
+    sizes = np.bincount(parents[nodes], minlength=count + _BANDS * id_count)
+    children = Strings(
+        labels[nodes][np.argsort(parents[nodes], kind="stable")], np.append(0, np.cumsum(sizes))
+    )
+    # The bands go first, from common to rare, and each group of nodes from large to small.
+    rarity = np.full(len(sizes), 255, np.uint8)
+    rarity[count:] = np.log2(np.outer(np.arange(1, _BANDS + 1), np.arange(id_count) + 64)).ravel() // 2
+    inner = np.flatnonzero(sizes)
+    order = inner[np.lexsort((~sizes[inner].astype(np.uint16), rarity[inner]))]
+    bases = _choose_bases(order, children).astype(np.int64)
     if bases.max() >= _MOST_ROWS:
         raise InputError(f"{len(ends):,} words are more than a crf model can hold; use a smaller --lexicon")
 
-    places = (bases[parents] + labels)[1:]
+    places = bases[parents] + labels
     links = np.zeros((bases.max() + id_count, 2), np.uint64)
     links[:, 1] = _NO_LABEL << _LABEL_SHIFT
-    shown = np.where(parents == 0, _NO_LABEL, labels).astype(np.int64)
-    links[places, 1] = (shown << _LABEL_SHIFT | bases << _BASE_SHIFT)[1:].view(np.uint64)
-    rows = links.view(np.int8)
-    rows[places[ends - 1], :LANES] = weights
-    return rows.ravel()
+    links[places[nodes], 1] = (labels.astype(np.int64) << _LABEL_SHIFT | bases[:count] << _BASE_SHIFT)[
+        nodes
+    ].view(np.uint64)
+    links.view(np.int8)[places[ends], :LANES] = weights
+    filters = np.zeros(len(sizes), "<u2")
+    np.bitwise_or.at(filters, parents[nodes], (1 << labels[nodes] % 16).astype("<u2"))
+    links.view(np.uint8)[places[pairs], PAIR_LANES:LANES] = filters[pairs].view(np.uint8).reshape(-1, 2)
+    return links.view(np.int64).ravel(), bases[count:].astype(np.int32)

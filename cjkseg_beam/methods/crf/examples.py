@@ -117,7 +117,7 @@ def as_examples(
     number: int, text: Text, cuts: np.ndarray, table: np.ndarray, strings: StringFeatures
 ) -> Examples:
     """Put examples together. `table` is the model's `character_table`."""
-    sentences, contexts = np.stack(sentence_bounds(text), axis=1), read_contexts(text, table)
+    sentences, contexts = np.stack(sentence_bounds(text), axis=1), read_contexts(text, table, 0)
     offsets = np.empty(0, np.float32)
     return Examples(number, sentences, contexts, text.char_types, text.gaps, cuts, strings, offsets)
 

@@ -17,10 +17,13 @@ import numpy as np
 from numba import int64
 
 from cjkseg_beam.kernels.jit import at, inline, kernel
+from cjkseg_beam.kernels.lanes import take
 from cjkseg_beam.text.arrays import PADDING, Text
 from cjkseg_beam.text.characters import CHAR_TYPE_NAMES, CODE_POINTS, PAD
 
 LANES = 11
+PAIR_LANES = 9  # A pair has no weights in the lanes from this one on.
+NARROW_LANES = 8  # Nor has a context row that comes before NEIGHBOURS.
 LONGEST_STRING = 16
 LARGEST_WEIGHT = 127  # Weights are stored in 8 bits.
 
@@ -75,14 +78,15 @@ def character_table(alphabet: np.ndarray, clusters: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def read_contexts(text: Text, table: np.ndarray) -> Contexts:
-    """Compute the contexts of a text. The compiler can vectorise each loop after the first."""
+def read_contexts(text: Text, table: np.ndarray, spare: int) -> Contexts:
+    """Compute the contexts of a text, in loops that the compiler vectorises. `spare` unknown ids follow."""
     codes, char_types, _ = text
-    block = np.empty((5, len(codes)), np.uint16)
+    block, entries = np.empty((5, len(codes) + spare), np.uint16), np.empty(len(codes), np.uint32)
     ids, five_types, three_clusters, repeats, clusters = block[0], block[1], block[2], block[3], block[4]
+    take(table, codes, entries)
     for i in range(len(codes)):
-        entry = table[at(codes[i])]
-        ids[i], clusters[i] = entry, max(entry >> 16, char_types[i])
+        ids[i], clusters[i] = entries[i], max(int64(entries[i]) >> 16, int64(char_types[i]))
+    ids[len(codes) :] = UNKNOWN_ID
     inner = len(codes) - 2 * PADDING
     for i in range(inner):
         left = (char_types[i] * CHAR_TYPES + char_types[i + 1]) * CHAR_TYPES + char_types[i + 2]

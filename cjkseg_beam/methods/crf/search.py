@@ -1,6 +1,7 @@
 """Scores a text with the model's 8-bit weights, and finds its best segmentation by the Viterbi algorithm.
 
-Most of the time goes to cache misses in the tables of weights, so their rows are prefetched.
+Scoring goes through the text in blocks of eight characters, one in each lane of a vector. Each block takes
+three steps, some blocks apart, so that the rows which one step prefetches have arrived for the next.
 """
 
 from typing import NamedTuple
@@ -9,164 +10,332 @@ import numpy as np
 from numba import int64
 
 from cjkseg_beam.kernels.jit import at, inline, kernel
-from cjkseg_beam.kernels.lanes import Vector, load, prefetch, repeat_pair, store, widen, window
+from cjkseg_beam.kernels.lanes import (
+    EIGHT,
+    Vector,
+    add_saturating,
+    bits_of,
+    convert,
+    counting_from,
+    from_bits,
+    list_nonzero,
+    load,
+    load_integer,
+    load_padded,
+    maximum,
+    minimum,
+    pick,
+    prefetch,
+    shifted,
+    store,
+    view,
+    where,
+)
 from cjkseg_beam.methods.crf.double_array import (
-    DEAD,
-    ROOT_BASE,
     ROW_BYTES,
     base_of,
+    check_all,
     checked,
-    child,
+    find_pair_bases,
+    triple_places,
 )
 from cjkseg_beam.methods.crf.features import (
+    CHAR_TYPES,
+    FIVE_TYPES,
     LANES,
     LONGEST_STRING,
+    NEIGHBOURS,
+    PAIR_LANES,
+    REPEATS,
+    ROWS_AN_ID,
+    THREE_CLUSTERS,
     Contexts,
-    add_long_string,
-    context_rows,
     read_contexts,
 )
-from cjkseg_beam.text.arrays import CUT, JOIN, PADDING, Text
+from cjkseg_beam.text.arrays import CUT, FREE, JOIN, PADDING, Text
 from cjkseg_beam.text.margins import AFTER_CUT, AFTER_JOIN, OVERALL, Margins
 
 # No score can overflow 16 bits. It lies under at most six context rows of each of the five templates, and
 # under at most `length + 3` strings of each length.
 assert 128 * (6 * 5 + sum(length + 3 for length in range(2, LONGEST_STRING + 1))) < 1 << 15
 
-# The characters between prefetching a row and using it. A pair goes twice as far ahead, because its row
-# says where the row of its triple is.
-_AHEAD = 24
+FIRST_CONTEXT = 8  # A cache line of zeros comes first, for the lanes past the end of a text.
+_AHEAD = 3  # The blocks between two steps.
+_SPARE = 2 * EIGHT  # Vectors read and write this many characters past the end of a text, at most.
+# A block has a vector of places for each template, and one for the triples that it will try.
+_FIVE_TYPES, _THREE_CLUSTERS, _REPEATS, _LEFT, _RIGHT, _PAIRS, _TRIPLES, _TRIED, _VECTORS = range(9)
+_RING = 8  # The blocks whose row numbers are kept: a power of two, and more than two steps' worth.
+
+_LOW, _HIGH = tuple(range(EIGHT)), tuple(range(EIGHT, ROW_BYTES))
+# Masks that clear the lanes of a string's row that hold no weights.
+_STRING_MASK, _PAIR_MASK = (-(np.arange(ROW_BYTES) < lanes).astype(np.int16) for lanes in (LANES, PAIR_LANES))
 _FORCED = np.zeros(3, np.int32)  # What each kind of gap adds to a cut: more than any weights can.
 _FORCED[CUT], _FORCED[JOIN] = 1 << 20, -1 << 20
 
 
 class Tables(NamedTuple):
-    """A model, laid out for speed."""
+    """A model, laid out for speed. The *place* of a row is the index of its first int64."""
 
     characters: np.ndarray  # As `character_table` gives it.
-    contexts: np.ndarray  # int8, ROW_BYTES a row
-    strings: np.ndarray  # int8: the double array
-    links: np.ndarray  # The same bytes as int64.
+    bases: np.ndarray  # Those of single characters, as `build_rows` gives them.
+    # The context rows, from FIRST_CONTEXT on. Those before NEIGHBOURS are one int64, and the others two. A
+    # character's rows for the type to its left and to its right alternate, so often share a cache line.
+    contexts: np.ndarray
+    strings: np.ndarray  # The double array.
     unit: float = 0.0  # The log odds that a score of 1 stands for, once calibrated.
 
 
-@inline
-def _fetch_pair(ids: np.ndarray, tables: Tables, found: np.ndarray, i: int) -> None:
-    """Note and prefetch the row that the pair ending at character i has, if the model knows that pair."""
-    row = found[0, at(i)] = base_of(tables.links, ROOT_BASE + ids[at(i - 1)]) + ids[at(i)]
-    prefetch(tables.strings, row * ROW_BYTES)
+class _Work(NamedTuple):
+    contexts: Contexts
+    scores: np.ndarray
+    ring: np.ndarray  # int32[_RING, _VECTORS, EIGHT]
+    bases: np.ndarray  # int32: the base of the longest string that has been found to start at each character
 
 
 @inline
-def _fetch_triple(ids: np.ndarray, tables: Tables, found: np.ndarray, i: int) -> None:
-    """Check that the row is that pair's, then do the same for its triple with the next character."""
-    pair = found[0, at(i)] = checked(tables.links, int64(found[0, at(i)]), int64(ids[at(i)]))
-    row = found[1, at(i)] = base_of(tables.links, pair) + ids[at(i + 1)]
-    prefetch(tables.strings, row * ROW_BYTES)
+def _eight(values: np.ndarray, i: int) -> Vector:
+    return convert(load(values, i, EIGHT), np.int32)
 
 
 @inline
-def _fetch_contexts(contexts: Contexts, char_types: np.ndarray, weights: np.ndarray, i: int) -> None:
-    _, three_clusters, _, left, right = context_rows(contexts, char_types, i)
-    prefetch(weights, three_clusters * ROW_BYTES)
-    prefetch(weights, left * ROW_BYTES)
-    prefetch(weights, right * ROW_BYTES)
+def _slot(block: int, vector: int) -> int:
+    return ((block & _RING - 1) * _VECTORS + vector) * EIGHT
 
 
 @inline
-def _row(rows: np.ndarray, row: int) -> Vector:
-    return widen(load(rows, row * ROW_BYTES, ROW_BYTES))
+def _row(rows: np.ndarray, place: int) -> Vector:
+    return convert(view(load(rows, place, 2), np.int8), np.int16)
 
 
 @inline
-def _add_short_rows(
-    contexts: Contexts, char_types: np.ndarray, tables: Tables, scores: np.ndarray, found: np.ndarray
-) -> int:
-    """Set the scores from the contexts, pairs and triples. The running sums stay in one vector register.
-
-    Leaves at the front of `found` the start and row of each triple that has children, and counts those.
-    """
-    ids, (_, weights, strings, links, _), end = contexts.ids, tables, len(char_types) - PADDING
-    for i in range(PADDING, min(end, PADDING + 2 * _AHEAD)):
-        _fetch_pair(ids, tables, found, i)
-    for i in range(PADDING, min(end, PADDING + _AHEAD)):
-        _fetch_triple(ids, tables, found, i)
-    sums, count = window(_row(strings, DEAD), 0, LANES), 0
-    for i in range(PADDING, end):
-        if i + 2 * _AHEAD < end:
-            _fetch_pair(ids, tables, found, i + 2 * _AHEAD)
-        if i + _AHEAD < end:
-            _fetch_triple(ids, tables, found, i + _AHEAD)
-            _fetch_contexts(contexts, char_types, weights, i + _AHEAD)
-        pair, triple = int64(found[0, at(i)]), checked(links, int64(found[1, at(i)]), int64(ids[at(i + 1)]))
-        five_types, three_clusters, repeats, left, right = context_rows(contexts, char_types, i)
-        added = window(_row(strings, pair) + _row(strings, triple), 0, LANES)
-        added = added + _row(weights, five_types) + _row(weights, three_clusters) + _row(weights, repeats)
-        sums = window(sums, 2, ROW_BYTES) + (added + _row(weights, left) + _row(weights, right))
-        store(scores, 2 * i - 4, sums)
-        found[0, at(count)], found[1, at(count)] = i - 1, triple
-        count += base_of(links, triple) != 0
-    return count
+def _narrow_row(rows: np.ndarray, place: int) -> Vector:
+    return convert(view(load(rows, place, 1), np.int8), np.int16)
 
 
 @inline
-def _add_long_strings(
-    ids: np.ndarray, tables: Tables, scores: np.ndarray, found: np.ndarray, count: int
-) -> None:
-    """Extend all the matches a character at a time, keeping at the front those that are still in the trie."""
-    starts, rows, alive = found[0], found[1], 0
-    for match in range(count):  # Strings of four characters are the commonest, and their row is one vector.
-        if match + _AHEAD < count:
-            ahead = base_of(tables.links, int64(rows[match + _AHEAD])) + ids[at(starts[match + _AHEAD] + 3)]
-            prefetch(tables.strings, ahead * ROW_BYTES)
-        start = int64(starts[match])
-        row = child(tables.links, int64(rows[match]), int64(ids[at(start + 3)]))
-        added = repeat_pair(_row(tables.strings, row), 4, LANES)
-        store(scores, 2 * start - 2, load(scores, 2 * start - 2, ROW_BYTES) + added)
-        starts[at(alive)], rows[at(alive)] = start, row
-        alive += base_of(tables.links, row) != 0
-    count, length = alive, 4
+def _find_contexts_and_pairs(tables: Tables, work: _Work, block: int, end: int) -> None:
+    """Note the places of a block's context rows, and those that its pairs would have."""
+    i, (ids, five_types, three_clusters, repeats) = PADDING + EIGHT * block, work.contexts
+    pairs = load(work.bases, i - 1, EIGHT) + _eight(ids, i)
+    if block <= 2 * _AHEAD:
+        prefetch(tables.strings, pairs * 2)
+    store(work.ring, _slot(block, _PAIRS), pairs * 2)
+    types, neighbours = _eight(five_types, i), _eight(ids, i) * (2 * ROWS_AN_ID) + NEIGHBOURS
+    places = (
+        types + FIVE_TYPES,
+        _eight(three_clusters, i) + THREE_CLUSTERS,
+        _eight(repeats, i) + REPEATS,
+        neighbours + (types >> 9 & CHAR_TYPES - 1) * 4,  # A type is three bits of the five.
+        neighbours + (types >> 3 & CHAR_TYPES - 1) * 4 + 2,
+    )
+    for template in range(len(places)):
+        store(
+            work.ring,
+            _slot(block, template),
+            where(counting_from(i) < end, places[template] + FIRST_CONTEXT, 0),
+        )
+
+
+@inline
+def _find_triples(tables: Tables, work: _Work, block: int) -> None:
+    """Keep the pairs that the model knows, and note the places that their triples would have."""
+    i, ids, slot = PADDING + EIGHT * block, work.contexts.ids, _slot(block, _PAIRS)
+    pairs, bases, filters = check_all(tables.strings, load(work.ring, slot, EIGHT), _eight(ids, i))
+    triples = triple_places(bases, filters, _eight(ids, i + 1))
+    if block <= _AHEAD:
+        prefetch(tables.strings, triples)
+    store(work.ring, slot, pairs)
+    store(work.ring, _slot(block, _TRIED), triples)
+
+
+@inline
+def _check_triples(tables: Tables, work: _Work, block: int) -> None:
+    """Keep the triples that the model knows, and note their bases."""
+    i, tried = PADDING + EIGHT * block, load(work.ring, _slot(block, _TRIED), EIGHT)
+    triples, bases, _ = check_all(tables.strings, tried, _eight(work.contexts.ids, i + 1))
+    store(work.ring, _slot(block, _TRIPLES), triples)
+    store(work.bases, i - 1, bases)
+
+
+@inline
+def _place(ring: np.ndarray, slot: int, vector: int, lane: int) -> int:
+    """Read a row's place. Two lanes are read as one integer, as loads are scarcer than shifts."""
+    return load_integer(ring, slot + vector * EIGHT + (lane & ~1)) >> 32 * (lane & 1) & 0xFFFFFFFF
+
+
+@inline
+def _add_character(
+    tables: Tables, work: _Work, block: int, lane: int, sums: tuple[Vector, Vector]
+) -> tuple[Vector, Vector]:
+    """Add a character's rows to the sums around it, and store the two that are then complete."""
+    ring, slot, soon = work.ring, _slot(block, 0), _slot(block + _AHEAD, 0)
+    prefetch(tables.strings, _place(ring, _slot(block + 2 * _AHEAD + 1, 0), _PAIRS, lane))
+    prefetch(tables.strings, _place(ring, _slot(block + _AHEAD + 1, 0), _TRIED, lane))
+    prefetch(tables.contexts, _place(ring, soon, _FIVE_TYPES, lane))
+    prefetch(tables.contexts, _place(ring, soon, _THREE_CLUSTERS, lane))
+    prefetch(tables.contexts, _place(ring, soon, _LEFT, lane))
+    prefetch(tables.contexts, _place(ring, soon, _RIGHT, lane))
+    wide = (
+        (_row(tables.strings, _place(ring, slot, _PAIRS, lane)) & load(_PAIR_MASK, 0, ROW_BYTES))
+        + (_row(tables.strings, _place(ring, slot, _TRIPLES, lane)) & load(_STRING_MASK, 0, ROW_BYTES))
+        + _row(tables.contexts, _place(ring, slot, _LEFT, lane))
+        + _row(tables.contexts, _place(ring, slot, _RIGHT, lane))
+    )
+    narrow = (
+        _narrow_row(tables.contexts, _place(ring, slot, _FIVE_TYPES, lane))
+        + _narrow_row(tables.contexts, _place(ring, slot, _THREE_CLUSTERS, lane))
+        + _narrow_row(tables.contexts, _place(ring, slot, _REPEATS, lane))
+    )
+    low, high = sums  # In two halves, because to shift a whole row takes several times as long.
+    low, high = (
+        shifted(low, high, 2) + (pick(wide, _LOW) + narrow),
+        shifted(high, high & 0, 2) + pick(wide, _HIGH),
+    )
+    store(work.scores, 2 * (EIGHT * block + lane), pick(low, (0, 1)))
+    return low, high
+
+
+@inline
+def _add_short_rows(tables: Tables, work: _Work, blocks: int, end: int) -> None:
+    """Set the scores from the contexts, pairs and triples."""
+    zeros = _narrow_row(tables.contexts, 0)
+    sums = zeros, zeros
+    for block in range(blocks + 2 * _AHEAD + 1):
+        if block < blocks:
+            _find_contexts_and_pairs(tables, work, block, end)
+        if 0 <= block - _AHEAD < blocks:
+            _find_triples(tables, work, block - _AHEAD)
+        if 0 <= block - 2 * _AHEAD < blocks:
+            _check_triples(tables, work, block - 2 * _AHEAD)
+        if block > 2 * _AHEAD:
+            for two in range(EIGHT // 2):
+                sums = _add_character(tables, work, block - 2 * _AHEAD - 1, 2 * two, sums)
+                sums = _add_character(tables, work, block - 2 * _AHEAD - 1, 2 * two + 1, sums)
+    store(work.scores, 2 * EIGHT * blocks, shifted(sums[0], sums[1], 2))
+
+
+@inline
+def _add_lanes(scores: np.ndarray, start: int, weights: Vector) -> None:
+    store(scores, start, load(scores, start, ROW_BYTES) + weights)
+
+
+@inline
+def _add_long_string(scores: np.ndarray, start: int, length: int, row: Vector) -> None:
+    """Add the row of a string of over three characters, repeating its middle lanes."""
+    row = row & load(_STRING_MASK, 0, ROW_BYTES)
+    if length == 4:
+        _add_lanes(scores, 2 * start - 2, pick(row, (0, 1, 2, 3, 4, 5, 4, 5, 6, 7, 8, 9, 10, 11, 11, 11)))
+        return
+    _add_lanes(scores, 2 * start - 2, pick(row, (0, 1, 2, 3, 4, 5, 4, 5, 4, 5, 11, 11, 11, 11, 11, 11)))
+    for inner in range(2 * start + 8, 2 * (start + length - 1), 2):
+        store(scores, inner, load(scores, inner, 2) + pick(row, (4, 5)))
+    _add_lanes(scores, 2 * (start + length - 1), shifted(row, row & 0, 6))
+
+
+@inline
+def _add_long_strings(tables: Tables, work: _Work, starts: np.ndarray, count: int) -> None:
+    """Extend the matches at `starts[:count]` a character at a time, keeping at the front those that go on."""
+    ids, bases, length = work.contexts.ids, work.bases, 3
     while count:
+        for match in range(count):
+            prefetch(tables.strings, 2 * (bases[at(starts[match])] + ids[at(starts[match] + length)]))
         alive = 0
         for match in range(count):
-            row = child(tables.links, int64(rows[match]), int64(ids[at(starts[match] + length)]))
-            starts[at(alive)], rows[at(alive)] = starts[match], row
-            alive += row != DEAD
+            start = int64(starts[match])
+            label = int64(ids[at(start + length)])
+            row = checked(tables.strings, bases[at(start)] + label, label)
+            _add_long_string(work.scores, start, length + 1, _row(tables.strings, 2 * row))
+            base = base_of(tables.strings, row)
+            starts[at(alive)], bases[at(start)] = start, base
+            alive += base != 0
         count, length = alive, length + 1
-        for match in range(count):
-            add_long_string(scores, starts[match], length, tables.strings, rows[match] * ROW_BYTES)
 
 
 @kernel
 def score_text(text: Text, tables: Tables) -> np.ndarray:
     """Compute the interleaved scores, as int16. Those of the pads mean nothing."""
-    contexts = read_contexts(text, tables.characters)
-    found = np.empty((2, len(text.codes)), np.int32)
-    scores = np.empty(2 * len(text.codes) + ROW_BYTES, np.int16)
-    count = _add_short_rows(contexts, text.char_types, tables, scores, found)
-    _add_long_strings(contexts.ids, tables, scores, found, count)
+    size, end, ring = len(text.codes) + _SPARE, len(text.codes) - PADDING, _RING * _VECTORS * EIGHT
+    memory, scores = np.empty(ring + 2 * size, np.int32), np.empty(2 * size, np.int16)
+    work = _Work(
+        read_contexts(text, tables.characters, _SPARE), scores, memory[:ring], memory[ring : ring + size - 1]
+    )
+    starts = memory[ring + size :]
+    find_pair_bases(tables.bases, work.contexts.ids, work.bases)
+    _add_short_rows(tables, work, (end - PADDING + EIGHT - 1) // EIGHT, end)
+    work.bases[0] = 0
+    _add_long_strings(tables, work, starts, list_nonzero(work.bases, end - 1, starts))
     return scores
+
+
+_GAPS = 32  # The gaps that are decided at once.
+_SCORES, _LAST_LANE = 2 * _GAPS, _GAPS - 1
+_LOOK_BACK = 3  # The lead at a gap seldom depends on a gap further back than this.
+_LARGEST = (1 << 15) - 1
+
+
+@inline
+def _next_leads(terms: np.ndarray, width: int, i: int, leads: Vector) -> Vector:
+    """Apply the recurrence to the leads of the gaps before those from i on."""
+    bound = load(terms, width + i, _GAPS)
+    carried = minimum(maximum(leads, bound * -1), bound) * load(terms, 2 * width + i, _GAPS)
+    return add_saturating(carried, load(terms, i, _GAPS))
 
 
 @kernel
 def best_cuts(scores: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     """Find the best cuts by the Viterbi algorithm.
 
-    With two states it carries one number: how far the best path that cuts here leads the best that does not.
+    With two states it carries one number, the *lead* of the best path that cuts a gap over the best that
+    does not. That is the gap's own score plus the previous lead, clipped to the size of the score for
+    agreeing and given its sign. Clipping soon erases the past, so the leads of many gaps are computed at once
+    from a few gaps back, and then again from each other until none changes. The result is exact.
     """
-    cuts = np.ones(len(gaps), np.uint8)
-    last, lead = len(gaps) - PADDING, int64(_FORCED[CUT])
-    for i in range(PADDING, last):
-        agree = int64(scores[at(2 * i + 1)])
+    size = (len(gaps) + _GAPS - 1) // _GAPS * _GAPS
+    width = size + _GAPS
+    # Four rows, which start _LOOK_BACK gaps early: each gap's own score, the bound and the sign for the lead
+    # before it, and its score for agreeing with the next.
+    terms, cuts = np.empty(4 * width, np.int16), np.empty(size, np.uint8)
+    leads = agree = load(terms, 0, _GAPS) & 0
+    for i in range(0, size, _GAPS):
+        both, gap = view(load_padded(scores, 2 * i, _SCORES), np.int32), load_padded(gaps, i, _GAPS)
+        last, agree = agree, maximum(minimum(convert(both >> 16, np.int16), _LARGEST - 1), 1 - _LARGEST)
+        before = shifted(last, agree, _LAST_LANE)
+        forced = convert(gap == CUT, np.int16) * (2 * _LARGEST) - _LARGEST
+        store(terms, i + _LOOK_BACK, where(gap == FREE, convert(both, np.int16), forced))
+        store(terms, width + i + _LOOK_BACK, where(gap == FREE, maximum(before, before * -1), 0))
+        store(terms, 2 * width + i + _LOOK_BACK, before >> 15 | 1)
+        store(terms, 3 * width + i, agree)
+    for i in range(0, size, _GAPS):
+        last, leads = leads, load(terms, i, _GAPS)
+        for back in range(_LOOK_BACK):
+            leads = _next_leads(terms, width, i + back + 1, leads)
+        while True:
+            guess, leads = (
+                leads,
+                _next_leads(terms, width, i + _LOOK_BACK, shifted(last, leads, _LAST_LANE)),
+            )
+            if not bits_of(guess != leads):
+                break
+        agree = load(terms, 3 * width + i, _GAPS)
         # For now, whether to cut here: bit 0 if the next gap is not cut, bit 1 if it is.
-        cuts[at(i)] = (lead > agree) + 2 * (lead + agree > 0)
-        gain = scores[at(2 * i + 2)] + _FORCED[gaps[at(i + 1)]]
-        lead = gain + max(lead + agree, 0) - max(lead, agree)
-    cut = 1
-    for i in range(last - 1, PADDING - 1, -1):
-        cut = cuts[at(i)] >> cut & 1
-        cuts[at(i)] = cut
-    return cuts
+        store(cuts, i, convert(leads > agree, np.uint8) + convert(leads > agree * -1, np.uint8) * 2)
+    _trace_back(cuts)
+    return cuts[: len(gaps)]
+
+
+@inline
+def _trace_back(cuts: np.ndarray) -> None:
+    """Decide each gap from the one after it, a vector's worth at a time by a prefix scan over their bits."""
+    cut = 0
+    for i in range(len(cuts) - _GAPS, -1, -_GAPS):
+        choices = load(cuts, i, _GAPS)
+        if_joined = bits_of(choices & 1 != 0)
+        depends = if_joined ^ bits_of(choices & 2 != 0)
+        cut = if_joined ^ depends & (cut & 1) << _GAPS - 1
+        for doubling in range(5):
+            cut ^= depends & cut >> (1 << doubling)
+            depends &= depends >> (1 << doubling)
+        store(cuts, i, convert(from_bits(cut, _GAPS), np.uint8))
 
 
 @kernel

@@ -8,7 +8,7 @@ import pyarrow as pa
 from numba import int64
 
 from cjkseg_beam.kernels.jit import at, inline, kernel
-from cjkseg_beam.kernels.lanes import load, prefetch, top_lane, widen
+from cjkseg_beam.kernels.lanes import convert, load, prefetch, top_lane
 from cjkseg_beam.methods.base import Arrays
 from cjkseg_beam.methods.crf.pos.dictionary import (
     FIRST_TAG,
@@ -72,7 +72,7 @@ def _best_tag(weights: Weights, rows: np.ndarray) -> int:
     for lane in range(0, len(weights.penalties), _LANES):
         sums = load(weights.penalties, lane, _LANES)
         for feature in range(MAX_FEATURES):
-            sums = sums + widen(load(weights.table, rows[feature] + lane, _LANES))
+            sums = sums + convert(load(weights.table, rows[feature] + lane, _LANES), np.int16)
         best = max(best, top_lane(sums) - lane - 1)
     return -best & 255
 
