@@ -5,6 +5,9 @@ at that point, so nothing here may import it.
 """
 
 import argparse
+import dataclasses
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -16,7 +19,7 @@ from cjkseg_beam.counts.tables import count_rows, hash_keys
 from cjkseg_beam.forms.learning import Sample
 from cjkseg_beam.kernels.kernel_cache import record_tools
 from cjkseg_beam.models.forms import add_forms
-from cjkseg_beam.models.model import parse_model, plan_model
+from cjkseg_beam.models.model import Model, parse_model, plan_model
 from cjkseg_beam.records import json_strings
 from cjkseg_beam.records.lines import Block
 from cjkseg_beam.segmenter import Segmenter
@@ -42,14 +45,27 @@ def precompile(every_option: bool) -> None:
     number_words([segmenter.columns(texts, offsets=True)["words"].values])
     segmenter.columns(["行っ ｱ"], lemmas=True, readings=True)
     find_bad_rows(texts)
-    Router(dict.fromkeys(("zh", "ja", "other"), segmenter)).segment(["图书馆", "a"])
+    router = Router(dict.fromkeys(("zh", "ja", "other"), segmenter))
+    router.segment([*router.cut("图书馆"), "a"])
     json_strings.unescaped(b"{}")
     json_strings.outlines(Block("the sample", "utf-8", 1, b"{}\n"))
     hash_rows(batches[0])
     hash_keys(count_rows(word=texts))
     if every_option:
-        segmenter = Segmenter(model, [("图书馆", 9)], granularity="search", normalize=True, stop_words=["的"])
-        segmenter.columns(texts, **{option.name: True for option in ColumnOptions.declared()})
+        _use_every_option(model, texts)
+
+
+def _use_every_option(model: Model, texts: pa.Array) -> None:
+    options = {"granularity": "search", "word_form": "reading", "normalize": True, "keep_tags": ["*", "動詞"]}
+    with tempfile.TemporaryDirectory() as folder:
+        entries = Path(folder, "entries.csv")
+        entries.write_text("行っ,,,9,動詞,*,*,*,*,*,行く,イッ,イッ\n", "utf-8")
+        segmenter = Segmenter(model, [("图书馆", 9)], entries, stop_words=["的"], **options)
+    segmenter.columns(texts, **{option.name: True for option in ColumnOptions.declared()})
+    segmenter.cut("图书馆")
+    variants = np.array([[ord("間")], [ord("间")]], np.int32)
+    segmenter = Segmenter(dataclasses.replace(model, forms=None, variants=variants), word_form="lemma")
+    segmenter.segment(segmenter.cut("房間"))
 
 
 if __name__ == "__main__":

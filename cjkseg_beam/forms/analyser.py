@@ -1,6 +1,7 @@
 """Chooses an entry for each word by the Viterbi algorithm, and copies out the entries' texts."""
 
 import functools
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +16,17 @@ from cjkseg_beam.kernels.lanes import prefetch
 from cjkseg_beam.text import characters as chars
 from cjkseg_beam.text.arrays import normalize
 from cjkseg_beam.text.hashing import MISSING, HashTable, empty_table, find, first_slot, insert, scramble
-from cjkseg_beam.text.respelling import SAME, replace_words, span, to_arrow
-from cjkseg_beam.text.utf8 import Strings, Utf8, as_utf8, from_codes, next_code, to_codes
+from cjkseg_beam.text.respelling import (
+    SAME,
+    UNLISTED,
+    Translation,
+    make_translation,
+    replace_words,
+    span,
+    to_arrow,
+    translate,
+)
+from cjkseg_beam.text.utf8 import Utf8, as_utf8, next_code
 
 WORD, BASE, LEMMA, READING = range(_TEXTS := len(TEXTS))
 _LEFT, _RIGHT, _COST, _GRAMMAR = range(4)  # The numbers of an entry.
@@ -34,10 +44,8 @@ _TYPE_ORDER = (
 _DRAWN_OUT = (("[ぁ-ゖ一-鿿]", "[ー〜～~ぁぃぅぇぉ]"), ("ー", "ー"), ("[ァ-ヺ]", "[〜～~]"))
 _ODD_CHARACTER = f"[ｦ-ﾟ\u3099\u309a]|{chars.INVISIBLE_PATTERN}"
 _RESPELLINGS = (("[ー~]+", "ー"), ("([ぁ-ゖ一-鿿])[ーぁぃぅぇぉ]+", r"\1"), ("ー$", ""))
-_OTHER_KANA = "ぁ-ゖゝゞｦ-ﾟ\u3099\u309a"  # Than full-width katakana.
-_IS_KANA = f"^[ァ-ヺー-ヾ{_OTHER_KANA}]+$"
-# A character's traits have a bit for each first half of _DRAWN_OUT, then for each second half, then these.
-_ODD, _HAS_OTHER_KANA = 1 << 6, 1 << 7
+_IS_KANA = "^[ぁ-ゖゝゞァ-ヺー-ヾｦ-ﾟ\u3099\u309a]+$"
+_ODD = 1 << 6  # A character's traits have a bit for each first half of _DRAWN_OUT, each second, then this.
 
 
 class Tables(NamedTuple):
@@ -57,7 +65,7 @@ class Tables(NamedTuple):
 @functools.cache
 def _trait_table() -> np.ndarray:
     firsts, seconds = zip(*_DRAWN_OUT, strict=True)
-    patterns = enumerate((*firsts, *seconds, _ODD_CHARACTER, f"[{_OTHER_KANA}]"))
+    patterns = enumerate((*firsts, *seconds, _ODD_CHARACTER))
     return functools.reduce(np.add, (chars.classify({1 << i: each}).astype(np.uint8) for i, each in patterns))
 
 
@@ -110,16 +118,16 @@ def _describe(tables: Tables, words: Utf8, word: int) -> tuple[int, int]:
 def find_entries(tables: Tables, words: Utf8) -> tuple[np.ndarray, np.ndarray]:
     """Find each word's entries, and mark the unknown words that may be another spelling of a known one."""
     found = _look_up(tables.index, words)
-    is_odd = np.zeros(len(found), np.bool_)
+    odd = np.zeros(len(found), np.bool_)
     for word in range(len(found)):
         if found[word] == MISSING:
             types, traits = _describe(tables, words, word)
-            is_odd[word] = traits & _ODD != 0
+            odd[word] = traits & _ODD != 0
             for char_type in _TYPE_ORDER:
                 found[word] = tables.unknown[char_type]
                 if types >> char_type & 1:
                     break
-    return found, is_odd
+    return found, odd
 
 
 @inline
@@ -180,15 +188,22 @@ def find_forms(tables: Tables, entries: np.ndarray, field: int) -> np.ndarray:
 
 
 @inline
-def needs_kana_reading(tables: Tables, words: Utf8, word: int, field: int) -> bool:
-    """Whether `Analyser.forms` might respell a word for which `find_forms` gives SAME."""
-    return field == READING and _describe(tables, words, word)[1] & _HAS_OTHER_KANA != 0
+def is_odd(tables: Tables, words: Utf8, word: int) -> bool:
+    """Whether a word may be another spelling of one, which has to be normalized before it is read."""
+    return _describe(tables, words, word)[1] & _ODD != 0
+
+
+@functools.cache
+def to_katakana() -> Translation:
+    """Tabulate the katakana of each full-width kana. Any other character is UNLISTED."""
+    kana = [each for each in map(chr, range(0x3040, 0x3100)) if re.match(_IS_KANA, each)]
+    katakana = {each: each.translate(KATAKANA) for each in kana if not re.match(_ODD_CHARACTER, each)}
+    return make_translation(katakana, np.full(0x3100 + 1, UNLISTED, np.int32))
 
 
 def _kana_readings(words: pa.Array) -> pa.Array:
     """Spell the words that are all kana in full-width katakana. The others are null."""
-    codes, offsets = to_codes(normalize(words))
-    readings = from_codes(Strings(codes + np.isin(codes, list(KATAKANA)) * (ord("ア") - ord("あ")), offsets))
+    readings = to_arrow(translate(as_utf8(normalize(words)), to_katakana())[0])
     return pc.if_else(pc.match_substring_regex(words, _IS_KANA), readings, None)
 
 
@@ -217,8 +232,8 @@ class Analyser:
 
     def analyse(self, words: pa.Array, rows: np.ndarray) -> np.ndarray:
         """Choose each word's entry (int32). Row i has the words `rows[i]:rows[i + 1]`."""
-        found, is_odd = find_entries(self.tables, as_utf8(words))
-        if len(odd := np.flatnonzero(is_odd)):
+        found, are_odd = find_entries(self.tables, as_utf8(words))
+        if len(odd := np.flatnonzero(are_odd)):
             spellings = [normalize(words.take(odd))]
             for pattern, replacement in _RESPELLINGS:
                 spellings.append(pc.replace_substring_regex(spellings[-1], pattern, replacement))

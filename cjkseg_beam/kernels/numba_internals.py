@@ -118,3 +118,18 @@ def native_code(dispatcher: Any, types: tuple[Any, ...]) -> tuple[int, Any] | No
         address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
         return (address, result.signature.return_type) if address else None
     return None
+
+
+def inline_callees(context: Any) -> None:
+    """While a kernel's code is generated, ask for every kernel that it calls to be compiled into its body."""
+    with _optional("cutting one short text takes longer"):
+        library = context.active_code_library
+        module, optimize = library._final_module, library._optimize_final_module
+
+        def inline_and_optimize() -> None:
+            for function in module.functions:
+                if function.linkage == llvm.Linkage.linkonce_odr and "cjkseg_beam" in function.name:
+                    function.add_function_attribute("alwaysinline")
+            optimize()
+
+        library._optimize_final_module = inline_and_optimize

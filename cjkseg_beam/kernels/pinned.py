@@ -16,7 +16,7 @@ from numba.core import cgutils, types
 from numba.extending import NativeValue, intrinsic, models, register_model, typeof_impl, unbox
 
 from cjkseg_beam.kernels.jit import kernel
-from cjkseg_beam.kernels.numba_internals import native_code
+from cjkseg_beam.kernels.numba_internals import inline_callees, native_code
 
 
 class _PinnedType(types.Type):
@@ -61,7 +61,7 @@ def _native_bytes(_: Any, value: types.Type, memory: types.Array) -> Any:
         size = context.get_constant(types.intp, context.get_abi_sizeof(args[0].type))
         with builder.if_then(builder.icmp_signed("<=", size, array.nitems)):
             target = builder.bitcast(array.data, args[0].type.as_pointer())
-            builder.store(_borrow(context, builder, value, args[0]), target, align=1)
+            builder.store(args[0], target, align=1)
         return size
 
     return types.intp(value, memory), generate
@@ -99,11 +99,15 @@ def _unbox(_: _PinnedType, pinned: Any, context: Any) -> NativeValue:
 
 @intrinsic
 def unpin(_: Any, pinned: _PinnedType) -> Any:
-    """In a kernel, the tuple that a `Pinned` was made from."""
+    """In a kernel, the tuple that a `Pinned` was made from.
+
+    The kernel's callees are inlined: passing them so many arrays would take as long as a short text does.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = context.get_value_type(pinned.content).as_pointer()
-        return builder.load(builder.bitcast(args[0], pointer), align=1)
+        inline_callees(context)
+        pointer = builder.bitcast(args[0], context.get_value_type(pinned.content).as_pointer())
+        return _borrow(context, builder, pinned.content, builder.load(pointer, align=1))
 
     return pinned.content(pinned), generate
 
@@ -112,15 +116,14 @@ class Link(NamedTuple):
     """A compiled kernel, and the tables that are its first argument."""
 
     code: int  # Its address.
-    tables: Pinned
+    tables: int  # The address of a `Pinned`.
     result: types.Type
 
 
-def link(function: Callable[..., Any], tables: tuple[Any, ...], *arguments: types.Type) -> Link | None:
+def link(function: Callable[..., Any], tables: Pinned, *arguments: types.Type) -> Link | None:
     """Compile a kernel for its tables and the types of its other arguments. None if numba hides its code."""
-    pinned = Pinned(tables)
-    found = native_code(function, (pinned.numba_type, *arguments))
-    return found and Link(found[0], pinned, found[1])
+    found = native_code(function, (tables.numba_type, *arguments))
+    return found and Link(found[0], int(tables), found[1])
 
 
 @intrinsic

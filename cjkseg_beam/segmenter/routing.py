@@ -10,6 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.kernels.jit import python_kernel
+from cjkseg_beam.kernels.pinned import Pinned, unpin
 from cjkseg_beam.models.model import Model, load_model
 from cjkseg_beam.segmenter.detection import detect_rows, evidence_of
 from cjkseg_beam.segmenter.forms import FORM_COLUMNS, available_forms
@@ -26,7 +28,8 @@ from cjkseg_beam.segmenter.languages import (
 )
 from cjkseg_beam.segmenter.options import ColumnOptions, SegmenterOptions, takes_options
 from cjkseg_beam.segmenter.regrouping import regroup, take_utf8
-from cjkseg_beam.segmenter.segmenter import Segmenter, _as_row, _as_strings
+from cjkseg_beam.segmenter.segmenter import Segmenter, _as_strings
+from cjkseg_beam.segmenter.short_calls import as_row, bind_tables
 from cjkseg_beam.storage import PathLike
 from cjkseg_beam.text import characters
 from cjkseg_beam.text.arrays import CUT, FREE, Text
@@ -142,6 +145,11 @@ def _with_all(names: tuple[str, ...], given: tuple[str, ...], found: WordColumns
     return WordColumns(found.rows, values)
 
 
+@python_kernel
+def _detect_text(pinned: Pinned, data: bytes) -> int:
+    return detect_rows(as_row(data), *unpin(pinned))[0][0]
+
+
 class Router(Segmenter):
     """What `Segmenter.load` gives for models by language.
 
@@ -170,10 +178,14 @@ class Router(Segmenter):
     def _tags(self, texts: pa.Array, given: pa.Array | None) -> pa.DictionaryArray:
         return find_tags(texts, given, self.segmenters, self._evidence)
 
+    @functools.cached_property
+    def _detect(self) -> Callable[[bytes], int]:
+        return bind_tables(_detect_text, self._evidence)
+
     def _choose(self, text: str, given: str = "") -> tuple[Segmenter, str]:
         """Give one text's segmenter and language, as `find_tags` and `find_routes` do for many."""
-        if is_undetermined(given, self.segmenters):
-            given = LANGUAGES[detect_rows(_as_row(encode(text)), self._evidence)[0][0]]
+        if not given or is_undetermined(given, self.segmenters):
+            given = LANGUAGES[self._detect(encode(text))]
         return self._by_tag(given)
 
     def _look_up(self, tag: str) -> tuple[Segmenter, str]:

@@ -1,6 +1,5 @@
 """`Segmenter`: a model with its options, applied to Python strings or Arrow arrays."""
 
-import functools
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -23,7 +22,7 @@ from cjkseg_beam.segmenter.forms import (
 from cjkseg_beam.segmenter.options import ColumnOptions, SegmenterOptions, takes_options, with_needed
 from cjkseg_beam.segmenter.postprocess.filters import match_tags
 from cjkseg_beam.segmenter.postprocess.steps import rewriting_steps
-from cjkseg_beam.segmenter.short_calls import ShortCall, no_short_call, plain_call, stepwise_call
+from cjkseg_beam.segmenter.short_calls import ShortCall, ShortStep, no_short_call, short_call
 from cjkseg_beam.segmenter.user_entries import Entries, read_entries
 from cjkseg_beam.storage import PathLike, Paths
 from cjkseg_beam.text.constraints import CLASSES, KEEP_WHOLE, class_bits
@@ -162,6 +161,8 @@ class Segmenter:
             self._read_by_steps += (FORM_COLUMNS[self._options.word_form],)
         self._rewriting = rewriting_steps(self._options, self._tables, state.get("stop_words"), kept_tags)
         self._steps = self._rewriting.steps
+        self._short_cut: ShortCall | None = None  # A cached property would be slower to read.
+        self._short_spans: ShortCall | None = None
         if self._options.word_form != "surface" or SECOND_TAGS in (self._tag_column, *kept_tags):
             self._columns(_as_row(b""), ("words",))  # Loads the forms now, or refuses the model.
 
@@ -172,24 +173,17 @@ class Segmenter:
         found |= {SECOND_TAGS: self._tables.forms.tag_set} if second else {}
         return dict(sorted(found.items(), key=lambda item: item[0] != self._tag_column))
 
-    @functools.cached_property
-    def _short_cut(self) -> ShortCall:
-        if self._tables.crf and not self._steps:
-            return plain_call(self._tables.rules, self._tables.crf.tables, BLOCK_BYTES)
-        return self._in_steps(as_spans=False)
+    def _short_call(self, as_spans: bool) -> ShortCall:
+        tables, is_kept, call = self._tables, not self._rewriting.kept_tags, no_short_call
+        steps: Iterable[ShortStep] = ()
+        if tables.crf and self._steps:
+            from cjkseg_beam.segmenter.postprocess.short_steps import short_steps
 
-    @functools.cached_property
-    def _short_spans(self) -> ShortCall:
-        return self._in_steps(as_spans=True)
-
-    def _in_steps(self, as_spans: bool) -> ShortCall:
-        from cjkseg_beam.segmenter.postprocess.short_steps import short_steps
-
-        tables, is_kept = self._tables, not self._rewriting.kept_tags
-        if not tables.crf:
-            return no_short_call
-        steps = short_steps(self._options, tables, self._rewriting)
-        return stepwise_call(tables.rules, tables.crf.tables, BLOCK_BYTES, steps, is_kept, as_spans)
+            steps = short_steps(self._options, tables, self._rewriting)
+        if tables.crf:
+            call = short_call(tables.rules, tables.crf.tables, BLOCK_BYTES, steps, is_kept, as_spans)
+        setattr(self, "_short_spans" if as_spans else "_short_cut", call)
+        return call
 
     def cut(self, text: str) -> list[str]:
         """Cut one text into words.
@@ -207,7 +201,7 @@ class Segmenter:
             >>> segmenter.cut("我们在 学校")
             ['我们', '在', '学校']
         """
-        words = self._short_cut(data := encode(text))
+        words = (self._short_cut or self._short_call(as_spans=False))(data := encode(text))
         return self._one_text(data, "words")[0].tolist() if words is None else words
 
     def cut_many(self, texts: Iterable[str]) -> list[list[str]]:
@@ -244,7 +238,8 @@ class Segmenter:
             >>> segmenter.spans("我们在 学校")
             [(0, 2), (2, 3), (4, 6)]
         """
-        if (spans := self._short_spans(data := encode(text))) is not None:
+        spans = (self._short_spans or self._short_call(as_spans=True))(data := encode(text))
+        if spans is not None:
             return spans
         starts, ends = self._one_text(data, "starts", "ends")
         return list(zip(starts.tolist(), ends.tolist(), strict=True))

@@ -35,6 +35,7 @@ START, END, IS_KEPT, IS_UNUSUAL, USER_ENTRY, ANALYSIS = range(FACTS := 6)
 class Source(NamedTuple):
     """The text as it was cut. Steps borrow it, so they must not return any of its arrays."""
 
+    data: np.ndarray  # uint8
     decoded: Decoded
     words: Words
 
@@ -46,57 +47,64 @@ class Terms(NamedTuple):
     facts: np.ndarray  # int32[FACTS, words]
 
 
+_TERMS = numba.typeof(Terms(Utf8(np.empty(1, np.uint8), np.empty(1, np.int64)), np.empty((2, 2), np.int32)))
+
+
 @kernel
-def _as_row(data: bytes) -> Utf8:
+def as_row(data: bytes) -> Utf8:
+    """View one text as a row, which lasts only as long as the text."""
     offsets = np.empty(2, np.int64)
     offsets[0], offsets[1] = 0, len(data)
     return Utf8(borrow(np.frombuffer(data, np.uint8)), offsets)
 
 
+@kernel
+def _read(pinned: Pinned, data: bytes) -> Source:
+    (rules, tables), row = unpin(pinned), as_row(data)
+    decoded = decode(row, rules, tables)
+    return Source(row.data, decoded, find_words(decoded.text, decoded.alignment, decoded.cuts))
+
+
 @python_kernel
 def _cut_plain(pinned: Pinned, data: bytes) -> list[str] | None:
-    rules, tables, cache, longest = unpin(pinned)
+    read, longest, cache = unpin(pinned)
     if len(data) > longest:
         return None
-    row = _as_row(data)
-    text, alignment, _, cuts, _ = decode(row, rules, tables)
-    words = find_words(text, alignment, cuts)
+    text, decoded, words = call(read.code, read.tables, read.result, (data,))
     items = new_list(len(words.firsts) - 1)
     for word in range(len(words.firsts) - 1):
         if items:
-            begin, end = byte_span(alignment, words, word)
-            items = put(items, word, new_string(cache, row.data, int64(begin), int64(end)))
+            begin, end = byte_span(decoded.alignment, words, word)
+            items = put(items, word, new_string(cache, text, int64(begin), int64(end)))
     return hand_over(items)
 
 
 @kernel
-def _read(pinned: Pinned, data: bytes) -> tuple[Source, Terms]:
-    rules, tables, is_kept = unpin(pinned)
-    row = _as_row(data)
-    decoded = decode(row, rules, tables)
-    words = find_words(decoded.text, decoded.alignment, decoded.cuts)
+def _as_terms(source: Source, is_kept: bool) -> Terms:
+    data, decoded, words = source
     count, position, last_end = len(words.firsts) - 1, 0, int64(0)
     copied, offsets = new_bytes(len(data)), np.zeros(count + 1, np.int64)
     facts = np.empty((FACTS, count), np.int32)
     for word in range(count):
         begin, end = byte_span(decoded.alignment, words, word)
-        offsets[word + 1] = append(row.data, int64(begin), int64(end), copied, offsets[word])
-        start = position + count_codes(row.data, last_end, int64(begin))
-        position, last_end = start + count_codes(row.data, int64(begin), int64(end)), int64(end)
+        offsets[word + 1] = append(data, int64(begin), int64(end), copied, offsets[word])
+        start = position + count_codes(data, last_end, int64(begin))
+        position, last_end = start + count_codes(data, int64(begin), int64(end)), int64(end)
         facts[START, word], facts[END, word], facts[IS_KEPT, word] = start, position, is_kept
         facts[USER_ENTRY, word] = decoded.entries[at(words.firsts[word])] if len(decoded.entries) else -1
         facts[IS_UNUSUAL, word], facts[ANALYSIS, word] = False, -1
-    return Source(decoded, words), Terms(Utf8(copied, offsets), facts)
+    return Terms(Utf8(copied, offsets), facts)
 
 
 @python_kernel
 def _cut_in_steps(pinned: Pinned, data: bytes) -> list[Any] | None:
-    links, read_type, terms_type, cache, longest, as_spans = unpin(pinned)
+    read, longest, cache, steps, is_kept, as_spans = unpin(pinned)
     if len(data) > longest:
         return None
-    source, terms = call(links[0, 0], links[0, 1], read_type, (data,))
-    for step in range(1, len(links)):
-        terms = call(links[step, 0], links[step, 1], terms_type, (borrow(source), terms))
+    source = call(read.code, read.tables, read.result, (data,))
+    terms = _as_terms(source, is_kept)
+    for step in range(len(steps)):
+        terms = call(steps[step, 0], steps[step, 1], _TERMS, (borrow(source), terms))
     (words, facts), count = terms, 0
     for word in range(facts.shape[1]):
         if facts[IS_UNUSUAL, word]:
@@ -117,29 +125,27 @@ def no_short_call(_data: bytes) -> None:
     """Leave every text to the general path."""
 
 
-def _bound(function: Callable[..., Any], *tables: Any) -> "functools.partial[Any]":
+def bind_tables(function: Callable[..., Any], *tables: Any) -> "functools.partial[Any]":
+    """Give a kernel its tables as a `Pinned`, so that it takes only a text's bytes."""
     pinned = Pinned(tables)
     return functools.partial(bind(function, pinned, b""), pinned)
 
 
-def plain_call(rules: Rules, tables: Tables, longest: int) -> ShortCall:
-    """Make the call that lists the words of a text of at most `longest` bytes."""
-    return _bound(_cut_plain, rules, tables, STRINGS, longest)
-
-
-def stepwise_call(
+def short_call(
     rules: Rules, tables: Tables, longest: int, steps: Iterable[ShortStep], is_kept: bool, as_spans: bool
 ) -> ShortCall:
-    """Make a call that runs steps on the words. `is_kept` is what IS_KEPT starts as."""
-    if not (read := link(_read, (rules, tables, is_kept), numba.typeof(b""))):
+    """Make the call that cuts a text of at most `longest` bytes. `is_kept` is what IS_KEPT starts as."""
+    if not (read := link(_read, model := Pinned((rules, tables)), numba.typeof(b""))):
         return no_short_call
-    source_type, terms_type = read.result
-    links = [read]
-    for function, own in steps:
-        if not (step := link(function, own, source_type, terms_type)) or step.result != terms_type:
-            return no_short_call
-        links.append(step)
-    addresses = np.array([(each.code, each.tables) for each in links], np.int64)
-    bound = _bound(_cut_in_steps, addresses, read.result, terms_type, STRINGS, longest, as_spans)
-    vars(bound)["links"] = links  # Keeps their tables alive.
+    pinned = [(function, Pinned(own)) for function, own in steps]
+    links = [link(function, own, read.result, _TERMS) for function, own in pinned]
+    addresses = np.array([each[:2] for each in links if each and each.result == _TERMS], np.int64)
+    if len(addresses) < len(links):
+        return no_short_call
+    if links or as_spans:
+        options = addresses.reshape(-1, 2), is_kept, as_spans
+        bound = bind_tables(_cut_in_steps, read, longest, STRINGS, *options)
+    else:
+        bound = bind_tables(_cut_plain, read, longest, STRINGS)
+    vars(bound)["tables"] = model, pinned  # Keeps them alive, which their addresses do not.
     return bound

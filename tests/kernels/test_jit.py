@@ -8,9 +8,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 
 from cjkseg_beam.kernels import jit, kernel_cache, numba_internals
+from cjkseg_beam.kernels.pinned import Pinned, call, link, unpin
 from cjkseg_beam.kernels.portable_ir import is_portable
 
 PACKAGE = Path(jit.__file__).parents[1]
@@ -166,7 +168,10 @@ def test_each_guard_names_what_is_lost(caplog):
     numba_internals.cache_in(function, None)
     numba_internals.ignore_constants(function)
     assert numba_internals.entry_point(function, 1) is function
-    for name, message in zip(("_cache", "get_call_template", "compile"), caplog.messages, strict=True):
+    assert numba_internals.native_code(function, ()) is None
+    numba_internals.inline_callees(function)
+    names = "_cache", "get_call_template", "compile", "compile", "active_code_library"
+    for name, message in zip(names, caplog.messages, strict=True):
         assert repr(name) in message
 
 
@@ -181,6 +186,17 @@ def test_this_numba_has_every_name_and_no_other_module_uses_private_ones(caplog)
 
     assert jit.bind(add_constants, 0)(1) == 5
     assert len(add.signatures) == 1
+
+    @jit.kernel
+    def add_pinned(pinned, value):
+        return add_constants(value) + unpin(pinned)[0]
+
+    @jit.kernel
+    def call_link(linked, value):
+        return call(linked.code, linked.tables, linked.result, (value,))
+
+    tables = Pinned((10,))
+    assert call_link(link(add_pinned, tables, numba.int64), 1) == 15
     assert not [message for message in caplog.messages if "has changed" in message]
     documented = r"from numba\.core(\.datamodel)? import (cgutils|event|models|types|, )+$"
     for path in set(PACKAGE.rglob("*.py")) - {Path(numba_internals.__file__)}:

@@ -17,10 +17,10 @@ from tests.support.texts import PIECES
 pytestmark = pytest.mark.xdist_group("crf")
 
 USUAL = [
-    *"学校 に を 行っ た 。 お 問合せ 窓口 会議 コーヒー 今天 図書館 房間 哈哈 哈 タピオカ".split(),  # noqa: SIM905
+    *"学校 に を 行っ た 。 お 問合せ 窓口 会議 コーヒー 今天 図書館 房間 哈哈 哈 タピオカ ぴえん".split(),  # noqa: SIM905
     *["iPhone15", "ＯＫ", "3.14", "，", "…", "(^o^)", " ", "\n", "😀"],
 ]
-UNUSUAL = ["おいしーーい", "ｺｰﾋｰ", "ぴえん", "İ", "\x1b[31m", *PIECES]
+UNUSUAL = ["おいしーーい", "ｺｰﾋｰ", "ﾟ", "İ", "\x1b[31m", *PIECES]
 ENTRIES = ["問合せ窓口", "哈哈", ("学校", "に"), ("今天", 100, "NOUN"), ("iPhone", "名詞")]
 DICTIONARY = "会議,,,100,動詞,自立,*,*,*,*,かいぎ,カイギー,カイギー\n"
 FILTERS = {"stop_words": ["に", "ok", "行く"], "drop_punctuation": True}
@@ -48,7 +48,7 @@ def check(segmenter):
         assert segmenter.cut(text) == words, text
         assert segmenter.spans(text) == list(zip(starts, ends, strict=True)), text
     for call in (segmenter._short_cut, segmenter._short_spans):
-        assert sum(call(text.encode()) is not None for text in usual) > 50
+        assert sum(call(text.encode()) is not None for text in usual) > 90
 
 
 @pytest.mark.parametrize("with_entries", [False, True])
@@ -66,17 +66,15 @@ def test_simplified_spellings():
 @pytest.mark.parametrize("options", [{}, FILTERS])
 def test_a_long_text_takes_the_general_path(options):
     segmenter, text = Segmenter(japanese_model(), **options), "学校 " * (BLOCK_BYTES // 7 + 1)
-    assert segmenter._short_cut(text.encode()) is None
     assert segmenter.cut(text) == text.split()
+    assert segmenter._short_cut(text.encode()) is None
     assert segmenter.spans(text)[-1] == (len(text) - 3, len(text) - 1)
 
 
 def test_steps_leak_nothing_and_keep_their_tables_alive():
     segmenter, text = Segmenter(japanese_model(), ENTRIES, **OPTIONS[-1]), " " * 300 + "お問合せ窓口に行った"
-    calls, expected = (
-        (segmenter._short_cut, segmenter._short_spans),
-        [segmenter.cut(text), segmenter.spans(text)],
-    )
+    expected = [segmenter.cut(text), segmenter.spans(text)]
+    calls = segmenter._short_cut, segmenter._short_spans
     del segmenter
     gc.collect()
     before = sys.getallocatedblocks()

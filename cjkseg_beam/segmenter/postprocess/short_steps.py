@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow.compute as pc
 
-from cjkseg_beam.forms.analyser import choose_entries, find_entries, find_forms, needs_kana_reading
+from cjkseg_beam.forms.analyser import READING, choose_entries, find_entries, find_forms, is_odd, to_katakana
 from cjkseg_beam.forms.simplified import simplify
 from cjkseg_beam.kernels.jit import at, inline, kernel
 from cjkseg_beam.kernels.pinned import Pinned, unpin
@@ -50,13 +50,13 @@ def _take(values: np.ndarray, indices: np.ndarray) -> np.ndarray:
 def _analyse(pinned: Pinned, _source: Source, terms: Terms) -> Terms:
     """Analyse the words that have no analysis yet: as one sentence, or each alone."""
     (tables, each_alone), (words, facts) = unpin(pinned), terms
-    found, is_odd = find_entries(tables, words)
+    found, odd = find_entries(tables, words)
     rows = np.empty(len(found) + 1 if each_alone else 2, np.int32)
     for row in range(len(rows)):
         rows[row] = row if each_alone else row * len(found)
     for word, entry in enumerate(choose_entries(tables, found, rows)):
         facts[ANALYSIS, word] = entry if facts[ANALYSIS, word] < 0 else facts[ANALYSIS, word]
-        facts[IS_UNUSUAL, word] |= is_odd[word]
+        facts[IS_UNUSUAL, word] |= odd[word]
     return terms
 
 
@@ -113,11 +113,20 @@ def _search(pinned: Pinned, source: Source, terms: Terms) -> Terms:
 
 
 @kernel
+def _spell_kana(pinned: Pinned, _source: Source, terms: Terms) -> Terms:
+    katakana, is_other = translate(terms.words, unpin(pinned))
+    indices = np.empty(len(is_other), np.int32)
+    for word in range(len(indices)):
+        indices[word] = SAME if is_other[word] else word
+    return Terms(replace_words(terms.words, katakana, indices), terms.facts)
+
+
+@kernel
 def _use_model_forms(pinned: Pinned, _source: Source, terms: Terms) -> Terms:
     (tables, field), (words, facts) = unpin(pinned), terms
     indices = find_forms(tables, facts[ANALYSIS], field)
     for word in range(len(indices)):
-        facts[IS_UNUSUAL, word] |= indices[word] == SAME and needs_kana_reading(tables, words, word, field)
+        facts[IS_UNUSUAL, word] |= field == READING and indices[word] == SAME and is_odd(tables, words, word)
     return Terms(replace_words(words, tables.texts, indices), facts)
 
 
@@ -167,6 +176,8 @@ def short_steps(options: SegmenterOptions, tables: Tables, rewriting: Rewriting)
     if has_model_forms:
         if rewriting.search:
             yield _analyse, (forms.analyser.tables, True)
+        if form == "reading":  # For the words that the model has no reading of.
+            yield _spell_kana, to_katakana()
         yield _use_model_forms, (forms.analyser.tables, list(FORM_COLUMNS).index(form))
     elif form == "lemma":
         yield _simplify, forms.simplifier.tables
