@@ -13,7 +13,7 @@ import time
 import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -24,6 +24,7 @@ from cjkseg_beam.analysis.keywords.idf import read_idf, warn_of_other_spelling
 from cjkseg_beam.analysis.keywords.ranking import Candidates, Ranker
 from cjkseg_beam.batch.folder import WORK, Folder
 from cjkseg_beam.batch.history import read_history
+from cjkseg_beam.batch.inputs import check_apart
 from cjkseg_beam.batch.job import Run
 from cjkseg_beam.batch.ledger import Counts, Ledger, Part
 from cjkseg_beam.batch.output_files import (
@@ -99,12 +100,9 @@ class KeywordWriter:
         documents = Documents.of(rows.words)
         numbers, weights, bounds = ranker.rank(documents, self.top)
         has_no_text = functools.reduce(pc.and_, (column.is_null() for column in rows.words))
-        return {
-            name: pa.ListArray.from_arrays(bounds.astype(np.int32), values, mask=has_no_text)
-            for name, values in zip(
-                self.schema().names, (documents.words.take(numbers), weights), strict=True
-            )
-        }
+        names, offsets = self.schema().names, bounds.astype(np.int32)
+        columns = zip(names, (documents.words.take(numbers), weights), strict=True)
+        return {name: pa.ListArray.from_arrays(offsets, each, mask=has_no_text) for name, each in columns}
 
     def _groups(self, file: OutputFile, ranker: Ranker) -> Iterator[list[Segmented]]:
         """Lines of JSON stay as they are. Those of spaced text become a column of words."""
@@ -112,38 +110,28 @@ class KeywordWriter:
         if not source.size and not source.is_json:
             empty = pa.record_batch({file.words[0]: pa.array([], WORDS)})
             yield [Segmented(empty, {field.name: pa.array([], field.type) for field in self.schema()})]
+        keys = "|".join(re.escape(json.dumps(name, ensure_ascii=False)) for name in self.schema().names)
         for rows in read_output_file(file):
             if source.is_json:
-                quoted = (re.escape(json.dumps(name, ensure_ascii=False)) for name in self.schema().names)
-                for line in pc.filter(
-                    rows.lines, pc.match_substring_regex(rows.lines, f"({'|'.join(quoted)}) *:")
-                ):
+                for line in pc.filter(rows.lines, pc.match_substring_regex(rows.lines, rf"({keys})\s*:")):
                     self.check_free(source.url, list(json.loads(line.as_py())))
             kept = {VERBATIM: rows.lines} if source.is_json else {file.words[0]: rows.words[0]}
             yield [Segmented(pa.record_batch(kept), self._keywords(rows, ranker))]
-
-    def _write(self, stream: BinaryIO, file: OutputFile, ranker: Ranker) -> None:
-        source = file.part.source
-        if source.format == "parquet":
-            self.check_free(source.url, list(column_types(file)))
-            added = (self._keywords(rows, ranker) for rows in read_output_file(file))
-            write_with_columns(stream, source.url, self.schema(), added)
-        else:
-            OUTPUT_FORMATS["jsonl" if source.is_json else "parquet"].write(
-                stream, self._groups(file, ranker), ()
-            )
 
     def __call__(self, part: Part, run: Run, folder: Folder) -> Counts:
         with _loading:
             ranker = _ranker(self.idf or (own_counts_url(run),), self.idf_digest, self.candidates)
         file = OutputFile(part, self.words or words_columns(run.settings, part), self.is_tagged)
+        url, output_format = part.source.url, OUTPUT_FORMATS["jsonl" if part.source.is_json else "parquet"]
         with folder.publish(part.path, functools.partial(check_owner, run, folder)) as stream:
-            self._write(stream, file, ranker)
-        rows = OUTPUT_FORMATS["jsonl" if part.source.is_json else "parquet"].count_rows(
-            folder.url_of(part.path)
-        )
-        if rows != part.stop:
-            raise JobError(f"{part.source.url}: has {rows:,} rows, not the {part.stop:,} of its manifest")
+            if part.source.format == "parquet":
+                self.check_free(url, list(column_types(file)))
+                added = (self._keywords(rows, ranker) for rows in read_output_file(file))
+                write_with_columns(stream, url, self.schema(), added)
+            else:
+                output_format.write(stream, self._groups(file, ranker), ())
+        if (rows := output_format.count_rows(folder.url_of(part.path))) != part.stop:
+            raise JobError(f"{url}: has {rows:,} rows, not the {part.stop:,} of its manifest; segment again")
         return Counts(folder.size(part.path) or 0, rows, rows, {}, 0, 0, 0, {}, run.id)
 
 
@@ -166,9 +154,8 @@ def _finished_parts(folder: Folder, last: Ledger | None, new: Ledger, overwrite:
     if not last or not sizes.keys() & last.paths():
         return {}
     before, now = ({part.source for part in ledger.parts} for ledger in (last, new))
-    is_same = last.keywords == new.keywords and (
-        before <= now if (new.keywords or {})["idf"] else before == now
-    )
+    is_idf_saved = bool(new.keywords and new.keywords["idf"])
+    is_same = last.keywords == new.keywords and (before <= now if is_idf_saved else before == now)
     if not (is_same or overwrite):
         raise InputError(
             f"{folder.url}: holds output that was made from other input, or with other options or counts; "
@@ -186,6 +173,7 @@ def plan_keywords(
     """Decide what a job has to do, or refuse it, as `make_plan` does. Also returns its input."""
     started, folder = time.time(), Folder(output)
     source, last = find_output(path, writer.words), folder.last_job()
+    check_apart([source.root], output)
     writer.check_free(source.files[0].part.source.url, list(column_types(source.files[0])))
     writer = dataclasses.replace(writer, is_tagged=source.files[0].is_tagged)
     if writer.idf:

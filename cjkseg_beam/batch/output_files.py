@@ -40,6 +40,7 @@ class OutputFile(NamedTuple):
 class Output(NamedTuple):
     """An output folder, or a folder within one."""
 
+    root: str  # The folder that has the manifest.
     manifest: Ledger
     files: list[OutputFile]
 
@@ -109,7 +110,7 @@ def find_output(path: storage.PathLike, words: Sequence[str] = ()) -> Output:
     for name in words:
         if text_columns.depth_of(found_type := column_type(files, name)) == 0:
             raise InputError(f"{path}: column {name!r} holds {found_type}; name one with lists of words")
-    return Output(manifest, files)
+    return Output(root, manifest, files)
 
 
 def outputs_among(paths: storage.Paths) -> list[Output]:

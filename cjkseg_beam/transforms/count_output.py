@@ -22,6 +22,7 @@ from cjkseg_beam.counts import documents
 from cjkseg_beam.counts.documents import Documents, commonest_first, count_documents
 from cjkseg_beam.counts.packing import pack_counts, unpack_counts
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.records.formats import split_suffix
 from cjkseg_beam.records.text_columns import as_names
 from cjkseg_beam.training.work import Stored
 from cjkseg_beam.transforms.merge_counts import MergeCounts
@@ -55,22 +56,24 @@ class CountFiles(beam.PTransform):
 def _group_types(files: list[OutputFile], by: Sequence[str]) -> dict[str, pa.DataType]:
     types = {name: column_type(files, name) for name in by}
     for name, found in types.items():
-        if name in documents.COLUMNS or pa.types.is_nested(found):
-            cause = (
-                "the counts have a column of that name" if name in documents.COLUMNS else f"it holds {found}"
+        if name in documents.COLUMNS:
+            raise InputError(f"cannot group by {name!r}, as the counts have such a column; choose another")
+        if pa.types.is_nested(found) or pa.types.is_fixed_size_binary(getattr(found, "storage_type", found)):
+            raise InputError(
+                f"cannot group by {name!r}, which holds {found}; choose strings, numbers or dates"
             )
-            raise InputError(f"cannot group by {name!r}, as {cause}; choose another column")
     return {name: found for name, found in types.items() if pa.types.is_primitive(found)}
 
 
 def _gather(packed: Iterable[bytes], types: Mapping[str, pa.DataType]) -> pa.Table:
-    """Groups were counted as strings. They stay so only if the files differ in a column's type."""
+    """Groups were counted as strings. They stay so only if their values do not all fit the column's type."""
     counts = pa.concat_tables(map(unpack_counts, packed))
-    for name in counts.column_names:  # One at a time, as each is copied.
-        column = counts[name]
+    for name in types:
         with contextlib.suppress(pa.ArrowException):
-            column = column.cast(types.get(name, column.type)).combine_chunks()
-        counts = counts.set_column(counts.column_names.index(name), name, column)
+            if len((typed := counts[name].cast(types[name])).unique()) == len(counts[name].unique()):
+                counts = counts.set_column(counts.column_names.index(name), name, typed)
+    for index, name in enumerate(counts.column_names):  # One at a time, as each is copied.
+        counts = counts.set_column(index, name, counts[name].combine_chunks())
     return counts
 
 
@@ -84,6 +87,8 @@ def _describe(outputs: Sequence[Output], paths: Sequence[str]) -> dict[str, Any]
 
 def _check_replaceable(url: str, inputs: Sequence[str]) -> None:
     check_apart(inputs, url)
+    if split_suffix(url)[1] not in (None, "parquet"):
+        raise InputError(f"{url}: counts are saved as Parquet; give a name that ends in .parquet")
     try:
         if storage.look_up(url):
             documents.read_description(url)
@@ -139,7 +144,7 @@ class CountOutput(beam.PTransform):
             raise InputError("no folder was given, or one lies inside another; give each once")
         description, types = _describe(outputs, self._paths), _group_types(files, self._by)
         if self._output:
-            _check_replaceable(self._output, self._paths)
+            _check_replaceable(self._output, [output.root for output in outputs])
         tables, top, url = begin | CountFiles(files, self._by), self._top, self._output
         if top:
             tables |= "Shortlist" >> beam.Map(commonest_first, top)

@@ -8,7 +8,6 @@ import apache_beam as beam
 from cjkseg_beam import storage
 from cjkseg_beam.analysis.keywords.extractor import DEFAULT_TOP, StopWords, check_top, choose_candidates
 from cjkseg_beam.batch.folder import Folder
-from cjkseg_beam.batch.inputs import check_apart
 from cjkseg_beam.batch.job import Run
 from cjkseg_beam.batch.keywords import DEFAULT_COLUMN, KeywordWriter, own_counts_url, plan_keywords
 from cjkseg_beam.batch.output_files import Output
@@ -86,7 +85,6 @@ class AddKeywords(beam.PTransform):
     ) -> None:
         super().__init__()
         self._folder, self._output, self._overwrite = storage.absolute(folder), Folder(output), overwrite
-        check_apart([self._folder], self._output.url)
         self._output.check_is_folder()
         if not output_column:
             raise InputError("a column's name is empty; give one")

@@ -55,9 +55,9 @@ def _by_manifest(paths: Any) -> tuple[list[CorpusFile], bool]:
         return [], False
     if not (outputs := outputs_among(paths)):
         return [], False
-    first = outputs[0].files[0]
-    usual = next((name for name in ("words", "tokens") if name in column_types(first)), None)
-    is_rewritten = usual in first.words and any(rewriting_options(each.manifest) for each in outputs)
+    largest = max(outputs[0].files, key=lambda file: file.part.source.size)  # An empty one may lack columns.
+    usual = next((name for name in ("words", "tokens") if name in column_types(largest)), None)
+    is_rewritten = usual in largest.words and any(rewriting_options(each.manifest) for each in outputs)
     return as_corpus(outputs) if is_rewritten or not usual else [], is_rewritten
 
 
@@ -94,7 +94,7 @@ class ReadCorpus(beam.PTransform):
         super().__init__()
 
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
-        files, is_rewritten = ([], False) if self.words_column else _by_manifest(self.paths)
+        files, is_rewritten = ([], False) if self.words_column or self.format else _by_manifest(self.paths)
         files = files or find_corpus(self.paths, self.format, self.encoding, self.words_column)
         sent = []
         if staging.can_stage(begin.pipeline):

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from cjkseg_beam import storage
 from cjkseg_beam.counts.documents import Documents, commonest_first, count_documents, read_description
 from cjkseg_beam.transforms import CountWords, ReadCorpus, TrainModel
-from tests.batch.helpers import ROOT, TEXTS, rows, words_of, write_shards, write_table
+from tests.batch.helpers import ROOT, TEXTS, model, rows, words_of, write_shards, write_table
 
 FIXTURES = ROOT / "tests/fixtures"
 
@@ -113,6 +113,17 @@ def test_the_output_of_earlier_releases(count, name):
     assert count(FIXTURES / name) == reference([row["words"] for row in rows(FIXTURES / name)])
 
 
+def test_languages(cjkseg, count, inbox):
+    write_table(inbox / "a.parquet", ["我们在学校学习中文。", "これは本です。", "The cat sat on the mat."])
+    cjkseg("segment", "in", "--model", f"zh={model()}", "--model", f"ja={model()}", "--output", "out")
+    found = rows("out")
+    assert [row["language"] for row in found] == ["zh", "ja", "other"]
+    groups = [(row["language"],) for row in found]
+    assert count("out", "--by", "language") == reference([row["words"] for row in found], groups)
+    cjkseg("keywords", "out", "--output", "keywords")
+    assert [row["keywords"] for row in rows("keywords")][1:] == [["本"], ["cat", "sat", "mat"]]
+
+
 def test_an_object_store(cjkseg, segment, inbox, store):
     write_shards(inbox, "a")
     segment(output=f"{store.url}/words")
@@ -143,6 +154,7 @@ def test_mistakes_are_refused(cjkseg, segment, inbox, out):
         "out --by day": "no column or partition 'day' (it has 'id', 'text', 'words')",
         "out --by words": "cannot group by 'words'",
         "out --words-column text": "name one with lists of words",
+        "out --output counts.csv": "saved as Parquet",
         "out --top 0": "at least 1",
         "out --output in/a.parquet": "no file of counts",
         "out --output out/counts.parquet": "lies inside",

@@ -157,6 +157,15 @@ def test_which_words_may_be_keywords(words, flags):
     assert found == dict.fromkeys(words.split(), flags)
 
 
+def test_the_first_format_of_counts():
+    extractor = KeywordExtractor(Segmenter.load(model()), ROOT / "tests/fixtures/document-counts-1.parquet")
+    # Of five rows, one has 学校 and none has 猫.
+    expected = np.array([np.log(6 / 1) + 1, np.log(6 / 2) + 1])
+    assert dict(extractor.extract("学校 猫")) == pytest.approx(
+        dict(zip(["猫", "学校"], expected / np.hypot(*expected), strict=True))
+    )
+
+
 def test_one_text(tmp_path):
     segmenter = Segmenter.load(model(), user_words=["蓝莓", "酸奶", "蛋糕店"])
 

@@ -41,16 +41,19 @@ class Idf(NamedTuple):
 
 def _from_counts(urls: Sequence[str]) -> Idf:
     """A word may have several rows, for several files or groups. No document is in two, so they add up."""
-    keys, documents, rows = [_NO_KEYS], [_NO_KEYS], 0
+    keys, documents, rows = [_NO_KEYS], [], 0
     for url in urls:
         rows += read_description(url)["rows"]
         with parquet.explained(url), parquet.open_parquet(url) as file:
             for batch in file.iter_batches(columns=["word", "documents"], use_threads=False):
                 keys.append(_keys(batch["word"]))
                 documents.append(batch["documents"].to_numpy())
-    table = build_table(joined := np.concatenate(keys))
-    totals = np.bincount(find_all(table, joined), np.concatenate(documents), len(joined) + 1)
-    return Idf(table, np.log((1 + rows) / (1 + totals)) + 1)
+    pa.default_memory_pool().release_unused()  # What counting has freed would not be reused here.
+    table, totals = build_table(np.concatenate(keys)), np.ones(sum(map(len, keys)) + 1)
+    for own, counts in zip(keys[1:], documents, strict=True):
+        np.add.at(totals, find_all(table, own), counts.astype(np.float64))
+    del keys, documents
+    return Idf(table, np.log((1 + rows) / totals) + 1)
 
 
 def _from_list(url: str) -> Idf:
