@@ -7,6 +7,8 @@ import pyarrow as pa
 import regex
 from rich.cells import cell_len
 
+from cjkseg_beam import storage
+from cjkseg_beam.errors import JobError
 from cjkseg_beam.jobs.runner import pipeline_options, run_for_result, run_pipeline
 from cjkseg_beam.transforms.count_output import CountOutput
 
@@ -49,6 +51,8 @@ def run(args: argparse.Namespace) -> None:
     count = CountOutput(args.folders, args.output, by=args.by, words_column=args.words_column, top=top)
     if args.output:
         run_pipeline(lambda pipeline: pipeline | count, options)
+        if not storage.look_up(storage.absolute(args.output)):
+            raise JobError(f"{args.output}: the job ended, but this is not there; can the workers see it?")
         print(f"Wrote the counts to {args.output}")
     else:
         print(_aligned(run_for_result(lambda pipeline: pipeline | count, options)))

@@ -67,6 +67,15 @@ def test_what_only_the_driver_has_is_staged(remotely, cjkseg, tmp_path, monkeypa
         assert staged.out == cjkseg(*command.split()).out
 
 
+def test_saved_counts_are_staged(remotely, cjkseg):
+    cjkseg("segment", "shared/in", "--model", "shared/model.cjkseg", "--output", "shared/out")
+    cjkseg("count", "shared/out", "--output", "private/counts.parquet")
+    command = "keywords shared/out --output shared/keywords --idf private/counts.parquet"
+    assert "workers cannot see" in remotely(command, status=1)
+    remotely(f"{command} --temp_location shared/tmp", status=0)
+    assert any(row["keywords"] for row in helpers.rows("shared/keywords"))
+
+
 def test_a_result_needs_a_place_that_both_sides_see_but_a_new_model_does_not(remotely, tmp_path):
     train = "train sample-zh:train --method max-match --model private/new.cjkseg"
     assert "--temp_location" in remotely(train, status=1)
