@@ -177,22 +177,19 @@ class Ledger:
         return {part.path for part in self.parts}.union(self.stale)
 
     def to_bytes(self) -> bytes:
+        sources = {part.source for part in (*self.parts, *self.superseded_parts())}
+        schemas = sorted({source.table.schema for source in sources if source.table})
+        optional = {
+            "widening": self.widening and self.summary is None,
+            "keywords": self.keywords,
+            "tables": self.tables,
+            "table_schemas": {_schema_key(schema): schema for schema in schemas},
+        }
         head: dict[str, Any] = {"kind": KIND, "version": VERSION, "run": self.run, "inputs": self.inputs}
         head |= {"settings": self.settings.to_json(), "segmenters": self.segmenters}
-        head |= {
-            "columns": base64.b64encode(self.columns.serialize()).decode() if len(self.columns) else None
-        }
-        if self.schema is not None:
-            head["schema"] = self.schema
-        if self.widening and self.summary is None:
-            head["widening"] = True
-        if self.keywords:
-            head["keywords"] = self.keywords
-        if self.tables:
-            head["tables"] = self.tables
-        sources = {part.source for part in (*self.parts, *self.superseded_parts())}
-        if schemas := {source.table.schema for source in sources if source.table}:
-            head["table_schemas"] = {_schema_key(schema): schema for schema in sorted(schemas)}
+        head["columns"] = base64.b64encode(self.columns.serialize()).decode() if len(self.columns) else None
+        head |= {} if self.schema is None else {"schema": self.schema}
+        head |= {name: value for name, value in optional.items() if value}
         fingerprints = dict(self.fingerprints)
 
         def stored(part: Part) -> dict[str, Any]:

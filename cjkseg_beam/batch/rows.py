@@ -55,7 +55,10 @@ def route_rows(texts: Iterable[pa.Array], given: pa.Array | None, specs: Specs) 
         )
         joined = pc.coalesce(pc.binary_join_element_wise(*pair, space), *pair)
     tags = router._tags(joined, given)
-    return Routes(tags, languages.find_routes(tags, specs), languages.language_column(tags, joined))
+    numbers, column = languages.find_routes(tags, specs), languages.language_column(tags, joined)
+    if column.null_count:  # A row without text is counted under no language, unless it is set aside.
+        tags = tags.take(pa.array(np.arange(len(tags)), mask=np.asarray(column.is_null()) & (numbers >= 0)))
+    return Routes(tags, numbers, column)
 
 
 def given_languages(batch: pa.RecordBatch, name: str | None, source: Source) -> pa.Array | None:
@@ -80,7 +83,7 @@ def segment_column(
 
 def bad_rows(columns: Iterable[pa.Array]) -> dict[int, str]:
     """Find the rows whose text in any of the columns cannot be segmented, with the reasons."""
-    bad = {}
+    bad: dict[int, str] = {}
     for texts in columns:
         rows = text_columns.row_of_each(texts)
         bad |= {int(rows[at]): reason for at, reason in find_bad_rows(text_columns.flatten(texts)).items()}
@@ -153,11 +156,9 @@ class RowSegmenter:
     ) -> Piece:
         """Segments the rows that are not in `reasons`, and adds to it those that no segmenter takes."""
         given = given_languages(batch, self._settings.language_column, self._part.source)
-        routes, kept = (
-            route_rows(texts.values(), given, self._specs),
-            np.delete(np.arange(len(batch)), list(reasons)),
-        )
+        routes = route_rows(texts.values(), given, self._specs)
         if routes:
+            kept = np.delete(np.arange(len(batch)), list(reasons))
             met = languages.count_tags(routes.tags.take(kept))
             reasons |= dict.fromkeys(kept[routes.numbers[kept] < 0].tolist(), OTHER_LANGUAGE)
         else:

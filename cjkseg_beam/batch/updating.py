@@ -137,30 +137,32 @@ class Updater:
                 superseded.append(Superseded(own, sorted(urls)))
         return superseded
 
+    def _keep(self, matches: Matches) -> tuple[list[Part], list[Part]]:
+        """Choose the parts that stay though their input has gone or changed, and list those that are lost."""
+        found, has_rows = self._found, self._history.has_rows
+        needed = {source for holders in matches.repeats.values() for source in holders}
+        dropped = {source for each in matches.replacements for source in each.old}
+        dropped |= {part.source for part in found.changed} - self._with_rows(found.changed).keys()
+        wanted = [
+            part
+            for part in (*found.changed, *found.gone)
+            if part.source not in dropped and not _is_in(part.source, self._tables)
+            if self._job.keep_orphans or part.source in needed
+        ]
+        check_unaltered(wanted, self._history, self._folder)
+        lost = [part for part in wanted if part.counts and not has_rows(part)]
+        matches.warnings.extend(_describe_losses(wanted, lost))
+        partial = {part.source for part in wanted if not has_rows(part)}
+        return [
+            dataclasses.replace(part, gone=True, outdated=part.outdated or part.source in partial)
+            for part in filter(has_rows, wanted)
+        ], lost
+
     def update(self, fresh: Sequence[Part]) -> Update:
         """Add the `fresh` parts. Raises a JobError rather than double rows, or delete them on a guess."""
         job, found, history = self._job, self._found, self._history
-        replacements, repeats, warnings = self._match(fresh)
-        replaced = {source for each in replacements for source in each.old}
-        needed = {source for holders in repeats.values() for source in holders}
-        kept = [
-            part
-            for part in (*found.changed, *found.gone)
-            if part.source not in replaced and not _is_in(part.source, self._tables)
-            if job.keep_orphans or part.source in needed
-        ]
-        rewritten = {part.source for part in found.changed} - self._with_rows(found.changed).keys()
-        kept = [part for part in kept if part.source not in rewritten]
-        check_unaltered(kept, history, self._folder)
-        lost = [part for part in kept if part.counts and not history.has_rows(part)]
-        warnings += _describe_losses(kept, lost)
-        partial = {part.source for part in kept if not history.has_rows(part)}
-        kept = [
-            dataclasses.replace(part, gone=True, outdated=part.outdated or part.source in partial)
-            for part in kept
-            if history.has_rows(part)
-        ]
-
+        replacements, repeats, warnings = matches = self._match(fresh)
+        kept, lost = self._keep(matches)
         earlier = [
             part for part in history.parts if history.has_rows(part) and (part.published or job.keep_orphans)
         ]

@@ -116,6 +116,6 @@ def language_column(tags: pa.DictionaryArray, texts: pa.Array) -> pa.Array:
 def count_tags(tags: pa.DictionaryArray) -> Counter[str]:
     """Count the rows with each tag. The dictionary may have a tag twice."""
     counts = Counter[str]()
-    for tag, rows in zip(tags.dictionary.to_pylist(), np.bincount(tags.indices.to_numpy()), strict=False):
+    for tag, rows in zip(tags.dictionary.to_pylist(), np.bincount(tags.indices.drop_null()), strict=False):
         counts[tag] += int(rows)
     return +counts

@@ -14,7 +14,7 @@ from cjkseg_beam.kernels.jit import python_kernel
 from cjkseg_beam.kernels.pinned import Pinned, unpin
 from cjkseg_beam.models.model import Model, load_model
 from cjkseg_beam.segmenter.detection import detect_rows, evidence_of
-from cjkseg_beam.segmenter.forms import FORM_COLUMNS, available_forms
+from cjkseg_beam.segmenter.forms import CONJUGATIONS, FORM_COLUMNS, SECOND_TAGS, available_forms
 from cjkseg_beam.segmenter.languages import (
     LANGUAGE_COLUMN,
     LANGUAGES,
@@ -132,7 +132,7 @@ def fit_options(
                 f"keep_tags names no tag of the model for {name}, so all its words would go; "
                 "add its own tags, or give keep_tags for each language"
             )
-        fitted[name] = SegmenterOptions(**changed | {"keep_tags": tags})
+        fitted[name] = SegmenterOptions.from_keywords(changed | {"keep_tags": tags})
     return fitted
 
 
@@ -160,7 +160,7 @@ class Router(Segmenter):
     def __init__(self, segmenters: Mapping[str, Segmenter]) -> None:
         self.segmenters = dict(segmenters)
         chosen = (segmenters.get(route_of(language, segmenters)) for language in ("zh", "ja"))
-        self._evidence = evidence_of(*(each and each.model for each in chosen))
+        self._evidence = evidence_of(*(each.model if each else None for each in chosen))
         self._by_tag = functools.lru_cache(1024)(self._look_up)
         self._steps = [step for each in segmenters.values() for step in each._steps]  # `_lists` reads it.
         self._given: dict[tuple[str, ...], list[tuple[str, ...]]] = {}
@@ -233,8 +233,9 @@ class Router(Segmenter):
                 errors = []
                 for number, segmenter in enumerate(self.segmenters.values()):
                     try:
-                        segmenter._lists([], (name,))
-                        given[number] += (name,)
+                        if segmenter.model.forms or name not in (SECOND_TAGS, CONJUGATIONS):
+                            segmenter._lists([], (name,))
+                            given[number] += (name,)
                     except InputError as error:
                         errors.append(error)
                 if len(errors) == len(given) or (errors and name == "confidence"):  # That has no nulls.

@@ -12,6 +12,7 @@ import pytest
 from cjkseg_beam.batch.ledger import Ledger
 from cjkseg_beam.batch.small_files import FILES_AT_ONCE
 from tests.batch.helpers import ROOT, checked, manifest, rows, set_aside, with_bad_bytes, write_table
+from tests.support.forms import japanese_model
 from tests.support.models import train
 
 FIXTURES = ROOT / "tests/fixtures"
@@ -39,7 +40,7 @@ def results(found):
 
 def test_rows_keep_their_order_and_gain_their_language(segment, inbox, out):
     write_table(inbox / "a.parquet", TEXTS * 2)
-    assert "2 ja, 4 other, 2 zh" in segment(*BOTH, "--offsets").out
+    assert "2 ja, 2 other, 2 zh" in segment(*BOTH, "--offsets").out
     assert results(rows(out)) == list(EXPECTED.values()) * 2
     assert rows(out)[5]["starts"] == [0, 2, 3, 5]
     assert manifest(out)["summary"]["unknown_word_share"] == 0
@@ -48,6 +49,15 @@ def test_rows_keep_their_order_and_gain_their_language(segment, inbox, out):
     assert results(map(json.loads, (out / "a.jsonl").read_text().splitlines()))[:4] == [*EXPECTED.values()]
     segment(*BOTH, "--overwrite", "--output-format=text")
     assert (out / "a.txt").read_text().splitlines()[1] == "これ は 学校 です"
+
+
+def test_a_wider_schema_keeps_the_languages(segment, cjkseg, inbox, out):
+    config = 'input="in"\noutput="out"\nwhen_columns_change="convert"\n[languages.zh]\nmodel="zh.cjkseg"'
+    Path("n.toml").write_text(config)
+    for name, row in {"a": {"text": CHINESE}, "b": {"text": TEXTS[2], "more": 1}}.items():
+        (inbox / f"{name}.jsonl").write_text(json.dumps(row))
+        cjkseg("nightly", "n.toml")
+    assert [(row["more"], row["language"]) for row in rows(out)] == [(None, "zh"), (1, "other")]
 
 
 def test_small_files_in_bundles_come_out_the_same(segment, inbox, out):
@@ -100,7 +110,15 @@ def test_dictionaries_are_given_by_language(segment, cjkseg, inbox, out):
     assert [" ".join(row["words"]) for row in rows(out)] == expected
     Path("lines.txt").write_text("\n".join(TEXTS[:3]))
     assert cjkseg("cut", "lines.txt", *options).out.splitlines() == expected
-    assert cjkseg("cut", "lines.txt", *options, "--output-format=mecab").out.count("EOS") == 3
+
+
+def test_mecabs_format_has_the_fields_that_each_model_gives(segment, cjkseg):
+    japanese_model().save("ja.cjkseg")
+    Path("ja.txt").write_text("学校に行った\n")
+    Path("lines.txt").write_text("学校に行った\n这是\n")
+    alone = cjkseg("cut", "ja.txt", "--model=ja.cjkseg", "--output-format=mecab-ipadic").out
+    mixed = cjkseg("cut", "lines.txt", *BOTH, "--output-format=mecab-ipadic").out
+    assert mixed == alone + "这是\t*,*,*,*,*,*,这是,*,*\nEOS\n"
 
 
 @pytest.mark.parametrize(
