@@ -67,12 +67,12 @@ def test_what_only_the_driver_has_is_staged(remotely, cjkseg, tmp_path, monkeypa
         assert staged.out == cjkseg(*command.split()).out
 
 
-def test_saved_counts_are_staged(remotely, cjkseg):
+def test_saved_counts_are_staged(remotely, cjkseg, tmp_path):
     cjkseg("segment", "shared/in", "--model", "shared/model.cjkseg", "--output", "shared/out")
     cjkseg("count", "shared/out", "--output", "private/counts.parquet")
     command = "keywords shared/out --output shared/keywords --idf private/counts.parquet"
-    assert "workers cannot see" in remotely(command, status=1)
     remotely(f"{command} --temp_location shared/tmp", status=0)
+    assert any((tmp_path / "shared/tmp/cjkseg-staged").rglob("counts.parquet"))
     assert any(row["keywords"] for row in helpers.rows("shared/keywords"))
 
 
