@@ -8,11 +8,12 @@ import pytest
 
 from cjkseg_beam import Segmenter
 from cjkseg_beam.corpus.reading import read_corpus
-from cjkseg_beam.methods.crf import double_array, features, learning
+from cjkseg_beam.methods.crf import features, learning, string_trie
 from cjkseg_beam.methods.crf.search import best_cuts, score_text
 from cjkseg_beam.methods.crf.tables import build_tables
 from cjkseg_beam.text.arrays import CUT, FREE, JOIN
 from cjkseg_beam.text.characters import PAD
+from cjkseg_beam.text.double_array import find_pair_bases
 from cjkseg_beam.text.utf8 import Strings
 from tests.support.exhaustive import all_cuts, short_text
 from tests.support.models import SAMPLES, sample_model, train
@@ -139,14 +140,15 @@ def test_the_double_array_holds_its_strings_and_no_others():
     strings = sorted({tuple(ids[: 2 + i % 2]) for i, ids in enumerate(ranks.tolist())})
     weights = rng.integers(1, 128, (len(strings), 11), np.int8)
     packed = Strings(np.concatenate(strings).astype(np.int32), np.cumsum([0, *map(len, strings)]))
-    links, bases = double_array.build_rows(packed, weights, size)
+    links, bases = string_trie.build_rows(packed, weights, size)
     expected = dict(zip(strings, weights.tolist(), strict=True))
     for string in [*strings, *itertools.product(range(0, size, 23), repeat=3)]:
-        double_array.find_pair_bases(bases, np.array(string, np.uint16), base := np.empty(1, np.int32))
-        row, lanes = double_array.checked(links, int(base[0]) + string[1], string[1]), 9
+        ids = np.array(string, np.uint16)
+        find_pair_bases(bases, ids, ids, base := np.empty(1, np.int32))
+        row, lanes = string_trie.checked(links, int(base[0]) + string[1], string[1]), 9
         if len(string) == 3:
             row, lanes = (
-                double_array.checked(links, double_array.base_of(links, row) + string[2], string[2]),
+                string_trie.checked(links, string_trie.base_of(links, row) + string[2], string[2]),
                 11,
             )
         assert links.view(np.int8)[16 * row :][:lanes].tolist() == expected.get(string, [0] * 11)[:lanes]

@@ -31,14 +31,6 @@ from cjkseg_beam.kernels.lanes import (
     view,
     where,
 )
-from cjkseg_beam.methods.crf.double_array import (
-    ROW_BYTES,
-    base_of,
-    check_all,
-    checked,
-    find_pair_bases,
-    triple_places,
-)
 from cjkseg_beam.methods.crf.features import (
     CHAR_TYPES,
     FIVE_TYPES,
@@ -52,7 +44,15 @@ from cjkseg_beam.methods.crf.features import (
     Contexts,
     read_contexts,
 )
-from cjkseg_beam.text.arrays import CUT, FREE, JOIN, PADDING, Text
+from cjkseg_beam.methods.crf.string_trie import (
+    ROW_BYTES,
+    base_of,
+    check_all,
+    checked,
+    triple_places,
+)
+from cjkseg_beam.text.arrays import CUT, FREE, PADDING, Text
+from cjkseg_beam.text.double_array import find_pair_bases
 from cjkseg_beam.text.margins import AFTER_CUT, AFTER_JOIN, OVERALL, Margins
 
 # No score can overflow 16 bits. It lies under at most six context rows of each of the five templates, and
@@ -69,8 +69,6 @@ _RING = 8  # The blocks whose row numbers are kept: a power of two, and more tha
 _LOW, _HIGH = tuple(range(EIGHT)), tuple(range(EIGHT, ROW_BYTES))
 # Masks that clear the lanes of a string's row that hold no weights.
 _STRING_MASK, _PAIR_MASK = (-(np.arange(ROW_BYTES) < lanes).astype(np.int16) for lanes in (LANES, PAIR_LANES))
-_FORCED = np.zeros(3, np.int32)  # What each kind of gap adds to a cut: more than any weights can.
-_FORCED[CUT], _FORCED[JOIN] = 1 << 20, -1 << 20
 
 
 class Tables(NamedTuple):
@@ -260,7 +258,7 @@ def score_text(text: Text, tables: Tables) -> np.ndarray:
         read_contexts(text, tables.characters, _SPARE), scores, memory[:ring], memory[ring : ring + size - 1]
     )
     starts = memory[ring + size :]
-    find_pair_bases(tables.bases, work.contexts.ids, work.bases)
+    find_pair_bases(tables.bases, work.contexts.ids, work.contexts.ids, work.bases)
     _add_short_rows(tables, work, (end - PADDING + EIGHT - 1) // EIGHT, end)
     work.bases[0] = 0
     _add_long_strings(tables, work, starts, list_nonzero(work.bases, end - 1, starts))
@@ -282,8 +280,8 @@ def _next_leads(terms: np.ndarray, width: int, i: int, leads: Vector) -> Vector:
 
 
 @kernel
-def best_cuts(scores: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-    """Find the best cuts by the Viterbi algorithm.
+def _find_leads(scores: np.ndarray, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Run the forward pass of the Viterbi algorithm. Give each gap's lead and its score for agreeing.
 
     With two states it carries one number, the *lead* of the best path that cuts a gap over the best that
     does not. That is the gap's own score plus the previous lead, clipped to the size of the score for
@@ -292,9 +290,9 @@ def best_cuts(scores: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     """
     size = (len(gaps) + _GAPS - 1) // _GAPS * _GAPS
     width = size + _GAPS
-    # Four rows, which start _LOOK_BACK gaps early: each gap's own score, the bound and the sign for the lead
-    # before it, and its score for agreeing with the next.
-    terms, cuts = np.empty(4 * width, np.int16), np.empty(size, np.uint8)
+    # Three rows start _LOOK_BACK gaps early: each gap's own score, and the bound and the sign for the lead
+    # before it. Two more hold the results.
+    terms = np.empty(5 * width, np.int16)
     leads = agree = load(terms, 0, _GAPS) & 0
     for i in range(0, size, _GAPS):
         both, gap = view(load_padded(scores, 2 * i, _SCORES), np.int32), load_padded(gaps, i, _GAPS)
@@ -316,44 +314,49 @@ def best_cuts(scores: np.ndarray, gaps: np.ndarray) -> np.ndarray:
             )
             if not bits_of(guess != leads):
                 break
-        agree = load(terms, 3 * width + i, _GAPS)
-        # For now, whether to cut here: bit 0 if the next gap is not cut, bit 1 if it is.
-        store(cuts, i, convert(leads > agree, np.uint8) + convert(leads > agree * -1, np.uint8) * 2)
-    _trace_back(cuts)
-    return cuts[: len(gaps)]
+        store(terms, 4 * width + i, leads)
+    return terms[4 * width :], terms[3 * width : 4 * width]
 
 
-@inline
-def _trace_back(cuts: np.ndarray) -> None:
-    """Decide each gap from the one after it, a vector's worth at a time by a prefix scan over their bits."""
-    cut = 0
+@kernel
+def best_cuts(scores: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """Find the best cuts. Each gap follows from the one after it, by a prefix scan over a vector's bits."""
+    leads, agreeing = _find_leads(scores, gaps)
+    cuts, cut = np.empty(len(leads) - _GAPS, np.uint8), 0
     for i in range(len(cuts) - _GAPS, -1, -_GAPS):
-        choices = load(cuts, i, _GAPS)
-        if_joined = bits_of(choices & 1 != 0)
-        depends = if_joined ^ bits_of(choices & 2 != 0)
-        cut = if_joined ^ depends & (cut & 1) << _GAPS - 1
+        lead, agree = load(leads, i, _GAPS), load(agreeing, i, _GAPS)
+        if_next_is_joined = bits_of(lead > agree)
+        depends = if_next_is_joined ^ bits_of(lead > agree * -1)
+        cut = if_next_is_joined ^ depends & (cut & 1) << _LAST_LANE
         for doubling in range(5):
             cut ^= depends & cut >> (1 << doubling)
             depends &= depends >> (1 << doubling)
         store(cuts, i, convert(from_bits(cut, _GAPS), np.uint8))
+    return cuts[: len(gaps)]
 
 
 @kernel
 def find_margins(scores: np.ndarray, gaps: np.ndarray, unit: float) -> Margins:
     """Run the Viterbi recurrence in both directions. `unit` is the log odds that a score of 1 stands for."""
-    margins, forward = np.zeros((3, len(gaps)), np.float32), np.empty(len(gaps), np.int32)
-    last, lead = len(gaps) - PADDING, int64(_FORCED[CUT])
-    for i in range(PADDING, last):
-        forward[at(i)], agree = lead, int64(scores[at(2 * i + 1)])
-        lead = scores[at(2 * i + 2)] + _FORCED[gaps[at(i + 1)]] + max(lead + agree, 0) - max(lead, agree)
-    backward = 0
-    for i in range(last - 1, PADDING - 1, -1):
-        agree = int64(scores[at(2 * i + 1)])
-        lead = backward + scores[at(2 * i + 2)] + _FORCED[gaps[at(i + 1)]]
-        margins[AFTER_CUT, at(i + 1)], margins[AFTER_JOIN, at(i + 1)] = (
-            unit * (lead + agree),
-            unit * (lead - agree),
+    size = len(gaps)
+    mirrored_scores, mirrored_gaps = np.empty(2 * size - 1, np.int16), np.empty(size, np.uint8)
+    for i in range(2 * size - 1):
+        mirrored_scores[i] = scores[at(2 * size - 2 - i)]
+    for i in range(size):
+        mirrored_gaps[i] = gaps[at(size - 1 - i)]
+    (forward, agreeing), backward = _find_leads(scores, gaps), _find_leads(mirrored_scores, mirrored_gaps)[0]
+    margins = np.empty((3, size), np.float32)
+    margins[:, 0], after_join, after_cut, overall = (
+        _LARGEST,
+        margins[AFTER_JOIN],
+        margins[AFTER_CUT],
+        margins[OVERALL],
+    )
+    for i in range(size - 1):
+        lead = backward[at(size - 2 - i)]
+        after_cut[i + 1], after_join[i + 1] = (
+            unit * np.int32(lead + agreeing[i]),
+            unit * np.int32(lead - agreeing[i]),
         )
-        backward = max(lead + agree, 0) - max(lead, agree)
-        margins[OVERALL, at(i)] = unit * (forward[at(i)] + backward)
+        overall[i + 1] = unit * np.int32(lead + forward[i + 1] - scores[at(2 * i + 2)])
     return margins

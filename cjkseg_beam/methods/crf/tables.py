@@ -4,7 +4,6 @@ import numpy as np
 
 from cjkseg_beam.methods.base import Arrays
 from cjkseg_beam.methods.crf.adaptation.changes import with_changes_added
-from cjkseg_beam.methods.crf.double_array import ROW_BYTES, build_rows
 from cjkseg_beam.methods.crf.features import (
     CHAR_TYPES,
     CLUSTERS,
@@ -18,6 +17,7 @@ from cjkseg_beam.methods.crf.features import (
     context_count,
 )
 from cjkseg_beam.methods.crf.search import FIRST_CONTEXT, Tables
+from cjkseg_beam.methods.crf.string_trie import ROW_BYTES, build_rows
 from cjkseg_beam.text.utf8 import Strings, to_codes
 
 _CACHE_LINE = 64
