@@ -131,8 +131,9 @@ def lay_out(strings: Strings, id_count: int, most_rows: int) -> Layout | None:
     own_parents, own_labels = parents[nodes], labels[nodes]
     sizes = np.bincount(own_parents, minlength=count + _BANDS * id_count)
     children = Strings(own_labels[np.argsort(own_parents, kind="stable")], np.append(0, np.cumsum(sizes)))
-    # The bands go first, from common to rare, and each group of nodes from large to small.
+    # The bands go first, from common to rare, and then the pairs. Each group goes from large to small.
     rarity = np.full(len(sizes), 255, np.uint8)
+    rarity[nodes[is_pair]] = 254
     rarity[count:] = np.log2(np.outer(np.arange(1, _BANDS + 1), np.arange(id_count) + 64)).ravel() // 2
     inner = np.flatnonzero(sizes)
     order = inner[np.lexsort((~sizes[inner].astype(np.uint16), rarity[inner]))]

@@ -18,8 +18,9 @@ from cjkseg_beam.text.utf8 import Utf8
 from cjkseg_beam.text.weighing import weigh_matches
 from cjkseg_beam.text.words import Output, append_words
 
-# The text that is decoded at once: so little that its arrays leave the processor's cache to the model.
-_TILE_BYTES = 1 << 13
+# The text that is decoded at once. More would push the model out of the cache, and less would leave the
+# processor waiting for the first rows of each tile.
+_TILE_BYTES = 1 << 15
 # Training with a margin inflates the scores. This divisor for each unit of it calibrates them on dev data.
 _TEMPERATURE_PER_MARGIN = 0.45
 _USUAL_SCALE = 12.0  # Stands in for the scale of a model from a release that stored none.
