@@ -5,66 +5,22 @@ first 60% is scored, and nothing else reads it.
 """
 
 import argparse
-import random
 import statistics
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-import pyarrow as pa
-
-from benchmarks.accuracy import load, print_table, score
+from benchmarks.accuracy import print_table
+from benchmarks.adaptation_domains import Domain
 from benchmarks.pages import add_update_argument, updating
-from cjkseg_beam import Segmenter
 from cjkseg_beam.analysis.report.charts import curve_chart
-from cjkseg_beam.analysis.review.choice import choose_clauses
-from cjkseg_beam.analysis.review.clauses import sample_clauses
-from cjkseg_beam.corpus.corrections import CORRECTIONS
-from cjkseg_beam.corpus.partial_annotation import CUT, marks_of_words
 from cjkseg_beam.models.adaptation import adapt
-from cjkseg_beam.models.model import Model, load_model
+from cjkseg_beam.models.model import load_model
 
 TINY_RUNS = ["{gold} --model {model} --words 50 100 --draws 1 --chart {folder}/curve.svg"]
 
-SCORED_SHARE = 0.6
 
-
-class Domain:
-    """A gold file, split into the part that is scored and the part that is corrected."""
-
-    def __init__(self, path: str) -> None:
-        sentences = pa.Table.from_batches(load([path]))
-        split = int(SCORED_SHARE * len(sentences))
-        self.name, self.scored, rest = Path(path).name.partition(".")[0], sentences[:split], sentences[split:]
-        self.clauses = sample_clauses([rest["text"].combine_chunks()])
-        self._text = "\n".join(rest["text"].to_pylist())
-        self._marks = marks_of_words(self._text, rest["words"].combine_chunks().flatten().to_pylist())
-
-    def chosen(self, model: Model, words: int) -> list[str]:
-        # The model's count of words differs from the gold's, so ask for more than are needed.
-        return ["".join(each.words) for each in choose_clauses(Segmenter(model), self.clauses, 2 * words)]
-
-    def shuffled(self, seed: int) -> list[str]:
-        clauses = list(dict.fromkeys(self.clauses.to_pylist()))
-        return random.Random(seed).sample(clauses, len(clauses))
-
-    def correct(self, clauses: Iterable[str], words: int) -> pa.Table:
-        """The gold marks of as many of the first clauses as fit into this many words."""
-        rows: list[dict[str, object]] = []
-        for clause in clauses:
-            # Best where it stands as a clause, as a short one may also be part of other words.
-            starts = [self._text.find(before + clause) + 1 for before in "\n，。"]
-            start = next(filter(None, starts), self._text.index(clause))
-            marks = self._marks[start : start + len(clause) - 1]
-            if (words := words - 1 - marks.count(CUT)) < 0:
-                break
-            rows.append({"text": clause, "marks": marks, "source": self.name, "line": len(rows) + 1})
-        return pa.Table.from_pylist(rows, CORRECTIONS)
-
-    def f1(self, model: Model) -> float:
-        return score(model, self.scored.to_batches()).f1 or 0.0
-
-    def curve(self, model: Model, clauses: Sequence[str], budgets: Sequence[int]) -> list[float]:
-        return [self.f1(adapt(model, corrections=self.correct(clauses, words))) for words in budgets]
+def _curve(domain: Domain, clauses: Sequence[str], budgets: Sequence[int]) -> list[float]:
+    return [domain.f1(adapt(domain.model, corrections=domain.correct(clauses, words))) for words in budgets]
 
 
 def _means(curves: Iterable[Sequence[float]]) -> list[float]:
@@ -80,12 +36,13 @@ def main() -> None:
     parser.add_argument("--chart", type=Path, metavar="FILE.svg", help="draw the means over the domains")
     add_update_argument(parser)
     args = parser.parse_args()
-    model, domains = load_model(args.model), list(map(Domain, args.gold))
+    model = load_model(args.model)
+    domains = [Domain(path, model) for path in args.gold]
     before = [domain.f1(model) for domain in domains]
     curves = {
-        "chosen": [each.curve(model, each.chosen(model, max(args.words)), args.words) for each in domains],
+        "chosen": [_curve(each, each.chosen(model, max(args.words)), args.words) for each in domains],
         "random": [
-            _means(each.curve(model, each.shuffled(seed), args.words) for seed in range(args.draws))
+            _means(_curve(each, each.shuffled(seed), args.words) for seed in range(args.draws))
             for each in domains
         ],
     }

@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import logging
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pyarrow as pa
@@ -12,8 +12,16 @@ import pyarrow.compute as pc
 
 from cjkseg_beam.counts.strings import string_statistics, text_size
 from cjkseg_beam.errors import InputError
+from cjkseg_beam.methods.base import Weigher
+from cjkseg_beam.methods.crf.adaptation.changes import CORRECTED, RAW, StringWeights, without_changes
 from cjkseg_beam.methods.crf.adaptation.corrections import adapt_to_corrections
-from cjkseg_beam.methods.crf.adaptation.raw_text import MIN_COUNT, adapt_to_raw
+from cjkseg_beam.methods.crf.adaptation.raw_text import (
+    MIN_COUNT,
+    Candidates,
+    adapt_to_raw,
+    find_candidates,
+    weigh,
+)
 from cjkseg_beam.models.fixed_gaps import why_not_held
 from cjkseg_beam.models.model import CORRECTED_WORDS, Model
 from cjkseg_beam.text.arrays import CUT, FREE, JOIN, Text, normalize
@@ -56,9 +64,23 @@ def raw_statistics(model: Model, texts: pa.Array | pa.ChunkedArray) -> pa.Table:
     return string_statistics(texts, MIN_COUNT, character_map=character_map(model))
 
 
-def _with_raw(model: Model, statistics: pa.Table) -> Model:
+def undo(model: Model, *kinds: str) -> Model:
+    """Take the RAW or CORRECTED changes out of a model's weights. If it has none, return that same model."""
+    arrays = without_changes(model.arrays, *kinds)
+    return model if len(arrays) == len(model.arrays) else dataclasses.replace(model, arrays=arrays)
+
+
+def raw_candidates(model: Model, statistics: pa.Table) -> Candidates:
+    """Describe the strings of a raw text that may be words."""
     vocabulary = replace_variants(normalize(model.vocabulary), model.variants)
-    return dataclasses.replace(model, arrays=adapt_to_raw(model.arrays, statistics, vocabulary))
+    lexicon = vocabulary[:0] if model.lexicon is None else model.lexicon
+    trained = cast(Weigher, undo(model, RAW, CORRECTED).decoder)
+    return find_candidates(trained, statistics, vocabulary, lexicon)
+
+
+def with_raw(model: Model, changes: StringWeights) -> Model:
+    """Give the model the changes that raw text calls for, with no record in its lineage."""
+    return dataclasses.replace(model, arrays=adapt_to_raw(model.arrays, changes))
 
 
 def _kept_corrections(model: Model) -> dict[str, np.ndarray]:
@@ -156,7 +178,7 @@ def adapt(model: Model, statistics: pa.Table | None = None, corrections: pa.Tabl
                 f"the raw text has no Chinese or Japanese string {MIN_COUNT} times in its "
                 f"{text_size(statistics):,} characters; give more text, or check --column"
             )
-        model = _with_raw(model, statistics)
+        model = with_raw(model, weigh(raw_candidates(model, statistics)))
         step |= {"raw_characters": text_size(statistics), "raw_strings": len(statistics)}
     if marked:
         model, failed = _with_corrections(model, marked)

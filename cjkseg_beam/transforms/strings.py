@@ -9,7 +9,7 @@ from apache_beam.utils.windowed_value import WindowedValue
 
 from cjkseg_beam.counts.packing import pack_table, unpack_table
 from cjkseg_beam.counts.strings import MAX_STRINGS, MIN_COUNT, StringCounter
-from cjkseg_beam.counts.strings.candidates import choose_strings, count_clauses, trim_sample
+from cjkseg_beam.counts.strings.candidates import choose_strings, count_clauses, trim_sample, with_excerpt
 from cjkseg_beam.counts.strings.counter import RunningNeighbours, partition_cells
 from cjkseg_beam.counts.strings.text import CharacterMap, in_batches
 from cjkseg_beam.counts.tables import RunningCounts
@@ -22,11 +22,18 @@ def _sample(texts: pa.Array, character_map: CharacterMap) -> Iterator[pa.Table]:
     return (count_clauses(batch, character_map) for batch in in_batches(texts))
 
 
+def _joined(samples: Iterable[pa.Table]) -> pa.Table:
+    return pa.concat_tables([count_clauses(_NO_TEXT), *samples])
+
+
 def _choose(
     _: None, samples: Iterable[pa.Table], min_count: int, limit: int, character_map: CharacterMap
 ) -> StringCounter:
-    clauses = pa.concat_tables([count_clauses(_NO_TEXT), *samples])
-    return choose_strings(clauses, min_count, limit, character_map)
+    return choose_strings(_joined(samples), min_count, limit, character_map)
+
+
+def _add_excerpt(statistics: pa.Table, samples: Iterable[pa.Table]) -> pa.Table:
+    return with_excerpt(statistics, _joined(samples))
 
 
 class _CountNeighbours(beam.DoFn):
@@ -118,4 +125,5 @@ class CountStrings(beam.PTransform):
         )
         choose = beam.Map(_choose, samples, self._min_count, self._limit, self._character_map)
         counter = begin | "Start" >> beam.Create([None]) | "Choose strings" >> choose
-        return begin | "Read to count" >> self._read | MeasureStrings(counter, self._min_count)
+        statistics = begin | "Read to count" >> self._read | MeasureStrings(counter, self._min_count)
+        return statistics | "Add an excerpt" >> beam.Map(_add_excerpt, samples)

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from cjkseg_beam.counts.strings import candidates, counter, string_statistics, text, text_size
+from cjkseg_beam.counts.strings import candidates, counter, excerpt, string_statistics, text, text_size
 from cjkseg_beam.jobs.runner import pipeline_options, run_for_result
 from cjkseg_beam.transforms.read_texts import ReadTexts
 from cjkseg_beam.transforms.strings import CountStrings
@@ -102,6 +102,16 @@ def test_a_sample_chooses_the_strings_and_all_the_text_is_counted_whatever_the_b
     assert string_statistics(pa.array(texts[::-1]), 3) == sampled
 
 
+def test_the_excerpt_is_a_bounded_sample_of_distinct_clauses_in_any_order(monkeypatch):
+    def clauses(texts):
+        return excerpt(string_statistics(pa.array(texts)))[0].as_py().split()
+
+    assert sorted(clauses(["蓝莓，很甜 abc", "蓝莓"])) == ["很甜", "蓝莓"]
+    texts = random_texts(400)
+    monkeypatch.setattr(candidates, "EXCERPT_CHARACTERS", 200)
+    assert clauses(texts) == clauses(texts[::-1]) and 100 < len("".join(clauses(texts))) <= 400
+
+
 def on_beam(inputs, workers=2, **reading):
     count = CountStrings(ReadTexts(inputs, **reading), min_count=3)
     return run_for_result(lambda begin: begin | count, pipeline_options([f"--direct_num_workers={workers}"]))
@@ -117,6 +127,7 @@ def test_beam_gives_the_same_table_from_files_of_any_format(tmp_path, monkeypatc
     (tmp_path / "c.txt").write_text("\n".join(texts[300:]), "utf-16")
     found, expected = on_beam(tmp_path, workers), string_statistics(pa.array(texts), 3)
     assert found == expected and text_size(found) == text_size(expected)
+    assert excerpt(found) == excerpt(expected)
 
 
 def test_unreadable_rows_are_skipped_with_a_warning(tmp_path, caplog):

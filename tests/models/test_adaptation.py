@@ -14,11 +14,14 @@ from hypothesis import strategies as st
 from cjkseg_beam import InputError, Segmenter
 from cjkseg_beam.cli.main import main
 from cjkseg_beam.corpus.corrections import read_corrections
+from cjkseg_beam.counts.packing import pack_table, unpack_table
+from cjkseg_beam.counts.strings import text_size
 from cjkseg_beam.methods.crf.confidence import word_probabilities
+from cjkseg_beam.methods.crf.features import cut_lane
 from cjkseg_beam.methods.crf.search import best_cuts
 from cjkseg_beam.models.adaptation import adapt, raw_statistics
 from cjkseg_beam.models.model import load_model, parse_model
-from cjkseg_beam.text.arrays import CUT, FREE, JOIN
+from cjkseg_beam.text.arrays import CUT, FREE, JOIN, read_text
 from tests.support.models import sample_model, sample_model_path
 from tests.support.store_models import FIXTURES
 
@@ -65,6 +68,46 @@ def test_the_same_raw_text_twice_counts_once_and_another_adds_to_it():
     assert np.array_equal(once.decoder.tables.strings, twice.decoder.tables.strings)
     assert {"小笼包", "龙井茶"} <= set(cut(other, "他们喜欢小笼包和龙井茶").split())
     assert [step["from"] for step in other.lineage] == [sample_model().digest, once.digest]
+
+
+@pytest.mark.parametrize("phrase", ["此猫", "太差", "笼之包"])
+def test_a_frequent_phrase_with_a_function_word_gets_no_weight(phrase):
+    assert phrase not in with_raw(sample_model(), phrase).arrays["raw_strings"].to_pylist()
+    assert "笼包" in with_raw(sample_model(), "笼包").arrays["raw_strings"].to_pylist()
+
+
+def test_a_word_is_not_joined_to_any_one_of_its_many_neighbours():
+    arrays = with_raw(sample_model(), "小笼包").arrays
+    joined = arrays["raw_strings"].filter((arrays["raw_string_weights"] < 0).any(axis=1)).to_pylist()
+    assert [string for string in joined if "笼" in string] == ["小笼包"]
+
+
+def test_a_name_is_cut_from_the_verb_that_often_follows_it():
+    texts = raw_text("韩立") + [
+        f"{before}韩立道：“好。”" for before in "，。！？ " for before in (before, before + "那")
+    ]
+    model = adapt(sample_model(), raw_statistics(sample_model(), pa.array(texts)))
+    weights = dict(
+        zip(model.arrays["raw_strings"].to_pylist(), model.arrays["raw_string_weights"], strict=True)
+    )
+    assert np.flatnonzero(weights["韩立道"]).tolist() == [cut_lane(2, 3)] and weights["韩立道"].max() > 0
+    assert cut(model, "韩立道") == "韩立 道"
+
+
+def test_the_statistics_that_an_earlier_release_stored_still_adapt_a_model():
+    statistics = raw_statistics(sample_model(), pa.array(raw_text("小笼包")))
+    stored = unpack_table(pack_table(statistics))
+    assert adapt(sample_model(), stored).digest == adapt(sample_model(), statistics).digest
+    earlier = stored.replace_schema_metadata({"characters": str(text_size(stored))})
+    assert "小笼包" in cut(adapt(sample_model(), earlier), "他们喜欢小笼包").split()
+
+
+def test_corrections_change_no_score_away_from_their_own_characters(corrections):
+    model = adapt(sample_model(), corrections=corrections("太 差 ， 不 好 。", "难 装 了 ，"))
+    text, _ = read_text(pa.array(["连衣裙和朋友圈"]))
+    assert np.array_equal(model.decoder.margins(text), sample_model().decoder.margins(text))
+    contexts, strings = (model.arrays[f"corrected_{kind}_weights"] for kind in ("context", "string"))
+    assert np.flatnonzero(contexts.any(axis=0)).tolist() == [4, 5, 6] and not strings[:, :2].any()
 
 
 def test_a_correction_generalises_and_leaves_other_text_alone(corrections):

@@ -10,12 +10,18 @@ gives the same table.
 
 import pyarrow as pa
 
-from cjkseg_beam.counts.strings.candidates import choose_strings, count_clauses, trim_sample
+from cjkseg_beam.counts.strings.candidates import (
+    choose_strings,
+    count_clauses,
+    excerpt,
+    trim_sample,
+    with_excerpt,
+)
 from cjkseg_beam.counts.strings.counter import RunningNeighbours, StringCounter, text_size
 from cjkseg_beam.counts.strings.text import CharacterMap, in_batches
 from cjkseg_beam.counts.tables import RunningCounts
 
-__all__ = ["MAX_STRINGS", "MIN_COUNT", "StringCounter", "string_statistics", "text_size"]
+__all__ = ["MAX_STRINGS", "MIN_COUNT", "StringCounter", "excerpt", "string_statistics", "text_size"]
 
 MIN_COUNT = 5
 MAX_STRINGS = 300_000
@@ -38,7 +44,7 @@ def string_statistics(
 
     Returns:
         A table sorted by `string`, with the columns that `StringCounter.statistics` describes. `text_size`
-        of the table is the number of characters that were read.
+        of the table is the number of characters that were read, and `excerpt` is a sample of them.
 
     Example:
         >>> string_statistics(pa.array(["吃蓝莓", "蓝莓很甜"]), min_count=2)["string"].to_pylist()
@@ -47,7 +53,9 @@ def string_statistics(
     sample = RunningCounts(trim_sample)
     for batch in in_batches(texts):
         sample.add(count_clauses(batch, character_map))
-    counter = choose_strings(sample.total(), min_count, limit, character_map)
+    clauses = sample.total()
+    counter = choose_strings(clauses, min_count, limit, character_map)
     neighbours = RunningNeighbours(counter)
     neighbours.add(texts)
-    return counter.statistics(pa.concat_tables(map(counter.summarize, neighbours.tables())), min_count)
+    summary = pa.concat_tables(map(counter.summarize, neighbours.tables()))
+    return with_excerpt(counter.statistics(summary, min_count), clauses)

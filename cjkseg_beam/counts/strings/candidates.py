@@ -18,11 +18,13 @@ from cjkseg_beam.text.utf8 import Strings, from_codes, to_codes
 
 SHORTEST, LONGEST = 2, 6
 SAMPLE_CHARACTERS = 12_000_000
+EXCERPT_CHARACTERS = 2_000_000  # The part of the sample that stays with the statistics.
 # Neighbours are told apart by their code point modulo this prime, which bounds the counts of each string.
 NEIGHBOUR_CLASSES = 61
 
 _CLAUSE_TYPES = (HAN, HAN_NUMERAL, DATE_UNIT, HIRAGANA, KATAKANA)
 _RARE = -1
+_EXCERPT = b"excerpt"
 
 
 def count_clauses(texts: pa.Array, character_map: CharacterMap = None) -> pa.Table:
@@ -35,21 +37,38 @@ def count_clauses(texts: pa.Array, character_map: CharacterMap = None) -> pa.Tab
     return count_rows(clause=clauses.filter(lengths >= SHORTEST))
 
 
-def _sample_partitions(clauses: pa.Table) -> list[tuple[pa.Table, bool]]:
+def _sample_partitions(clauses: pa.Table, characters: int) -> list[tuple[pa.Table, bool]]:
     """Return the sample of each partition of the keys, and whether that partition's share is used up."""
     samples = []
     for _, partition in partition_counts(clauses, PARTITIONS):
         order = np.argsort(hash_keys(partition))
         ends = np.cumsum(pc.utf8_length(partition["clause"]).to_numpy()[order])
         # The clause that crosses the limit is kept, so that a later merge cannot let a larger hash in.
-        last = int(np.searchsorted(ends, SAMPLE_CHARACTERS // PARTITIONS))
+        last = int(np.searchsorted(ends, characters // PARTITIONS))
         samples.append((partition.take(order[: last + 1]), last < len(ends)))
     return samples
 
 
 def trim_sample(clauses: pa.Table) -> pa.Table:
     """Keep the sample of merged clause counts. Each partition has its own share, so it can be done apart."""
-    return pa.concat_tables(sample for sample, _ in _sample_partitions(clauses))
+    return pa.concat_tables(sample for sample, _ in _sample_partitions(clauses, SAMPLE_CHARACTERS))
+
+
+def with_excerpt(statistics: pa.Table, clauses: pa.Table) -> pa.Table:
+    """Store some of the sampled clauses in the table's metadata, to show its strings in context."""
+    samples = [sample["clause"] for sample, _ in _sample_partitions(clauses, EXCERPT_CHARACTERS)]
+    lines = "\n".join(clause for sample in samples for clause in sample.to_pylist())
+    # Text without punctuation can have clauses of any length.
+    return statistics.replace_schema_metadata(
+        statistics.schema.metadata | {_EXCERPT: lines[: 2 * EXCERPT_CHARACTERS]}
+    )
+
+
+def excerpt(statistics: pa.Table) -> pa.Array:
+    """Give the clauses that `with_excerpt` stored. In an earlier release's table, the strings stand in."""
+    if (lines := statistics.schema.metadata.get(_EXCERPT)) is None:
+        return statistics["string"].combine_chunks()
+    return pa.array([lines], pa.string())
 
 
 def _least_count(counts: np.ndarray, least: int, limit: int) -> int:
@@ -91,7 +110,7 @@ def choose_strings(
     clauses: pa.Table, min_count: int, limit: int, character_map: CharacterMap = None
 ) -> StringCounter:
     """Make the counter of the second pass from the merged `count_clauses` of all the text."""
-    samples, are_full = zip(*_sample_partitions(clauses), strict=True)
+    samples, are_full = zip(*_sample_partitions(clauses, SAMPLE_CHARACTERS), strict=True)
     # A string that is rare in a sample may yet be frequent enough in the whole text.
     least = min(min_count, 2) if any(are_full) else min_count
     strings = frequent_strings(pa.concat_tables(samples), least, limit)

@@ -16,7 +16,7 @@ RAW, CORRECTED = "raw_", "corrected_"  # The prefixes of the arrays that hold ea
 
 
 class StringWeights(NamedTuple):
-    """Strings, each with a row of integer weights."""
+    """Strings, each with a row of weights."""
 
     strings: pa.Array
     weights: np.ndarray  # [strings, LANES]
@@ -48,10 +48,23 @@ def _as_int8(weights: np.ndarray) -> np.ndarray:
     return weights.clip(-LARGEST_WEIGHT, LARGEST_WEIGHT).astype(np.int8)
 
 
+def as_integers(weights: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """Round changes to the model's scale. One change can take a weight across its whole range."""
+    return np.rint(weights * scale).clip(-2 * LARGEST_WEIGHT, 2 * LARGEST_WEIGHT).astype(np.int16)
+
+
+def without_changes(arrays: Arrays, *prefixes: str) -> Arrays:
+    """Give a model's arrays without these kinds of change."""
+    names = {
+        prefix + name for prefix in prefixes for name in ("strings", "string_weights", "context_weights")
+    }
+    return {name: array for name, array in arrays.items() if name not in names}
+
+
 def with_changes_added(arrays: Arrays) -> Arrays:
     """Give the arrays of a model whose weights are this one's plus its changes, and which has no changes."""
     changes = [StringWeights.stored(arrays, prefix) for prefix in (RAW, CORRECTED)]
-    added = {name: array for name, array in arrays.items() if name not in _CHANGES}
+    added = without_changes(arrays, RAW, CORRECTED)
     if any(len(change.strings) for change in changes):
         strings, weights = add_up([StringWeights.stored(arrays, ""), *changes])
         added |= {"strings": strings, "string_weights": _as_int8(weights)}
@@ -59,13 +72,6 @@ def with_changes_added(arrays: Arrays) -> Arrays:
         added["context_weights"] = contexts = arrays["context_weights"].copy()
         contexts[: len(change)] = _as_int8(contexts[: len(change)] + change)
     return added
-
-
-_CHANGES = {
-    f"{prefix}{name}"
-    for prefix in (RAW, CORRECTED)
-    for name in ("strings", "string_weights", "context_weights")
-}
 
 
 def with_characters(arrays: Arrays, codes: np.ndarray) -> Arrays:

@@ -1,8 +1,11 @@
 """Fine-tunes a model on corrections, then adjusts long n-grams until it reproduces every marked boundary.
 
-The epochs make a correction generalise. They learn weights for the strings of the corrected clauses and,
-more slowly so that the model does not forget, for the characters. The repair makes every correction hold.
-It changes only the weights of long strings, which other text rarely has.
+The epochs make a correction generalise. They learn weights for the strings of the corrected clauses and, more
+slowly, for their characters. Each of those scores only the gaps inside and beside itself, and the weights of
+character types do not move. Otherwise a few splits before a comma would break words all over other text.
+
+The repair makes every correction hold. It changes only the weights of long strings, which other text rarely
+has.
 """
 
 import itertools
@@ -10,25 +13,34 @@ from collections.abc import Iterable
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from cjkseg_beam.methods.base import Arrays
 from cjkseg_beam.methods.crf.adaptation.changes import (
     CORRECTED,
     StringWeights,
     add_up,
+    as_integers,
     with_changes_added,
     with_characters,
+    without_changes,
 )
 from cjkseg_beam.methods.crf.examples import as_examples, string_features
 from cjkseg_beam.methods.crf.features import (
     LANES,
-    LARGEST_WEIGHT,
     LONGEST_STRING,
     NEIGHBOURS,
     context_count,
     cut_lane,
 )
-from cjkseg_beam.methods.crf.learning import WIDTH, lay_out, merged_contexts, run_epoch, score_examples
+from cjkseg_beam.methods.crf.learning import (
+    WIDTH,
+    Layout,
+    lay_out,
+    merged_contexts,
+    run_epoch,
+    score_examples,
+)
 from cjkseg_beam.methods.crf.search import best_cuts, score_text
 from cjkseg_beam.methods.crf.settings import Settings
 from cjkseg_beam.methods.crf.string_rows import OWN
@@ -40,10 +52,10 @@ from cjkseg_beam.text.utf8 import Strings, from_codes, to_codes
 from cjkseg_beam.training.mixing import Learner
 
 _EPOCHS = 10
-_SETTINGS = Settings(rate=0.25, dropout=0.05, margin=4.0)
-# AdaGrad's first sums of squared gradients: the larger, the less one correction moves a weight. The rows of
-# character types and clusters fire in all text, so they move the least.
-_TYPE_SQUARES, _CHARACTER_SQUARES, _STRING_SQUARES = 20_000.0, 100.0, 0.3
+_SETTINGS = Settings(rate=0.25, dropout=0.05, margin=6.0)
+# AdaGrad's first sums of squared gradients: the larger, the less one correction moves a weight.
+_CHARACTER_SQUARES, _STRING_SQUARES = 100.0, 0.3
+_BESIDE_CHARACTER = slice(4, 7)  # The lanes of a context row for the gaps before and after its character.
 _REPAIRS = 60
 
 
@@ -63,8 +75,15 @@ def _choose_strings(text: Text, cuts: np.ndarray) -> pa.Array:
     return _strings(text, spans).unique().sort()
 
 
-def _as_integers(weights: np.ndarray, scale: np.ndarray) -> np.ndarray:
-    return np.rint(weights * scale).clip(-2 * LARGEST_WEIGHT, 2 * LARGEST_WEIGHT).astype(np.int16)
+def _first_squares(layout: Layout, lengths: np.ndarray) -> np.ndarray:
+    """Set how slowly each weight learns, given the lengths of the strings. Infinity freezes a weight."""
+    squares = np.full((layout.strings + OWN + len(lengths), WIDTH), np.inf, np.float32)
+    for characters in (slice(NEIGHBOURS, layout.three_types), slice(layout.characters, layout.strings)):
+        squares[characters, _BESIDE_CHARACTER] = _CHARACTER_SQUARES
+    lanes, ends = np.arange(WIDTH), lengths[:, None]
+    is_within = (cut_lane(0, ends) <= lanes) & (lanes <= cut_lane(ends, ends))
+    squares[layout.strings + OWN :][is_within] = _STRING_SQUARES
+    return squares
 
 
 def _learn(arrays: Arrays, text: Text, marked: np.ndarray) -> tuple[np.ndarray, StringWeights]:
@@ -79,17 +98,15 @@ def _learn(arrays: Arrays, text: Text, marked: np.ndarray) -> tuple[np.ndarray, 
     examples = examples._replace(offsets=(scores / scale).astype(np.float32))
 
     layout = lay_out(context_count(arrays["alphabet"]))
-    squares = np.full((layout.strings + OWN + len(strings), WIDTH), _TYPE_SQUARES, np.float32)
-    squares[NEIGHBOURS : layout.three_types] = squares[layout.characters :] = _CHARACTER_SQUARES
-    squares[layout.strings :] = _STRING_SQUARES
+    squares = _first_squares(layout, pc.utf8_length(strings).to_numpy())
     learner = Learner(np.zeros(squares.size, np.float32), squares.ravel())
     for epoch in range(_EPOCHS):
         run_epoch(examples, learner, epoch, layout, _SETTINGS)
         scores = np.rint(score_examples(examples, learner.weights, layout) * scale).clip(-(2**14), 2**14)
         examples = examples._replace(cuts=best_cuts(scores.astype(np.int16), marked))
     rows = learner.weights.reshape(-1, WIDTH)[:, :LANES]
-    contexts = _as_integers(merged_contexts(rows, layout), scale)
-    return contexts, StringWeights(strings, _as_integers(rows[layout.strings + OWN :], scale))
+    contexts = as_integers(merged_contexts(rows, layout), scale)
+    return contexts, StringWeights(strings, as_integers(rows[layout.strings + OWN :], scale))
 
 
 def _repair(text: Text, marked: np.ndarray, failed: np.ndarray, length: int, step: int) -> StringWeights:
@@ -116,7 +133,7 @@ def adapt_to_corrections(arrays: Arrays, text: Text, marked: np.ndarray) -> Arra
         text: The corrected clauses, with the rules' constraints.
         marked: `text.gaps`, with CUT or JOIN also at each free gap that is marked.
     """
-    arrays = with_characters({n: a for n, a in arrays.items() if not n.startswith(CORRECTED)}, text.codes)
+    arrays = with_characters(without_changes(arrays, CORRECTED), text.codes)
     base = with_changes_added(arrays)
     contexts, changes = _learn(base, text, marked)
     # Only the strings in the clauses matter while repairing, and tables of those alone are quick to build.
