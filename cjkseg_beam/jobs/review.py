@@ -25,10 +25,10 @@ DEFAULT_WORDS, MOST_WORDS = 1000, 20_000
 READ_CHARACTERS, READ_PARTS = 50_000_000, 200
 
 
-def _read_spread(parts: Sequence[TextPart]) -> Iterator[pa.Array]:
+def read_spread(parts: Sequence[TextPart], characters: int) -> Iterator[pa.Array]:
     """Reads the beginnings of randomly chosen parts. A short part leaves its share to the others."""
     chosen = random.Random(0).sample(parts, min(len(parts), READ_PARTS))
-    left = READ_CHARACTERS
+    left = characters
     for number, part in enumerate(sorted(chosen, key=lambda each: each.part.source.size)):
         stop_at = left - left // (len(chosen) - number)
         for texts in read_text_part(part):
@@ -56,7 +56,7 @@ def review(
     check_writable(output, [each.part.source.url for each in parts])
     segmenter.columns([], confidence=True)  # Refuses a model that gives no confidence, before any reading.
 
-    sample = sample_clauses(_read_spread(parts))
+    sample = sample_clauses(read_spread(parts, READ_CHARACTERS))
     logger.info("Choosing among %s clauses", f"{len(sample):,}")
     if not (clauses := choose_clauses(segmenter, sample, words, corrected)):
         if len(sample) and corrected:

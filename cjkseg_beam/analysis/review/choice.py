@@ -3,6 +3,8 @@
 A correction teaches the model about the words in a clause and the boundaries between them, wherever else
 those occur. So the value of a word or boundary is high when it is both uncertain and frequent in the
 sample. Clauses are then taken greedily, by the value of what no earlier clause covers.
+
+What raw text has changed in a model is a guess that nobody has checked, so it counts as most uncertain.
 """
 
 import heapq
@@ -14,7 +16,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cjkseg_beam.analysis.review.clauses import LONGEST_CLAUSE
-from cjkseg_beam.models.model import Model
+from cjkseg_beam.methods.crf.adaptation.changes import RAW
+from cjkseg_beam.models.adaptation import undo
+from cjkseg_beam.models.model import CORRECTED_WORDS, Model
 from cjkseg_beam.segmenter import Segmenter
 from cjkseg_beam.text.arrays import normalize
 from cjkseg_beam.text.scripts import replace_variants
@@ -24,6 +28,7 @@ MOST_WORDS = 16
 # Even a confident word is wrong where the user's word standard differs, and more often so if the training
 # corpus lacks it.
 _LEAST_DOUBT, _OUT_OF_VOCABULARY_DOUBT = 0.03, 0.2
+_CHANGE_DOUBT = 2.0  # For a join or split that raw text made.
 # The value of a word or boundary grows with this power of its frequency.
 _FREQUENCY_EXPONENT = 0.7
 # Reading a clause costs as much as this many more words. It keeps the choice from being all fragments.
@@ -79,7 +84,22 @@ def _segment(segmenter: Segmenter, clauses: pa.Array) -> _Pool:
     return _Pool(columns["words"].flatten(), confidence, *spans[np.argsort(spans[:, 0])].T)
 
 
-def _features(pool: _Pool, model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _ends(words: pa.Array) -> np.ndarray:
+    return np.cumsum(pc.utf8_length(words).to_numpy())
+
+
+def _changed_by_raw_text(pool: _Pool, model: Model, clauses: pa.Array) -> np.ndarray:
+    """Tells whether raw text joined each word, and whether it made the cut after it, as bool[words, 2]."""
+    if (without := undo(model, RAW)) is model:
+        return np.zeros((len(pool.words), 2), bool)
+    changed = np.setxor1d(*(_ends(Segmenter(each).segment(clauses).flatten()) for each in (without, model)))
+    ends = _ends(pool.words)
+    is_joined = changed.searchsorted(ends) > changed.searchsorted(np.append(0, ends[:-1]), "right")
+    is_checked = pc.is_in(normalize(pool.words), model.arrays.get(CORRECTED_WORDS, pool.words[:0]))
+    return np.stack([is_joined & ~is_checked.to_numpy(zero_copy_only=False), np.isin(ends, changed)], axis=1)
+
+
+def _features(pool: _Pool, model: Model, changed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Numbers each distinct word, and each distinct pair of characters around a boundary.
 
     Returns the numbers of each word and of the boundary after it, as int[words, 2]; the model's doubt
@@ -97,6 +117,7 @@ def _features(pool: _Pool, model: Model) -> tuple[np.ndarray, np.ndarray, np.nda
     numbers = pa.concat_arrays([words, pairs]).dictionary_encode().indices.to_numpy().reshape(2, -1).T
     # If a boundary is wrong then so are both of its words, so it is no more doubtful than either.
     doubts = np.stack([doubt, np.minimum(doubt, np.roll(doubt, -1))], axis=1) + _LEAST_DOUBT
+    doubts += _CHANGE_DOUBT * changed
     doubts[~pc.is_in(words, vocabulary).to_numpy(zero_copy_only=False), 0] += _OUT_OF_VOCABULARY_DOUBT
     # Two words that mostly occur together may be one term for this user, however sure the model is.
     counts = np.bincount(numbers.ravel())
@@ -121,10 +142,11 @@ def choose_clauses(
     `clauses` is a sample of the raw text, with its repeats. `corrected` are the texts of earlier
     corrections: neither they nor near repeats of them are chosen.
     """
-    pool = _segment(segmenter, clauses.cast(pa.string()))
+    clauses, model = clauses.cast(pa.string()), segmenter.model
+    pool = _segment(segmenter, clauses)
     if not len(pool.starts):
         return []
-    numbers, doubts, values = _features(pool, segmenter.model)
+    numbers, doubts, values = _features(pool, model, _changed_by_raw_text(pool, model, clauses))
     costs = pool.ends - pool.starts + _CLAUSE_COST
 
     def gain(index: int) -> float:

@@ -13,6 +13,7 @@ from cjkseg_beam.analysis.review.clauses import sample_clauses, split_clauses
 from cjkseg_beam.corpus.corrections import read_corrections
 from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.jobs import review as job
+from tests.models.test_adaptation import with_raw
 from tests.support.models import sample_model, sample_model_path
 
 pytestmark = pytest.mark.xdist_group("crf")
@@ -56,6 +57,16 @@ def test_what_is_doubtful_and_frequent_comes_first_and_only_once(frequent, rare)
     chosen = choose(texts, 60)
     assert frequent in chosen[0]
     assert sum(frequent in text for text in chosen) == 1
+
+
+def test_a_join_that_raw_text_made_is_asked_about_first():
+    model = with_raw(sample_model(), "小笼包")
+    texts = [
+        *KNOWN,
+        *(f"{word}的{term}。" for word in ("我们", "他们") * 3 for term in ("魑魅魍魉", "小笼包")),
+    ]
+    first = choose_clauses(Segmenter(model), split_clauses(pa.array(texts)), 1)[0]
+    assert "小笼包" in first.words
 
 
 def test_the_choice_stops_at_the_budget_and_leaves_out_what_is_corrected():
