@@ -9,14 +9,13 @@ from numba import int64
 
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.kernels.jit import at, inline, kernel
-from cjkseg_beam.kernels.lanes import load, prefetch, store
+from cjkseg_beam.kernels.lanes import load_padded, prefetch, store
 from cjkseg_beam.text.hashing import MISSING
 from cjkseg_beam.text.trie import ROOT, Trie, step
-from cjkseg_beam.text.utf8 import Utf8, as_utf8, next_code
+from cjkseg_beam.text.utf8 import BYTE_LANES, Utf8, as_utf8, next_code
 
 SAME, UNLISTED = -1, -2  # In place of the index of a replacement: there is none, or the table cannot tell.
 
-_VECTOR = 32  # Bytes that are copied at once.
 _AHEAD = 16  # A replacement is prefetched this many words before it is read.
 _TOO_LARGE = "a column of these texts takes over 2 GiB; give fewer or shorter rows at a time"
 
@@ -42,17 +41,14 @@ def new_bytes(size: int) -> np.ndarray:
     """Allocate room for `append` to put strings of this total size in, unless Arrow could not hold them."""
     if size >= 1 << 31:
         raise InputError(_TOO_LARGE)
-    return np.empty(size + _VECTOR, np.uint8)
+    return np.empty(size + BYTE_LANES, np.uint8)
 
 
 @inline
 def append(source: np.ndarray, begin: int, end: int, target: np.ndarray, size: int) -> int:
     """Copy a span after the first `size` bytes of `target`, which needs spare room. Returns the new size."""
-    if end - begin <= _VECTOR and begin + _VECTOR <= len(source):
-        store(target, size, load(source, begin, _VECTOR))
-    else:
-        for i in range(end - begin):
-            target[at(size + i)] = source[at(begin + i)]
+    for done in range(0, end - begin, BYTE_LANES):
+        store(target, size + done, load_padded(source, begin + done, BYTE_LANES))
     return size + end - begin
 
 
@@ -75,25 +71,27 @@ def find_word(trie: Trie, words: Utf8, word: int) -> int:
 @kernel
 def replace_words(words: Utf8, texts: Utf8, indices: np.ndarray) -> Utf8:
     """Replace each word with the text of its index, unless that is negative."""
-    offsets, last = np.zeros(len(indices) + 1, np.int64), len(indices) - 1
+    offsets, size, last = np.empty(len(indices) + 1, np.int64), 0, len(indices) - 1
     for i in range(len(indices)):
         prefetch(texts.offsets, indices[at(min(i + _AHEAD, last))])
-        begin, end = span(words, i) if indices[i] < 0 else span(texts, indices[i])
-        offsets[i + 1] = offsets[i] + end - begin
-    data = new_bytes(offsets[-1])
+        offsets[i], end = span(words, i) if indices[i] < 0 else span(texts, indices[i])  # Its source, for now.
+        size += end - offsets[i]
+    data, size = new_bytes(size), 0
     for i in range(len(indices)):
-        prefetch(texts.data, texts.offsets[at(max(indices[at(min(i + _AHEAD, last))], 0))])
+        prefetch(texts.data, offsets[at(min(i + _AHEAD, last))])
+        offsets[i] = size
         if indices[i] < 0:
-            append(words.data, *span(words, i), data, offsets[i])
+            size = append(words.data, *span(words, i), data, size)
         else:
-            append(texts.data, *span(texts, indices[i]), data, offsets[i])
+            size = append(texts.data, *span(texts, indices[i]), data, size)
+    offsets[-1] = size
     return Utf8(data, offsets)
 
 
 @kernel
 def translate(words: Utf8, table: Translation) -> tuple[Utf8, np.ndarray]:
     """Replace the words' characters, and mark the words that have an UNLISTED one, which is kept."""
-    data = np.empty(table.growth * (words.offsets[-1] - words.offsets[0]) + _VECTOR, np.uint8)
+    data = np.empty(table.growth * (words.offsets[-1] - words.offsets[0]) + BYTE_LANES, np.uint8)
     offsets, has_unlisted = np.zeros(len(words.offsets), np.int64), np.zeros(len(words.offsets) - 1, np.bool_)
     size = 0
     for word in range(len(has_unlisted)):
