@@ -13,6 +13,7 @@ from cjkseg_beam.dictionaries.features import KATAKANA
 from cjkseg_beam.forms.lexicon import MOST_ENTRIES, TEXTS, UNKNOWN
 from cjkseg_beam.kernels.jit import at, inline, kernel
 from cjkseg_beam.kernels.lanes import prefetch
+from cjkseg_beam.kernels.pinned import borrow
 from cjkseg_beam.text import characters as chars
 from cjkseg_beam.text.arrays import normalize
 from cjkseg_beam.text.hashing import MISSING, HashTable, empty_table, find, first_slot, insert, scramble
@@ -150,6 +151,7 @@ def _trace(states: np.ndarray, state: int, chosen: np.ndarray, word: int) -> Non
 @kernel
 def choose_entries(tables: Tables, found: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Choose one of each word's entries. Row i has the words `rows[i]:rows[i + 1]`."""
+    tables = borrow(tables)
     numbers, chosen = tables.numbers, np.empty(len(found), np.int32)
     # A state is a path's cost, its last right context, its last entry and its previous state.
     states = np.empty((min(_MOST_STATES, (len(found) + 1) * MOST_ENTRIES) + MOST_ENTRIES, 4), np.int32)

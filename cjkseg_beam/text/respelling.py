@@ -68,24 +68,31 @@ def find_word(trie: Trie, words: Utf8, word: int) -> int:
     return MISSING if node == MISSING else trie.values[node]
 
 
+@inline
+def _copy_replaced(words: Utf8, texts: Utf8, indices: np.ndarray, out: Utf8) -> None:
+    """Fill `out`, whose offsets hold at first where each string is copied from."""
+    size = 0
+    for i in range(len(indices)):
+        prefetch(texts.data, out.offsets[at(min(i + _AHEAD, len(indices) - 1))])
+        out.offsets[i] = size
+        if indices[i] < 0:
+            size = append(words.data, *span(words, i), out.data, size)
+        else:
+            size = append(texts.data, *span(texts, indices[i]), out.data, size)
+    out.offsets[-1] = size
+
+
 @kernel
 def replace_words(words: Utf8, texts: Utf8, indices: np.ndarray) -> Utf8:
     """Replace each word with the text of its index, unless that is negative."""
-    offsets, size, last = np.empty(len(indices) + 1, np.int64), 0, len(indices) - 1
+    offsets, size = np.empty(len(indices) + 1, np.int64), 0
     for i in range(len(indices)):
-        prefetch(texts.offsets, indices[at(min(i + _AHEAD, last))])
-        offsets[i], end = span(words, i) if indices[i] < 0 else span(texts, indices[i])  # Its source, for now.
+        prefetch(texts.offsets, indices[at(min(i + _AHEAD, len(indices) - 1))])
+        offsets[i], end = span(words, i) if indices[i] < 0 else span(texts, indices[i])
         size += end - offsets[i]
-    data, size = new_bytes(size), 0
-    for i in range(len(indices)):
-        prefetch(texts.data, offsets[at(min(i + _AHEAD, last))])
-        offsets[i] = size
-        if indices[i] < 0:
-            size = append(words.data, *span(words, i), data, size)
-        else:
-            size = append(texts.data, *span(texts, indices[i]), data, size)
-    offsets[-1] = size
-    return Utf8(data, offsets)
+    out = Utf8(new_bytes(size), offsets)
+    _copy_replaced(words, texts, indices, out)
+    return out
 
 
 @kernel

@@ -12,13 +12,12 @@ import pyarrow.compute as pc
 from numba import int64
 
 from cjkseg_beam.kernels.jit import at, inline, kernel
-from cjkseg_beam.kernels.lanes import prefetch
 from cjkseg_beam.methods.base import Weigher
 from cjkseg_beam.methods.crf.search import find_margins
 from cjkseg_beam.segmenter.columns import Block, Column, Tables
 from cjkseg_beam.text.arrays import CUT, JOIN, PADDING, Alignment, Text, normalize
 from cjkseg_beam.text.characters import DATE_UNIT, DIGIT, ESCAPE, HIRAGANA, KATAKANA, OTHER, PAD
-from cjkseg_beam.text.hashing import MISSING, HashTable, build_table, find, first_slot, scramble
+from cjkseg_beam.text.hashing import MISSING, HashTable, build_table, find, scramble
 from cjkseg_beam.text.margins import AFTER_CUT, AFTER_JOIN, OVERALL, Margins, shortfall
 from cjkseg_beam.text.respelling import append, new_bytes, span, to_arrow
 from cjkseg_beam.text.scripts import variant_table
@@ -32,7 +31,6 @@ _SHORTEST_IN_KANA = 3  # So is nearly any pair of kana, as ラン is in フラ�
 _LONGEST_NEW = 8  # Characters in a term that is no known word.
 _LONGEST = 64  # Characters in a known one.
 _PREFIX = 4  # A longer string is looked up only if a known word starts with this many of its characters.
-_AHEAD = 8  # A string's slot is prefetched this many starts before it is read.
 _APOSTROPHES = tuple(map(ord, "'’"))
 
 
@@ -189,10 +187,6 @@ def _fill_terms(block: _Decoded, words: Words, known: Known, starts: np.ndarray,
     """Put in `found` as many terms as fit, and return the size that its spans need."""
     codes, size = block.text.codes, int64(0)
     for i in range(len(starts)):
-        ahead = starts[at(min(i + _AHEAD, len(starts) - 1)), 0]
-        pair = _extend(_extend(int64(0), codes[at(ahead)]), codes[at(ahead + 1)])
-        for key in (pair, _extend(pair, codes[at(ahead + 2)])):
-            prefetch(known.keys.slots, 2 * first_slot(known.keys.slots, key))
         start, word = int64(starts[i, 0]), starts[i, 1]
         first, end = int64(words.firsts[at(word)]), int64(words.firsts[at(word + 1)])
         while codes[at(end - 1)] == PAD:
