@@ -8,6 +8,7 @@ import argparse
 import dataclasses
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -56,11 +57,11 @@ def precompile(every_option: bool) -> None:
 
 
 def _use_every_option(model: Model, texts: pa.Array) -> None:
-    options = {"granularity": "search", "word_form": "reading", "normalize": True, "keep_tags": ["*", "動詞"]}
+    options: dict[str, Any] = {"granularity": "search", "word_form": "reading", "keep_tags": ["*", "動詞"]}
     with tempfile.TemporaryDirectory() as folder:
         entries = Path(folder, "entries.csv")
         entries.write_text("行っ,,,9,動詞,*,*,*,*,*,行く,イッ,イッ\n", "utf-8")
-        segmenter = Segmenter(model, [("图书馆", 9)], entries, stop_words=["的"], **options)
+        segmenter = Segmenter(model, [("图书馆", 9)], entries, stop_words=["的"], normalize=True, **options)
     segmenter.columns(texts, **{option.name: True for option in ColumnOptions.declared()})
     segmenter.cut("图书馆")
     variants = np.array([[ord("間")], [ord("间")]], np.int32)

@@ -13,7 +13,6 @@ from cjkseg_beam.dictionaries.features import KATAKANA
 from cjkseg_beam.forms.lexicon import MOST_ENTRIES, TEXTS, UNKNOWN
 from cjkseg_beam.kernels.jit import at, inline, kernel
 from cjkseg_beam.kernels.lanes import prefetch
-from cjkseg_beam.kernels.pinned import borrow
 from cjkseg_beam.text import characters as chars
 from cjkseg_beam.text.arrays import normalize
 from cjkseg_beam.text.hashing import MISSING, HashTable, empty_table, find, first_slot, insert, scramble
@@ -53,7 +52,7 @@ class Tables(NamedTuple):
     """A lexicon of forms, as the kernels read it."""
 
     texts: Utf8  # The TEXTS of each entry.
-    index: HashTable  # From a word's key to its entries.
+    words: HashTable  # From a word's key to its entries.
     unknown: np.ndarray  # int64: the entries of an unknown word of each character type
     first_known: int  # The first entry of a real word.
     numbers: np.ndarray  # uint16[entries, 4]
@@ -118,7 +117,7 @@ def _describe(tables: Tables, words: Utf8, word: int) -> tuple[int, int]:
 @kernel
 def find_entries(tables: Tables, words: Utf8) -> tuple[np.ndarray, np.ndarray]:
     """Find each word's entries, and mark the unknown words that may be another spelling of a known one."""
-    found = _look_up(tables.index, words)
+    found = _look_up(tables.words, words)
     odd = np.zeros(len(found), np.bool_)
     for word in range(len(found)):
         if found[word] == MISSING:
@@ -151,7 +150,6 @@ def _trace(states: np.ndarray, state: int, chosen: np.ndarray, word: int) -> Non
 @kernel
 def choose_entries(tables: Tables, found: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Choose one of each word's entries. Row i has the words `rows[i]:rows[i + 1]`."""
-    tables = borrow(tables)
     numbers, chosen = tables.numbers, np.empty(len(found), np.int32)
     # A state is a path's cost, its last right context, its last entry and its previous state.
     states = np.empty((min(_MOST_STATES, (len(found) + 1) * MOST_ENTRIES) + MOST_ENTRIES, 4), np.int32)
@@ -240,7 +238,7 @@ class Analyser:
             for pattern, replacement in _RESPELLINGS:
                 spellings.append(pc.replace_substring_regex(spellings[-1], pattern, replacement))
             for spelling in reversed(spellings):  # So that the first one that is known counts.
-                known = _look_up(self.tables.index, as_utf8(spelling))
+                known = _look_up(self.tables.words, as_utf8(spelling))
                 found[odd] = np.where(known == MISSING, found[odd], known)
         return choose_entries(self.tables, found, rows)
 

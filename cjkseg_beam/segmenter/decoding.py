@@ -22,6 +22,7 @@ from cjkseg_beam.text.word_columns import WordColumns, concatenate
 from cjkseg_beam.text.words import Output, append_words, empty_output, output_values
 
 BLOCK_BYTES = 1 << 17  # The text given to a decoder at once, unless a single row is longer.
+_FUSED_BYTES = 1 << 23  # The text given to `cut_rows`, which takes it a little at a time by itself.
 
 
 def row_ranges(offsets: np.ndarray, size: int) -> Iterator[tuple[int, int]]:
@@ -93,10 +94,13 @@ def _decode_blocks(tables: Tables, columns: Sequence[Column], offsets: bool, row
     by_block = [(column, list[pa.Array]()) for column in columns if column.from_block]
     tagger = tables.tagger if any(column.needs_tagger for column, _ in by_block) else None
     out = empty_output(rows, offsets)
-    for start, end in row_ranges(rows.offsets, BLOCK_BYTES):
+    # Only a row that comes alone can be longer than a block.
+    is_short = len(rows.offsets) > 2 or rows.offsets[-1] - rows.offsets[0] <= BLOCK_BYTES
+    fused = tables.crf if is_short and not by_block else None
+    for start, end in row_ranges(rows.offsets, _FUSED_BYTES if fused else BLOCK_BYTES):
         block = Utf8(rows.data, rows.offsets[start : end + 1])
-        if tables.crf and not by_block and rows.offsets[end] - rows.offsets[start] <= BLOCK_BYTES:
-            cut_rows(block, tables.rules, tables.crf.tables, out, start)
+        if fused:
+            cut_rows(block, tables.rules, fused.tables, out, start)
             continue
         decoded = _decode_block(tables, block, tagger, out, start)
         for column, pieces in by_block:

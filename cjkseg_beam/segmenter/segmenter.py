@@ -174,7 +174,8 @@ class Segmenter:
         return dict(sorted(found.items(), key=lambda item: item[0] != self._tag_column))
 
     def _short_call(self, as_spans: bool) -> ShortCall:
-        tables, is_kept, call = self._tables, not self._rewriting.kept_tags, no_short_call
+        tables, is_kept = self._tables, not self._rewriting.kept_tags
+        call: ShortCall = no_short_call
         steps: Iterable[ShortStep] = ()
         if tables.crf and self._steps:
             from cjkseg_beam.segmenter.postprocess.short_steps import short_steps

@@ -16,7 +16,15 @@ from cjkseg_beam.kernels.jit import at, bind, kernel, python_kernel
 from cjkseg_beam.kernels.pinned import Pinned, borrow, call, link, unpin
 from cjkseg_beam.methods.crf.decoder import Decoded, decode
 from cjkseg_beam.methods.crf.search import Tables
-from cjkseg_beam.text.python_lists import STRINGS, hand_over, new_list, new_pair, new_string, put
+from cjkseg_beam.text.python_lists import (
+    STRINGS,
+    hand_over,
+    new_list,
+    new_pair,
+    new_string,
+    prefetch_string,
+    put,
+)
 from cjkseg_beam.text.reading import Rules
 from cjkseg_beam.text.respelling import append, new_bytes, span
 from cjkseg_beam.text.utf8 import Utf8, count_codes
@@ -71,6 +79,9 @@ def _cut_plain(pinned: Pinned, data: bytes) -> list[str] | None:
     if len(data) > longest:
         return None
     text, decoded, words = call(read.code, read.tables, read.result, (data,))
+    for word in range(len(words.firsts) - 1):
+        begin, end = byte_span(decoded.alignment, words, word)
+        prefetch_string(cache, text, int64(begin), int64(end))
     items = new_list(len(words.firsts) - 1)
     for word in range(len(words.firsts) - 1):
         if items:

@@ -14,6 +14,7 @@ from numba.core import cgutils
 from numba.extending import box, intrinsic, models, register_model
 
 from cjkseg_beam.kernels.jit import at, inline, python_kernel
+from cjkseg_beam.kernels.lanes import prefetch
 from cjkseg_beam.text.hashing import scramble
 from cjkseg_beam.text.utf8 import Utf8, as_utf8, next_code
 
@@ -32,7 +33,7 @@ _enable_collector = types.ExternalFunction("PyGC_Enable", types.intc())
 
 _SHORT = 15  # The bytes of a short word. With its size, they fit in two integers, which are its key.
 _MASKS = np.array([(1 << 8 * size) - 1 for size in range(9)], np.uint64).view(np.int64)
-_CACHE_SLOTS = 1 << 15
+_CACHE_SLOTS = 1 << 14  # More slots save more strings, but lose as much to the processor's cache.
 
 
 class StringCache(NamedTuple):
@@ -58,14 +59,31 @@ def _eight_bytes(data: np.ndarray, start: int) -> int:
 
 
 @inline
-def new_string(cache: StringCache, data: np.ndarray, start: int, end: int) -> int:
-    """Give a new reference to the string of `data[start:end]`, which is valid UTF-8."""
-    (slots, codes), size = cache, end - start
+def _find_slot(slots: np.ndarray, data: np.ndarray, start: int, end: int) -> tuple[int, int, int]:
+    """Give a word's slot, or -1 if it is not to be cached, and the two halves of its key."""
+    size = end - start
     if not 0 < size <= _SHORT or len(data) < 8 or not len(slots):
-        return _from_utf8(int64(data.ctypes.data) + start, size, 0)
+        return -1, 0, 0
     head = _eight_bytes(data, start) & _MASKS[at(min(size, 8))]
     tail = _eight_bytes(data, start + 8) & _MASKS[at(max(size - 8, 0))] | size << 56
-    slot = at(int64(scramble(head ^ int64(scramble(tail))) >> np.uint64(44)) & len(slots) - 1)
+    return int64(scramble(head ^ int64(scramble(tail))) >> np.uint64(44)) & len(slots) - 1, head, tail
+
+
+@inline
+def prefetch_string(cache: StringCache, data: np.ndarray, start: int, end: int) -> None:
+    """Prefetch what `new_string` will touch. In a loop of its own, the processor does many words at once."""
+    slot = _find_slot(cache.slots, data, start, end)[0]
+    if slot >= 0:
+        prefetch(data, cache.slots[at(slot), 2] - int64(data.ctypes.data))
+
+
+@inline
+def new_string(cache: StringCache, data: np.ndarray, start: int, end: int) -> int:
+    """Give a new reference to the string of `data[start:end]`, which is valid UTF-8."""
+    slots, codes = cache
+    slot, head, tail = _find_slot(slots, data, start, end)
+    if slot < 0:
+        return _from_utf8(int64(data.ctypes.data) + start, end - start, 0)
     if slots[slot, 0] != head or slots[slot, 1] != tail:
         count = 0  # Python's decoder is slow on a short word, as it starts out expecting ASCII.
         while start < end:
@@ -121,6 +139,8 @@ def hand_over(_: Any, address: types.Integer) -> Any:
 @inline
 def _new_row(cache: StringCache, strings: Utf8, first: int, last: int) -> int:
     (data, offsets), items = strings, new_list(last - first)
+    for i in range(first, last):
+        prefetch_string(cache, data, offsets[at(i)], offsets[at(i + 1)])
     for i in range(first, last):
         if items:
             items = put(items, i - first, new_string(cache, data, offsets[at(i)], offsets[at(i + 1)]))

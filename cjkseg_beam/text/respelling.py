@@ -116,11 +116,10 @@ def translate(words: Utf8, table: Translation) -> tuple[Utf8, np.ndarray]:
     return Utf8(data, offsets), has_unlisted
 
 
-def to_arrow(strings: Utf8, is_valid: np.ndarray | None = None) -> pa.StringArray:
-    """View the result of a kernel as Arrow strings."""
+def to_arrow(strings: Utf8, mask: np.ndarray | None = None) -> pa.StringArray:
+    """View the result of a kernel as Arrow strings, which are null where `mask` is false."""
     if (size := strings.offsets[-1]) >= 1 << 31:
         raise InputError(_TOO_LARGE)
     offsets, data = pa.py_buffer(strings.offsets.astype(np.int32)), pa.py_buffer(strings.data[:size])
-    has_nulls = is_valid is not None and not is_valid.all()
-    valid = pa.py_buffer(np.packbits(is_valid, bitorder="little")) if has_nulls else None  # type: ignore[arg-type]
+    valid = None if mask is None or mask.all() else pa.py_buffer(np.packbits(mask, bitorder="little"))
     return pa.StringArray.from_buffers(len(strings.offsets) - 1, offsets, data, valid)

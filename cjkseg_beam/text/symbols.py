@@ -27,7 +27,8 @@ _LONGEST_FACE = 16
 @functools.cache
 def symbol_table() -> np.ndarray:
     """Tabulate what each character may be."""
-    return np.sum([classify({bit: each})[:_TABLE_SIZE] for bit, each in _MEMBERS.items()], 0, np.uint8)
+    bits = [classify({bit: pattern})[:_TABLE_SIZE] for bit, pattern in _MEMBERS.items()]
+    return np.bitwise_or.reduce(bits).astype(np.uint8)
 
 
 @inline

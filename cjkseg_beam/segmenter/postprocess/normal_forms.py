@@ -58,7 +58,7 @@ def simple_forms() -> Translation:
     indices = np.full(0x20000, UNLISTED, np.int32)
     for stable in _STABLE:
         indices[stable] = SAME
-    usual = "".join(chr(code) for first, last in _USUAL for code in range(ord(first), ord(last) + 1))
+    usual = "".join(chr(code) for ends in _USUAL for code in range(ord(ends[0]), ord(ends[1]) + 1))
     forms = {each: _FOLDED.sub(_fold, each) for each in _INVISIBLE.sub("", usual)}
     return make_translation({old: new for old, new in forms.items() if not _MARK.search(new)}, indices)
 
