@@ -111,7 +111,6 @@ def _quality(model: str, judged: Judged) -> Iterator[Sequence[object]]:
 
 
 def _speed(model: str, corpus: str, rounds: int) -> Iterator[Sequence[object]]:
-    import jieba
     import rjieba
 
     texts = [text for batch in load([corpus]) for text in batch["text"].to_pylist()]
@@ -129,7 +128,6 @@ def _speed(model: str, corpus: str, rounds: int) -> Iterator[Sequence[object]]:
         "Sentences": ours(sentences=True),
         "Search granularity, as Python lists": lambda: searching.cut_many(texts),
         "rjieba's search mode, as Python lists": lambda: list(map(rjieba.cut_for_search, texts)),
-        "jieba's search mode, as Python lists": lambda: list(map(jieba.lcut_for_search, texts)),
     }
     times = race(runs, rounds, time.process_time)
     plain, *others = runs
