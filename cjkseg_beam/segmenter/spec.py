@@ -80,7 +80,8 @@ class SegmenterSpec:
         """
         if model == NO_MODEL:
             raise InputError("the model's path is empty; give a model file, or a ready model's name")
-        return cls._of(model, SegmenterOptions(**dict(options, user_dict=user_dict)))
+        options["user_dict"] = user_dict
+        return cls._of(model, SegmenterOptions(**options))
 
     @classmethod
     def _of(cls, model: storage.PathLike, options: SegmenterOptions) -> "SegmenterSpec":
