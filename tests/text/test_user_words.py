@@ -1,5 +1,7 @@
 """The matching of users' entries, against a plain search."""
 
+import itertools
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -17,7 +19,7 @@ words = st.text("春夏aA ", min_size=1, max_size=5).map(lambda word: " ".join(w
 
 
 def match(text, entries):
-    """Give the forced entry at each character, and each weighed match. An entry is (word, any case, weighed)."""
+    """Give each character's forced entry, and the weighed matches. An entry is (word, any case, weighed)."""
     spelt, any_case, weighed = zip(*entries, strict=True)
     weights = np.float32([[each, each] for each in weighed])
     compiled = compile_user_words(pa.array([[word] for word in spelt]), np.array(any_case), weights)
@@ -57,5 +59,5 @@ def test_there_is_room_for_many_matches_at_each_character():
 
 def test_entries_may_have_more_characters_than_16_bits_can_number():
     rare = [*map(chr, range(0x4E00, 0xA000)), *map(chr, range(0x20000, 0x2EBE0))]
-    entries = [(first + second, False, False) for first, second in zip(rare, rare[1:], strict=False)]
+    entries = [(first + second, False, False) for first, second in itertools.pairwise(rare)]
     assert match(rare[-2] + rare[-1] + rare[0] + rare[2], entries)[0] == [len(entries) - 1] * 2 + [-1] * 2
