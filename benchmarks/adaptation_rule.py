@@ -42,7 +42,8 @@ def _hide_words(domain: Domain, others: Sequence[Domain]) -> Model:
     words = {word for word in words if len(word) > 1 and zlib.crc32(word.encode()) % 2}
     # With a word go the pairs and triples that only it could have taught the model.
     pieces = {word[i : i + size] for word in words for size in (2, 3) for i in range(len(word) - 1)}
-    strings, hidden = model.arrays["strings"], pa.array(sorted(words), pa.string())
+    strings: pa.Array = model.arrays["strings"]
+    hidden = pa.array(sorted(words), pa.string())
     heads, tails = pc.utf8_slice_codeunits(strings, 0, 2), pc.utf8_slice_codeunits(strings, 1)
     is_near = np.array(pc.is_in(strings, pa.array(sorted(pieces), pa.string())))
     is_near |= np.array(pc.is_in(heads, hidden)) | np.array(pc.is_in(tails, hidden))

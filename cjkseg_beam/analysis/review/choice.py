@@ -92,8 +92,8 @@ def _changed_by_raw_text(pool: _Pool, model: Model, clauses: pa.Array) -> np.nda
     """Tells whether raw text joined each word, and whether it made the cut after it, as bool[words, 2]."""
     if (without := undo(model, RAW)) is model:
         return np.zeros((len(pool.words), 2), bool)
-    changed = np.setxor1d(*(_ends(Segmenter(each).segment(clauses).flatten()) for each in (without, model)))
-    ends = _ends(pool.words)
+    before, after = (_ends(Segmenter(each).segment(clauses).flatten()) for each in (without, model))
+    changed, ends = np.setxor1d(before, after), _ends(pool.words)
     is_joined = changed.searchsorted(ends) > changed.searchsorted(np.append(0, ends[:-1]), "right")
     is_checked = pc.is_in(normalize(pool.words), model.arrays.get(CORRECTED_WORDS, pool.words[:0]))
     return np.stack([is_joined & ~is_checked.to_numpy(zero_copy_only=False), np.isin(ends, changed)], axis=1)
