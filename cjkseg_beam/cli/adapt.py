@@ -1,6 +1,7 @@
 """`cjkseg adapt`: adapts a model to raw text and to corrections."""
 
 import argparse
+import sys
 import time
 
 from cjkseg_beam.corpus.formats import CORPUS_FORMATS
@@ -79,8 +80,9 @@ def run(args: argparse.Namespace) -> None:
         f"in {time.monotonic() - started:.0f} s"
     )
     changes = compare_models(adaptation, model, gold)
-    print(changes_text(changes))
     if args.report:
         subject = {"Model": args.model, "Adapted model": args.output, **given}
         storage.write_bytes(args.report, changes_page(changes, subject))
         print(f"Wrote {args.report}")
+    sys.stdout.flush()
+    sys.stdout.buffer.write(f"{changes_text(changes)}\n".encode())  # In UTF-8, whatever the locale.
