@@ -15,7 +15,7 @@ from numba import int64
 from cjkseg_beam.kernels.jit import at, bind, kernel, python_kernel
 from cjkseg_beam.kernels.pinned import Pinned, borrow, call, link, unpin
 from cjkseg_beam.methods.crf.decoder import Decoded, decode
-from cjkseg_beam.methods.crf.search import Tables
+from cjkseg_beam.methods.crf.scoring import Tables
 from cjkseg_beam.text.python_lists import (
     STRINGS,
     hand_over,
@@ -78,14 +78,14 @@ def _cut_plain(pinned: Pinned, data: bytes) -> list[str] | None:
     read, longest, cache = unpin(pinned)
     if len(data) > longest:
         return None
-    text, decoded, words = call(read.code, read.tables, read.result, (data,))
+    text, _, words = call(read.code, read.tables, read.result, (data,))
     for word in range(len(words.firsts) - 1):
-        begin, end = byte_span(decoded.alignment, words, word)
+        begin, end = byte_span(words, word)
         prefetch_string(cache, text, int64(begin), int64(end))
     items = new_list(len(words.firsts) - 1)
     for word in range(len(words.firsts) - 1):
         if items:
-            begin, end = byte_span(decoded.alignment, words, word)
+            begin, end = byte_span(words, word)
             items = put(items, word, new_string(cache, text, int64(begin), int64(end)))
     return hand_over(items)
 
@@ -97,7 +97,7 @@ def _as_terms(source: Source, is_kept: bool) -> Terms:
     copied, offsets = new_bytes(len(data)), np.zeros(count + 1, np.int64)
     facts = np.empty((FACTS, count), np.int32)
     for word in range(count):
-        begin, end = byte_span(decoded.alignment, words, word)
+        begin, end = byte_span(words, word)
         offsets[word + 1] = append(data, int64(begin), int64(end), copied, offsets[word])
         start = position + count_codes(data, last_end, int64(begin))
         position, last_end = start + count_codes(data, int64(begin), int64(end)), int64(end)

@@ -5,7 +5,7 @@ it may know T恤 or 卡拉OK. Letters, digits and symbols never share a word wit
 An emoji is a word. A word that a user has corrected overrules these cuts, and those that other rules ask for.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -54,17 +54,11 @@ _SYMBOL, _PUNCTUATION, _EMOJI = (each << SUBTYPE_SHIFT - CODE_BITS for each in (
 
 
 @inline
-def _stands_apart(script: Vector, other: Vector) -> Vector:
+def _stands_apart(script: Vector, other: Vector) -> Any:
     """Whether the first of two scripts demands a cut between them. Scripts sort by subtype, then by type."""
-    han_or_kana, alphanumeric_or_symbol = (
-        (script > OTHER) & (script < DIGIT),
-        (script >= DIGIT) & (script <= _SYMBOL),
-    )
-    return (
-        han_or_kana & (other >= LETTER)
-        | alphanumeric_or_symbol & (other == _PUNCTUATION)
-        | (script == _EMOJI)
-    )
+    han_or_kana = (script > OTHER) & (script < DIGIT) & (other >= LETTER)
+    alphanumeric_or_symbol = (script >= DIGIT) & (script <= _SYMBOL) & (other == _PUNCTUATION)
+    return han_or_kana | alphanumeric_or_symbol | (script == _EMOJI)
 
 
 @kernel

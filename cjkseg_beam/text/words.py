@@ -67,7 +67,7 @@ def find_words(text: Text, alignment: Alignment, cuts: np.ndarray) -> Words:
 
 
 @inline
-def byte_span(alignment: Alignment, words: Words, word: int) -> tuple[int, int]:
+def byte_span(words: Words, word: int) -> tuple[int, int]:
     """Where a word begins and ends, in bytes from the start of the first row."""
     return words.begins[at(word)], words.ends[at(word + 1)]
 
@@ -98,7 +98,7 @@ def _copy_words(rows: Utf8, words: Words, out: Output, done: int) -> None:
 
 
 @kernel
-def locate_words(rows: Utf8, alignment: Alignment, words: Words) -> np.ndarray:
+def locate_words(rows: Utf8, words: Words) -> np.ndarray:
     """int32[2, words]: where each word starts and ends in its row, in code points."""
     data = rows.data[rows.offsets[0] : rows.offsets[-1]]
     before = np.empty(len(data) + 1, np.int32)  # The code points before each byte.
@@ -110,7 +110,7 @@ def locate_words(rows: Utf8, alignment: Alignment, words: Words) -> np.ndarray:
     for row in range(len(words.rows) - 1):
         origin = before[rows.offsets[row] - rows.offsets[0]]
         for word in range(words.rows[row], words.rows[row + 1]):
-            begin, end = byte_span(alignment, words, word)
+            begin, end = byte_span(words, word)
             spans[0, at(word)], spans[1, at(word)] = before[at(begin)] - origin, before[at(end)] - origin
     return spans
 
@@ -126,7 +126,7 @@ def append_words(
     for row in range(len(words.rows)):
         out.rows[first + row] = done + words.rows[row]
     if out.spans.size:
-        spans = locate_words(rows, alignment, words)
+        spans = locate_words(rows, words)
         for word in range(spans.shape[1]):
             out.spans[0, done + word], out.spans[1, done + word] = spans[0, word], spans[1, word]
     return words

@@ -9,8 +9,9 @@ import pytest
 from cjkseg_beam import Segmenter
 from cjkseg_beam.corpus.reading import read_corpus
 from cjkseg_beam.methods.crf import features, learning, string_trie
-from cjkseg_beam.methods.crf.search import best_cuts, score_text
+from cjkseg_beam.methods.crf.scoring import score_text
 from cjkseg_beam.methods.crf.tables import build_tables
+from cjkseg_beam.methods.crf.viterbi import best_cuts
 from cjkseg_beam.text.arrays import CUT, FREE, JOIN
 from cjkseg_beam.text.characters import PAD
 from cjkseg_beam.text.double_array import find_pair_bases

@@ -18,7 +18,7 @@ from cjkseg_beam.counts.packing import pack_table, unpack_table
 from cjkseg_beam.counts.strings import text_size
 from cjkseg_beam.methods.crf.confidence import word_probabilities
 from cjkseg_beam.methods.crf.features import cut_lane
-from cjkseg_beam.methods.crf.search import best_cuts
+from cjkseg_beam.methods.crf.viterbi import best_cuts
 from cjkseg_beam.models.adaptation import adapt, raw_statistics
 from cjkseg_beam.models.model import load_model, parse_model
 from cjkseg_beam.text.arrays import CUT, FREE, JOIN, read_text

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cjkseg_beam.methods.crf.search import find_margins
+from cjkseg_beam.methods.crf.viterbi import find_margins
 from cjkseg_beam.text.arrays import CUT, JOIN, PADDING
 from cjkseg_beam.text.margins import OVERALL, cost_of_ends
 from cjkseg_beam.text.reading import make_rules, read_matched

@@ -8,9 +8,10 @@ from cjkseg_beam.kernels.jit import kernel
 from cjkseg_beam.methods.base import Arrays
 from cjkseg_beam.methods.crf.confidence import word_probabilities
 from cjkseg_beam.methods.crf.pos.tagger import PosTagger
-from cjkseg_beam.methods.crf.search import Tables, best_cuts, find_margins, score_text
+from cjkseg_beam.methods.crf.scoring import Tables, score_text
 from cjkseg_beam.methods.crf.settings import Settings
 from cjkseg_beam.methods.crf.tables import build_tables
+from cjkseg_beam.methods.crf.viterbi import best_cuts, find_margins
 from cjkseg_beam.text.arrays import Alignment, Text
 from cjkseg_beam.text.margins import Margins
 from cjkseg_beam.text.reading import Rules, read_constrained, read_matched

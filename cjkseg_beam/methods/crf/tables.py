@@ -16,7 +16,7 @@ from cjkseg_beam.methods.crf.features import (
     character_table,
     context_count,
 )
-from cjkseg_beam.methods.crf.search import FIRST_CONTEXT, Tables
+from cjkseg_beam.methods.crf.scoring import FIRST_CONTEXT, Tables
 from cjkseg_beam.methods.crf.string_trie import ROW_BYTES, build_rows
 from cjkseg_beam.text.utf8 import Strings, to_codes
 

@@ -13,7 +13,7 @@ from numba import int64
 
 from cjkseg_beam.kernels.jit import at, inline, kernel
 from cjkseg_beam.methods.base import Weigher
-from cjkseg_beam.methods.crf.search import find_margins
+from cjkseg_beam.methods.crf.viterbi import find_margins
 from cjkseg_beam.segmenter.columns import Block, Column, Tables
 from cjkseg_beam.text.arrays import CUT, JOIN, PADDING, Alignment, Text, normalize
 from cjkseg_beam.text.characters import DATE_UNIT, DIGIT, ESCAPE, HIRAGANA, KATAKANA, OTHER, PAD

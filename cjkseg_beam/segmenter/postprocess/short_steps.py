@@ -10,7 +10,7 @@ from cjkseg_beam.forms.simplified import simplify
 from cjkseg_beam.kernels.jit import at, inline, kernel
 from cjkseg_beam.kernels.pinned import Pinned, unpin
 from cjkseg_beam.methods.crf.pos.tagger import tag_words
-from cjkseg_beam.methods.crf.search import find_margins
+from cjkseg_beam.methods.crf.viterbi import find_margins
 from cjkseg_beam.segmenter.columns import Tables
 from cjkseg_beam.segmenter.forms import FORM_COLUMNS, SECOND_TAGS
 from cjkseg_beam.segmenter.options import SegmenterOptions

@@ -41,10 +41,11 @@ from cjkseg_beam.methods.crf.learning import (
     run_epoch,
     score_examples,
 )
-from cjkseg_beam.methods.crf.search import best_cuts, score_text
+from cjkseg_beam.methods.crf.scoring import score_text
 from cjkseg_beam.methods.crf.settings import Settings
 from cjkseg_beam.methods.crf.string_rows import OWN
 from cjkseg_beam.methods.crf.tables import build_tables
+from cjkseg_beam.methods.crf.viterbi import best_cuts
 from cjkseg_beam.text.arrays import CUT, FREE, Text, sentence_bounds
 from cjkseg_beam.text.characters import PAD
 from cjkseg_beam.text.trie import build_trie, find_matches
