@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import box, intrinsic, models, register_model
 
 from cjkseg_beam.kernels.jit import at, inline, python_kernel
-from cjkseg_beam.kernels.lanes import prefetch
+from cjkseg_beam.kernels.lanes import load_integer, prefetch
 from cjkseg_beam.text.hashing import scramble
 from cjkseg_beam.text.utf8 import Utf8, as_utf8, next_code
 
@@ -52,10 +52,8 @@ STRINGS = StringCache(
 @inline
 def _eight_bytes(data: np.ndarray, start: int) -> int:
     """Read the bytes from `start`, the first lowest, in one load. Those past the end are arbitrary."""
-    first, value = min(start, len(data) - 8), int64(0)
-    for i in range(8):
-        value |= int64(data[at(first + i)]) << 8 * i
-    return value >> (8 * (start - first) & 63)
+    first = min(start, len(data) - 8)
+    return load_integer(data, first) >> (8 * (start - first) & 63)
 
 
 @inline
