@@ -20,11 +20,12 @@ LANGUAGE_COLUMN = "language"
 
 # The first part of a tag: ISO 639 codes, the country codes that often stand in for them, and names.
 _TAGS = {
-    "zh": "zh zho chi cmn yue wuu hak lzh cn chs cht chinese mandarin cantonese 中文 简体中文 繁體中文",
+    "zh": "zh zho chi cmn yue wuu hak lzh cn chs cht chinese mandarin cantonese 中文 简体中文 繁體中文 "
+    "simplified traditional",
     "ja": "ja jpn jp japanese 日本語",
 }
 _LANGUAGE_OF = {tag: language for language, tags in _TAGS.items() for tag in tags.split()}
-_UNDETERMINED = {"", "und", "un", "unk", "unknown", "mul", "auto", "none", "null", "nan", "hive"}
+_UNDETERMINED = re.compile("und?|unk|unknown|mul|auto|none|null|nan?|hive|tw|hk")  # Or only a place.
 _SAMPLED_ROWS, _SAMPLED_WORDS = 128, 2000
 _plain_evidence = functools.cache(evidence_of)
 
@@ -77,8 +78,10 @@ def languages_of(vocabulary: pa.Array) -> set[str]:
 
 
 def is_undetermined(tag: str, names: Collection[str]) -> bool:
-    """Whether a tag leaves the language to be detected. One of the segmenters' `names` never does."""
-    return tag not in names and _subtags(tag)[0] in _UNDETERMINED
+    """Whether a tag leaves the language to be detected, as "n/a" does. One of the `names` never does."""
+    if tag in names or (first := _subtags(tag)[0]) in _LANGUAGE_OF:
+        return False
+    return bool(_UNDETERMINED.fullmatch(first)) or not re.fullmatch("[a-z]{2,}", first)
 
 
 def find_tags(

@@ -184,4 +184,5 @@ def lacks_model(language: str, specs: Specs) -> bool:
     """Whether the language is Chinese or Japanese, and its rows are cut without a model of it."""
     if ANY_LANGUAGE in specs:
         return language not in _languages(specs[ANY_LANGUAGE])
-    return language != OTHER and OTHER in specs and not specs[route_of(language, specs)].model
+    spec = specs.get(route_of(language, specs)) if language != OTHER else None
+    return spec is not None and not (spec.model and language in _languages(spec))

@@ -142,6 +142,7 @@ def test_mistakes_are_refused(segment, inbox, options, message):
     [
         ("zh.cjkseg", [CHINESE, JAPANESE] * 500, r"about [45]\d% of the rows are Japanese"),
         ("ja.cjkseg", [CHINESE, JAPANESE], "about 50% of the rows are Chinese"),
+        ("ja=zh.cjkseg", [JAPANESE], "about 100% of the rows are Japanese"),
         ("zh=zh.cjkseg", [JAPANESE], "about 100% of the rows are Japanese"),
         ("zh.cjkseg", [CHINESE, "Hello", "学校"] * 40 + [JAPANESE], None),
     ],

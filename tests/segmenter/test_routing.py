@@ -179,6 +179,8 @@ def test_a_given_language_overrules_the_text_unless_it_is_undetermined(load):
     found = as_python(load().columns(["我们在学校"] * 6, language=given))
     assert found["language"] == ["ja", "zh", "other", "zh", "zh", "zh"]
     assert found["words"][1:4] == [["我们", "在", "学校"], ["我们在学校"], ["我们", "在", "学校"]]
+    no_tags = ["n/a", "NA", "1", "-", "汉语", "TW", "Simplified Chinese"]
+    assert as_python(load().columns(["我们在学校"] * 7, language=no_tags))["language"] == ["zh"] * 7
     assert as_python(load().columns(["学校"], language="ja-JP"))["language"] == ["ja"]
     with pytest.raises(InputError, match="one language for each text"):
         load().columns(["学校"], language=given)
