@@ -79,6 +79,7 @@ class KeywordWriter:
     idf: tuple[str, ...] = ()  # The URLs of saved counts.
     idf_digest: str | None = None
     is_tagged: bool = False  # As in `OutputFile`.
+    has_terms: bool = False  # Search terms follow the words.
 
     def schema(self) -> pa.Schema:
         """The columns to add."""
@@ -98,7 +99,7 @@ class KeywordWriter:
 
     def _keywords(self, rows: OutputRows, ranker: Ranker) -> dict[str, pa.Array]:
         documents = Documents.of(rows.words)
-        numbers, weights, bounds = ranker.rank(documents, self.top)
+        numbers, weights, bounds = ranker.rank(documents, self.top, self.has_terms)
         has_no_text = functools.reduce(pc.and_, (column.is_null() for column in rows.words))
         names, offsets = self.schema().names, bounds.astype(np.int32)
         columns = zip(names, (documents.words.take(numbers), weights), strict=True)
@@ -151,8 +152,12 @@ def _finished_parts(folder: Folder, last: Ledger | None, new: Ledger, overwrite:
     """Find what the last job wrote that is still right. New input changes the IDF, unless that is saved."""
     sizes = folder.sizes()
     check_nothing_foreign(folder, sizes, last, new)
-    if not last or not sizes.keys() & last.paths():
+    if not last or not (last.superseded or sizes.keys() & last.paths()):
         return {}
+    if not last.keywords:  # It may be the only copy of inputs that have gone.
+        raise InputError(
+            f"{folder.url}: holds segmented text, which is never replaced; choose another folder"
+        )
     before, now = ({part.source for part in ledger.parts} for ledger in (last, new))
     is_idf_saved = bool(new.keywords and new.keywords["idf"])
     is_same = last.keywords == new.keywords and (before <= now if is_idf_saved else before == now)
@@ -175,11 +180,12 @@ def plan_keywords(
     source, last = find_output(path, writer.words), folder.last_job()
     check_apart([source.root], output)
     writer.check_free(source.files[0].part.source.url, list(column_types(source.files[0])))
-    writer = dataclasses.replace(writer, is_tagged=source.files[0].is_tagged)
+    has_terms = rewriting_options(source.manifest).get("granularity") == "search"
+    writer = dataclasses.replace(writer, is_tagged=source.files[0].is_tagged, has_terms=has_terms)
     if writer.idf:
         writer = dataclasses.replace(writer, idf_digest=_digest(writer.idf))
         _ranker(writer.idf, writer.idf_digest, writer.candidates)  # Refuses a bad file now.
-        warn_of_other_spelling(writer.idf, rewriting_options(source.manifest))
+        warn_of_other_spelling(writer.idf, source.spelling())
     new = _new_ledger(source, path, writer)
     finished = _finished_parts(folder, last, new, overwrite)
     new = dataclasses.replace(new, parts=[finished.get(part.path, part) for part in new.parts])

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import json
+import logging
 import urllib.parse
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -14,16 +15,21 @@ import pyarrow.parquet as pq
 
 from cjkseg_beam import storage
 from cjkseg_beam.batch.folder import MANIFEST, Folder
-from cjkseg_beam.batch.inputs import check_unchanged
+from cjkseg_beam.batch.inputs import check_unchanged, is_inside
 from cjkseg_beam.batch.ledger import Ledger, Part
 from cjkseg_beam.batch.scanning import output_as_input
 from cjkseg_beam.batch.settings import Settings
 from cjkseg_beam.corpus.reading import CorpusFile
 from cjkseg_beam.corpus.schema import WORDS
+from cjkseg_beam.counts.documents import spelling
 from cjkseg_beam.errors import InputError, JobError
 from cjkseg_beam.records import json_types, parquet, text_columns
+from cjkseg_beam.records.formats import split_suffix
 from cjkseg_beam.records.lines import Block, read_blocks
+from cjkseg_beam.segmenter.forms import FORM_COLUMNS
 from cjkseg_beam.segmenter.options import COLUMNS, SegmenterOptions
+
+logger = logging.getLogger(__name__)
 
 _BLOCK_BYTES = 8 << 20
 _NO_PARTITION = "__HIVE_DEFAULT_PARTITION__"
@@ -47,6 +53,14 @@ class Output(NamedTuple):
     def rows(self) -> int:
         """Count the rows of its files."""
         return sum(file.part.counts.rows_written for file in self.files if file.part.counts)
+
+    def spelling(self) -> dict[str, Any]:
+        """Give the options that respell its words. A column such as `lemmas` counts as that word form."""
+        options = rewriting_options(self.manifest)
+        for form, column in FORM_COLUMNS.items():
+            if form != "surface" and f"_{self.files[0].words[0]}".endswith(f"_{column}"):
+                options["word_form"] = form
+        return spelling(options)
 
 
 class OutputRows(NamedTuple):
@@ -83,6 +97,15 @@ def words_columns(settings: Settings, part: Part) -> tuple[str, ...]:
     return tuple(names["words"] for names in settings.added_columns().values())
 
 
+def _is_missing(url: str, given: str) -> bool:
+    """Whether the folder or glob that was given would have had this file, which it lacks."""
+    return url.startswith(f"{given}/") or (is_inside(url, given) and not storage.look_up(url))
+
+
+def _holds_words(found: pa.DataType) -> bool:
+    return found in (text_columns.text_type(text_columns.depth_of(found) or 1), pa.list_(pa.null()))
+
+
 def find_output(path: storage.PathLike, words: Sequence[str] = ()) -> Output:
     """List the files of an output folder, or of a partition in one. `words` names the columns to read."""
     found = {file.url: file for file in storage.expand(path)}
@@ -93,8 +116,8 @@ def find_output(path: storage.PathLike, words: Sequence[str] = ()) -> Output:
             raise InputError(f"{path}: has no {MANIFEST}; give a folder that 'cjkseg segment' wrote")
     files = []
     for part in manifest.parts:
-        file = found.get(url := f"{root}/{part.path}")
-        if not (file or url.startswith(f"{given}/")):
+        file = found.pop(url := f"{root}/{part.path}", None)
+        if not (file or _is_missing(url, given)):
             continue
         own = output_as_input(part, url)
         if not file or file.size != own.source.size:
@@ -107,8 +130,11 @@ def find_output(path: storage.PathLike, words: Sequence[str] = ()) -> Output:
         files.append(OutputFile(own, columns, manifest.settings.tags))
     if not files:
         raise InputError(f"{path}: has no file that {root}/{MANIFEST} lists; check the path")
+    if unlisted := [url for url in found if split_suffix(url)[1] == files[0].part.source.format]:
+        more = f" and {len(unlisted) - 1:,} more" if len(unlisted) > 1 else ""
+        logger.warning("%s%s: is not in %s, and is left out", unlisted[0], more, MANIFEST)
     for name in words:
-        if text_columns.depth_of(found_type := column_type(files, name)) == 0:
+        if not _holds_words(found_type := column_type(files, name)):
             raise InputError(f"{path}: column {name!r} holds {found_type}; name one with lists of words")
     return Output(root, manifest, files)
 
@@ -246,5 +272,9 @@ def read_output_file(file: OutputFile, others: Sequence[str] = ()) -> Iterator[O
         if missing := set(file.words) - set(table.column_names):
             raise InputError(f"{source.url}: has no column {min(missing)!r}; segment its input again")
         words = [_as_words(column(name)) for name in file.words]
-        yield OutputRows(words, {name: column(name).cast(pa.string()) for name in others}, lines)
+        try:
+            labels = {name: column(name).cast(pa.string()) for name in others}
+        except pa.ArrowInvalid:
+            raise InputError(f"{source.url}: has bytes that are not text; group by another column") from None
+        yield OutputRows(words, labels, lines)
     check_unchanged(source)

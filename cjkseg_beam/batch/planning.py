@@ -77,6 +77,8 @@ def _difference(last: Ledger, job: Job, new: Ledger, files: list[storage.FileInf
 
 def _reusable(job: Job, last: Ledger, new: Ledger, files: list[storage.FileInfo], has_output: bool) -> bool:
     """Whether the job may build on the last one's parts. Refuse to replace them unless asked."""
+    if last.keywords and has_output and job.existing != "overwrite":
+        raise InputError(f"{job.output}: holds the output of 'cjkseg keywords'; choose another folder")
     if job.existing == "update":
         return True
     difference = _difference(last, job, new, files)

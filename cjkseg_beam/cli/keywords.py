@@ -8,6 +8,7 @@ from cjkseg_beam.batch.keywords import DEFAULT_COLUMN
 from cjkseg_beam.batch.lock import locked
 from cjkseg_beam.jobs.runner import pipeline_options
 from cjkseg_beam.jobs.segment import counted, run_plan
+from cjkseg_beam.segmenter.options import Files
 from cjkseg_beam.transforms.keywords import AddKeywords, RunKeywordPlan
 
 TAKES_BEAM_OPTIONS = True
@@ -27,13 +28,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--all-words", action="store_true", help="keep punctuation, numbers, addresses and function words")
     add("--min-length", type=int, default=1, metavar="N", help="leave out words of fewer characters")
     add("--output-column", default=DEFAULT_COLUMN, metavar="NAME", help="(default: %(default)s)")
-    add("--overwrite", action="store_true", help="replace the output of an earlier job")
+    add("--overwrite", action="store_true", help="replace the keywords of an earlier job")
 
 
 def run(args: argparse.Namespace) -> None:
     options = pipeline_options(args.beam_args)
     own = {name: value for name, value in vars(args).items() if name not in ("run", "beam_args")}
-    job = AddKeywords(**own)
+    job = AddKeywords(**own | {"stop_words": Files.of(args.stop_words)})  # A misspelt path is not a word.
     with locked(Folder(args.output)) as lease:
         plan, source = job.plan(lease)
         summary = run_plan(plan, options, lambda plan: RunKeywordPlan(plan, source))

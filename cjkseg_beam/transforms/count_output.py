@@ -9,20 +9,12 @@ import pyarrow as pa
 
 from cjkseg_beam import storage
 from cjkseg_beam.batch.inputs import check_apart
-from cjkseg_beam.batch.output_files import (
-    Output,
-    OutputFile,
-    column_type,
-    find_output,
-    read_output_file,
-    rewriting_options,
-)
+from cjkseg_beam.batch.output_files import Output, OutputFile, column_type, find_output, read_output_file
 from cjkseg_beam.corpus.schema import WORDS
 from cjkseg_beam.counts import documents
 from cjkseg_beam.counts.documents import Documents, commonest_first, count_documents
 from cjkseg_beam.counts.packing import pack_counts, unpack_counts
 from cjkseg_beam.errors import InputError
-from cjkseg_beam.records.formats import split_suffix
 from cjkseg_beam.records.text_columns import as_names
 from cjkseg_beam.training.work import Stored
 from cjkseg_beam.transforms.merge_counts import MergeCounts
@@ -78,7 +70,7 @@ def _gather(packed: Iterable[bytes], types: Mapping[str, pa.DataType]) -> pa.Tab
 
 
 def _describe(outputs: Sequence[Output], paths: Sequence[str]) -> dict[str, Any]:
-    spellings = [documents.spelling(rewriting_options(output.manifest)) for output in outputs]
+    spellings = [output.spelling() for output in outputs]
     for path, own in zip(paths, spellings, strict=True):
         if own != spellings[0]:
             raise InputError(f"{paths[0]} and {path} differ in --normalize or --word-form; count them apart")
@@ -87,7 +79,7 @@ def _describe(outputs: Sequence[Output], paths: Sequence[str]) -> dict[str, Any]
 
 def _check_replaceable(url: str, inputs: Sequence[str]) -> None:
     check_apart(inputs, url)
-    if split_suffix(url)[1] not in (None, "parquet"):
+    if not url.lower().endswith(".parquet"):
         raise InputError(f"{url}: counts are saved as Parquet; give a name that ends in .parquet")
     try:
         if storage.look_up(url):

@@ -56,7 +56,7 @@ class AddKeywords(beam.PTransform):
         words_column: A column of words, such as "lemmas", or several (default: the words of every text).
         output_column: The column to add. Its weights are in `keyword_weights`, or for another name, in that
             name followed by `_weights`.
-        overwrite: Replace the output of an earlier job.
+        overwrite: Replace the keywords of an earlier job. The output of `segment` is never replaced.
 
     Returns:
         A PCollection of one dict, the summary in the manifest, once that has been written.

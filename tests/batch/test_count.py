@@ -142,8 +142,9 @@ def test_the_table_in_the_terminal(cjkseg, segment, inbox):
 
 
 def test_mistakes_are_refused(cjkseg, segment, inbox, out):
-    write_shards(inbox)
-    segment()
+    for name in "ab":
+        write_table(inbox / f"{name}.parquet", ["学校"], raw=[b"\xff"])
+    segment("--offsets")
     shutil.copytree(out, "lacking", ignore=shutil.ignore_patterns("b.parquet"))
     before = (inbox / "a.parquet").read_bytes()
     for arguments, message in {
@@ -151,16 +152,29 @@ def test_mistakes_are_refused(cjkseg, segment, inbox, out):
         f"{FIXTURES}/unfinished-output-2": "has not finished",
         "lacking": "b.parquet: is missing or altered",
         "out out": "give each once",
-        "out --by day": "no column or partition 'day' (it has 'id', 'text', 'words')",
+        "out --by day": "no column or partition 'day' (it has 'id', 'text', ",
         "out --by words": "cannot group by 'words'",
         "out --words-column text": "name one with lists of words",
         "out --output counts.csv": "saved as Parquet",
+        "out --output counts.xlsx": "saved as Parquet",
+        "out --words-column starts": "name one with lists of words",
+        "out --by raw": "bytes that are not text",
+        "lacking/[ab].parquet": "b.parquet: is missing or altered",
         "out --top 0": "at least 1",
         "out --output in/a.parquet": "no file of counts",
         "out --output out/counts.parquet": "lies inside",
     }.items():
         assert message in cjkseg("count", *arguments.split(), status=2).err
     assert (inbox / "a.parquet").read_bytes() == before
+
+
+def test_a_file_that_the_manifest_lacks_is_reported(cjkseg, segment, inbox, out):
+    write_shards(inbox, "ab")
+    segment()
+    before = cjkseg("count", "out/**/a.parquet").out
+    shutil.copy(out / "a.parquet", out / "a2.parquet")
+    after = cjkseg("count", "out/a*")
+    assert after.out == before and "a2.parquet: is not in _manifest.json" in after.err
 
 
 @pytest.mark.parametrize("arguments", ["", "--output-column terms", "--output-format jsonl"])

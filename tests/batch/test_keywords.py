@@ -137,16 +137,53 @@ def test_mistakes_are_refused(cjkseg, segment, inbox):
         "--output kw --top 0": "ask for 1 to",
         "--output mine --output-column k --overwrite": "will never delete",
         "--output kw --output-column k --idf in/a.parquet": "give a file that 'cjkseg count' wrote",
+        "--output kw --output-column k --idf in/a.parquet --idf out/_manifest.json": "give it alone",
+        "--output kw --output-column k --stop-words misspelt": "no file matches",
     }.items():
         assert message in cjkseg("keywords", "out", *arguments.split(), status=2).err
     assert not Path("kw").exists()
+
+
+def test_keywords_and_segmented_text_keep_out_of_each_other_s_folders(cjkseg, segment, inbox, tmp_path):
+    write_shards(inbox, "a")
+    segment()
+    cjkseg("keywords", "out", "--output", "kw")
+    shutil.copytree("out", "archive")
+    before = [snapshot(tmp_path / name) for name in ("kw", "archive")]
+    Path("nightly.toml").write_text(f'input = "in"\noutput = "kw"\nmodel = "{model()}"\n')
+    assert "output of 'cjkseg keywords'" in cjkseg("nightly", "nightly.toml", status=2).err
+    assert "never replaced" in cjkseg("keywords", "out", "--output", "archive", "--overwrite", status=2).err
+    shutil.rmtree("kw/_runs")  # The record of the refusal.
+    assert [snapshot(tmp_path / name) for name in ("kw", "archive")] == before
+
+
+def test_the_search_terms_inside_addresses_are_no_keywords(cjkseg, segment, inbox):
+    texts = ["https://python.org/doc python bob@mail.cn", "mail USB-disk news.sina.com.cn", None, "sina"]
+    write_table(inbox / "a.parquet", texts)
+    segment("--granularity", "search")
+    cjkseg("keywords", "out", "--output", "kw")
+    found = [set(row["keywords"] or ()) - {"USB-disk"} for row in rows("kw")]
+    assert found[0] == {"python"} and found[3] == {"sina"} and found[1] >= {"mail", "USB", "disk"}
+    extractor = KeywordExtractor(Segmenter.load(model(), granularity="search"))
+    assert extractor.extract(texts[0]) == [("python", 1.0)]
+
+
+def test_counts_of_words_that_are_spelt_otherwise_get_a_warning(cjkseg, segment, inbox, caplog):
+    write_table(inbox / "a.parquet", ["学校"], lemmas=[["学校"]])
+    segment()
+    cjkseg("count", "out", "--words-column", "lemmas", "--output", "lemmas.parquet")
+    command = ("keywords", "out", "--output", "kw", "--idf", "lemmas.parquet", "--overwrite")
+    KeywordExtractor(Segmenter.load(model()), "lemmas.parquet")
+    assert "counted with another" in caplog.text
+    assert "counted with another" in cjkseg(*command).err
+    assert "counted with another" not in cjkseg(*command, "--words-column", "lemmas").err
 
 
 @pytest.mark.parametrize(
     ("words", "flags"),
     [
         ("， …… 😀 3.14 ２０２４年 1.5万 50% 第三 三百五十 百分之五 10kg 3つ 一个 x ー", 0),
-        ("https://a.cn/b www.a.jp a@b.cn @name example.com", 0),
+        ("https://a.cn/b www.a.jp a@b.cn @name example.com example.co.uk www \x1b[31m", 0),
         ("的 我们 我們 這個 の ます 為る こと The Ｔｈｅ don’t", 0),
         ("本 会 都", IS_JAPANESE_CONTENT),
         ("猫 学校 5G WHO iPhone C++ 三星 一般 スマホ ねこ 四川", IS_CONTENT | IS_JAPANESE_CONTENT),

@@ -96,6 +96,23 @@ def test_a_graph_is_small_holds_no_model_and_brings_the_package(dry_run, data, c
     assert helpers.files(data) == before
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        "count words --by id",
+        "count words --output counts.parquet",
+        "keywords words --output kw",
+        "keywords words --output kw --idf idf.txt",
+    ],
+)
+def test_the_graphs_that_read_segmented_output(cjkseg, dry_run, data, command):
+    cjkseg("segment", "in", "--model", helpers.model(), "--output", "words")
+    (data / "idf.txt").write_text(
+        (data / "dict.txt").read_text("utf-8").replace("\n", " 2\n") + " 2", "utf-8"
+    )
+    test_a_graph_is_small_holds_no_model_and_brings_the_package(dry_run, data, command)
+
+
 def test_an_image_of_ones_own_gets_no_package(dry_run):
     job = dry_run("score corpus.txt --model model.cjkseg --sdk_container_image=example/image:1")
     assert b"cjkseg" not in dependencies(job)

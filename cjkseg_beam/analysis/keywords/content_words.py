@@ -4,7 +4,11 @@ import functools
 import unicodedata
 from importlib import resources
 
+import numpy as np
+import pyarrow.compute as pc
 import regex
+
+from cjkseg_beam.counts.documents import Documents
 
 _NUMERALS = "〇零一二三四五六七八九十百千万萬亿億兆两兩廿卅几幾壹贰叁肆伍陆柒捌玖拾佰仟0-9"
 # A number, with or without a common unit.
@@ -16,8 +20,10 @@ HAN_NUMBER = (
 _UNITS = r"\p{Han}{1,3}|つ|[かカヶ]月|st|nd|rd|th|[kcm]m|[km]g|ml|[kmgt]b"
 _NO_WORD = r"[\P{L}ー々]*|[a-z\p{Hiragana}]"  # No letter, or a lone one.
 _NUMBER = rf"{HAN_NUMBER}|百分之.*|[{_NUMERALS}][つ人位种種条條件张張本家]|[\P{{L}}第]*\d({_UNITS})\P{{L}}*"
-_ADDRESS = r".*://.*|www\..*|.*@.*|[a-z0-9.-]+\.(com|net|org|edu|gov|cn|jp|tw|hk)([/:].*)?"
-_NEVER = regex.compile("|".join([_NO_WORD, _NUMBER, _ADDRESS]))
+_DOMAINS = "com|net|org|edu|gov|info|biz|io|co|me|tv|cc|cn|jp|tw|hk|mo|sg|kr|uk|us|eu|de|fr|ru|ca|au"
+_ADDRESS = regex.compile(rf".*://.*|www\..*|.*@.*|[a-z0-9.-]+\.({_DOMAINS})([/:].*)?")
+_DEBRIS = r"https?|www|com|.*\p{Cc}.*"  # Of an address that was cut up, or a terminal's colour code.
+_NEVER = regex.compile("|".join([_NO_WORD, _NUMBER, _ADDRESS.pattern, _DEBRIS]))
 _LONGEST = 64  # Characters. This also bounds the work of the pattern above.
 _KANA = regex.compile(r"[\p{Hiragana}\p{Katakana}]")
 
@@ -46,3 +52,20 @@ def word_flags(word: str) -> int:
     if (folded in _function_words() and not is_acronym) or _NEVER.fullmatch(folded):
         return flags
     return flags | IS_JAPANESE_CONTENT | (0 if f"{folded}*" in _function_words() else IS_CONTENT)
+
+
+def without_terms_of_addresses(documents: Documents) -> Documents:
+    """Drop the search terms inside addresses. They follow their address, in the order of their starts."""
+    words, numbers, bounds = documents
+    is_marked = pc.match_substring_regex(words, "[.．@＠:：].").to_numpy(zero_copy_only=False)
+    places, strings = np.flatnonzero(is_marked[numbers]), words.to_numpy(zero_copy_only=False)
+    is_kept = np.ones(len(numbers), bool)
+    for place, end in zip(places, bounds[bounds.searchsorted(places, "right")], strict=True):
+        address, start = strings[numbers[place]], 0
+        for following in range(place + 1, end if _ADDRESS.fullmatch(fold(address)) else 0):
+            if (term := strings[numbers[following]]) == address or (start := address.find(term, start)) < 0:
+                break
+            is_kept[following] = False
+    numbers = numbers[is_kept]
+    numbers.flags.writeable = False
+    return Documents(words, numbers, bounds - np.flatnonzero(~is_kept).searchsorted(bounds))

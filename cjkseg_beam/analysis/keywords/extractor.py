@@ -7,13 +7,14 @@ import pyarrow as pa
 
 from cjkseg_beam import storage
 from cjkseg_beam.analysis.keywords.content_words import fold
-from cjkseg_beam.analysis.keywords.idf import read_idf
+from cjkseg_beam.analysis.keywords.idf import read_idf, warn_of_other_spelling
 from cjkseg_beam.analysis.keywords.ranking import Candidates, Ranker
 from cjkseg_beam.counts.documents import Documents
 from cjkseg_beam.dictionaries.stop_words import read_stop_words
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.segmenter import Segmenter
 from cjkseg_beam.segmenter.options import SegmenterOptions
+from cjkseg_beam.segmenter.routing import Router
 
 DEFAULT_TOP, _MOST_KEYWORDS = 10, 10_000
 StopWords = storage.Paths | Iterable[str] | None
@@ -71,6 +72,10 @@ class KeywordExtractor:
         urls = [file.url for file in storage.expand(idf)] if idf else []
         self._segmenter = segmenter
         self._ranker = Ranker(read_idf(urls), choose_candidates(stop_words, all_words, min_length))
+        members = segmenter.segmenters.values() if isinstance(segmenter, Router) else [segmenter]
+        options = {name: value for each in members for name, value in each._options.changed().items()}
+        self._has_terms = options.get("granularity") == "search"
+        warn_of_other_spelling(urls, options)
 
     def extract(self, text: str, top: int = DEFAULT_TOP) -> list[tuple[str, float]]:
         """Find the keywords of one text.
@@ -91,6 +96,6 @@ class KeywordExtractor:
         """
         words = pa.array(self._segmenter.cut(text), pa.string()).dictionary_encode()
         document = Documents(words.dictionary, words.indices.to_numpy(), np.array([0, len(words)]))
-        numbers, weights, _ = self._ranker.rank(document, check_top(top))
+        numbers, weights, _ = self._ranker.rank(document, check_top(top), self._has_terms)
         distinct = document.words.to_numpy(zero_copy_only=False)
         return list(zip(distinct[numbers].tolist(), weights.tolist(), strict=True))

@@ -78,11 +78,14 @@ def _is_parquet(url: str) -> bool:
 
 def read_idf(urls: Sequence[str]) -> Idf:
     """Read files of counts, or one list of words with their IDFs. With no file, every word's IDF is 1."""
-    return _from_list(urls[0]) if len(urls) == 1 and not _is_parquet(urls[0]) else _from_counts(urls)
+    lists = [url for url in urls if not _is_parquet(url)]
+    if lists and len(urls) > 1:
+        raise InputError(f"{lists[0]}: is no file of counts, and only those can be added up; give it alone")
+    return _from_list(lists[0]) if lists else _from_counts(urls)
 
 
 def warn_of_other_spelling(urls: Sequence[str], options: Mapping[str, Any]) -> None:
     """Warn of counts whose words are not spelt as those of a segmenter with these options."""
     for url in filter(_is_parquet, urls):
         if read_description(url).get("spelling", {}) != spelling(options):
-            logger.warning("%s: was counted with another --normalize or --word-form than these words", url)
+            logger.warning("%s: was counted with another --normalize, --word-form or --words-column", url)

@@ -17,6 +17,7 @@ from cjkseg_beam.analysis.keywords.content_words import (
     IS_CONTENT,
     IS_JAPANESE_CONTENT,
     fold,
+    without_terms_of_addresses,
     word_flags,
 )
 from cjkseg_beam.analysis.keywords.idf import Idf
@@ -101,8 +102,10 @@ class Ranker:
     def __reduce__(self) -> tuple[type, tuple[Idf, Candidates]]:
         return Ranker, (self._idf, self._candidates)
 
-    def rank(self, documents: Documents, top: int) -> Ranked:
-        """Find up to `top` keywords for each document."""
+    def rank(self, documents: Documents, top: int, has_terms: bool) -> Ranked:
+        """Find up to `top` keywords for each document. With `has_terms`, search terms follow its words."""
+        if has_terms and not self._candidates.all_words:
+            documents = without_terms_of_addresses(documents)
         words, numbers, bounds = documents
         traits = np.fromiter(map(self._traits, words.to_numpy(zero_copy_only=False)), np.int32, len(words))
         return _rank(numbers, bounds, traits, self._idf.of(words), min(top, len(words)))
