@@ -33,8 +33,8 @@ from cjkseg_beam.batch.output_files import (
     OutputRows,
     column_types,
     find_output,
+    has_terms,
     read_output_file,
-    rewriting_options,
     words_columns,
 )
 from cjkseg_beam.batch.planning import WorkPlan, check_nothing_foreign
@@ -180,8 +180,9 @@ def plan_keywords(
     source, last = find_output(path, writer.words), folder.last_job()
     check_apart([source.root], output)
     writer.check_free(source.files[0].part.source.url, list(column_types(source.files[0])))
-    has_terms = rewriting_options(source.manifest).get("granularity") == "search"
-    writer = dataclasses.replace(writer, is_tagged=source.files[0].is_tagged, has_terms=has_terms)
+    writer = dataclasses.replace(
+        writer, is_tagged=source.files[0].is_tagged, has_terms=has_terms(source.manifest)
+    )
     if writer.idf:
         writer = dataclasses.replace(writer, idf_digest=_digest(writer.idf))
         _ranker(writer.idf, writer.idf_digest, writer.candidates)  # Refuses a bad file now.

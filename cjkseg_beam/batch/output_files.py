@@ -89,6 +89,11 @@ def rewriting_options(manifest: Ledger) -> dict[str, Any]:
     return {name: value for options in used for name, value in options.items() if name in names}
 
 
+def has_terms(manifest: Ledger) -> bool:
+    """Whether search terms follow an output's words."""
+    return rewriting_options(manifest).get("granularity") == "search"
+
+
 def words_columns(settings: Settings, part: Part) -> tuple[str, ...]:
     """Name the columns of words in a part. It may have older settings than its folder."""
     if part.added:
@@ -106,8 +111,11 @@ def _holds_words(found: pa.DataType) -> bool:
     return found in (text_columns.text_type(text_columns.depth_of(found) or 1), pa.list_(pa.null()))
 
 
-def find_output(path: storage.PathLike, words: Sequence[str] = ()) -> Output:
-    """List the files of an output folder, or of a partition in one. `words` names the columns to read."""
+def find_output(path: storage.PathLike, words: Sequence[str] = (), may_leave_out: bool = True) -> Output:
+    """List the files of an output folder, or of a partition in one. `words` names the columns to read.
+
+    Files that the manifest lacks get a warning, or without `may_leave_out`, an InputError.
+    """
     found = {file.url: file for file in storage.expand(path)}
     root = given = storage.absolute(path).rstrip("/")
     while not (manifest := read_manifest(root)):
@@ -131,6 +139,8 @@ def find_output(path: storage.PathLike, words: Sequence[str] = ()) -> Output:
     if not files:
         raise InputError(f"{path}: has no file that {root}/{MANIFEST} lists; check the path")
     if unlisted := [url for url in found if split_suffix(url)[1] == files[0].part.source.format]:
+        if not may_leave_out:
+            raise InputError(f"{unlisted[0]}: is not in {MANIFEST}; move it away")
         more = f" and {len(unlisted) - 1:,} more" if len(unlisted) > 1 else ""
         logger.warning("%s%s: is not in %s, and is left out", unlisted[0], more, MANIFEST)
     for name in words:
@@ -144,7 +154,7 @@ def outputs_among(paths: storage.Paths) -> list[Output]:
     paths = storage.as_list(paths)
     with contextlib.suppress(InputError, JobError):
         if len(paths) == 1 or all(map(storage.is_folder, paths)):
-            return [find_output(path) for path in paths]
+            return [find_output(path, may_leave_out=False) for path in paths]
     return []
 
 

@@ -1,6 +1,7 @@
 """The job that lists new words."""
 
 import contextlib
+import logging
 
 import numpy as np
 from apache_beam.options.pipeline_options import PipelineOptions
@@ -9,17 +10,20 @@ from cjkseg_beam import storage
 from cjkseg_beam.analysis.discovery.candidates import MAX_CANDIDATES
 from cjkseg_beam.analysis.discovery.evidence import NewWord
 from cjkseg_beam.analysis.scoring.vocabulary import VocabularyFile
-from cjkseg_beam.batch.output_files import Output, as_corpus, outputs_among, rewriting_options
+from cjkseg_beam.batch.output_files import Output, as_corpus, has_terms, outputs_among, rewriting_options
 from cjkseg_beam.batch.texts import TextPart
 from cjkseg_beam.errors import InputError
 from cjkseg_beam.jobs.read_output import read_manifests, read_segmented
 from cjkseg_beam.jobs.runner import run_for_result
-from cjkseg_beam.models.model import load_model
+from cjkseg_beam.models.model import Model, load_model
 from cjkseg_beam.records.source import Columns
+from cjkseg_beam.segmenter.languages import languages_of
 from cjkseg_beam.text.scripts import NO_VARIANTS
 from cjkseg_beam.transforms.discover import DiscoverWords
 from cjkseg_beam.transforms.read import ReadCorpus
 from cjkseg_beam.transforms.read_texts import ReadTextParts
+
+logger = logging.getLogger(__name__)
 
 DEFAULT_MIN_COUNT = 2
 DEFAULT_LIMIT = 1000
@@ -36,12 +40,21 @@ def _raw_texts(outputs: list[Output]) -> ReadTextParts | None:
     return ReadTextParts([TextPart(part, Columns((name,), verbatim=True)) for part, name in texts])
 
 
-def _variants(known: list[str]) -> np.ndarray:
-    found = [NO_VARIANTS]
+def _models(known: list[str]) -> list[Model]:
+    found = []
     for path in known:
         with contextlib.suppress(InputError):  # It is a user dictionary.
-            found.append(load_model(path).variants)
-    return np.hstack(found)
+            found.append(load_model(path))
+    return found
+
+
+def _warn_of_languages(outputs: list[Output], models: list[Model]) -> None:
+    """Output that was made with a model for each language needs them all here too."""
+    used = {name for output in outputs for name in output.manifest.segmenters}
+    for name in sorted(
+        used & {"zh", "ja"} - {own for each in models for own in languages_of(each.vocabulary)}
+    ):
+        logger.warning("No --model is for %s, so all the words of those rows will seem new; add it", name)
 
 
 def discover_words(
@@ -68,12 +81,16 @@ def discover_words(
         VocabularyFile.resolve(path, known_encoding, may_be_corpus=False) for path in storage.as_list(known)
     ]
     outputs = [] if format or words_column else outputs_among(segmented)
+    manifests = [output.manifest for output in outputs] or read_manifests(segmented, may_be_rewritten=True)
+    if any(map(has_terms, manifests)):
+        raise InputError("the output has search terms, which are not words; segment without --granularity")
     if outputs:
         read = ReadCorpus(as_corpus(outputs))
     else:
-        manifests = read_manifests(segmented, may_be_rewritten=True)
         read = read_segmented(segmented, words_column, format, encoding, manifests)
-    variants = _variants(storage.as_list(known))
+    models = _models(storage.as_list(known))
+    _warn_of_languages(outputs, models)
+    variants = np.hstack([NO_VARIANTS, *(model.variants for model in models)])
     discover = DiscoverWords(read, _raw_texts(outputs), files, variants, min_count, limit)
     words: list[NewWord] = run_for_result(lambda pipeline: pipeline | discover, options)
     return words

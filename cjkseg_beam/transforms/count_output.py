@@ -1,6 +1,7 @@
 """`CountOutput`. Each worker counts whole files, so only tables of counts enter a shuffle."""
 
 import contextlib
+import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -132,7 +133,7 @@ class CountOutput(beam.PTransform):
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
         outputs = [find_output(path, self._words) for path in self._paths]
         files = [file for output in outputs for file in output.files]
-        if not files or len({file.part.source.url for file in files}) < len(files):
+        if not files or len({os.path.realpath(file.part.source.url) for file in files}) < len(files):
             raise InputError("no folder was given, or one lies inside another; give each once")
         description, types = _describe(outputs, self._paths), _group_types(files, self._by)
         if self._output:

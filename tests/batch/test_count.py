@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cjkseg_beam import storage
+from cjkseg_beam.batch.output_files import outputs_among
 from cjkseg_beam.counts.documents import Documents, commonest_first, count_documents, read_description
 from cjkseg_beam.transforms import CountWords, ReadCorpus, TrainModel
 from tests.batch.helpers import ROOT, TEXTS, model, rows, words_of, write_shards, write_table
@@ -146,12 +147,14 @@ def test_mistakes_are_refused(cjkseg, segment, inbox, out):
         write_table(inbox / f"{name}.parquet", ["学校"], raw=[b"\xff"])
     segment("--offsets")
     shutil.copytree(out, "lacking", ignore=shutil.ignore_patterns("b.parquet"))
+    Path("link").symlink_to(out)
     before = (inbox / "a.parquet").read_bytes()
     for arguments, message in {
         "in": "has no _manifest.json",
         f"{FIXTURES}/unfinished-output-2": "has not finished",
         "lacking": "b.parquet: is missing or altered",
         "out out": "give each once",
+        "out link": "give each once",
         "out --by day": "no column or partition 'day' (it has 'id', 'text', ",
         "out --by words": "cannot group by 'words'",
         "out --words-column text": "name one with lists of words",
@@ -175,6 +178,7 @@ def test_a_file_that_the_manifest_lacks_is_reported(cjkseg, segment, inbox, out)
     shutil.copy(out / "a.parquet", out / "a2.parquet")
     after = cjkseg("count", "out/a*")
     assert after.out == before and "a2.parquet: is not in _manifest.json" in after.err
+    assert not outputs_among("out")  # So a corpus is read as plain files, with that one.
 
 
 @pytest.mark.parametrize("arguments", ["", "--output-column terms", "--output-format jsonl"])

@@ -154,6 +154,13 @@ def test_the_summary_warns_of_many_rows_without_a_model(segment, inbox, out, mod
     assert ("language" in rows(out)[0]) == ("=" in model) and manifest(out)
 
 
+def test_discover_asks_for_the_model_of_each_language(segment, cjkseg, inbox):
+    write_table(inbox / "a.parquet", TEXTS)
+    segment(*BOTH)
+    assert "No --model is for ja" in cjkseg("discover", "out", "--model", "zh.cjkseg").err
+    assert "No --model" not in cjkseg("discover", "out", "--model=zh.cjkseg", "--model=ja.cjkseg").err
+
+
 def test_a_night_detects_languages_and_redoes_only_the_files_of_a_new_model(segment, cjkseg, inbox, out):
     for name, text in zip("abc", TEXTS, strict=False):
         write_table(inbox / f"{name}.parquet", [text])
