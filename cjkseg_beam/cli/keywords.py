@@ -34,7 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     options = pipeline_options(args.beam_args)
     own = {name: value for name, value in vars(args).items() if name not in ("run", "beam_args")}
-    job = AddKeywords(**own | {"stop_words": Files.of(args.stop_words)})  # A misspelt path is not a word.
+    own["stop_words"] = Files.of(args.stop_words)  # Or a misspelt path would be taken for a word.
+    job = AddKeywords(**own)
     with locked(Folder(args.output)) as lease:
         plan, source = job.plan(lease)
         summary = run_plan(plan, options, lambda plan: RunKeywordPlan(plan, source))
