@@ -120,6 +120,18 @@ def native_code(dispatcher: Any, types: tuple[Any, ...]) -> tuple[int, Any] | No
     return None
 
 
+@functools.cache
+def _can_mark_functions() -> bool:
+    """Older releases of llvmlite put a function's attribute on its result, which LLVM refuses."""
+    module = llvm.parse_assembly("declare i32 @probe()")
+    module.get_function("probe").add_function_attribute("alwaysinline")
+    try:
+        module.verify()
+    except RuntimeError:
+        return False
+    return True
+
+
 def inline_callees(context: Any) -> None:
     """While a kernel's code is generated, ask for every kernel that it calls to be compiled into its body."""
     with _optional("cutting one short text takes longer"):
@@ -132,4 +144,5 @@ def inline_callees(context: Any) -> None:
                     function.add_function_attribute("alwaysinline")
             optimize()
 
-        library._optimize_final_module = inline_and_optimize
+        if _can_mark_functions():
+            library._optimize_final_module = inline_and_optimize

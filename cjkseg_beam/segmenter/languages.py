@@ -112,8 +112,9 @@ def find_routes(tags: pa.DictionaryArray, names: Collection[str]) -> np.ndarray:
 
 def language_column(tags: pa.DictionaryArray, texts: pa.Array) -> pa.Array:
     """Give "zh", "ja" or "other" for each tag, or null where the text is."""
-    column = pa.array(map(language_of, tags.dictionary.to_pylist()), pa.string()).take(tags.indices)
-    return pc.if_else(texts.is_valid(), column, None) if texts.null_count else column
+    # The indices get the nulls, because pyarrow 17's `if_else` garbles a slice of strings.
+    indices = pc.if_else(texts.is_valid(), tags.indices, None) if texts.null_count else tags.indices
+    return pa.array(map(language_of, tags.dictionary.to_pylist()), pa.string()).take(indices)
 
 
 def count_tags(tags: pa.DictionaryArray) -> Counter[str]:
