@@ -106,7 +106,10 @@ def _narrow_row(rows: np.ndarray, place: int) -> Vector:
 
 @inline
 def _find_contexts_and_pairs(tables: Tables, work: _Work, block: int, end: int) -> None:
-    """Note the places of a block's context rows, and those that its pairs would have."""
+    """Note the places of a block's context rows, and those that its pairs would have.
+
+    `_add_character` prefetches rows for later blocks, so the first blocks prefetch their own.
+    """
     i, (ids, five_types, three_clusters, repeats) = PADDING + EIGHT * block, work.contexts
     pairs = load(work.bases, i - 1, EIGHT) + _eight(ids, i)
     if block <= 2 * _AHEAD:
@@ -121,11 +124,10 @@ def _find_contexts_and_pairs(tables: Tables, work: _Work, block: int, end: int) 
         neighbours + (types >> 3 & CHAR_TYPES - 1) * 4 + 2,
     )
     for template in range(len(places)):
-        store(
-            work.ring,
-            _slot(block, template),
-            where(counting_from(i) < end, places[template] + FIRST_CONTEXT, 0),
-        )
+        own = where(counting_from(i) < end, places[template] + FIRST_CONTEXT, 0)
+        store(work.ring, _slot(block, template), own)
+        if block < _AHEAD and template != _REPEATS:
+            prefetch(tables.contexts, own)
 
 
 @inline
