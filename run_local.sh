@@ -7,10 +7,10 @@ usage() {
     cat <<'END'
 ./run_local.sh              build the ready model zh, segment held-out text as Parquet, and score the result
 ./run_local.sh --sample     the same with a model of the small sample that ships with the project; no download
-./run_local.sh test [--flink] [--recipes] [--browser] [--benchmarks] [--wheel] [--builds] [PYTEST ARGUMENTS]
+./run_local.sh test [--flink] [--recipes] [--browser] [--benchmarks] [--wheel] [--builds] [--slow] [PYTEST ARGUMENTS]
                             lint, import layers, types and tests; each option adds the tests of that name
 ./run_local.sh test-extended [PYTEST ARGUMENTS]
-                            only the browser, benchmarks, wheel and builds tests, which CI runs next
+                            only the browser, benchmarks, wheel, builds and slow tests, which CI runs next
 ./run_local.sh test-oldest [PYTEST ARGUMENTS]
                             the tests with the lowest versions that setup.py allows, in .venv-oldest
 ./run_local.sh refresh      update constraints.txt to the newest versions
@@ -112,7 +112,7 @@ test)
     ;;
 test-extended)
     shift
-    set -- --browser --benchmarks --wheel --builds -m "browser or benchmarks or wheel or builds" "$@"
+    set -- --browser --benchmarks --wheel --builds --slow -m "browser or benchmarks or wheel or builds or slow" "$@"
     install_for_tests "$@"
     run_tests "$@"
     ;;

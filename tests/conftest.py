@@ -33,7 +33,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-OPT_IN = ("flink", "browser", "recipes", "benchmarks", "wheel", "builds")
+OPT_IN = ("flink", "browser", "recipes", "benchmarks", "wheel", "builds", "slow")
 
 
 def pytest_addoption(parser):

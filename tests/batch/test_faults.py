@@ -63,6 +63,7 @@ def submitted(inbox, out):
     return plan.run
 
 
+@pytest.mark.slow
 def test_kill_9_before_every_change_to_the_folder(cjkseg, segment, inbox, out, tmp_path):
     """The job replaces an older one's output, so that its deletions are cut short too."""
     segment(inputs=[write_shards(tmp_path / "older", "az")], output="old")

@@ -334,6 +334,7 @@ def test_workers_scan_a_large_night(nightly, inbox, out, monkeypatch):
 
 
 @pytest.mark.xdist_group("faults")
+@pytest.mark.slow
 def test_a_kill_at_any_moment_loses_no_row_even_if_the_input_then_goes(nightly, inbox, out, tmp_path):
     """The night redoes one file for a new setting, and replaces another that has moved."""
     for name, own in {"a": range(10), "b": range(10, 20)}.items():

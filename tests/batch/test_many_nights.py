@@ -175,6 +175,7 @@ def published(folder):
         ("gcs", Partitions, "keep"),
     ],
 )
+@pytest.mark.slow
 def test_every_live_row_exactly_once_or_no_new_manifest(
     cjkseg, capsys, monkeypatch, tmp_path, where, lake, rule
 ):
@@ -321,6 +322,7 @@ class Inbox:
 
 
 @pytest.mark.parametrize(("where", "seed"), [("disk", 1), ("s3", 2)])
+@pytest.mark.slow
 def test_an_inbox_keeps_every_published_row_exactly_once(cjkseg, capsys, monkeypatch, tmp_path, where, seed):
     monkeypatch.setattr(lock, "RENEWAL_SECONDS", 0.5)
     monkeypatch.setattr(lock, "_MISSED_RENEWALS", 0)

@@ -53,6 +53,7 @@ def juncture_counts(**arguments):
 
 
 @pytest.mark.parametrize("lexicon", [[], ["--lexicon=words.txt"]])
+@pytest.mark.slow
 def test_the_program_gives_the_model_of_the_command(tmp_path, monkeypatch, lexicon):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "words.txt").write_text("今天\n我们\n学校\nＵＳＢ\n", "utf-8")

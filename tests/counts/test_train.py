@@ -55,6 +55,7 @@ def folder(tmp_path, monkeypatch):
         pytest.param("crf", {"epochs": 2}, marks=pytest.mark.xdist_group("crf")),
     ],
 )
+@pytest.mark.slow
 def test_one_worker_or_two_give_the_local_plans_model(several_shards, method, settings):
     expected = train(method, read_corpus(SAMPLES), **settings)
     for workers in 1, 2:

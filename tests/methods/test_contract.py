@@ -92,6 +92,7 @@ def test_a_trainer_that_loses_its_weight_updates_misses_the_floor(method, monkey
 
 
 @every_method
+@pytest.mark.slow
 def test_beam_trains_the_model_that_one_process_does(method, monkeypatch):
     monkeypatch.setattr(shards, "SHARD_CHARACTERS", 1000)  # The samples then make several shards.
     # Each pass is several stages of the pipeline, and two show as much as twenty.

@@ -68,6 +68,7 @@ def test_a_work_folder_in_a_store(store):
     assert folder.files() == [] and folder.find("key") is None
 
 
+@pytest.mark.slow
 def test_train_and_score(store, cjkseg):
     url = store.url
     storage.write_bytes(f"{url}/corpus/a.txt", "今天 天气 很 好\n我们 去 公园 散步\n".encode("gb18030") * 3)

@@ -24,6 +24,7 @@ CALLS = []
 
 
 @pytest.mark.xdist_group("crf")
+@pytest.mark.slow
 def test_a_stopped_job_resumes_on_other_workers_and_gives_the_same_model(tmp_path, monkeypatch):
     monkeypatch.setattr(shards, "SHARD_CHARACTERS", 200)
     for module, name in (shards, "_BAND_SHARDS"), (plan, "GROUP_SHARDS"), (tasks, "GROUP_SHARDS"):
