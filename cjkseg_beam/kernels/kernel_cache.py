@@ -138,7 +138,7 @@ def _announce_compiling() -> None:
         if {"numba", "llvmlite"}.issuperset(differing):
             cure = f"pip install numba=={built['numba']} llvmlite=={built['llvmlite']}, or {cure}"
         logger.warning(
-            "cjkseg-beam was built for %s but runs with %s, so each new machine spends about half a minute "
+            "cjkseg-beam was built for %s but runs with %s, so each new machine spends about a minute "
             "compiling; %s",
             *(" and ".join(f"{name} {tools.get(name)}" for name in differing) for tools in (built, here)),
             cure,
